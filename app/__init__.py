@@ -1,0 +1,3 @@
+"""Interlook: group sequential monitoring of multi-centre randomized trials."""
+
+__version__ = "0.1.0"

@@ -1,0 +1,61 @@
+"""What an amendment may change."""
+
+import json
+
+from app.monitoring.design import Design
+from app.monitoring.errors import Conflict, Fault, Refusal
+from app.monitoring.fields import MAX_LOOKS
+from app.monitoring.ledger import Ledger
+from app.monitoring.records import Outcome, OutcomeRecord, Randomization, RandomizationRecord
+from app.monitoring.results import Look
+
+
+def check_fits_records(design: Design, stored: Ledger) -> None:
+    """Before the first look: anything under which the stored records would have been accepted.
+
+    The refusal names the rule and no record, because the administrator may amend but is blinded.
+    """
+    trial = Ledger(design)
+    try:
+        trial.add_randomizations([_resent(r) for r in stored.randomizations.values()], entry=1, reason=None)
+        trial.add_outcomes([_resent_outcome(o) for o in stored.outcomes.values()], entry=1, reason=None)
+    except Refusal as refusal:
+        overfull = "The stored blocks do not fit this block size."
+        details = [overfull] if isinstance(refusal, Conflict) else sorted({f.detail for f in refusal.faults})
+        faults = [Fault("/design", detail) for detail in details]
+        raise Conflict("The stored records do not fit the amended design.", faults) from None
+
+
+def check_future_only(design: Design, before: Design, last: Look) -> None:
+    """After a look: only the looks still to come, and only where a spending function can follow them."""
+    if before.boundary.classical:
+        raise Conflict("A classical design cannot be amended after its first look: its bounds fix the plan.")
+    old, new = before.model_dump(), design.model_dump()
+    old["schedule"]["at"] = new["schedule"]["at"]
+    if changed := [key for key in new if new[key] != old[key]]:
+        faults = [Fault(f"/design/{key}", "This is fixed once a look has been taken.") for key in changed]
+        raise Conflict("After the first look, only the future entries of schedule.at can change.", faults)
+    past = [at for at in before.schedule.at if at <= last.progress]
+    future = design.schedule.after(last.progress)
+    if design.schedule.at != past + future or not future:
+        raise Conflict("Keep the looks that have passed, and plan at least one after the last look taken.")
+    if last.number + len(future) > MAX_LOOKS:
+        raise Conflict(f"A trial has at most {MAX_LOOKS} looks, counting those already taken.")
+
+
+def _resent(row: Randomization) -> RandomizationRecord:
+    return {
+        "subject": row.subject,
+        "center": row.center,
+        "stratum": row.stratum,
+        "block": row.block,
+        "arm": row.arm,
+        "block_size": row.block_size,
+        "randomized_on": row.randomized_on,
+        "covariates": json.loads(row.covariates or "{}"),
+    }
+
+
+def _resent_outcome(row: Outcome) -> OutcomeRecord:
+    event = None if row.event is None else bool(row.event)
+    return {"subject": row.subject, "value": row.value, "time": row.time, "event": event, "missing": row.missing}

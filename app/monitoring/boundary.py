@@ -1,0 +1,185 @@
+"""A design's stopping rules, and the bounds that they give for a set of fractions."""
+
+import math
+from collections.abc import Sequence
+from itertools import pairwise
+from typing import Annotated, Literal, Self
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from app.monitoring.fields import MAX_LOOKS, Model, Number, wrong
+from app.stats import boundaries
+from app.stats.arrays import Floats
+from app.stats.integration import MAX_CORRELATION, correlations_of
+from app.stats.spending import Spending
+
+SpendingFamily = Literal["lan_demets_obrien_fleming", "lan_demets_pocock", "power", "hwang_shih_decani"]
+Family = Literal["obrien_fleming", "pocock", "wang_tsiatis", "haybittle_peto", SpendingFamily, "custom"]
+Table = Annotated[list[Number], Field(min_length=1, max_length=MAX_LOOKS)]
+
+CLASSICAL = ("obrien_fleming", "pocock", "wang_tsiatis", "haybittle_peto")
+HAYBITTLE_PETO_BOUND = 3.0
+SHAPES = {
+    "wang_tsiatis": ("its Δ", -0.5, 1.0),
+    "haybittle_peto": ("its interim bound", 1.0, 10.0),
+    "power": ("its exponent", 0.01, 20.0),
+    "hwang_shih_decani": ("its γ", -40.0, 40.0),
+}
+FAMILY_NAMES = {
+    "obrien_fleming": "classical O'Brien-Fleming",
+    "pocock": "classical Pocock",
+    "wang_tsiatis": "Wang-Tsiatis",
+    "haybittle_peto": "Haybittle-Peto",
+    "lan_demets_obrien_fleming": "O'Brien-Fleming spending",
+    "lan_demets_pocock": "Pocock spending",
+    "power": "power-family spending",
+    "hwang_shih_decani": "Hwang-Shih-DeCani spending",
+    "custom": "custom spending",
+}
+
+
+def rising(values: Sequence[float]) -> bool:
+    return all(a < b for a, b in pairwise([0, *values]))
+
+
+def finite(bound: float) -> float | None:
+    return float(bound) if math.isfinite(bound) else None
+
+
+def _check_shape(family: str, parameter: object) -> None:
+    if family not in SHAPES:
+        if parameter is not None:
+            raise wrong(f"The family {family} has no parameter. Leave it out.", "parameter")
+    elif parameter is not None or family != "haybittle_peto":
+        meaning, low, high = SHAPES[family]
+        if not (isinstance(parameter, int | float) and low <= parameter <= high):
+            raise wrong(f"The family {family} needs {meaning}, a number from {low:g} to {high:g}.", "parameter")
+
+
+class Boundary(Model):
+    family: Family
+    alpha: Annotated[Number, Field(ge=1e-8, lt=0.5, description="The total over both sides.")]
+    sides: Annotated[int, Field(strict=True, ge=1, le=2)] = 1
+    parameter: Number | Table | None = Field(
+        None, description="The family's shape. For `custom`, the cumulative alpha at each planned look."
+    )
+    times: Table | None = Field(
+        None, description="For `custom`: the table's spending times, if they are not the planned looks."
+    )
+    information: Literal["observed", "fraction"] = "observed"
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if self.family != "custom":
+            _check_shape(self.family, self.parameter)
+            if self.times is not None:
+                raise wrong("Only the custom family takes times. Leave them out.", "times")
+            return self
+        table = self.parameter
+        if not isinstance(table, list) or any(a > b for a, b in pairwise([0, *table])):
+            raise wrong("The custom family needs a list of cumulative alpha that never falls.", "parameter")
+        if not math.isclose(table[-1], self.alpha, rel_tol=1e-9):
+            raise wrong(f"The table must end at alpha, {self.alpha:g}.", "parameter")
+        if self.times and not (len(self.times) == len(table) and rising(self.times) and self.times[-1] == 1):
+            raise wrong("Give one time for each entry of the table, rising to 1.", "times")
+        return self
+
+    @property
+    def classical(self) -> bool:
+        return self.family in CLASSICAL
+
+    @property
+    def confidence(self) -> float:
+        """The level of the two-sided interval that goes with the test."""
+        return 1 - 2 * self.alpha / self.sides
+
+    def check_plan(self, planned: Sequence[float]) -> None:
+        """For the validators of models that hold this rule under the key `boundary`."""
+        if isinstance(self.parameter, list) and not self.times and len(self.parameter) != len(planned):
+            detail = f"Give one entry for each of the {len(planned)} looks, or give the table's times."
+            raise wrong(detail, "boundary", "parameter")
+        if self.family == "haybittle_peto" and math.isinf(self.constants(planned)[-1]):
+            detail = "The interim bounds spend all of alpha. Raise them, or plan fewer looks."
+            raise wrong(detail, "boundary", "parameter")
+
+    def spending(self, planned: Sequence[float]) -> Spending:
+        if isinstance(self.parameter, list):
+            shares = tuple(spent / self.parameter[-1] for spent in self.parameter)
+            return Spending("custom", times=tuple(self.times or planned), shares=shares)
+        return Spending(self.family, self.parameter or 0.0)
+
+    def shape(self, planned: Sequence[float]) -> Floats:
+        delta = {"obrien_fleming": 0.0, "pocock": 0.5}.get(self.family, self.parameter)
+        assert isinstance(delta, int | float)
+        return boundaries.wang_tsiatis_shape(planned, delta)
+
+    def constants(self, planned: Sequence[float]) -> Floats:
+        """A classical family's bounds, which depend on the planned fractions alone."""
+        if self.family == "haybittle_peto":
+            interim = self.parameter if isinstance(self.parameter, int | float) else HAYBITTLE_PETO_BOUND
+            return boundaries.haybittle_peto_bounds(interim, planned, alpha=self.alpha, sides=self.sides)
+        return boundaries.scaled_bounds(self.shape(planned), planned, alpha=self.alpha, sides=self.sides)
+
+
+class Futility(Model):
+    """A non-binding rule: the efficacy bounds take no credit for it."""
+
+    method: Literal["beta_spending", "conditional_power"]
+    beta: Annotated[Number, Field(ge=0.001, le=0.5)] | None = None
+    family: SpendingFamily = "lan_demets_obrien_fleming"
+    parameter: Number | None = None
+    threshold: Annotated[Number, Field(ge=0.001, le=0.9)] | None = None
+    under: Literal["trend", "design"] = "trend"
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        needed, spare = ("beta", "threshold") if self.method == "beta_spending" else ("threshold", "beta")
+        if getattr(self, needed) is None:
+            raise wrong(f"Futility by {self.method} needs {needed}.", needed)
+        if getattr(self, spare) is not None:
+            raise wrong(f"Futility by {self.method} takes no {spare}. Leave it out.", spare)
+        _check_shape(self.family, self.parameter)
+        return self
+
+
+class BoundariesResult(Model):
+    boundaries: list[float | None] = Field(description="Null where a look spends nothing.")
+    alpha_spent: list[float] = Field(description="Cumulative, over both sides.")
+
+
+class BoundariesRequest(Model):
+    boundary: Boundary
+    fractions: Table = Field(description="Spending times. Only the last may reach 1.")
+    information: Table | None = Field(None, description="In any unit. The default is the fractions.")
+    final: Annotated[bool, Field(strict=True, description="The last look spends whatever is left.")] = False
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        for name, values in (("fractions", self.fractions), ("information", self.information)):
+            if values is None:
+                continue
+            if not rising(values) or len(values) != len(self.fractions):
+                raise wrong("Give one positive number for each look, each larger than the one before.", name)
+            if values[0] < 1e-8 * values[-1]:
+                raise wrong("The first look must have at least 1e-8 of the last look's value.", name)
+            if correlations_of(values)[1:].max(initial=0) > MAX_CORRELATION:
+                raise wrong("Neighbouring looks must differ by at least 0.0021%.", name)
+        if any(t >= 1 for t in self.fractions[:-1]):
+            raise wrong("A look at 1 or later is final, so no look can follow it.", "fractions")
+        if self.boundary.classical and self.fractions[-1] < 1 and not self.final:
+            raise wrong("A classical family needs every planned look: end at 1, or set final.", "fractions")
+        self.boundary.check_plan(self.fractions)
+        return self
+
+    def solve(self) -> BoundariesResult:
+        rule, correlations = self.boundary, correlations_of(self.information or self.fractions)
+        if rule.classical:
+            critical = rule.constants(self.fractions)
+            spent = boundaries.spent_by(critical, correlations, sides=rule.sides)
+        else:
+            spending = rule.spending(self.fractions)
+            times = [*self.fractions[:-1], 1.0] if self.final else self.fractions
+            targets = np.array([spending(t, rule.alpha / rule.sides) for t in times])
+            critical, spent = boundaries.spending_bounds(targets, correlations, sides=rule.sides)
+        return BoundariesResult(boundaries=[finite(c) for c in critical], alpha_spent=spent.tolist())

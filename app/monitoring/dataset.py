@@ -1,0 +1,126 @@
+"""The data set of one look: what is analysed, its scores, and its digest."""
+
+import hashlib
+import json
+from collections.abc import Iterator
+from functools import cached_property
+from itertools import islice
+
+import numpy as np
+
+from app.monitoring.cohort import NO_DATE, Cohort, day_number, day_text
+from app.stats import inversion
+from app.stats.arrays import Bools, Floats, Ints, encode
+from app.stats.scores import RiskSets, midranks
+from app.stats.statistic import Fit, Statistic
+
+
+class DataSet:
+    """The compared arms' members, with follow-up cut at the cut-off.
+
+    `listed` indexes them in the cohort. The other arrays cover the analysed ones, whose outcome is not
+    missing, and `analysed` indexes those.
+    """
+
+    def __init__(self, cohort: Cohort, members: Bools, cutoff: str | None) -> None:
+        self.cohort, self.design, self.members, self.cutoff = cohort, cohort.design, members, cutoff
+        self.listed: Ints = np.flatnonzero(members & cohort.compared)
+        self.analysed: Ints = self.listed[~np.isnan(cohort.measure[self.listed])]
+        self.treated: Bools = cohort.treated[self.analysed]
+        self.measure: Floats = cohort.measure[self.analysed]
+        self.event: Bools = cohort.event[self.analysed]
+        if cutoff and self.design.endpoint.timed:
+            allowed = np.maximum(day_number(cutoff) - cohort.day[self.analysed], 0)
+            inside = np.floor(self.measure) <= allowed
+            self.measure, self.event = np.where(inside, self.measure, allowed), self.event & inside
+        self.block: Ints = np.unique(cohort.block[self.analysed], return_inverse=True)[1]
+        self.center_names = self.labels("center")
+        self.center = encode(self.center_names)
+
+    def labels(self, name: str) -> list[str]:
+        if name in ("center", "stratum"):
+            return [getattr(self.cohort.randomizations[i], name) for i in self.analysed.tolist()]
+        return [self.cohort.covariates[i][name] for i in self.analysed.tolist()]
+
+    @cached_property
+    def risk_sets(self) -> RiskSets:
+        by_block = self.design.endpoint.score_scope == "block"
+        return RiskSets(self.measure, self.event, self.block if by_block else None)
+
+    @cached_property
+    def scores(self) -> Floats:
+        score = self.design.endpoint.score
+        if score == "value" or not len(self.measure):
+            return self.measure
+        return midranks(self.measure) if score == "rank" else self.risk_sets.scores(gehan=score == "gehan")
+
+    @cached_property
+    def factors(self) -> list[Ints]:
+        """Centre comes first, where `Fit` expects the factor that it shrinks."""
+        if self.design.adjustment.method == "none":
+            return []
+        names = sorted(self.design.adjustment.factors, key=lambda name: name != "center")
+        return [self.center if name == "center" else encode(self.labels(name)) for name in names]
+
+    @cached_property
+    def fit(self) -> Fit:
+        adjustment = self.design.adjustment
+        return Fit(
+            self.block,
+            self.treated,
+            factors=self.factors,
+            covariates=[np.array(self.labels(name), dtype=float) for name in adjustment.covariates],
+            shrink_for=self.scores if adjustment.method == "shrunk" else None,
+        )
+
+    @cached_property
+    def statistic(self) -> Statistic:
+        return self.fit.statistic(self.scores)
+
+    @cached_property
+    def inversion(self) -> inversion.Inversion | None:
+        """None when the adjustment terms explain the arm, so that the data say nothing of the effect."""
+        score = self.design.endpoint.score
+        if self.fit.contrast() @ self.treated < 1e-6:
+            return None
+        if score == "value":
+            return inversion.shift(self.fit, self.statistic)
+        if score == "rank":
+            return inversion.rank_shift(self.fit, self.measure)
+        return inversion.hazard(self.fit, self.statistic, self.risk_sets, gehan=score == "gehan")
+
+    def horizon(self) -> str | None:
+        """The last date that this look knows of. A later look's cut-off cannot come before it."""
+        if self.cutoff:
+            return self.cutoff
+        dated = self.listed[self.cohort.day[self.listed] != NO_DATE]
+        return day_text(int(self.cohort.event_day[dated].max())) if len(dated) else None
+
+    def columns(self) -> list[str]:
+        adjustment = self.design.adjustment
+        outcome = ["time", "event"] if self.design.endpoint.timed else ["value"]
+        terms = adjustment.extra_factors + adjustment.covariates
+        return ["subject", "center", "stratum", "block", "arm", *terms, *outcome]
+
+    def rows(self) -> Iterator[tuple[str | float | None, ...]]:
+        """One row of `columns` for each listed subject. A missing outcome is None."""
+        cohort, design, timed = self.cohort, self.design, self.design.endpoint.timed
+        terms = design.adjustment.extra_factors + design.adjustment.covariates
+        parts = (self.measure.tolist(), self.event.astype(int).tolist())[: 1 + timed]
+        outcomes, absent = zip(*parts, strict=True), (None,) * len(parts)
+        known = ~np.isnan(cohort.measure[self.listed])
+        for i, present in zip(self.listed.tolist(), known.tolist(), strict=True):
+            record = cohort.randomizations[i]
+            row = record[:5] if design.block_size else (*record[:3], "", record.arm)
+            if terms:
+                row += tuple(cohort.covariates[i][name] for name in terms)  # type: ignore[assignment]
+            yield row + (next(outcomes) if present else absent)
+
+    def digest(self) -> str:
+        """SHA-256 of the rows as one compact, ASCII-only JSON array."""
+        digest, rows, lead = hashlib.sha256(b"["), self.rows(), ""
+        while chunk := list(islice(rows, 10_000)):
+            digest.update((lead + json.dumps(chunk, separators=(",", ":"))[1:-1]).encode())
+            lead = ","
+        digest.update(b"]")
+        return digest.hexdigest()

@@ -1,0 +1,180 @@
+"""A trial's design: the body of `POST /v1/trials`, and the file that `analyze` reads."""
+
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import ConfigDict, Field, model_validator
+
+from app.monitoring.boundary import BoundariesRequest, Boundary, Futility, rising
+from app.monitoring.fields import MAX_LOOKS, BlockSize, Count, Label, Model, Name, Number, Title, wrong
+
+TRIAL_ID = r"^[A-Za-z0-9][A-Za-z0-9._-]{0,63}$"
+MAX_TERMS = 10
+RECORD_FIELDS = (
+    *("subject", "center", "stratum", "block", "arm", "block_size", "randomized_on"),
+    *("value", "time", "event", "missing"),
+)
+SCORES = {"continuous": ("value", "rank"), "binary": ("value",), "time_to_event": ("logrank", "gehan")}
+EXAMPLE: dict[str, Any] = {
+    "id": "stroke-2",
+    "title": "Aspirin after stroke",
+    "arms": {"treatment": "A", "control": "B"},
+    "block_size": 4,
+    "endpoint": {"type": "continuous", "better": "higher"},
+    "boundary": {"family": "lan_demets_obrien_fleming", "alpha": 0.025},
+    "schedule": {"unit": "blocks", "at": [30, 60, 90, 120]},
+}
+
+
+class Arms(Model):
+    treatment: Label
+    control: Label
+    other: list[Label] = Field([], max_length=20, description="These fill blocks but are not analysed.")
+
+    @property
+    def names(self) -> list[str]:
+        return [self.treatment, self.control, *self.other]
+
+    @model_validator(mode="after")
+    def _distinct(self) -> Self:
+        if len(set(self.names)) < len(self.names):
+            raise wrong("Each arm needs a name of its own.")
+        return self
+
+
+class Endpoint(Model):
+    type: Literal["continuous", "binary", "time_to_event"]
+    better: Literal["higher", "lower"] = Field(description="For times, higher is longer.")
+    score: Literal["value", "rank", "logrank", "gehan"] = Field(
+        "value", description="The default is `logrank` for times."
+    )
+    score_scope: Literal["pooled", "block"] = "pooled"
+
+    @model_validator(mode="before")
+    @classmethod
+    def _default_score(cls, data: Any) -> Any:
+        if isinstance(data, dict) and data.get("type") == "time_to_event":
+            return {"score": "logrank", **data}
+        return data
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if self.score not in SCORES[self.type]:
+            raise wrong(f"A {self.type} endpoint takes the score {' or '.join(SCORES[self.type])}.", "score")
+        if self.score_scope == "block" and not self.timed:
+            raise wrong("Only time-to-event scores can be computed inside blocks.", "score_scope")
+        return self
+
+    @property
+    def timed(self) -> bool:
+        return self.type == "time_to_event"
+
+    @property
+    def direction(self) -> int:
+        """Multiplying z by this makes benefit positive."""
+        return 1 if self.better == "higher" else -1
+
+
+class Adjustment(Model):
+    method: Literal["conditional", "none", "shrunk"] = "conditional"
+    factors: list[Name] = Field(["center"], max_length=MAX_TERMS)
+    covariates: list[Name] = Field([], max_length=MAX_TERMS, description="Numbers, fitted as straight lines.")
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        names = [name.casefold() for name in self.factors + self.covariates]
+        if len(set(names)) < len(names):
+            raise wrong("Name each factor and covariate once.")
+        for key, allowed in (("factors", ("center", "stratum")), ("covariates", ())):
+            for index, name in enumerate(getattr(self, key)):
+                if name.casefold() in RECORD_FIELDS and name not in allowed:
+                    raise wrong(f"{name!r} is a field of the record, so it cannot be used here.", key, index)
+        if self.method == "shrunk" and "center" not in self.factors:
+            raise wrong("The shrunk method needs center among the factors.", "factors")
+        if self.method == "none" and (self.covariates or set(self.factors) - {"center"}):
+            raise wrong("The method none adjusts for blocks only. Leave out factors and covariates.", "method")
+        return self
+
+    @property
+    def extra_factors(self) -> list[str]:
+        """The factors that a record carries among its covariates."""
+        return [name for name in self.factors if name not in ("center", "stratum")]
+
+
+class Schedule(Model):
+    unit: Literal["blocks", "events", "subjects"]
+    at: list[Count] = Field(min_length=1, max_length=MAX_LOOKS)
+    trigger: Literal["automatic", "manual"] = "automatic"
+
+    @model_validator(mode="after")
+    def _rising(self) -> Self:
+        if not rising(self.at):
+            raise wrong("Each look must come later than the one before.", "at")
+        return self
+
+    @property
+    def fractions(self) -> list[float]:
+        return [target / self.at[-1] for target in self.at]
+
+    def after(self, progress: int) -> list[int]:
+        return [target for target in self.at if target > progress]
+
+
+class Design(Model):
+    model_config = ConfigDict(json_schema_extra={"examples": [EXAMPLE]})
+
+    id: str = Field(pattern=TRIAL_ID)
+    title: Title = ""
+    arms: Arms
+    block_size: BlockSize | None = Field(description="Null when block ids are unknown.")
+    allocation: list[Count] = Field(
+        [1, 1], min_length=2, max_length=22, description="Treatment, control, and optionally the other arms."
+    )
+    endpoint: Endpoint
+    adjustment: Adjustment = Adjustment()
+    boundary: Boundary
+    futility: Futility | None = None
+    design_effect: Annotated[Number, Field(ge=-1e100, le=1e100)] | None = Field(
+        None, description="The effect that the trial was sized for: treatment − control, or the hazard ratio."
+    )
+    schedule: Schedule
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if len(self.allocation) not in (2, len(self.arms.names)):
+            raise wrong("Give a share for treatment and control, or one for every arm.", "allocation")
+        shares = sum(self.allocation)
+        if self.block_size and len(self.allocation) == len(self.arms.names) and self.block_size % shares:
+            raise wrong(f"This allocation needs a block size that is a multiple of {shares}.", "block_size")
+        if self.schedule.unit == "blocks" and self.block_size is None:
+            raise wrong("Looks by blocks need a block size. Without one, look by subjects.", "block_size")
+        if self.schedule.unit == "events" and not self.endpoint.timed:
+            raise wrong("Looks by events need a time-to-event endpoint.", "schedule", "unit")
+        if any(b < a * 1.0001 for a, b in zip(self.schedule.at, self.schedule.at[1:], strict=False)):
+            raise wrong("Neighbouring looks must differ by at least 0.01%.", "schedule", "at")
+        self.boundary.check_plan(self.schedule.fractions)
+        self._check_effect()
+        return self
+
+    def _check_effect(self) -> None:
+        effect, endpoint = self.design_effect, self.endpoint
+        if effect is None:
+            if self.futility and self.futility.under == "design":
+                raise wrong("Futility under the design's effect needs design_effect.", "design_effect")
+            return
+        if endpoint.timed:
+            if effect <= 0 or (1 - effect) * endpoint.direction <= 0:
+                side = "between 0 and 1" if endpoint.direction > 0 else "above 1"
+                raise wrong(f"Give a hazard ratio that is a benefit: {side}.", "design_effect")
+        elif effect * endpoint.direction <= 0:
+            side = "above 0" if endpoint.direction > 0 else "below 0"
+            raise wrong(f"Give a difference, treatment − control, that is a benefit: {side}.", "design_effect")
+        elif endpoint.type == "binary" and abs(effect) >= 1:
+            raise wrong("Give a risk difference as a proportion, such as 0.05.", "design_effect")
+
+    @property
+    def schedule_depends_on_arms(self) -> bool:
+        """Only the compared arms count towards events or subjects, so with other arms progress is closed."""
+        return bool(self.arms.other) and self.schedule.unit != "blocks"
+
+    def planned_bounds(self) -> BoundariesRequest:
+        return BoundariesRequest(boundary=self.boundary, fractions=self.schedule.fractions)

@@ -1,0 +1,59 @@
+"""Refusals whose text is written for the caller, and holds nothing that the caller may not read."""
+
+from collections.abc import Iterable
+from typing import Any, NamedTuple
+
+from pydantic import ValidationError
+
+MAX_FAULTS = 100
+
+
+class Fault(NamedTuple):
+    pointer: str
+    detail: str
+    place: dict[str, Any] | None = None
+    """For a fault in a file: its row, column and value."""
+
+
+class Refusal(Exception):
+    def __init__(self, detail: str, faults: Iterable[Fault] = ()) -> None:
+        self.faults = list(faults)
+        if len(self.faults) > MAX_FAULTS:
+            detail += f" Only the first {MAX_FAULTS} faults are listed."
+            del self.faults[MAX_FAULTS:]
+        super().__init__(detail)
+        self.detail = detail
+
+
+class Invalid(Refusal):
+    """The input is wrong in itself."""
+
+    @classmethod
+    def at(cls, pointer: str, detail: str) -> "Invalid":
+        return cls(detail, [Fault(pointer, detail)])
+
+    @classmethod
+    def of(cls, error: ValidationError, what: str) -> "Invalid":
+        found = error.errors(include_url=False, include_input=False)[: MAX_FAULTS + 1]
+        return cls(f"{what} is not valid.", map(validation_fault, found))
+
+
+class Conflict(Refusal):
+    """The input clashes with what is on record."""
+
+
+class TooLarge(Refusal):
+    """The input is past a stated limit."""
+
+
+def validation_fault(error: Any) -> Fault:
+    """One of pydantic's errors, without the input that it would echo."""
+    path = [*error["loc"], *error.get("ctx", {}).get("below", ())]
+    pointer = "".join("/" + str(part)[:80].replace("~", "~0").replace("/", "~1") for part in path)
+    detail = {
+        "extra_forbidden": "This key is not known. Check its spelling, or leave it out.",
+        "missing": "This key is required.",
+    }.get(error["type"], error["msg"].removeprefix("Value error, "))
+    if error["type"] == "string_pattern_mismatch" and "\\x00" in detail:
+        detail = "Text must not hold control characters."
+    return Fault(pointer, detail)

@@ -1,0 +1,73 @@
+"""Field types and the base model shared by designs, records and requests."""
+
+from datetime import date
+from functools import lru_cache
+from typing import Annotated, Any
+
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    StringConstraints,
+    WithJsonSchema,
+)
+from pydantic_core import PydanticCustomError
+
+MAX_LABEL = 128
+MAX_TEXT = 2000
+MAX_LOOKS = 50
+ONE_LINE = r"^[^\x00-\x1f\x7f]*$"
+LINES = r"^[^\x00-\x08\x0b\x0c\x0e-\x1f\x7f]*$"
+
+
+class Model(BaseModel):
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
+
+
+def wrong(detail: str, *below: str | int) -> PydanticCustomError:
+    """An error that a model's validator raises about one of its fields."""
+    return PydanticCustomError("inconsistent", "{detail}", {"detail": detail, "below": below})
+
+
+def number_text(number: float) -> str:
+    """The shortest spelling that reads back as this number, with no `.0`."""
+    return str(int(number)) if abs(number) < 2**53 and number == int(number) else repr(number)
+
+
+def _digits(value: Any) -> Any:
+    if type(value) is str:
+        return value
+    if type(value) is int or (type(value) is float and value.is_integer() and abs(value) < 2**53):
+        return str(int(value))
+    raise ValueError("Give text or a whole number.")
+
+
+@lru_cache(maxsize=50_000)
+def _day(text: str) -> str:
+    try:
+        if date.fromisoformat(text).isoformat() == text and "1900" <= text < "2200":
+            return text
+    except ValueError:
+        pass
+    raise ValueError("Give a real date between 1900 and 2199, as YYYY-MM-DD.")
+
+
+def _line(longest: int, pattern: str = ONE_LINE, shortest: int = 1) -> StringConstraints:
+    return StringConstraints(strip_whitespace=True, min_length=shortest, max_length=longest, pattern=pattern)
+
+
+Name = Annotated[str, _line(MAX_LABEL)]
+Label = Annotated[
+    Name,
+    BeforeValidator(_digits),
+    WithJsonSchema({"type": ["string", "integer"], "minLength": 1, "maxLength": MAX_LABEL}),
+]
+Title = Annotated[str, _line(300, shortest=0)]
+Text = Annotated[str, _line(MAX_TEXT, LINES)]
+Day = Annotated[str, AfterValidator(_day), WithJsonSchema({"type": "string", "format": "date"})]
+Number = Annotated[float, Field(strict=True, allow_inf_nan=False)]
+Count = Annotated[int, Field(strict=True, ge=1, le=100_000_000)]
+Flag = Annotated[bool, Field(strict=True)]
+BlockSize = Annotated[int, Field(strict=True, ge=2, le=10_000)]

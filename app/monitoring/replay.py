@@ -1,0 +1,36 @@
+"""Run a whole file of records through a design's schedule, as one request to the service would."""
+
+from collections.abc import Sequence
+
+from app.monitoring.cohort import Cohort
+from app.monitoring.dataset import DataSet
+from app.monitoring.design import Design
+from app.monitoring.ledger import Ledger
+from app.monitoring.look import Monitor
+from app.monitoring.records import OutcomeRecord, RandomizationRecord
+
+
+def replay(
+    design: Design,
+    randomizations: Sequence[RandomizationRecord],
+    outcomes: Sequence[OutcomeRecord],
+    *,
+    final: bool = False,
+) -> Monitor:
+    ledger = Ledger(design)
+    ledger.add_randomizations(randomizations, entry=1, reason=None)
+    ledger.add_outcomes(outcomes, entry=1, reason=None)
+    return replay_ledger(ledger, final=final)
+
+
+def replay_ledger(ledger: Ledger, *, final: bool = False) -> Monitor:
+    """With `final`, a trial that ends short of its plan ends on a final look at all its data."""
+    monitor = Monitor(Cohort(ledger))
+    list(monitor.take_due())
+    if final and not (monitor.last and monitor.last.final):
+        selection = monitor.on_demand(final=True, cutoff=None)
+        everything = DataSet(monitor.cohort, selection.members, None)
+        if monitor.last and monitor.last.data_digest == everything.digest():
+            monitor.history.pop()  # the last planned look holds all the data, so it becomes the final one
+        monitor.take(selection, final=True)
+    return monitor

@@ -1,0 +1,139 @@
+"""Checks of a recorded look by re-randomization. They describe the look and never change its decision."""
+
+from collections.abc import Iterable, Sequence
+from itertools import chain
+from typing import Annotated, Literal
+
+import numpy as np
+from pydantic import ConfigDict, Field
+
+from app.monitoring.dataset import DataSet
+from app.monitoring.errors import Conflict, Invalid
+from app.monitoring.fields import Model
+from app.monitoring.results import Interval, Look
+from app.stats.arrays import Floats, levels
+from app.stats.cycles import CycleSampler
+from app.stats.mortality import mortality_ratio, redraw_ratios
+from app.stats.rerandomization import redraw_scores
+
+Method = Literal["blocks", "conditional", "size", "mortality_ratio"]
+MIN_DRAWS, DEFAULT_DRAWS, MAX_DRAWS = 100, 10_000, 1_000_000
+# The most draws × subjects that one request may ask for; for `size`, times the number of looks.
+WORK: dict[Method, float] = {"blocks": 1e9, "conditional": 2e7, "size": 1e9, "mortality_ratio": 1e9}
+MAX_CELLS = 10_000_000  # looks × draws, or looks × subjects, held at once
+RATIO_LIMIT = 2.0
+
+
+class ResamplingRequest(Model):
+    model_config = ConfigDict(json_schema_extra={"examples": [{"method": "blocks", "draws": 10000, "seed": 1}]})
+
+    method: Method
+    draws: Annotated[int, Field(strict=True, ge=MIN_DRAWS, le=MAX_DRAWS)] | None = Field(
+        None, description="The default is 10,000, or as many as the size of the look allows."
+    )
+    seed: Annotated[int, Field(strict=True, ge=0, lt=2**53)] = 0
+
+
+class Resampled(Model):
+    method: Method
+    draws: int
+    seed: int
+    monte_carlo_error: float | None = Field(
+        description="The standard error of the p-value or size, or the larger one of the interval's limits."
+    )
+    p_value: float | None = Field(None, description="Sided like the design, for this look alone.")
+    size: float | None = Field(None, description="The chance, with no effect, of a crossing by this look.")
+    alpha_spent: float | None = Field(None, description="What the normal approximation says that chance is.")
+    ratio: float | None = Field(None, description="Events per day of follow-up, treatment over control.")
+    interval: Interval | None = Field(None, description="95% limits for the ratio.")
+    note: str | None = None
+
+
+def resample(request: ResamplingRequest, looks: Sequence[Look], data: Iterable[DataSet]) -> Resampled:
+    """`looks` ends with the look in question. `data` gives their data sets, latest first, when asked."""
+    sets, look = iter(data), looks[-1]
+    if look.z is None:
+        raise Conflict("This look could not be evaluated, so there is nothing to resample.")
+    latest, rng = next(sets), np.random.default_rng(request.seed)
+    width = len(looks) if request.method == "size" else 1
+    most = int(min(WORK[request.method] / look.subjects, MAX_CELLS) / width)
+    draws = request.draws or min(DEFAULT_DRAWS, most)
+    if most < MIN_DRAWS or width * look.subjects > MAX_CELLS:
+        raise Invalid.at("/method", "This look is too large for this method.")
+    if draws > most:
+        raise Invalid.at("/draws", f"A look of this size allows at most {most:,} draws by this method.")
+    if request.method == "mortality_ratio":
+        figures = _mortality(latest, draws, rng)
+    elif request.method == "size":
+        figures = _size(latest, sets, looks, draws, rng)
+    else:
+        figures = _p_value(latest, request.method, draws, rng)
+    return Resampled.model_validate({"method": request.method, "draws": draws, "seed": request.seed, **figures})
+
+
+def _oriented(data: DataSet, scores: Floats) -> Floats:
+    return np.abs(scores) if data.design.boundary.sides == 2 else data.design.endpoint.direction * scores
+
+
+def _error(chance: float, draws: int) -> float:
+    return (chance * (1 - chance) / draws) ** 0.5
+
+
+def _p_value(data: DataSet, method: Method, draws: int, rng: np.random.Generator) -> dict[str, object]:
+    """The real assignment counts as one of the draws, which makes the p-value valid and never 0."""
+    statistic = data.statistic
+    if method == "blocks":
+        scores = redraw_scores(statistic.residuals[:, None], data.block, data.treated, draws=draws, rng=rng)
+    else:
+        sampler = CycleSampler(data.block, data.center, data.treated)
+        scores = sampler.redraw_scores(statistic.residuals, draws=draws, rng=rng)
+    ties = 1e-9 * statistic.variance**0.5
+    extreme = int((_oriented(data, scores) >= _oriented(data, np.array(statistic.score)) - ties).sum())
+    p_value = (extreme + 1) / (draws + 1)
+    return {"p_value": p_value, "monte_carlo_error": _error(p_value, draws)}
+
+
+def _size(
+    latest: DataSet, earlier: Iterable[DataSet], looks: Sequence[Look], draws: int, rng: np.random.Generator
+) -> dict[str, object]:
+    """Arms are redrawn in the latest look's blocks, and each look is standardized for that draw.
+
+    That changes nothing for a look at whole blocks, and keeps z at unit variance for part-filled ones.
+    """
+    blocks, arrival = latest.fit.blocks, latest.cohort.arrival
+    columns, bounds = [], []
+    for look, data in zip(reversed(looks), chain([latest], earlier), strict=False):
+        residuals = np.zeros(levels(arrival))
+        residuals[data.cohort.arrival[data.analysed]] = data.statistic.residuals
+        swept = blocks.sweep(residuals[arrival[latest.analysed]])
+        if look.boundary is not None and blocks.variance(swept) > 0:
+            columns.append(swept / blocks.variance(swept) ** 0.5)
+            bounds.append(look.boundary)
+    size = 0.0
+    if columns:
+        z = redraw_scores(np.column_stack(columns), latest.block, latest.treated, draws=draws, rng=rng)
+        size = float((_oriented(latest, z) >= bounds).any(axis=1).mean())
+    error = _error(max(size, 1 / draws), draws)
+    return {"size": size, "alpha_spent": looks[-1].alpha_spent, "monte_carlo_error": error}
+
+
+def _mortality(data: DataSet, draws: int, rng: np.random.Generator) -> dict[str, object]:
+    if not data.design.endpoint.timed:
+        raise Invalid.at("/method", "The ratio of mortality rates needs a time-to-event endpoint.")
+    ratio = mortality_ratio(data.measure, data.event, data.treated)
+    if ratio is None:
+        raise Conflict("The ratio of mortality rates needs an event and some follow-up in each arm.")
+    ratios = redraw_ratios(data.measure, data.event, data.treated, ratio, draws=draws, rng=rng)
+    # A percentile's error is read off the order statistics one binomial standard error either side.
+    chances = np.add.outer([0.025, 0.975], np.array([-1, 0, 1]) * _error(0.025, draws))
+    limits = np.quantile(ratios, chances, method="inverted_cdf")
+    lower, upper = (float(x) if np.isfinite(x) else None for x in limits[:, 1])
+    note = "It ignores blocks, centres and the other looks."
+    if not 1 / RATIO_LIMIT <= ratio <= RATIO_LIMIT:
+        note += " The ratio is beyond 2 (or ½), where Zheng and Zelen found coverage under 95%."
+    return {
+        "ratio": ratio,
+        "interval": Interval(lower=lower, upper=upper),
+        "monte_carlo_error": np.ptp(limits, axis=1).max() / 2 if np.isfinite(limits).all() else None,
+        "note": note,
+    }

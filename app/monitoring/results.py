@@ -1,0 +1,126 @@
+"""A look, as it is recorded and shown. All of it is closed data."""
+
+from typing import Literal
+
+from pydantic import Field
+
+from app.monitoring.fields import Model
+
+Decision = Literal["continue", "efficacy", "harm", "futility", "not_rejected", "not_evaluable"]
+Measure = Literal["mean_difference", "location_shift", "risk_difference", "hazard_ratio"]
+
+
+class Interval(Model):
+    lower: float | None = Field(description="Null where the data set no limit.")
+    upper: float | None
+
+
+class ArmSummary(Model):
+    name: str
+    subjects: int
+    missing: int
+    events: int | None = Field(None, description="Events, or for a binary endpoint the subjects with value 1.")
+    mean: float | None = None
+    sd: float | None = None
+    median: float | None = Field(None, description="For times, the Kaplan-Meier median, if it is reached.")
+    follow_up: float | None = Field(None, description="Total days.")
+
+
+class ByArm(Model):
+    treatment: ArmSummary
+    control: ArmSummary
+
+
+class Unadjusted(Model):
+    """The test over blocks alone, for comparison."""
+
+    z: float | None
+    deciding: Literal[False] = False
+
+
+class Uninformative(Model):
+    """Subjects whose arm is fixed by the counts that the test conditions on, and centres with only those."""
+
+    centers: int
+    subjects: int
+
+
+class Effect(Model):
+    measure: Measure
+    estimand: str
+    estimate: float | None
+    confidence: float
+    nominal: Interval = Field(description="Makes no allowance for the other looks.")
+    repeated: Interval | None = Field(description="Null where the look has no bound.")
+    information: float = Field(description="1 / SE², for the difference or the log hazard ratio.")
+
+
+class RepeatedP(Model):
+    value: float | None = Field(description="One-sided values stop at 0.5.")
+    reason: str | None = Field(None, description="Why there is no value.")
+
+
+class Power(Model):
+    """The chance of crossing the efficacy bound at one of the remaining planned looks."""
+
+    trend: float
+    null: float
+    design: float | None
+    predictive: float
+
+
+class Projection(Model):
+    progress: int
+    information_fraction: float
+    relative_information: float = Field(description="As a multiple of this look's.")
+    boundary: float | None
+    futility_boundary: float | None
+
+
+class FinalInference(Model):
+    """By the stagewise ordering."""
+
+    p_value: float
+    estimate: float | None = Field(description="Median-unbiased.")
+    interval: Interval
+
+
+class Look(Model):
+    number: int
+    final: bool
+    decision: Decision
+    after_crossing: bool = Field(description="An earlier look crossed a bound, so this one is descriptive.")
+    z: float | None = Field(description="Positive when the treatment's scores are higher.")
+    boundary: float | None = Field(description="The positive critical value. Null where nothing is spent.")
+    futility_boundary: float | None = Field(None, description="On the scale of z, with its sign.")
+    p_nominal: float | None
+    alpha_spent: float = Field(description="Cumulative.")
+    observed: float
+    expected: float
+    variance: float
+    correlation: float | None = Field(description="With the last evaluable look, as the bounds used it.")
+    progress: int = Field(description="In the schedule's unit.")
+    information_fraction: float = Field(description="Progress over the planned total. It can pass 1.")
+    spending_time: float = Field(description="The same, but 1 at the final look.")
+    blocks: int | None = Field(description="Complete blocks. Null when block ids are unknown.")
+    subjects: int = Field(description="Analysed: in the compared arms, and not missing.")
+    events: int | None
+    centers: int
+    cutoff: str | None
+    arms: ByArm
+    unadjusted: Unadjusted
+    uninformative: Uninformative
+    effect: Effect | None = None
+    repeated_p: RepeatedP
+    conditional_power: Power | None = None
+    projected: list[Projection] = []
+    final_inference: FinalInference | None = None
+    warnings: list[str]
+    data_digest: str
+    design_version: int
+    software_version: str
+    taken_at: str | None = Field(None, description="Null in a replay.")
+
+    @property
+    def crossed(self) -> bool:
+        return self.decision in ("efficacy", "harm")

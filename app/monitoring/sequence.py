@@ -1,0 +1,198 @@
+"""A look's place among the others: its bounds, and everything else that needs only z and information.
+
+Looks that could not be evaluated are left out, so their share of alpha passes on. Inside this module z
+and the futility bounds are oriented so that benefit is positive.
+"""
+
+import math
+from bisect import bisect_right
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from app.monitoring.boundary import finite
+from app.monitoring.design import Design
+from app.monitoring.results import Decision, Look, Power, Projection, RepeatedP
+from app.stats import boundaries, futility, inference, power
+from app.stats.arrays import Floats
+from app.stats.integration import correlations_of
+from app.stats.spending import Spending
+
+
+@dataclass(frozen=True)
+class Stage:
+    """An earlier evaluable look, as later ones need it."""
+
+    time: float
+    correlation: float
+    bound: float
+    spent: float
+    futility: float = -math.inf
+
+    @classmethod
+    def of(cls, look: Look, direction: int) -> "Stage":
+        bound = math.inf if look.boundary is None else look.boundary
+        floor = -math.inf if look.futility_boundary is None else direction * look.futility_boundary
+        return cls(look.spending_time, look.correlation or 1.0, bound, look.alpha_spent, floor)
+
+
+@dataclass(frozen=True)
+class Position:
+    """The present look, with the planned looks that remain after it."""
+
+    design: Design
+    earlier: Sequence[Stage]
+    progress: int
+    final: bool
+    correlation: float
+    retained: float = 1.0
+    """The share of the blocks' degrees of freedom that the adjustment leaves."""
+
+    @cached_property
+    def remaining(self) -> list[int]:
+        return [] if self.final else self.design.schedule.after(self.progress)
+
+    @cached_property
+    def times(self) -> list[float]:
+        total = self.design.schedule.at[-1]
+        now = 1.0 if self.final else self.progress / total
+        return [*(stage.time for stage in self.earlier), now, *(at / total for at in self.remaining)]
+
+    @cached_property
+    def information(self) -> Floats:
+        """That of the remaining looks, relative to now.
+
+        It grows with progress, except that what the adjustment has cost so far is not paid again.
+        """
+        growth = np.array(self.remaining) / max(self.progress, 0.5)
+        if self.design.boundary.information == "fraction":
+            return growth
+        return 1 + (growth - 1) / self.retained
+
+    @cached_property
+    def correlations(self) -> list[float]:
+        ahead = correlations_of(np.append(1.0, self.information))[1:]
+        return [*(stage.correlation for stage in self.earlier), self.correlation, *ahead]
+
+    @property
+    def now(self) -> int:
+        return len(self.earlier)
+
+    @property
+    def planned_index(self) -> int:
+        """The planned look that this one stands for, in a classical design."""
+        at = self.design.schedule.at
+        return len(at) - 1 if self.final else bisect_right(at, self.progress) - 1
+
+    @cached_property
+    def bounds(self) -> boundaries.Bounds:
+        """For the earlier looks as recorded, this one, and the remaining ones as projected."""
+        rule, planned = self.design.boundary, self.design.schedule.fractions
+        held = [stage.bound for stage in self.earlier]
+        if rule.classical:
+            critical = np.append(held, rule.constants(planned)[self.planned_index :])
+            return boundaries.Bounds(critical, boundaries.spent_by(critical, self.correlations, sides=rule.sides))
+        spending = rule.spending(planned)
+        targets = [stage.spent / rule.sides for stage in self.earlier]
+        targets += [spending(t, rule.alpha / rule.sides) for t in self.times[self.now :]]
+        return boundaries.spending_bounds(targets, self.correlations, sides=rule.sides, held=held)
+
+    @property
+    def bound(self) -> float:
+        return float(self.bounds.critical[self.now])
+
+    @property
+    def spent(self) -> float:
+        return float(self.bounds.spent[self.now])
+
+    def futility_bounds(self, design_drift: float | None) -> list[float]:
+        """For this look and the remaining ones. The final look has none."""
+        rule, critical = self.design.futility, self.bounds.critical
+        if rule is None or self.final:
+            return [-math.inf] * (1 + len(self.remaining))
+        if rule.beta is not None:
+            spending = Spending(rule.family, rule.parameter or 0.0)
+            targets = [spending(t, rule.beta) for t in self.times]
+            held = [stage.futility for stage in self.earlier]
+            found = futility.beta_spending_bounds(critical, self.correlations, targets, held=held)
+            return [*found[self.now : -1], -math.inf]
+        drift = design_drift if rule.under == "design" else None
+        return [*(self._threshold_bound(k, drift) for k in range(len(self.remaining))), -math.inf]
+
+    def _threshold_bound(self, ahead: int, drift: float | None) -> float:
+        assert self.design.futility and self.design.futility.threshold
+        information = np.append(1.0, self.information)[ahead:]
+        own, *later = self.bounds.critical[self.now + ahead :]
+
+        def power_at(z: float) -> float:
+            mean = z if drift is None else drift * math.sqrt(information[0])
+            relative = information[1:] / information[0]
+            # Without the harm bound, so that power only ever rises with z.
+            return power.conditional_power(z, mean, np.array(later), relative, sides=1)
+
+        return min(futility.threshold_bound(power_at, self.design.futility.threshold), float(own))
+
+    def decide(self, z: float, futility_bound: float = -math.inf) -> Decision:
+        if z >= self.bound:
+            return "efficacy"
+        if self.design.boundary.sides == 2 and z <= -self.bound:
+            return "harm"
+        if self.final:
+            return "not_rejected"
+        return "futility" if z < futility_bound else "continue"
+
+    def projections(self, futility_bounds: Sequence[float]) -> list[Projection]:
+        later = slice(self.now + 1, None)
+        columns = (self.remaining, self.times[later], self.information, self.bounds.critical[later])
+        return [
+            Projection(
+                progress=at,
+                information_fraction=t,
+                relative_information=information,
+                boundary=finite(bound),
+                futility_boundary=finite(self.design.endpoint.direction * floor),
+            )
+            for at, t, information, bound, floor in zip(*columns, futility_bounds[1:], strict=True)
+        ]
+
+    def power(self, z: float, design_drift: float | None) -> Power | None:
+        if self.final:
+            return None
+        later, sides = self.bounds.critical[self.now + 1 :], self.design.boundary.sides
+
+        def under(drift: float) -> float:
+            return power.conditional_power(z, drift, later, self.information, sides=sides)
+
+        return Power(
+            trend=under(z),
+            null=under(0.0),
+            design=None if design_drift is None else under(design_drift),
+            predictive=power.predictive_power(z, later, self.information, sides=sides),
+        )
+
+    def repeated_p(self, z: float) -> RepeatedP:
+        rule, planned = self.design.boundary, self.design.schedule.fractions
+        if rule.family == "custom":
+            return RepeatedP(value=None, reason="A custom table gives bounds at its own alpha only.")
+        if rule.family == "haybittle_peto" and not self.final:
+            return RepeatedP(value=None, reason="Haybittle-Peto interim bounds do not depend on alpha.")
+        if not rule.classical:
+            times, correlations = self.times[: self.now + 1], self.correlations[: self.now + 1]
+            if math.isinf(self.bound) and times[-1] <= max(times[:-1], default=0):
+                return RepeatedP(value=None, reason="This look spends no alpha, at any level.")
+            spending = rule.spending(planned)
+            return RepeatedP(value=inference.repeated_p(z, spending, times, correlations, sides=rule.sides))
+        z = abs(z) if rule.sides == 2 else z
+        if rule.family == "haybittle_peto":
+            touching = np.append(rule.constants(planned)[:-1], z)
+        else:
+            touching = rule.shape(planned) * z / rule.shape(planned)[self.planned_index]
+        size = boundaries.spent_by(touching, correlations_of(planned), sides=rule.sides)[-1]
+        return RepeatedP(value=min(float(size), rule.sides / 2))
+
+    def stagewise(self, z: float) -> inference.Stagewise:
+        rule, held = self.design.boundary, [stage.bound for stage in self.earlier]
+        correlations = self.correlations[: self.now + 1]
+        return inference.stagewise(z, held, correlations, alpha=rule.alpha, sides=rule.sides)

@@ -1,0 +1,123 @@
+"""Descriptions of a look's data: by arm, by centre, and what a committee should be warned of."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from app.monitoring.dataset import DataSet
+from app.monitoring.results import ArmSummary, ByArm, Look, Uninformative
+from app.stats.arrays import Bools, Floats, total_by
+from app.stats.layout import free_subjects
+from app.stats.scores import RiskSets
+
+# When a look carries a warning.
+MISSING_SHARE = 0.10
+MISSING_GAP = 0.05
+UNINFORMATIVE_SHARE = 0.20
+DOMINANT_SHARE = 0.10
+FEW_SUBJECTS = 40
+FEW_EVENTS = 20
+
+
+class CenterSummary(NamedTuple):
+    name: str
+    treated: int
+    controls: int
+    treated_total: float
+    control_total: float
+    """The totals are of the values, or of the events for times."""
+    informative: int
+
+
+def by_arm(data: DataSet) -> ByArm:
+    arms = data.design.arms
+    return ByArm(treatment=_arm(data, arms.treatment, True), control=_arm(data, arms.control, False))
+
+
+def _arm(data: DataSet, name: str, treated: bool) -> ArmSummary:
+    measure, event = data.measure[data.treated == treated], data.event[data.treated == treated]
+    count, kind = len(measure), data.design.endpoint.type
+    figures: dict[str, float | None] = {}
+    if kind == "time_to_event":
+        figures = {"events": int(event.sum()), "follow_up": measure.sum(), "median": _median(measure, event)}
+    elif kind == "binary":
+        figures = {"events": int(measure.sum()), "mean": measure.mean() if count else None}
+    elif count:
+        sd = measure.std(ddof=1) if count > 1 else None
+        figures = {"mean": measure.mean(), "sd": sd, "median": np.median(measure)}
+    missing = int((data.cohort.treated[data.listed] == treated).sum()) - count
+    return ArmSummary.model_validate({"name": name, "subjects": count, "missing": missing, **figures})
+
+
+def _median(time: Floats, event: Bools) -> float | None:
+    """The first time at which survival is a half or less."""
+    if not event.any():
+        return None
+    risk_sets = RiskSets(time, event)
+    reached = risk_sets.time[risk_sets.kaplan_meier() <= 0.5 + 1e-12]
+    return float(reached[0]) if len(reached) else None
+
+
+def _informative(data: DataSet) -> Bools:
+    adjustment = data.design.adjustment
+    if adjustment.method == "conditional" and "center" in adjustment.factors:
+        return free_subjects(data.block, data.center, data.treated)
+    return data.fit.blocks.informative
+
+
+def uninformative(data: DataSet) -> Uninformative:
+    free = _informative(data)
+    return Uninformative(centers=int((total_by(data.center, free) == 0).sum()), subjects=int((~free).sum()))
+
+
+def by_center(data: DataSet) -> list[CenterSummary]:
+    """Largest first."""
+    treated, amount = data.treated, data.event if data.design.endpoint.timed else data.measure
+    parts = (treated, ~treated, amount * treated, amount * ~treated, _informative(data))
+    totals = zip(*(total_by(data.center, part).tolist() for part in parts), strict=True)
+    centers = [
+        CenterSummary(name, int(a), int(b), a_total, b_total, int(free))
+        for name, (a, b, a_total, b_total, free) in zip(dict.fromkeys(data.center_names), totals, strict=True)
+    ]
+    return sorted(centers, key=lambda center: (-center.treated - center.controls, center.name))
+
+
+def warnings(data: DataSet, arms: ByArm, idle: Uninformative, previous: Look | None) -> list[str]:
+    """`previous` is the last look that could be evaluated."""
+    found, count, statistic = [], len(data.analysed), data.statistic
+    treated, control = (arm.missing / max(arm.subjects + arm.missing, 1) for arm in (arms.treatment, arms.control))
+    if max(treated, control) > MISSING_SHARE or abs(treated - control) > MISSING_GAP:
+        found.append(
+            f"Outcomes are missing for {treated:.0%} on treatment and {control:.0%} on control. "
+            "The test assumes that the arm does not affect whether an outcome is missing."
+        )
+    if unbalanced := _unbalanced_blocks(data):
+        found.append(f"Complete blocks that do not follow the allocation: {unbalanced:,}.")
+    if statistic.z is None:
+        return [*found, "The statistic has no variance, so this look spends no alpha and decides nothing."]
+    if idle.subjects > UNINFORMATIVE_SHARE * count:
+        found.append(f"{idle.subjects:,} of {count:,} subjects carry no information about the treatment.")
+    dominant = (data.fit.blocks.subject_weight * statistic.residuals**2).max() / statistic.variance
+    doubt = "The normal approximation may be poor; ask for the exact p-value."
+    if count - idle.subjects < FEW_SUBJECTS or _rarer_outcomes(data) < FEW_EVENTS:
+        found.append(f"There are few informative subjects or events. {doubt}")
+    elif dominant > DOMINANT_SHARE:
+        found.append(f"One subject gives {dominant:.0%} of the variance. Check that value. {doubt}")
+    if previous and statistic.variance < previous.variance:
+        found.append(f"The variance is lower than at look {previous.number}, as can follow a correction.")
+    return found
+
+
+def _rarer_outcomes(data: DataSet) -> float:
+    if data.design.endpoint.type == "binary":
+        return min(data.measure.sum(), len(data.measure) - data.measure.sum())
+    return int(data.event.sum()) if data.design.endpoint.timed else len(data.measure)
+
+
+def _unbalanced_blocks(data: DataSet) -> int:
+    if not data.design.block_size:
+        return 0
+    cohort, (treated_share, control_share) = data.cohort, data.design.allocation[:2]
+    tilt = np.where(cohort.treated[data.listed], float(control_share), -float(treated_share))
+    tilted = total_by(cohort.block[data.listed], tilt, len(cohort.places)) != 0
+    return int((tilted & cohort.complete_blocks(data.members)).sum())

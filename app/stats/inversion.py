@@ -1,0 +1,107 @@
+"""Effect estimates and intervals, by inverting the test.
+
+Take an effect θ out of the treated subjects' outcomes, and recompute z. The estimate is the θ that leaves
+z = 0, and an interval holds the θ that leave |z| under a critical value. θ = 0 gives the look's own z, so
+an interval at the look's bound excludes 0 exactly when the bound is crossed. θ is oriented like the
+scores: a shift of the values, or minus the log hazard ratio.
+"""
+
+from collections.abc import Callable
+from functools import cache
+
+import numpy as np
+
+from app.stats.arrays import Floats
+from app.stats.roots import falling_root
+from app.stats.scores import RiskSets, midranks
+from app.stats.statistic import Fit, Statistic
+
+Moments = Callable[[float], tuple[float, float]]
+MAX_LOG_RATIO = 10.0
+
+
+class Inversion:
+    """`moments(θ)` gives U and its variance. `unit` is a rough standard error of θ."""
+
+    def __init__(self, moments: Moments, *, unit: float, reach: float, precision: float) -> None:
+        self._moments = cache(moments)
+        self._unit, self._reach, self._precision = unit, reach, precision
+
+    def z(self, effect: float) -> float:
+        score, variance = self._moments(effect)
+        return score / variance**0.5 if variance > 0 else 0.0
+
+    def effect_at(self, z: float) -> float | None:
+        """The effect that leaves this z, or None where the data do not bound it."""
+        return falling_root(
+            lambda effect: self.z(effect) - z,
+            start=0.0,
+            step=self._unit,
+            reach=self._reach,
+            tolerance=self._precision * self._unit,
+        )
+
+    def drift_per_effect(self) -> float:
+        """E z for one unit of effect, near the null. Its square is the information."""
+        slope = (self._moments(-self._unit)[0] - self._moments(self._unit)[0]) / (2 * self._unit)
+        return slope / self._moments(0.0)[1] ** 0.5
+
+
+def shift(fit: Fit, null: Statistic) -> Inversion:
+    """A difference in means. Residuals are linear in the shift, so one more fit serves every θ."""
+    arm = fit.residuals(fit.treated.astype(np.float64))
+    arm_score, arm_variance = float(arm @ fit.treated), fit.blocks.variance(arm)
+    closest = float((fit.blocks.subject_weight * arm) @ null.residuals) / arm_variance
+    least = fit.blocks.variance(null.residuals - closest * arm)
+
+    def moments(effect: float) -> tuple[float, float]:
+        return null.score - effect * arm_score, least + arm_variance * (effect - closest) ** 2
+
+    unit = null.variance**0.5 / arm_score
+    return Inversion(moments, unit=unit, reach=1e6 * unit, precision=1e-12)
+
+
+def rank_shift(fit: Fit, values: Floats) -> Inversion:
+    """A Hodges-Lehmann shift. z moves in steps, and no further once the arms no longer overlap."""
+    values = values - np.median(values)
+    low, high = np.quantile(values, [0.25, 0.75])
+    span = float(np.ptp(values))
+
+    def moments(effect: float) -> tuple[float, float]:
+        residuals = fit.residuals(midranks(values - effect * fit.treated))
+        return float(residuals @ fit.treated), fit.blocks.variance(residuals)
+
+    unit = 1.5 * float(high - low or span) / len(values) ** 0.5
+    return Inversion(moments, unit=unit, reach=2 * span, precision=1e-5)
+
+
+def hazard(fit: Fit, null: Statistic, risk_sets: RiskSets, *, gehan: bool) -> Inversion:
+    """Minus the log hazard ratio, from Cox's score with the adjusted arm in place of the arm.
+
+    U is Σ a y for the arm's contrast a, and so a sum over events of K (risk-set mean of a − own a).
+    Weighting the risk sets by a hazard ratio gives U(θ). Its variance is the randomization variance, times
+    the change that the weighting makes to the risk-set variance of a. With one block and no adjustment,
+    the log-rank estimate is Cox's with Breslow's ties.
+    """
+    contrast, weight = fit.contrast(), risk_sets.weights(gehan=gehan)
+    own = float((contrast * risk_sets.event) @ weight[risk_sets.slot])
+    at = risk_sets.events > 0
+    events, weight = risk_sets.events[at], weight[at]
+    treated, control = (
+        np.array([risk_sets.total_at_risk(arm * contrast**power)[at] for power in range(3)])
+        for arm in (fit.treated, ~fit.treated)
+    )
+
+    def score_and_spread(effect: float) -> tuple[float, float]:
+        count, total, squares = control + np.exp(-effect) * treated
+        mean = total / count
+        return (events * weight) @ mean - own, (events * weight**2) @ np.maximum(squares / count - mean**2, 0)
+
+    null_spread = score_and_spread(0.0)[1]
+
+    def moments(effect: float) -> tuple[float, float]:
+        score, spread = score_and_spread(effect)
+        return float(score), null.variance * (float(spread / null_spread) if null_spread > 1e-12 else 1.0)
+
+    unit = min(2 / max(float(events.sum()), 1) ** 0.5, 0.25)
+    return Inversion(moments, unit=unit, reach=MAX_LOG_RATIO, precision=1e-10)
