@@ -11,10 +11,7 @@ from app.monitoring.results import Look
 
 
 def check_fits_records(design: Design, stored: Ledger) -> None:
-    """Before the first look: anything under which the stored records would have been accepted.
-
-    The refusal names the rule and no record, because the administrator may amend but is blinded.
-    """
+    """Before the first look: anything under which the stored records would have been accepted."""
     trial = Ledger(design)
     try:
         trial.add_randomizations([_resent(r) for r in stored.randomizations.values()], entry=1, reason=None)

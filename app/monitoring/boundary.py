@@ -6,7 +6,7 @@ from itertools import pairwise
 from typing import Annotated, Literal, Self
 
 import numpy as np
-from pydantic import Field, model_validator
+from pydantic import ConfigDict, Field, model_validator
 
 from app.monitoring.fields import MAX_LOOKS, Model, Number, wrong
 from app.stats import boundaries
@@ -149,6 +149,12 @@ class BoundariesResult(Model):
 
 
 class BoundariesRequest(Model):
+    model_config = ConfigDict(
+        json_schema_extra={
+            "examples": [{"boundary": {"family": "lan_demets_pocock", "alpha": 0.025}, "fractions": [0.5, 1]}]
+        }
+    )
+
     boundary: Boundary
     fractions: Table = Field(description="Spending times. Only the last may reach 1.")
     information: Table | None = Field(None, description="In any unit. The default is the fractions.")

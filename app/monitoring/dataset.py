@@ -113,7 +113,7 @@ class DataSet:
             record = cohort.randomizations[i]
             row = record[:5] if design.block_size else (*record[:3], "", record.arm)
             if terms:
-                row += tuple(cohort.covariates[i][name] for name in terms)  # type: ignore[assignment]
+                row += tuple(cohort.covariates[i][name] for name in terms)
             yield row + (next(outcomes) if present else absent)
 
     def digest(self) -> str:

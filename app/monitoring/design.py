@@ -9,9 +9,9 @@ from app.monitoring.fields import MAX_LOOKS, BlockSize, Count, Label, Model, Nam
 
 TRIAL_ID = r"^[A-Za-z0-9][A-Za-z0-9._-]{0,63}$"
 MAX_TERMS = 10
-RECORD_FIELDS = (
+RESERVED_NAMES = (
     *("subject", "center", "stratum", "block", "arm", "block_size", "randomized_on"),
-    *("value", "time", "event", "missing"),
+    *("value", "time", "event", "missing", "treated", "score"),
 )
 SCORES = {"continuous": ("value", "rank"), "binary": ("value",), "time_to_event": ("logrank", "gehan")}
 EXAMPLE: dict[str, Any] = {
@@ -86,8 +86,10 @@ class Adjustment(Model):
             raise wrong("Name each factor and covariate once.")
         for key, allowed in (("factors", ("center", "stratum")), ("covariates", ())):
             for index, name in enumerate(getattr(self, key)):
-                if name.casefold() in RECORD_FIELDS and name not in allowed:
-                    raise wrong(f"{name!r} is a field of the record, so it cannot be used here.", key, index)
+                if name.casefold() in RESERVED_NAMES and name not in allowed:
+                    raise wrong(
+                        f"{name!r} is the name of a column of the data set, so it cannot be used here.", key, index
+                    )
         if self.method == "shrunk" and "center" not in self.factors:
             raise wrong("The shrunk method needs center among the factors.", "factors")
         if self.method == "none" and (self.covariates or set(self.factors) - {"center"}):

@@ -16,6 +16,9 @@ class Fault(NamedTuple):
 
 
 class Refusal(Exception):
+    about: str | None = None
+    """`randomizations` or `outcomes`, when the faults point into a batch of those."""
+
     def __init__(self, detail: str, faults: Iterable[Fault] = ()) -> None:
         self.faults = list(faults)
         if len(self.faults) > MAX_FAULTS:
@@ -34,6 +37,8 @@ class Invalid(Refusal):
 
     @classmethod
     def of(cls, error: ValidationError, what: str) -> "Invalid":
+        if error.error_count() > 100 * MAX_FAULTS:  # listing them all would take long
+            return cls.at("", f"{what} has {error.error_count():,} faults. Check its layout.")
         found = error.errors(include_url=False, include_input=False)[: MAX_FAULTS + 1]
         return cls(f"{what} is not valid.", map(validation_fault, found))
 

@@ -4,20 +4,13 @@ from datetime import date
 from functools import lru_cache
 from typing import Annotated, Any
 
-from pydantic import (
-    AfterValidator,
-    BaseModel,
-    BeforeValidator,
-    ConfigDict,
-    Field,
-    StringConstraints,
-    WithJsonSchema,
-)
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, StringConstraints, WithJsonSchema
 from pydantic_core import PydanticCustomError
 
 MAX_LABEL = 128
 MAX_TEXT = 2000
 MAX_LOOKS = 50
+MAX_VALUE = 1e100  # sums of squares of larger values could overflow
 ONE_LINE = r"^[^\x00-\x1f\x7f]*$"
 LINES = r"^[^\x00-\x08\x0b\x0c\x0e-\x1f\x7f]*$"
 
@@ -34,6 +27,17 @@ def wrong(detail: str, *below: str | int) -> PydanticCustomError:
 def number_text(number: float) -> str:
     """The shortest spelling that reads back as this number, with no `.0`."""
     return str(int(number)) if abs(number) < 2**53 and number == int(number) else repr(number)
+
+
+def scalar_text(value: Any) -> Any:
+    """JSON's numbers and truth values as text, so that they equal the same thing read from a file."""
+    if type(value) is bool:
+        return "true" if value else "false"
+    if type(value) is int or type(value) is float:
+        if not abs(value) <= MAX_VALUE:
+            raise ValueError("Give a finite number, no larger than 1e100.")
+        return str(value) if type(value) is int else number_text(value)
+    return value
 
 
 def _digits(value: Any) -> Any:
@@ -71,3 +75,5 @@ Number = Annotated[float, Field(strict=True, allow_inf_nan=False)]
 Count = Annotated[int, Field(strict=True, ge=1, le=100_000_000)]
 Flag = Annotated[bool, Field(strict=True)]
 BlockSize = Annotated[int, Field(strict=True, ge=2, le=10_000)]
+# A blank reason is no reason.
+Reason = Annotated[Annotated[str, _line(MAX_TEXT, LINES, 0)] | None, AfterValidator(lambda text: text or None)]

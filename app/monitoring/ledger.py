@@ -76,8 +76,8 @@ class Ledger:
         repeated: set[str] = set()
         touched: dict[tuple[str, str], int] = {}
         for index, record in enumerate(records):
-            subject, arm, get = record["subject"], record["arm"], record.get
-            stratum, block, day = get("stratum") or "", get("block") or "", get("randomized_on")
+            subject, arm, given = record["subject"], record["arm"], record.get("covariates")
+            stratum, block, day = record.get("stratum") or "", record.get("block") or "", record.get("randomized_on")
             try:
                 if arm not in arms:
                     raise Unfit("arm", f"The design's arms are {', '.join(map(repr, design.arms.names))}.")
@@ -85,8 +85,8 @@ class Ledger:
                     raise Unfit("block", "This trial is randomized in blocks, so every record needs its block.")
                 if dated and not day:
                     raise Unfit("randomized_on", "Looks by events need the date of every randomization.")
-                extra = covariates_text(design, get("covariates")) if adjusted or get("covariates") else None
-                content = (subject, record["center"], stratum, block, arm, get("block_size"), day, extra)
+                extra = covariates_text(design, given) if adjusted or given else None
+                content = (subject, record["center"], stratum, block, arm, record.get("block_size"), day, extra)
                 old = current.get(subject)
                 if old is None:
                     row = _new(Randomization, (*content, 1, entry, self.randomized, entry))
@@ -113,8 +113,8 @@ class Ledger:
             current[subject] = row
             rows.append(row)
             touched[stratum, block] = index
-        _refuse(invalid, conflicts)
-        if size:
+        _refuse("randomizations", invalid, conflicts)
+        if size and touched:
             change.warnings = self._check_blocks(touched)
         return rows, change
 
@@ -149,7 +149,7 @@ class Ledger:
                 or controls * shares > size * control_share
             ):
                 unbalanced.append(key)
-        _refuse([], conflicts)
+        _refuse("randomizations", [], conflicts)
         warnings = [f"{block_name(*key)} does not follow the allocation." for key in unbalanced[:MAX_WARNINGS]]
         if len(unbalanced) > MAX_WARNINGS:
             warnings.append(f"{len(unbalanced) - MAX_WARNINGS} more blocks do not follow the allocation.")
@@ -195,12 +195,16 @@ class Ledger:
                 continue
             current[subject] = row
             rows.append(row)
-        _refuse(invalid, conflicts)
+        _refuse("outcomes", invalid, conflicts)
         return rows, change
 
 
-def _refuse(invalid: list[Fault], conflicts: list[Fault]) -> None:
-    if invalid:
-        raise Invalid("Some records are not valid, so none was stored.", invalid)
-    if conflicts:
-        raise Conflict("Some records clash with those on file, so none was stored.", conflicts)
+def _refuse(about: str, invalid: list[Fault], conflicts: list[Fault]) -> None:
+    if invalid or conflicts:
+        refusal = (
+            Invalid("Some records are not valid, so none was stored.", invalid)
+            if invalid
+            else Conflict("Some records clash with those on file, so none was stored.", conflicts)
+        )
+        refusal.about = about
+        raise refusal

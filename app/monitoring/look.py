@@ -34,6 +34,10 @@ class Taken:
     """w × r for each member."""
     horizon: str | None
 
+    def data(self, cohort: Cohort) -> DataSet:
+        """Its data set again, from the cohort as it stood."""
+        return DataSet(cohort, np.isin(cohort.arrival, self.members), self.look.cutoff)
+
 
 def next_target(design: Design, last: Look | None) -> int | None:
     """The progress at which the next planned look falls due."""

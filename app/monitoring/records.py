@@ -8,22 +8,10 @@ from pydantic import BeforeValidator, ConfigDict, Field, StringConstraints, With
 from typing_extensions import TypedDict
 
 from app.monitoring.design import Design
-from app.monitoring.fields import ONE_LINE, BlockSize, Day, Label, Name, Number, number_text
+from app.monitoring.fields import MAX_VALUE, ONE_LINE, BlockSize, Day, Label, Name, Number, number_text, scalar_text
 
-# Sums of squares of larger values could overflow.
-MAX_VALUE = 1e100
 MAX_DAYS = 100_000
 MAX_COVARIATES = 50
-
-
-def _covariate_text(value: Any) -> Any:
-    if type(value) is bool:
-        return "true" if value else "false"
-    if type(value) is int or type(value) is float:
-        if not abs(value) <= MAX_VALUE:
-            raise ValueError("Give a finite number, no larger than 1e100.")
-        return str(value) if type(value) is int else number_text(value)
-    return value
 
 
 def _truth(value: Any) -> Any:
@@ -37,7 +25,7 @@ def _count_truth(value: Any) -> Any:
 Covariate = Annotated[
     str,
     StringConstraints(strip_whitespace=True, max_length=128, pattern=ONE_LINE),
-    BeforeValidator(_covariate_text),
+    BeforeValidator(scalar_text),
     WithJsonSchema({"type": ["string", "number", "boolean"]}),
 ]
 Truth = Annotated[bool, Field(strict=True), BeforeValidator(_truth, json_schema_input_type=bool | int)]

@@ -5,9 +5,18 @@ from collections.abc import Sequence
 from app.monitoring.cohort import Cohort
 from app.monitoring.dataset import DataSet
 from app.monitoring.design import Design
-from app.monitoring.ledger import Ledger
+from app.monitoring.ledger import Change, Ledger
+from app.monitoring.levels import check_level_count, levels_of
 from app.monitoring.look import Monitor
 from app.monitoring.records import OutcomeRecord, RandomizationRecord
+
+
+def add_randomizations(ledger: Ledger, records: Sequence[RandomizationRecord]) -> Change:
+    """Under the same limits as in the service."""
+    rows, change = ledger.add_randomizations(records, entry=1, reason=None)
+    for factor, names in levels_of(ledger.design, rows).items():
+        check_level_count(factor, len(names))
+    return change
 
 
 def replay(
@@ -18,7 +27,7 @@ def replay(
     final: bool = False,
 ) -> Monitor:
     ledger = Ledger(design)
-    ledger.add_randomizations(randomizations, entry=1, reason=None)
+    add_randomizations(ledger, randomizations)
     ledger.add_outcomes(outcomes, entry=1, reason=None)
     return replay_ledger(ledger, final=final)
 

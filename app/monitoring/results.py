@@ -56,7 +56,7 @@ class Effect(Model):
 
 
 class RepeatedP(Model):
-    value: float | None = Field(description="One-sided values stop at 0.5.")
+    value: float | None = Field(description="0.5 stands for 0.5 or more.")
     reason: str | None = Field(None, description="Why there is no value.")
 
 
@@ -113,7 +113,7 @@ class Look(Model):
     effect: Effect | None = None
     repeated_p: RepeatedP
     conditional_power: Power | None = None
-    projected: list[Projection] = []
+    projected: list[Projection] = Field(default_factory=list)
     final_inference: FinalInference | None = None
     warnings: list[str]
     data_digest: str
@@ -124,3 +124,12 @@ class Look(Model):
     @property
     def crossed(self) -> bool:
         return self.decision in ("efficacy", "harm")
+
+
+class History(Model):
+    """The shape that `GET …/looks` and `analyze --json` share."""
+
+    items: list[Look]
+    total: int
+    next_offset: int | None = Field(None, description="Null on the last page.")
+    failure: str | None = Field(None, description="Why the next look, though tried, is not on record.")

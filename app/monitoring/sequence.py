@@ -190,7 +190,7 @@ class Position:
         else:
             touching = rule.shape(planned) * z / rule.shape(planned)[self.planned_index]
         size = boundaries.spent_by(touching, correlations_of(planned), sides=rule.sides)[-1]
-        return RepeatedP(value=min(float(size), rule.sides / 2))
+        return RepeatedP(value=min(float(size), inference.LARGEST_P))
 
     def stagewise(self, z: float) -> inference.Stagewise:
         rule, held = self.design.boundary, [stage.bound for stage in self.earlier]

@@ -7,6 +7,7 @@ import numpy as np
 from app.monitoring.dataset import DataSet
 from app.monitoring.results import ArmSummary, ByArm, Look, Uninformative
 from app.stats.arrays import Bools, Floats, total_by
+from app.stats.blocks import Blocks
 from app.stats.layout import free_subjects
 from app.stats.scores import RiskSets
 
@@ -62,7 +63,7 @@ def _informative(data: DataSet) -> Bools:
     adjustment = data.design.adjustment
     if adjustment.method == "conditional" and "center" in adjustment.factors:
         return free_subjects(data.block, data.center, data.treated)
-    return data.fit.blocks.informative
+    return Blocks(data.block, data.treated).informative
 
 
 def uninformative(data: DataSet) -> Uninformative:

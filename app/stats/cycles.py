@@ -10,6 +10,7 @@ its rank among them is a valid p-value however slowly the chain mixes.
 """
 
 import numpy as np
+from numpy.typing import NDArray
 
 from app.stats.arrays import Bools, Floats, Ints
 from app.stats.layout import edges, free_subjects
@@ -61,7 +62,7 @@ class CycleSampler:
         cycle = max(2.0, 0.6 / float(share @ share) ** 0.5)  # the birthday bound on a walk
         return int(REVERSALS * self.size / cycle) + 20
 
-    def _run(self, state: Ints, steps: int, rng: np.random.Generator) -> Ints:
+    def _run(self, state: NDArray[np.int32], steps: int, rng: np.random.Generator) -> NDArray[np.int32]:
         chains, vertices = len(state), len(self._degree)
         slots = state.reshape(-1)
         seen = np.zeros(chains * vertices, dtype=np.int32)

@@ -40,9 +40,7 @@ def beta_spending_bounds(
         return bounds, spent
 
     start = min(critical[last], 8.0) - float(ndtri(targets[last]))
-    drift = falling_root(
-        lambda x: bounds_at(x)[1] - targets[last], start=start, step=0.25, reach=40, tolerance=1e-8
-    )
+    drift = falling_root(lambda x: bounds_at(x)[1] - targets[last], start=start, step=0.25, reach=40, tolerance=1e-8)
     return bounds_at(start if drift is None else drift)[0]
 
 

@@ -1,6 +1,7 @@
 """Inference that allows for the looks, on the scale where benefit is positive."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -12,8 +13,8 @@ from app.stats.integration import crossing, relative_drift
 from app.stats.roots import falling_root
 from app.stats.spending import Spending
 
-# Repeated p-values are sought between these levels on one side, and reported at the nearer one outside.
-LEVELS = (1e-15, 0.4999999)
+# A repeated p-value outside this range is reported at its nearer end. No design has an alpha above it.
+SMALLEST_P, LARGEST_P = 1e-15, 0.5
 
 
 class Stagewise(NamedTuple):
@@ -40,9 +41,7 @@ def stagewise(z: float, earlier: Numbers, correlations: Numbers, *, alpha: float
 
     def drift_with(chance_above: float) -> float:
         start = z + float(ndtri(chance_above))
-        root = falling_root(
-            lambda x: chance_above - tails(x)[1], start=start, step=0.25, reach=1e6, tolerance=1e-9
-        )
+        root = falling_root(lambda x: chance_above - tails(x)[1], start=start, step=0.25, reach=1e6, tolerance=1e-9)
         if root is None:
             raise ArithmeticError("the stagewise interval was not found")
         return root
@@ -52,24 +51,20 @@ def stagewise(z: float, earlier: Numbers, correlations: Numbers, *, alpha: float
     return Stagewise(p_value, drift_with(alpha / sides), drift_with(0.5), drift_with(1 - alpha / sides))
 
 
-def repeated_p(
-    z: float, spending: Spending, times: Sequence[float], correlations: Numbers, *, sides: int
-) -> float:
-    """The smallest alpha at which the same spending function would reject at this look."""
+def repeated_p(z: float, spending: Spending, times: Sequence[float], correlations: Numbers, *, sides: int) -> float:
+    """The smallest alpha at which the same spending function would reject at this look.
 
-    def bound(level: float) -> float:
-        targets = [spending(t, level) for t in times]
-        return min(float(spending_bounds(targets, correlations, sides=sides).critical[-1]), 1e3)
+    Bounds are nearly linear in the normal quantile of the level, so the search runs on that.
+    """
+    z = abs(z) if sides == 2 else z
 
-    return sides * _level_where(bound, abs(z) if sides == 2 else z)
+    @cache
+    def gap(quantile: float) -> float:
+        targets = [spending(t, float(ndtr(-quantile))) for t in times]
+        return min(float(spending_bounds(targets, correlations, sides=sides).critical[-1]), 1e3) - z
 
-
-def _level_where(bound: Callable[[float], float], z: float) -> float:
-    """Bounds are nearly linear in the normal quantile of the level, so the search runs on that."""
-    strict, loose = (-float(ndtri(level)) for level in LEVELS)
+    strict, loose = (-float(ndtri(p / sides)) for p in (SMALLEST_P, LARGEST_P))
+    if gap(loose) >= 0:
+        return LARGEST_P
     strict = min(strict, max(z + 1e-6, loose))  # a repeated p-value is never below the nominal one
-    if bound(float(ndtr(-loose))) >= z:
-        return 0.5
-    if bound(float(ndtr(-strict))) <= z:
-        return float(ndtr(-strict))
-    return float(ndtr(-brentq(lambda x: bound(float(ndtr(-x))) - z, loose, strict, xtol=1e-9)))
+    return sides * float(ndtr(-(strict if gap(strict) <= 0 else brentq(gap, loose, strict, xtol=1e-9))))

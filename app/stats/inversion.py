@@ -32,7 +32,13 @@ class Inversion:
         return score / variance**0.5 if variance > 0 else 0.0
 
     def effect_at(self, z: float) -> float | None:
-        """The effect that leaves this z, or None where the data do not bound it."""
+        """The effect that leaves this z, or None where the data do not bound it.
+
+        Where a whole range of effects leaves z at 0, as ranks allow, the estimate is its middle.
+        """
+        if z == 0:
+            low, high = self.effect_at(1e-11), self.effect_at(-1e-11)
+            return None if low is None or high is None else (low + high) / 2
         return falling_root(
             lambda effect: self.z(effect) - z,
             start=0.0,

@@ -13,9 +13,7 @@ TABLE_ROWS = 8192  # small enough for a table to stay in the processor's cache
 CHUNK_CELLS = 2_000_000
 
 
-def redraw_scores(
-    residuals: Floats, block: Ints, treated: Bools, *, draws: int, rng: np.random.Generator
-) -> Floats:
+def redraw_scores(residuals: Floats, block: Ints, treated: Bools, *, draws: int, rng: np.random.Generator) -> Floats:
     """U under `draws` fresh randomizations: one row a draw, and one column for each column of residuals.
 
     Every assignment of a small block is listed, and the lists of several blocks are crossed into one

@@ -51,4 +51,4 @@ class RiskSets:
 
     def kaplan_meier(self) -> Floats:
         """Survival just after each distinct time, for ungrouped data."""
-        return np.cumprod(1 - self.events / self.at_risk)
+        return np.cumprod(1 - self.events / self.at_risk, dtype=np.float64)

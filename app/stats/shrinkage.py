@@ -1,37 +1,90 @@
 """The REML ridge penalty on centre effects, for y ~ block + other terms + (1 | center).
 
 Let L be the centres' normal matrix once the fixed terms are projected out, b their totals of the
-projected scores, and S the projected sum of squares on d degrees of freedom. The penalty λ minimises
+projected scores, and S the projected sum of squares on d degrees of freedom. The penalty is 1 / γ for the
+variance ratio γ that minimises
 
-    d log(S − bᵀ(L + λ)⁻¹b) + log det(1 + L / λ)
+    d log(S − γ bᵀ(1 + γL)⁻¹b) + log det(1 + γL)
 
-Both terms are sums over the spectrum of L, so the spectrum is found once and λ is then cheap.
+L is reduced to tridiagonal form once, after which each γ costs time in proportion to the centres.
 """
 
 from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
-from scipy import linalg, optimize, sparse
+from scipy import sparse
+from scipy.linalg.lapack import dsytrd
 
 from app.stats.arrays import Floats
 from app.stats.blocks import Blocks
 from app.stats.terms import Terms
 
-# Above this many centres a dense spectrum is too slow, and Lanczos quadrature stands in. Any arm-blind
-# penalty gives a valid test, so the approximation can cost power but not size.
-EXACT_LIMIT = 1500
-PROBES = 24
-LANCZOS_STEPS = 60
-# Centre variance over residual variance, in the weights' units. The lowest value stands for zero.
-RATIOS = np.logspace(-10, 8, 73)
+# Above this many centres a dense reduction is too slow, and Lanczos quadrature with random probes stands
+# in. Any arm-blind penalty gives a valid test, so the approximation can cost power but not size.
+EXACT_LIMIT = 2000
+PROBES = 32
+LANCZOS_STEPS = 80
+# The lowest ratio stands for no centre variance.
+LOG_RATIOS = np.log(np.logspace(-10, 8, 37))
+ZOOMS = 5
 
 
-class Spectrum(NamedTuple):
-    """Σ weight × f(node) stands for a trace or a quadratic form of f(L)."""
+class Tridiagonal(NamedTuple):
+    """Symmetric matrices, one to a row, in a basis whose first vector is v / |v|."""
 
-    nodes: Floats
-    weights: Floats
+    diagonal: Floats
+    beside: Floats
+    length: Floats
+    """|v|"""
+
+    def pivots(self, ratios: Floats) -> tuple[Floats, Floats]:
+        """log det(1 + γL), and the first pivot p, which gives vᵀf(L)v = |v|² / p for f = 1 / (1 + γx)."""
+        pivot = 1 + ratios * self.diagonal[:, -1:]
+        log_det, squared = np.log(pivot), ratios**2
+        for k in range(self.diagonal.shape[1] - 2, -1, -1):
+            pivot = 1 + ratios * self.diagonal[:, k, None] - squared * self.beside[:, k, None] ** 2 / pivot
+            log_det += np.log(np.maximum(pivot, 1, out=pivot))  # no pivot of 1 + γL is below 1
+        return log_det, pivot
+
+
+def tridiagonalize(matrices: Floats, vectors: Floats) -> Tridiagonal:
+    """Householder's reduction of each L, bordered by its v, keeps v as the first basis vector."""
+    size = vectors.shape[1] + 1
+    diagonal, beside = np.empty((len(vectors), size)), np.empty((len(vectors), size - 1))
+    bordered = np.zeros((size, size), order="F")
+    for row, (matrix, vector) in enumerate(zip(matrices, vectors, strict=True)):
+        bordered[1:, 0], bordered[1:, 1:] = vector, matrix.T
+        _, diagonal[row], beside[row], _, _ = dsytrd(bordered, lower=1, lwork=32 * size, overwrite_a=1)
+    return Tridiagonal(diagonal[:, 1:], beside[:, 1:], np.abs(beside[:, 0]))
+
+
+def best_ratios(
+    form: Tridiagonal, squares: Floats, freedom: Floats, log_det: Callable[[Floats], Floats] | None = None
+) -> Floats:
+    """One γ for each row of `form`: a coarse grid, then halvings around the best point, then a parabola."""
+    share = (form.length**2 / np.maximum(squares, 1e-300))[:, None]
+
+    def deviance(log_ratios: Floats) -> Floats:
+        ratios = np.exp(log_ratios)
+        own, pivot = form.pivots(ratios)
+        left = np.maximum(1 - share * ratios / pivot, 1e-14)
+        return freedom[:, None] * np.log(left) + (log_det(ratios) if log_det else own)
+
+    heights = deviance(np.tile(LOG_RATIOS, (len(squares), 1)))
+    # Where the data cannot tell centre from noise the deviance is flat; take the least adjustment.
+    coarse = np.argmax(heights <= heights.min(axis=1, keepdims=True) + 1e-6, axis=1)
+    best, step = LOG_RATIOS[coarse], LOG_RATIOS[1] - LOG_RATIOS[0]
+    around = np.array([-1.0, 0.0, 1.0])
+    for _ in range(ZOOMS):
+        step /= 2
+        best = best + step * around[deviance(best[:, None] + step * around).argmin(axis=1)]
+    for _ in range(2):
+        low, middle, high = deviance(best[:, None] + step * around).T
+        best = best + step * np.clip((low - high) / np.maximum(2 * (low - 2 * middle + high), 1e-300), -1, 1)
+        step /= 8
+    at_edge = (coarse == 0) | (coarse == len(LOG_RATIOS) - 1)
+    return np.exp(np.where(at_edge, LOG_RATIOS[coarse], best))
 
 
 def reml_penalty(blocks: Blocks, terms: Terms, centers: int, swept: Floats) -> float:
@@ -49,51 +102,32 @@ def reml_penalty(blocks: Blocks, terms: Terms, centers: int, swept: Floats) -> f
         cross, fitted = normal[:centers, centers:] @ whiten, totals[centers:] @ whiten
         b, squares, freedom = b - cross @ fitted, squares - fitted @ fitted, freedom - int(keep.sum())
     if freedom <= 0 or squares <= 0 or not b.any():
-        return float(1 / RATIOS[0])
-
+        return float(np.exp(-LOG_RATIOS[0]))
+    log_det = None
     if centers <= EXACT_LIMIT:
-        values, vectors = linalg.eigh(own.toarray() - cross @ cross.T, driver="evd")
-        trace, form = Spectrum(values, np.ones(centers)), Spectrum(values, (b @ vectors) ** 2)
+        form = tridiagonalize((own.toarray() - cross @ cross.T)[None], b[None])
     else:
-        signs = np.random.default_rng(0).choice([-1.0, 1.0], size=(centers, PROBES))
-        form, *probes = _lanczos(lambda v: own @ v - cross @ (cross.T @ v), np.column_stack([b, signs]))
-        nodes, weights = (np.concatenate(part) for part in zip(*probes, strict=True))
-        trace = Spectrum(nodes, weights / PROBES)
-    return 1 / _best_ratio(trace, form, squares, freedom)
+        form, log_det = _by_probes(lambda v: own @ v - cross @ (cross.T @ v), b)
+    return float(1 / best_ratios(form, np.array([squares]), np.array([float(freedom)]), log_det)[0])
 
 
-def _best_ratio(trace: Spectrum, form: Spectrum, squares: float, freedom: int) -> float:
-    trace_nodes, form_nodes = np.maximum(trace.nodes, 0), np.maximum(form.nodes, 0)
-
-    def deviance(log_ratio: float) -> float:
-        ratio = np.exp(log_ratio)
-        explained = form.weights @ (ratio / (1 + ratio * form_nodes)) / squares
-        return freedom * np.log(max(1 - explained, 1e-14)) + trace.weights @ np.log1p(ratio * trace_nodes)
-
-    grid = np.log(RATIOS)
-    heights = np.array([deviance(x) for x in grid])
-    # Where the data cannot tell centre from noise the deviance is flat; take the least adjustment.
-    best = int(np.argmax(heights <= heights.min() + 1e-9))
-    if best in (0, len(grid) - 1):
-        return float(RATIOS[best])
-    bounds = (grid[best - 1], grid[best + 1])
-    return float(np.exp(optimize.minimize_scalar(deviance, bounds=bounds, options={"xatol": 1e-8}).x))
-
-
-def _lanczos(times: Callable[[Floats], Floats], starts: Floats) -> list[Spectrum]:
-    """Gauss quadrature for vᵀf(L)v, for each column v (Golub and Meurant's method)."""
+def _by_probes(times: Callable[[Floats], Floats], b: Floats) -> tuple[Tridiagonal, Callable[[Floats], Floats]]:
+    """Lanczos's reduction from b, and log det as the mean of vᵀ log(1 + γL) v over fixed random signs v."""
+    starts = np.column_stack([b, np.random.default_rng(0).choice([-1.0, 1.0], size=(len(b), PROBES))])
     lengths = np.linalg.norm(starts, axis=0)
     now, before, link = starts / lengths, np.zeros_like(starts), np.zeros(starts.shape[1])
-    diagonal, links = [], []
-    for _ in range(LANCZOS_STEPS):
+    diagonal, beside = np.empty((2, PROBES + 1, LANCZOS_STEPS))
+    for step in range(LANCZOS_STEPS):
         image = times(now) - link * before
-        diagonal.append(np.einsum("ij,ij->j", now, image))
-        image -= diagonal[-1] * now
-        link = np.linalg.norm(image, axis=0)
-        links.append(link)
+        diagonal[:, step] = np.einsum("ij,ij->j", now, image)
+        image -= diagonal[:, step] * now
+        beside[:, step] = link = np.linalg.norm(image, axis=0)
         before, now = now, image / np.maximum(link, 1e-300)
-    spectra = []
-    for length, d, e in zip(lengths, np.transpose(diagonal), np.transpose(links), strict=True):
-        nodes, vectors = np.linalg.eigh(np.diag(d) + np.diag(e[:-1], -1))
-        spectra.append(Spectrum(nodes, (length * vectors[0]) ** 2))
-    return spectra
+    probes = [np.diag(d) + np.diag(e[:-1], -1) for d, e in zip(diagonal[1:], beside[1:], strict=True)]
+    nodes, vectors = np.linalg.eigh(probes)
+    weights = (len(b) / PROBES * vectors[:, 0] ** 2).ravel()
+
+    def log_det(ratios: Floats) -> Floats:
+        return np.log1p(ratios[..., None] * np.maximum(nodes.ravel(), 0)) @ weights
+
+    return Tridiagonal(diagonal[:1], beside[:1, :-1], lengths[:1]), log_det

@@ -1,0 +1,43 @@
+"""What each role may do."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+from app.errors import Forbidden
+
+TrialRole = Literal["randomizer", "coordinator", "observer", "committee", "statistician"]
+Action = Literal[
+    "administer", "read_open", "read_closed", "randomize", "send_outcomes", "send_files", "recommend", "conduct"
+]
+
+ROLES: dict[Action, tuple[str, ...]] = {
+    "administer": ("administrator",),
+    "read_open": ("administrator", "randomizer", "coordinator", "observer", "committee", "statistician"),
+    "read_closed": ("committee", "statistician"),
+    "randomize": ("randomizer", "statistician"),
+    "send_outcomes": ("coordinator", "statistician"),
+    "send_files": ("randomizer", "coordinator", "statistician"),
+    "recommend": ("committee", "statistician"),
+    "conduct": ("statistician",),  # take looks, amend the design, export subject-level data
+}
+
+
+@dataclass(frozen=True)
+class Actor:
+    name: str
+    role: str
+    token: str | None = None
+    trial: str | None = None
+    """The one trial that the token is good for."""
+
+    def may(self, action: Action) -> bool:
+        return self.role in ROLES[action]
+
+    def require(self, action: Action) -> None:
+        if not self.may(action):
+            raise Forbidden(f"This needs the role {' or '.join(ROLES[action])}, and yours is {self.role}.")
+
+
+# Automatic looks are the service's own act, whoever sent the record that made them due.
+SCHEDULE = Actor("schedule", "service")
+OPERATOR = Actor("command line", "operator")

@@ -1,0 +1,24 @@
+import sqlalchemy as sa
+
+from app.database import metadata, required
+
+tokens = sa.Table(
+    "tokens",
+    metadata,
+    sa.Column("id", sa.Text, primary_key=True),
+    sa.Column("trial", sa.Integer, sa.ForeignKey("trials.key")),  # null for the administrator
+    required("name"),
+    required("role"),
+    required("hash", unique=True),
+    required("created_at"),
+    sa.Column("expires_at", sa.Text),
+    sa.Column("revoked_at", sa.Text),
+)
+
+sessions = sa.Table(
+    "sessions",
+    metadata,
+    sa.Column("hash", sa.Text, primary_key=True),
+    sa.Column("token", sa.Text, sa.ForeignKey("tokens.id"), nullable=False),
+    required("expires_at"),
+)

@@ -1,0 +1,132 @@
+"""Tokens are random, shown once, and stored as SHA-256 hashes."""
+
+import hashlib
+import secrets
+from datetime import UTC, datetime
+
+import sqlalchemy as sa
+from pydantic import AwareDatetime, ConfigDict, Field, field_validator
+
+from app import clock
+from app.access.roles import OPERATOR, Actor, TrialRole
+from app.access.tables import sessions, tokens
+from app.database import Database, RowQuery, heartbeat
+from app.errors import NotFound, Unauthenticated
+from app.monitoring.fields import Model, Name
+from app.settings import Settings
+from app.trials.tables import trials
+from app.trials.work import Caller, View, Work, load_view
+
+
+class TokenRequest(Model):
+    model_config = ConfigDict(json_schema_extra={"examples": [{"name": "Committee chair", "role": "committee"}]})
+
+    name: Name = Field(description="The person or system, as the audit trail will show them.")
+    role: TrialRole
+    expires_at: AwareDatetime | None = Field(None, description="Without it, the token lasts until revoked.")
+
+    @field_validator("expires_at")
+    @classmethod
+    def _ahead(cls, moment: datetime | None) -> datetime | None:
+        if moment and not (moment.year < 2200 and moment > datetime.now(UTC)):
+            raise ValueError("Give a time in the future, before the year 2200.")
+        return moment
+
+
+class Token(Model):
+    id: str
+    name: str
+    role: str
+    created_at: str
+    expires_at: str | None
+    revoked_at: str | None
+
+
+class IssuedToken(Token):
+    token: str = Field(description="Shown only here.")
+
+
+class UnknownToken(Unauthenticated):
+    """Unlike an expired or revoked token, this could be a guess."""
+
+
+def fingerprint(secret: str) -> str:
+    return hashlib.sha256(secret.encode(errors="replace")).hexdigest()
+
+
+def new_secret() -> str:
+    return "ilk_" + secrets.token_urlsafe(32)
+
+
+def new_id(prefix: str) -> str:
+    """Random, so that an id says nothing of how many others exist."""
+    return f"{prefix}_{secrets.token_hex(12)}"
+
+
+def in_force() -> sa.ColumnElement[bool]:
+    unexpired = tokens.c.expires_at.is_(None) | (tokens.c.expires_at > clock.now())
+    return tokens.c.revoked_at.is_(None) & unexpired
+
+
+def issue(caller: Caller, request: TokenRequest) -> IssuedToken:
+    secret = new_secret()
+    expires_at = clock.stamp(request.expires_at) if request.expires_at else None
+    token = {"id": new_id("tok"), "name": request.name, "role": request.role, "expires_at": expires_at}
+    with caller.work() as work:
+        work.audit("token.issued", token)
+        token |= {"created_at": clock.now(), "revoked_at": None}
+        work.connection.execute(tokens.insert().values(**token, trial=work.key, hash=fingerprint(secret)))
+    return IssuedToken.model_validate({**token, "token": secret})
+
+
+def listing(view: View) -> RowQuery:
+    columns = (tokens.c[name] for name in Token.model_fields)
+    return sa.select(*columns).where(tokens.c.trial == view.key).order_by(tokens.c.created_at, tokens.c.id)
+
+
+def revoke(caller: Caller, token_id: str) -> None:
+    with caller.work() as work:
+        token = work.connection.execute(listing(work).where(tokens.c.id == token_id)).first()
+        if token is None:
+            raise NotFound("This trial has no token with this id.")
+        if token.revoked_at is None:
+            work.connection.execute(tokens.update().where(tokens.c.id == token_id).values(revoked_at=clock.now()))
+            work.audit("token.revoked", {"id": token_id, "name": token.name, "role": token.role})
+
+
+def actor_where(database: Database, condition: sa.ColumnElement[bool]) -> Actor:
+    query = sa.select(tokens, trials.c.id.label("trial_id")).select_from(tokens.outerjoin(trials))
+    with database.read() as connection:
+        token = connection.execute(query.where(condition)).first()
+    if token is None:
+        raise UnknownToken("This token is not known. Check that all of it was copied.")
+    if token.revoked_at:
+        raise Unauthenticated("This token has been revoked. Ask the administrator for a new one.")
+    if token.expires_at and token.expires_at <= clock.now():
+        raise Unauthenticated("This token has expired. Ask the administrator for a new one.")
+    return Actor(token.name, token.role, token.id, token.trial_id)
+
+
+def ensure_administrator(database: Database, settings: Settings, *, replace: bool = False) -> str | None:
+    """Make the configured token the administrator's, or make one up if there is none or on `replace`.
+
+    Returns a token that was made up. A replacement ends the old token's sessions and shows on every trail.
+    """
+    configured = settings.admin_token.get_secret_value() if settings.admin_token and not replace else None
+    secret, own = configured or new_secret(), tokens.c.trial.is_(None)
+    with database.write() as connection:
+        connection.execute(heartbeat.update().values(at=clock.now()))  # servers starting together queue here
+        old = connection.execute(sa.select(tokens).where(own)).first()
+        if old is None:
+            row = {"id": new_id("tok"), "name": "administrator", "role": "administrator"}
+            connection.execute(tokens.insert().values(**row, hash=fingerprint(secret), created_at=clock.now()))
+        elif replace or (configured and old.hash != fingerprint(configured)):
+            for trial_id in connection.scalars(sa.select(trials.c.id).order_by(trials.c.key)).all():
+                work = Work(**vars(load_view(connection, trial_id, lock=True)), actor=OPERATOR, settings=settings)
+                work.audit("administrator.replaced")
+                work.save()
+            connection.execute(sessions.delete().where(sessions.c.token == old.id))
+            connection.execute(tokens.update().where(own).values(hash=fingerprint(secret)))
+        else:
+            return None
+    return None if configured else secret

@@ -1,0 +1,1 @@
+"""Subscriptions, the queue of alerts, and their delivery."""

@@ -1,0 +1,100 @@
+"""The queue that workers share.
+
+A worker leases a subscription, not an alert. Each receiver so has at most one delivery under way, and a
+slow one holds up nobody else. A lease that its worker never gives back runs out, and the alert goes again.
+"""
+
+import random
+from typing import Any, NamedTuple
+
+import sqlalchemy as sa
+
+from app import clock
+from app.access.tables import tokens
+from app.access.tokens import in_force
+from app.alerts.tables import alerts, attempts, subscriptions
+from app.database import Database, RowQuery
+
+LONGEST_WAIT_SECONDS = 3 * 3600
+RETRY_FOR_SECONDS = 7 * 86_400
+
+
+class Delivery(NamedTuple):
+    id: str
+    subscription: str
+    payload: str
+    queued_at: str
+    failures: int
+    kind: str
+    target: str
+    secret: str | None
+    lease: str
+
+
+class Attempt(NamedTuple):
+    delivered: bool
+    outcome: str
+
+
+def live_subscriptions() -> RowQuery:
+    """A subscription lasts only as long as the token that made it."""
+    return sa.select(subscriptions).join(tokens).where(subscriptions.c.ended_at.is_(None), in_force())
+
+
+def _owed(column: sa.ColumnElement[Any]) -> RowQuery:
+    live = live_subscriptions().with_only_columns(subscriptions.c.id)
+    return sa.select(column).where(alerts.c.subscription.in_(live))
+
+
+def oldest_undelivered(connection: sa.Connection) -> str | None:
+    query = _owed(sa.func.min(alerts.c.created_at)).where(alerts.c.state.in_(("pending", "failed")))
+    return connection.scalar(query)
+
+
+def _due() -> sa.ColumnElement[bool]:
+    return (alerts.c.state == "pending") & (alerts.c.next_attempt_at <= clock.now())
+
+
+def waiting_subscriptions(database: Database, limit: int) -> list[str]:
+    free = sa.select(subscriptions.c.id).where(subscriptions.c.leased_until < clock.now())
+    query = _owed(alerts.c.subscription).where(_due(), alerts.c.subscription.in_(free))
+    query = query.group_by(alerts.c.subscription).order_by(sa.func.min(alerts.c.next_attempt_at))
+    with database.read() as connection:
+        return list(connection.scalars(query.limit(limit)))
+
+
+def claim(database: Database, subscription: str, lease_seconds: float) -> Delivery | None:
+    """The subscription's oldest due alert, unless another worker has the subscription."""
+    own = subscriptions.c.id == subscription
+    with database.write() as connection:
+        free = sa.select(subscriptions).where(own, subscriptions.c.leased_until < clock.now())
+        found = connection.execute(free.with_for_update(skip_locked=True, key_share=True)).first()
+        query = _owed(alerts.c.id).add_columns(*alerts.c["subscription", "payload", "queued_at", "failures"])
+        query = query.where(alerts.c.subscription == subscription, _due())
+        alert = connection.execute(query.order_by(alerts.c.created_at).limit(1)).first() if found else None
+        if found is None or alert is None:
+            return None
+        lease = clock.now(plus_seconds=lease_seconds)
+        connection.execute(subscriptions.update().where(own).values(leased_until=lease))
+    return Delivery._make((*alert, found.kind, found.target, found.secret, lease))
+
+
+def retry_wait(failures: int, first: float) -> float:
+    """Doubling, with jitter so that receivers that failed together are not all tried together."""
+    return min(first * 2.0 ** min(failures - 1, 40), LONGEST_WAIT_SECONDS) * random.uniform(0.5, 1)
+
+
+def settle(database: Database, delivery: Delivery, attempt: Attempt, first_retry: float) -> None:
+    values: dict[str, Any] = {"state": "delivered"}
+    if not attempt.delivered:
+        expired = clock.seconds_since(delivery.queued_at) > RETRY_FOR_SECONDS
+        retry = clock.now(plus_seconds=retry_wait(delivery.failures + 1, first_retry))
+        values = {"state": "failed" if expired else "pending", "failures": delivery.failures + 1}
+        values["next_attempt_at"] = retry
+    # A redelivery asked for meanwhile, or a worker that took over the lease, has the last word.
+    unchanged = (alerts.c.id == delivery.id) & (alerts.c.queued_at == delivery.queued_at)
+    held = (subscriptions.c.id == delivery.subscription) & (subscriptions.c.leased_until == delivery.lease)
+    with database.write() as connection:
+        connection.execute(attempts.insert().values(alert=delivery.id, at=clock.now(), **attempt._asdict()))
+        connection.execute(alerts.update().where(unchanged, alerts.c.state == "pending").values(values))
+        connection.execute(subscriptions.update().where(held).values(leased_until=""))

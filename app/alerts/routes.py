@@ -1,0 +1,94 @@
+import json
+from typing import Any
+
+import sqlalchemy as sa
+from fastapi import APIRouter
+
+from app import clock
+from app.access.guard import OpenReader
+from app.alerts import subscribing
+from app.alerts.tables import alerts, attempts
+from app.errors import NotFound
+from app.monitoring.errors import Conflict
+from app.monitoring.fields import Model
+from app.trials.work import Work
+from app.web.paging import Id, Page, Paging
+
+router = APIRouter(prefix="/v1/trials/{trial_id}/subscriptions", tags=["alerts"])
+
+
+class AttemptLog(Model):
+    at: str
+    delivered: bool
+    outcome: str
+
+
+class Alert(Model):
+    id: str
+    type: str
+    payload: dict[str, Any]
+    created_at: str
+    state: str
+    next_attempt_at: str | None
+    attempts: list[AttemptLog]
+
+
+def _alert(work: Work, row: Any, active: bool) -> Alert:
+    query = sa.select(*attempts.c["at", "delivered", "outcome"]).where(attempts.c.alert == row.id)
+    state = "cancelled" if row.state == "pending" and not active else row.state
+    return Alert(
+        id=row.id,
+        type=row.type,
+        payload=json.loads(row.payload),
+        created_at=row.created_at,
+        state=state,
+        next_attempt_at=row.next_attempt_at if state == "pending" else None,
+        attempts=[AttemptLog(**one._asdict()) for one in work.connection.execute(query.order_by(attempts.c.key))],
+    )
+
+
+@router.post("", status_code=201)
+def subscribe(caller: OpenReader, request: subscribing.SubscriptionRequest) -> subscribing.NewSubscription:
+    """Only closed roles may ask for the closed audience."""
+    return subscribing.subscribe(caller, request)
+
+
+@router.get("")
+def list_subscriptions(caller: OpenReader, paging: Paging) -> Page[subscribing.Subscription]:
+    """Blinded roles see the open ones alone."""
+    with caller.work() as work:
+        if caller.actor.may("read_closed"):
+            work.audit("subscriptions.read", reason=caller.reason)
+        return paging.of(work.connection, subscribing.visible(work), subscribing.Subscription.of)
+
+
+@router.delete("/{subscription_id}", status_code=204)
+def end_subscription(caller: OpenReader, subscription_id: Id) -> None:
+    with caller.work() as work:
+        subscribing.unsubscribe(work, subscription_id)
+
+
+@router.get("/{subscription_id}/alerts")
+def list_alerts(caller: OpenReader, subscription_id: Id, paging: Paging) -> Page[Alert]:
+    """The delivery log. An alert is pending, delivered, failed after a week of tries, or cancelled."""
+    with caller.work() as work:
+        subscription = subscribing.find(work, subscription_id)
+        if subscription.audience == "closed":
+            work.audit("alerts.read", {"subscription": subscription_id}, reason=caller.reason)
+        query = sa.select(alerts).where(alerts.c.subscription == subscription_id).order_by(alerts.c.created_at)
+        return paging.of(work.connection, query, lambda row: _alert(work, row, subscription.active))
+
+
+@router.post("/{subscription_id}/alerts/{alert_id}/redeliver", status_code=202)
+def redeliver_alert(caller: OpenReader, subscription_id: Id, alert_id: Id) -> Alert:
+    """Queue the alert again, under the same id."""
+    with caller.work() as work:
+        if not subscribing.find(work, subscription_id, to_change=True).active:
+            raise Conflict("This subscription has ended.")
+        again = alerts.update().where(alerts.c.id == alert_id, alerts.c.subscription == subscription_id)
+        again = again.values(state="pending", failures=0, queued_at=clock.now(), next_attempt_at=clock.now())
+        row = work.connection.execute(again.returning(alerts)).first()
+        if row is None:
+            raise NotFound("This subscription has no alert with this id.")
+        work.audit("alert.requeued", {"id": alert_id}, reason=caller.reason)
+        return _alert(work, row, True)

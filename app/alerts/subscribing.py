@@ -1,0 +1,129 @@
+"""Make, find and end subscriptions."""
+
+import base64
+import secrets
+from typing import Annotated, Any, Literal, Self
+
+import httpx
+from pydantic import AliasChoices, ConfigDict, Field, model_validator
+
+from app import clock
+from app.access.tables import tokens
+from app.access.tokens import in_force, new_id
+from app.alerts import targets
+from app.alerts.tables import subscriptions
+from app.database import RowQuery
+from app.errors import Forbidden, NotFound
+from app.monitoring.errors import Conflict, Invalid
+from app.monitoring.fields import Model, wrong
+from app.settings import Settings
+from app.trials.work import Caller, Work
+
+MAX_PER_TOKEN = 50
+MAIL_ADDRESS = r"^[A-Za-z0-9_%+'-]+(\.[A-Za-z0-9_%+'-]+)*@[A-Za-z0-9-]+(\.[A-Za-z0-9-]+)*$"
+
+
+class SubscriptionRequest(Model):
+    model_config = ConfigDict(
+        json_schema_extra={"examples": [{"kind": "webhook", "url": "https://example.org/hook", "audience": "open"}]}
+    )
+
+    kind: Literal["webhook", "email"]
+    audience: Literal["open", "closed"] = "open"
+    url: Annotated[str, Field(max_length=2000, pattern=r"^https?://[!-~]+$")] | None = None
+    address: Annotated[str, Field(max_length=254, pattern=MAIL_ADDRESS)] | None = Field(
+        None, validation_alias=AliasChoices("address", "email"), description="One mail address."
+    )
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        needed, spare = ("url", "address") if self.kind == "webhook" else ("address", "url")
+        if getattr(self, needed) is None or getattr(self, spare) is not None:
+            raise wrong(f"The kind {self.kind} takes {needed}, and no {spare}.", needed)
+        return self
+
+
+class Subscription(Model):
+    id: str
+    kind: str
+    audience: str
+    url: str | None
+    address: str | None
+    created_by: str
+    created_at: str
+    active: bool = Field(description="False once it is ended, or its token is revoked or has expired.")
+
+    @classmethod
+    def of(cls, row: Any, **more: Any) -> Self:
+        url, address = (row.target, None) if row.kind == "webhook" else (None, row.target)
+        plain = {name: getattr(row, name) for name in ("id", "kind", "audience", "created_by", "created_at")}
+        return cls(**plain, url=url, address=address, active=bool(row.active), **more)
+
+
+class NewSubscription(Subscription):
+    secret: str | None = Field(description="Signs the webhooks. Shown only here.")
+
+
+def visible(work: Work) -> RowQuery:
+    active = (subscriptions.c.ended_at.is_(None) & in_force()).label("active")
+    query = work.select(subscriptions).add_columns(tokens.c.name.label("created_by"), active).join(tokens)
+    if not work.actor.may("read_closed"):
+        query = query.where(subscriptions.c.audience == "open")
+    return query.order_by(subscriptions.c.created_at, subscriptions.c.id)
+
+
+def find(work: Work, subscription_id: str, *, to_change: bool = False) -> Any:
+    """To a blinded role, a closed subscription is one that does not exist."""
+    row = work.connection.execute(visible(work).where(subscriptions.c.id == subscription_id)).first()
+    if row is None:
+        raise NotFound("This trial has no subscription with this id.")
+    if to_change and row.token != work.actor.token and not (work.actor.may("conduct") or work.actor.may("administer")):
+        raise Forbidden("Only its maker, the statistician or the administrator can change a subscription.")
+    return row
+
+
+def subscribe(caller: Caller, request: SubscriptionRequest) -> NewSubscription:
+    if request.audience == "closed":
+        caller.actor.require("read_closed")
+    secret = None
+    if request.url:
+        _check_url(request.url, request.audience, caller.settings)
+        secret = "whsec_" + base64.b64encode(secrets.token_bytes(32)).decode()
+    elif not caller.settings.smtp_host:
+        raise Invalid.at("/kind", "This service has no mail server. Its operator must set INTERLOOK_SMTP_HOST.")
+    row = {"id": new_id("sub"), "kind": request.kind, "audience": request.audience}
+    with caller.work() as work:
+        own = visible(work).where(subscriptions.c.token == work.actor.token, subscriptions.c.ended_at.is_(None))
+        if len(work.connection.execute(own).all()) >= MAX_PER_TOKEN:
+            raise Conflict(f"A token has at most {MAX_PER_TOKEN} subscriptions. End one first.")
+        # A webhook's path is often a secret of its own, so the trail keeps only the host.
+        work.audit("subscription.created", row | {"to": request.address or httpx.URL(request.url or "").host})
+        owner = {"trial": work.key, "token": work.actor.token, "created_at": clock.now(), "leased_until": ""}
+        target = request.url or request.address
+        work.connection.execute(subscriptions.insert().values(**row, **owner, target=target, secret=secret))
+        return NewSubscription.of(find(work, row["id"]), secret=secret)
+
+
+def unsubscribe(work: Work, subscription_id: str) -> None:
+    if find(work, subscription_id, to_change=True).ended_at is None:
+        ending = subscriptions.update().where(subscriptions.c.id == subscription_id)
+        work.connection.execute(ending.values(ended_at=clock.now()))
+        work.audit("subscription.ended", {"id": subscription_id})
+
+
+def _check_url(text: str, audience: str, settings: Settings) -> None:
+    """A courtesy, to refuse early. The check that counts is made again for each delivery."""
+    try:
+        url = httpx.URL(text)
+        if not url.host or url.userinfo or not 0 < (url.port or 1) < 65_536:
+            raise Invalid.at("/url", "Give a URL with a host and a valid port, and no user name or password.")
+        addresses = targets.permitted_addresses(url, settings.webhook_allow_hosts)
+    except (httpx.InvalidURL, ValueError):
+        raise Invalid.at("/url", "This is not a valid URL.") from None
+    except targets.PrivateTarget as refusal:
+        raise Invalid.at("/url", str(refusal)) from None
+    except OSError:  # the name may come to resolve
+        addresses = [url.host]
+    trusted = [targets.listed(host, settings.webhook_allow_hosts) for host in (url.host, *addresses)]
+    if audience == "closed" and url.scheme != "https" and not (trusted[0] or all(trusted[1:])):
+        raise Invalid.at("/url", "Closed alerts carry results, so they need an https URL.")

@@ -1,0 +1,42 @@
+import sqlalchemy as sa
+
+from app.database import metadata, required, trial_column
+
+subscriptions = sa.Table(
+    "subscriptions",
+    metadata,
+    sa.Column("id", sa.Text, primary_key=True),
+    trial_column(primary_key=False),
+    sa.Column("token", sa.Text, sa.ForeignKey("tokens.id"), nullable=False),
+    required("kind"),
+    required("audience"),
+    required("target"),
+    sa.Column("secret", sa.Text),
+    required("created_at"),
+    sa.Column("ended_at", sa.Text),
+    required("leased_until"),
+)
+
+alerts = sa.Table(
+    "alerts",
+    metadata,
+    sa.Column("id", sa.Text, primary_key=True),
+    sa.Column("subscription", sa.Text, sa.ForeignKey("subscriptions.id"), nullable=False, index=True),
+    required("type"),
+    required("payload"),
+    required("created_at"),
+    required("state", index=True),  # pending, delivered or failed
+    required("queued_at"),  # retries run for a time from here; a redelivery moves it
+    required("failures", sa.Integer),
+    required("next_attempt_at"),
+)
+
+attempts = sa.Table(
+    "attempts",
+    metadata,
+    sa.Column("key", sa.Integer, primary_key=True),
+    sa.Column("alert", sa.Text, sa.ForeignKey("alerts.id"), nullable=False, index=True),
+    required("at"),
+    required("delivered", sa.Boolean),
+    required("outcome"),
+)

@@ -1,0 +1,63 @@
+"""Send one webhook, signed as Standard Webhooks specifies."""
+
+import asyncio
+import ssl
+from datetime import UTC, datetime
+from functools import cache
+
+import httpx
+from standardwebhooks import Webhook
+
+from app import __version__
+from app.alerts import targets
+from app.alerts.queue import Attempt, Delivery
+from app.settings import Settings
+
+
+@cache
+def _tls() -> ssl.SSLContext:
+    return httpx.create_ssl_context()
+
+
+async def send_webhook(delivery: Delivery, settings: Settings) -> Attempt:
+    """One deadline covers the whole exchange, so a receiver cannot hold it open by answering slowly."""
+    url, now = httpx.URL(delivery.target), datetime.now(UTC)
+    headers = {
+        "host": url.netloc.decode(),
+        "content-type": "application/json",
+        "user-agent": f"interlook/{__version__}",
+        "webhook-id": delivery.id,
+        "webhook-timestamp": str(int(now.timestamp())),
+        "webhook-signature": Webhook(delivery.secret or "").sign(delivery.id, now, delivery.payload),
+    }
+    try:
+        async with asyncio.timeout(settings.alert_timeout_seconds):
+            addresses = await asyncio.to_thread(targets.permitted_addresses, url, settings.webhook_allow_hosts)
+            status = await _post(url, addresses, headers, delivery.payload, settings.alert_timeout_seconds)
+    except targets.PrivateTarget as refusal:
+        return Attempt(False, str(refusal))
+    except TimeoutError:
+        return Attempt(False, f"There was no answer in {settings.alert_timeout_seconds:g} seconds.")
+    except (httpx.HTTPError, OSError) as error:
+        return Attempt(False, f"The receiver could not be reached ({type(error).__name__}).")
+    return Attempt(200 <= status < 300, f"HTTP {status}" + (": redirects are not followed." * (status // 100 == 3)))
+
+
+async def _post(url: httpx.URL, addresses: list[str], headers: dict[str, str], body: str, seconds: float) -> int:
+    """No proxy and no redirect, either of which would reach an unchecked address. The body is not read."""
+    timeout = httpx.Timeout(None, connect=seconds / min(len(addresses), 3))
+    async with httpx.AsyncClient(verify=_tls(), trust_env=False, follow_redirects=False, timeout=timeout) as client:
+        for address in addresses:
+            name = {"sni_hostname": url.raw_host.decode()}
+            request = client.build_request(
+                "POST", url.copy_with(host=address), headers=headers, content=body, extensions=name
+            )
+            try:
+                response = await client.send(request, stream=True)
+            except (httpx.ConnectError, httpx.ConnectTimeout):
+                if address == addresses[-1]:
+                    raise
+            else:
+                await response.aclose()
+                return response.status_code
+    raise OSError("the host has no address")

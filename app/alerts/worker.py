@@ -1,0 +1,81 @@
+"""Deliver alerts, in a thread of `serve` or alone as `interlook worker`.
+
+Deliveries are not logged one by one, because their number would show that a bound was crossed. Each
+subscription's own log has them.
+"""
+
+import asyncio
+import threading
+from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+
+from app.alerts import queue
+from app.alerts.mail import send_mail
+from app.alerts.webhooks import send_webhook
+from app.database import Database
+from app.logs import log_failure
+from app.settings import Settings
+
+POLL_SECONDS = 0.25
+OUTAGE_POLL_SECONDS = 2.0
+RECEIVERS_AT_ONCE = 200
+
+
+class Worker:
+    def __init__(self, database: Database, settings: Settings) -> None:
+        self._database, self._settings = database, settings
+        self.stopping = threading.Event()
+
+    def run(self) -> None:
+        """Until `stopping` is set. Deliveries under way are finished first."""
+        asyncio.run(self._poll())
+
+    @contextmanager
+    def in_background(self) -> Iterator[None]:
+        thread = threading.Thread(target=self.run, name="alerts", daemon=True)
+        thread.start()
+        try:
+            yield
+        finally:
+            self.stopping.set()
+            thread.join()
+
+    async def _poll(self) -> None:
+        asyncio.get_running_loop().set_default_executor(ThreadPoolExecutor(RECEIVERS_AT_ONCE + 2))
+        busy: dict[str, asyncio.Task[None]] = {}
+        pause = 0.0
+        while not await asyncio.to_thread(self.stopping.wait, pause):
+            busy = {key: task for key, task in busy.items() if not task.done()}
+            try:
+                room = RECEIVERS_AT_ONCE - len(busy)
+                for key in await asyncio.to_thread(queue.waiting_subscriptions, self._database, room):
+                    busy[key] = busy.get(key) or asyncio.create_task(self._drain(key))
+                pause = POLL_SECONDS
+            except Exception as error:
+                if pause != OUTAGE_POLL_SECONDS:
+                    log_failure("the alert queue cannot be read", error)
+                pause = OUTAGE_POLL_SECONDS
+        await asyncio.gather(*busy.values())
+
+    async def _drain(self, subscription: str) -> None:
+        database, settings = self._database, self._settings
+        lease = 2 * settings.alert_timeout_seconds + 1
+        try:
+            while not self.stopping.is_set():
+                delivery = await asyncio.to_thread(queue.claim, database, subscription, lease)
+                if delivery is None:
+                    return
+                attempt = await self._send(delivery)
+                await asyncio.to_thread(queue.settle, database, delivery, attempt, settings.alert_first_retry_seconds)
+        except Exception as error:
+            log_failure("the alert queue cannot be written", error)
+            await asyncio.to_thread(self.stopping.wait, OUTAGE_POLL_SECONDS)
+
+    async def _send(self, delivery: queue.Delivery) -> queue.Attempt:
+        try:
+            if delivery.kind == "email":
+                return await asyncio.to_thread(send_mail, delivery, self._settings)
+            return await send_webhook(delivery, self._settings)
+        except Exception as error:  # it still backs off, and shows in the subscription's log
+            return queue.Attempt(False, f"The alert could not be sent ({type(error).__name__}).")

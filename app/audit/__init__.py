@@ -1,0 +1,1 @@
+"""Each trial's audit trail, as a hash chain."""

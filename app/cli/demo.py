@@ -1,0 +1,94 @@
+import secrets
+import tempfile
+import threading
+import time
+from contextlib import closing
+from typing import Any
+
+import click
+import httpx
+import numpy as np
+from click.core import ParameterSource
+
+from app.access import tokens
+from app.access.roles import OPERATOR
+from app.cli.history import print_history
+from app.cli.serving import host_option, listen, port_option, prepared_server
+from app.monitoring.design import Design
+from app.monitoring.errors import Conflict
+from app.monitoring.results import History
+from app.schema import open_database
+from app.settings import Settings, load_settings
+from app.simulation.example import DEMO, DEMO_SCENARIO, DEMO_SEED
+from app.simulation.scenario import draw
+from app.trials.lifecycle import create
+from app.trials.work import Caller
+
+BLOCKS_SENT, BLOCKS_AT_ONCE = 100, 10
+
+
+def _set_up(settings: Settings) -> tuple[Design, dict[str, str]]:
+    """Directly, since a database that has run before may have an administrator token that is not to hand."""
+    design = DEMO
+    with closing(open_database(settings.database_url)) as database:
+        try:
+            create(Caller(database, settings, OPERATOR), design)
+        except Conflict:
+            design = design.model_copy(update={"id": f"demo-{secrets.token_hex(3)}"})
+            create(Caller(database, settings, OPERATOR), design)
+        caller = Caller(database, settings, OPERATOR, design.id)
+        roles: Any = ("committee", "statistician", "observer", "coordinator", "randomizer")
+        return design, {r: tokens.issue(caller, tokens.TokenRequest(name=f"Demo {r}", role=r)).token for r in roles}
+
+
+def _send(url: str, design: Design, keys: dict[str, str]) -> History:
+    randomizations, outcomes = draw(design, DEMO_SCENARIO, 1, np.random.default_rng(DEMO_SEED)).records(design, 0)
+    step = BLOCKS_AT_ONCE * (design.block_size or 1)
+    with httpx.Client(base_url=f"{url}/v1/trials/{design.id}/", trust_env=False, timeout=60) as client:
+
+        def call(role: str, path: str, records: list[Any] | None = None) -> Any:
+            method, body = ("POST", {"records": records}) if records else ("GET", None)
+            headers = {"Authorization": f"Bearer {keys[role]}"}
+            return client.request(method, path, json=body, headers=headers).raise_for_status().json()
+
+        for start in range(0, BLOCKS_SENT // BLOCKS_AT_ONCE * step, step):
+            call("randomizer", "randomizations", randomizations[start : start + step])
+            call("coordinator", "outcomes", outcomes[start : start + step])
+        return History.model_validate(call("committee", "looks"))
+
+
+@click.command()
+@host_option
+@port_option
+@click.option("--exit", "then_exit", is_flag=True, help="Stop once the history is printed.")
+@click.pass_context
+def demo(context: click.Context, host: str, port: int, then_exit: bool) -> None:
+    """Serve, send a simulated trial through the API, and print its history.
+
+    The database is a temporary one, unless INTERLOOK_DATABASE_URL is set.
+    """
+    settings, folder = load_settings(), context.with_resource(tempfile.TemporaryDirectory())
+    defaults = {"database_url": f"sqlite:///{folder}/demo.db", "log_level": "warning"}
+    settings = settings.model_copy(update={k: v for k, v in defaults.items() if k not in settings.model_fields_set})
+    try:
+        listener, url = listen(host, port)
+    except click.ClickException:
+        if context.get_parameter_source("port") is not ParameterSource.DEFAULT:
+            raise
+        listener, url = listen(host, 0)
+    with listener, prepared_server(settings, url) as server:
+        thread = threading.Thread(target=server.run, args=([listener],))
+        thread.start()
+        try:
+            while thread.is_alive() and not server.started:
+                time.sleep(0.02)
+            design, keys = _set_up(settings)
+            print_history(design, _send(url, design, keys).items)
+            if not then_exit:
+                click.echo(f"\nDashboard  {url}/trials/{design.id}\nAPI        {url}/docs\n\nSign in with a token:")
+                click.echo("\n".join(f"  {role:<13}{token}" for role, token in keys.items()))
+                click.echo("\nCtrl-C stops the server.")
+                thread.join()
+        finally:
+            server.should_exit = True
+            thread.join()

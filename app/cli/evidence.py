@@ -1,0 +1,97 @@
+"""Commands for the database's operator, which work without a running server."""
+
+import os
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
+from pathlib import Path
+
+import click
+import sqlalchemy as sa
+
+from app.access.roles import OPERATOR
+from app.cli.inputs import EXISTING_FILE, NEW_FILE
+from app.cli.output import printable
+from app.evidence import archive
+from app.evidence.sealed import Evidence, gather
+from app.evidence.verify import Mismatch, check_chain, check_looks
+from app.schema import open_database
+from app.settings import load_settings
+from app.trials.tables import trials
+from app.trials.work import Caller
+
+
+@contextmanager
+def _operator(trial: str = "", *, create: bool = False) -> Iterator[Caller]:
+    settings = load_settings()
+    with closing(open_database(settings.database_url, create=create)) as database:
+        yield Caller(database, settings, OPERATOR, trial)
+
+
+def _read(path: Path) -> Evidence:
+    with path.open("rb") as source:
+        return archive.read_archive(source)
+
+
+def _stored(trial: str | None) -> Iterator[Evidence]:
+    with _operator() as caller:
+        with caller.database.read() as connection:
+            ids = [trial] if trial else connection.scalars(sa.select(trials.c.id).order_by(trials.c.key)).all()
+        for trial_id in ids:
+            with caller.database.read() as connection:
+                evidence = gather(connection, trial_id)
+            yield evidence
+
+
+@click.command()
+@click.argument("trial", required=False)
+@click.option("--archive", "file", type=EXISTING_FILE, help="Verify this archive, with no database.")
+@click.option("--head", "heads", multiple=True, help="A chain head from a report or an alert. It must be found.")
+def verify(trial: str | None, file: Path | None, heads: tuple[str, ...]) -> None:
+    """Check the audit chain, and recompute every look from its pinned records.
+
+    It checks TRIAL, or every trial in the database. It writes nothing, and prints no result of any trial.
+    """
+    if (trial and file) or (heads and not (trial or file)):
+        raise click.UsageError("Give one trial, or one --archive. --head needs one of them.")
+    passed = []
+    for evidence in [_read(file)] if file else _stored(trial):
+        try:
+            check_chain(evidence, heads)
+            check_looks(evidence)
+        except Mismatch as mismatch:
+            click.echo(printable(f"{evidence.trial_id}: FAILED. {mismatch}"))
+            passed.append(False)
+        else:
+            entries, looks = len(evidence.tables["audit_entries"]), len(evidence.tables["looks"])
+            click.echo(f"{evidence.trial_id}: verified {entries} audit entries and {looks} looks. Head {evidence.head}")
+            passed.append(True)
+    if not passed:
+        click.echo("The database holds no trial.")
+    raise SystemExit(0 if all(passed) else 1)
+
+
+@click.command()
+@click.argument("trial")
+@click.argument("file", type=NEW_FILE)
+def export(trial: str, file: Path) -> None:
+    """Write a trial to one archive. It holds closed data."""
+    with _operator(trial) as caller, open(file, "xb", opener=lambda p, flags: os.open(p, flags, 0o600)) as out:
+        try:
+            evidence = archive.export(caller, out)
+        except BaseException:
+            file.unlink()
+            raise
+    click.echo(f"Wrote {file}. Head {evidence.head}")
+
+
+@click.command()
+@click.argument("file", type=EXISTING_FILE)
+def restore(file: Path) -> None:
+    """Put an archived trial into a database that does not have it."""
+    evidence = _read(file)
+    with _operator(create=True) as caller:
+        try:
+            archive.restore(caller, evidence)
+        except Mismatch as mismatch:
+            raise click.ClickException(printable(f"Nothing was restored. {mismatch}")) from None
+    click.echo(f"Restored {evidence.trial_id}. Issue its tokens and make its subscriptions again.")

@@ -1,0 +1,33 @@
+"""A monitoring history for the terminal."""
+
+import textwrap
+from collections.abc import Sequence
+
+import click
+
+from app.cli.output import print_table, printable
+from app.monitoring.design import Design
+from app.monitoring.results import Look
+from app.reports import wording
+
+
+def print_history(design: Design, looks: Sequence[Look]) -> None:
+    click.echo(printable(design.title or design.id) + "\n")
+    columns: dict[str, list[str]] = {
+        "look": [str(look.number) for look in looks],
+        "cut-off": [look.cutoff or "" for look in looks],
+        "blocks": [str(look.blocks) if design.schedule.unit == "blocks" else "" for look in looks],
+        "subjects": [str(look.subjects) for look in looks],
+        "events": ["" if look.events is None else str(look.events) for look in looks],
+        "t": [f"{look.information_fraction:.3f}" for look in looks],
+        "z": ["-" if look.z is None else f"{look.z:.4f}" for look in looks],
+        "bound": ["-" if look.boundary is None else f"{look.boundary:.4f}" for look in looks],
+        "futility": ["" if look.futility_boundary is None else f"{look.futility_boundary:.4f}" for look in looks],
+        "alpha spent": [f"{look.alpha_spent:.6f}" for look in looks],
+        "decision": [look.decision for look in looks],
+    }
+    shown = {name: cells for name, cells in columns.items() if any(cells)}
+    print_table(list(shown), zip(*shown.values(), strict=True))
+    for line in (wording.state(design, looks).sentence, wording.effect_sentence(looks), *looks[-1].warnings):
+        if line:
+            click.echo("\n" + textwrap.fill(printable(line).replace("−", "-"), 100))

@@ -1,0 +1,87 @@
+"""Options and files that several commands take."""
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, TypeVar
+
+import click
+from pydantic import ValidationError
+
+from app.imports.formats.encodings import choose_encoding
+from app.imports.options import Mapping, parse_mapping
+from app.imports.table import check_bytes
+from app.monitoring.batches import parse_json
+from app.monitoring.design import Design
+from app.monitoring.errors import Invalid
+
+Command = TypeVar("Command", bound=Callable[..., Any])
+EXISTING_FILE = click.Path(exists=True, dir_okay=False, path_type=Path)
+NEW_FILE = click.Path(dir_okay=False, writable=True, path_type=Path)
+
+
+def read_file(path: Path) -> bytes:
+    check_bytes(path.stat().st_size)
+    return path.read_bytes()
+
+
+def read_text(path: Path) -> str:
+    content = read_file(path)
+    return content.decode(choose_encoding(content, None))
+
+
+def read_design(path: Path) -> Design:
+    try:
+        return Design.model_validate(parse_json(read_text(path), max_values=100_000))
+    except ValidationError as error:
+        raise Invalid.of(error, f"The design in {path.name}") from None
+    except Invalid as error:
+        raise Invalid(f"{path.name}: {error.detail}", [f for f in error.faults if f.detail != error.detail]) from None
+
+
+def mapping_options(command: Command) -> Command:
+    options = [
+        click.option("--mapping", type=EXISTING_FILE, help="A JSON file of the options below, and others."),
+        click.option("--column", "columns", multiple=True, metavar="FIELD=HEADER", help="Which column has a field."),
+        click.option("--value", "values", multiple=True, metavar="FIELD:FROM=TO", help="What a value means."),
+        click.option("--filter", "filter", multiple=True, metavar="HEADER=VALUE", help="Keep only these rows."),
+        click.option("--encoding", help="Such as cp1251. The default is by BOM, then UTF-8, then cp1252."),
+        click.option("--sheet", help="The workbook's sheet."),
+        click.option("--decimal", type=click.Choice(["point", "comma"])),
+        click.option("--date-order", type=click.Choice(["dmy", "mdy", "ymd"])),
+        click.option("--date-system", type=click.Choice(["excel", "excel1904", "sas"]), help="For day numbers."),
+        click.option("--first-day", type=click.IntRange(0, 1), help="The time of the day of randomization."),
+    ]
+    for option in reversed(options):
+        command = option(command)
+    return command
+
+
+def _split(text: str, mark: str, shape: str) -> tuple[str, str]:
+    if mark not in text:
+        raise click.UsageError(f"Write {text!r} as {shape}.")
+    left, _, right = text.partition(mark)
+    return left, right
+
+
+def build_mapping(
+    mapping: Path | None, columns: tuple[str, ...], values: tuple[str, ...], filter: tuple[str, ...], **plain: Any
+) -> Mapping | None:
+    """The file's mapping with the flags laid over it, or None if neither was given."""
+    given = {name: value for name, value in plain.items() if value is not None}
+    if not (mapping or columns or values or filter or given):
+        return None
+    built = (parse_mapping(read_text(mapping)) if mapping else Mapping()).model_dump() | given
+    for text in columns:
+        field, header = _split(text, "=", "FIELD=HEADER")
+        built["columns"][field] = header or None
+    for text in values:
+        field, rest = _split(text, ":", "FIELD:FROM=TO")
+        old, new = _split(rest, "=", "FIELD:FROM=TO")
+        built["values"].setdefault(field, {})[old] = new
+    for text in filter:
+        header, value = _split(text, "=", "HEADER=VALUE")
+        built["filter"].setdefault(header, []).append(value)
+    try:
+        return Mapping.model_validate(built)
+    except ValidationError as error:
+        raise Invalid.of(error, "The mapping") from None

@@ -1,0 +1,57 @@
+"""Tables, progress bars and errors for the terminal."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
+
+import click
+from rich.cells import cell_len
+from rich.console import Console
+from rich.progress import Progress
+
+from app.monitoring.errors import Refusal
+
+
+def printable(text: object) -> str:
+    """A file's text must not reach the terminal as control codes."""
+    return "".join(c if c.isprintable() else ascii(c)[1:-1] for c in str(text))
+
+
+def table_lines(header: Sequence[str], rows: Iterable[Sequence[str]], *, left: int = 0) -> list[str]:
+    """Never wrapped or cut, so no digit is lost on a narrow terminal. The first `left` columns are text."""
+    cells = [[printable(cell) for cell in row] for row in (header, *rows)]
+    widths = [max(map(cell_len, column)) for column in zip(*cells, strict=True)]
+    cells.insert(1, ["-" * width for width in widths])
+
+    def pad(index: int, cell: str) -> str:
+        space = " " * (widths[index] - cell_len(cell))
+        return cell + space if index < left else space + cell
+
+    return ["  ".join(pad(*pair) for pair in enumerate(row)).rstrip() for row in cells]
+
+
+def print_table(header: Sequence[str], rows: Iterable[Sequence[str]], *, left: int = 0) -> None:
+    click.echo("\n".join(table_lines(header, rows, left=left)))
+
+
+def note(text: str) -> None:
+    click.echo(printable(text), err=True)
+
+
+def progress_bar() -> Progress:
+    console = Console(stderr=True)
+    return Progress(console=console, transient=True, disable=not console.is_terminal)
+
+
+def describe_faults(detail: str, faults: Iterable[Mapping[str, Any]]) -> str:
+    lines = [detail]
+    for fault in faults:
+        place = [f"{name} {fault[name]!r}" for name in ("row", "column", "value") if fault.get(name) is not None]
+        where = ", ".join(place) or fault["pointer"].removeprefix("/file")
+        if fault["detail"] != detail:
+            lines.append(f"  {where}: {fault['detail']}" if where else f"  {fault['detail']}")
+    return "\n".join(map(printable, lines))
+
+
+def describe_refusal(refusal: Refusal) -> str:
+    faults = ({"pointer": f.pointer, "detail": f.detail, **(f.place or {})} for f in refusal.faults)
+    return describe_faults(refusal.detail, faults)

@@ -1,0 +1,158 @@
+"""Commands that send files to a running service."""
+
+import io
+import json
+import os
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import IO, Any
+from urllib.parse import quote
+
+import click
+import httpx
+
+from app.cli.inputs import EXISTING_FILE, Command, build_mapping, mapping_options
+from app.cli.output import describe_faults, note, print_table, printable, progress_bar
+from app.imports.redcap import RedcapError, export_records
+from app.imports.table import check_bytes
+
+
+class Failure(click.ClickException):
+    """`status` is the service's answer, or None if it could not be reached."""
+
+    def __init__(self, message: str, status: int | None = None) -> None:
+        super().__init__(message)
+        self.status = status
+
+
+@dataclass(frozen=True)
+class Destination:
+    url: str
+    token: str
+    fields: dict[str, str]
+
+    def send(self, file: IO[bytes]) -> dict[str, Any]:
+        try:
+            response = httpx.post(
+                self.url,
+                headers={"Authorization": f"Bearer {self.token}"},
+                data=self.fields,
+                files={"file": ("upload", file)},
+                timeout=httpx.Timeout(1800, connect=15),
+            )
+        except (httpx.RequestError, httpx.InvalidURL) as error:
+            raise Failure(f"{self.url} could not be reached ({type(error).__name__}). Sending again is safe.") from None
+        if "json" not in response.headers.get("content-type", ""):
+            raise Failure(f"{self.url} answered HTTP {response.status_code}, and not as Interlook does.")
+        answer: dict[str, Any] = response.json()
+        if not response.is_success:
+            raise Failure(describe_faults(answer["detail"], answer.get("errors", [])), response.status_code)
+        return answer
+
+
+def _secret(name: str) -> str:
+    """From the environment alone, since a flag would show in the process list and the shell's history."""
+    value = os.environ.get(name, "").strip()
+    if not (value and value.isascii() and value.isprintable()):
+        raise click.UsageError(f"Put the token in the environment variable {name}.")
+    return value
+
+
+def sending_options(command: Command) -> Command:
+    options: list[Callable[[Command], Command]] = [
+        click.option("--trial", required=True, help="The trial's id. Its token goes in INTERLOOK_TOKEN."),
+        click.option("--url", envvar="INTERLOOK_URL", default="http://127.0.0.1:8000", show_envvar=True),
+        click.option("--kind", type=click.Choice(["randomizations", "outcomes", "both"]), help="What to take."),
+        click.option("--empty", type=click.Choice(["awaited", "missing"]), help="An empty outcome is (awaited)..."),
+        click.option("--reason", help="Needed to change a stored record."),
+        click.option("--dry-run", is_flag=True, help="Report what would change, and store nothing."),
+        click.option("--save-mapping", is_flag=True, help="Save the mapping with the trial, for later files."),
+        click.option("--json", "as_json", is_flag=True, help="Print the service's answer."),
+        mapping_options,
+    ]
+    for option in reversed(options):
+        command = option(command)
+    return command
+
+
+def _destination(trial: str, url: str, **flags: Any) -> Destination:
+    names = ("kind", "empty", "reason", "dry_run", "save_mapping", "skip_unrandomized")
+    fields = {name: str(value) for name in names if (value := flags.pop(name, None))}
+    if mapping := build_mapping(**flags):
+        fields["mapping"] = mapping.model_dump_json(exclude_defaults=True)
+    return Destination(f"{url.rstrip('/')}/v1/trials/{quote(trial)}/imports", _secret("INTERLOOK_TOKEN"), fields)
+
+
+def _print_report(report: dict[str, Any], as_json: bool) -> None:
+    if as_json:
+        click.echo(json.dumps(report))
+        return
+    reading = report["reading"]
+    how = ", ".join(printable(reading[name]) for name in ("format", "encoding", "sheet") if reading[name])
+    click.echo(f"Read {reading['rows']:,} rows ({how}). The filter left out {reading['filtered_out']:,}.\n")
+    if report["dry_run"]:
+        rows = [(c["field"], c["column"], c["read_as"], "; ".join(c["examples"])) for c in reading["columns"]]
+        print_table(("field", "column", "read as", "examples"), rows, left=4)
+        click.echo(f"\nIgnored: {printable(', '.join(reading['ignored_columns'])) or 'nothing'}\n")
+    counts = ("created", "unchanged", "corrected")
+    kinds = ("randomizations", "outcomes")
+    print_table(("", *counts), [(kind, *(f"{report[kind][c]:,}" for c in counts)) for kind in kinds], left=1)
+    click.echo(f"\nOutcomes still awaited in this file: {reading['awaited']:,}")
+    if subjects := reading["not_randomized_subjects"]:
+        more = ", ..." * (reading["not_randomized"] > len(subjects))
+        click.echo(f"Not yet randomized: {printable(', '.join(subjects))}{more}")
+    for warning in report["warnings"]:
+        note(f"Warning: {warning}")
+    if report["dry_run"]:
+        click.echo("This was a dry run. Nothing was stored.")
+
+
+@click.command("import")
+@click.argument("file", type=EXISTING_FILE)
+@sending_options
+def import_file(file: Path, as_json: bool, **flags: Any) -> None:
+    """Send a file of randomizations, outcomes or both to a trial."""
+    destination = _destination(**flags)
+    check_bytes(file.stat().st_size)
+    with progress_bar() as bar, bar.open(file, "rb", description="Sending") as stream:
+        bar.add_task("Reading and storing", total=None)
+        report = destination.send(stream)
+    _print_report(report, as_json)
+
+
+@click.group()
+def redcap() -> None:
+    """Take records from REDCap."""
+
+
+@redcap.command()
+@click.option("--redcap-url", envvar="REDCAP_URL", required=True, show_envvar=True, help="The API's URL.")
+@click.option("--field", "fields", multiple=True, help="Export only these fields. Include the record's id.")
+@click.option("--event", "events", multiple=True, help="Export only these events.")
+@click.option("--every", type=click.FloatRange(min=1), metavar="SECONDS", help="Repeat until stopped.")
+@sending_options
+def sync(
+    redcap_url: str, fields: tuple[str, ...], events: tuple[str, ...], every: float | None, as_json: bool, **flags: Any
+) -> None:
+    """Export a project's records and import what is new. Its API token goes in REDCAP_API_TOKEN."""
+    if every and flags["reason"]:
+        raise click.UsageError("One reason cannot cover changes not yet made. Use --reason without --every.")
+    destination, token = _destination(**flags, skip_unrandomized=True), _secret("REDCAP_API_TOKEN")
+    while True:
+        try:
+            content = export_records(redcap_url, token, fields=fields, events=events)
+            if content.strip():
+                _print_report(destination.send(io.BytesIO(content)), as_json)
+            else:
+                note("REDCap has no records yet.")
+        except (RedcapError, Failure) as error:
+            # An outage passes, and a fault in the data can be put right in REDCap. A refused token stays so.
+            passing = error.passing if isinstance(error, RedcapError) else error.status not in (401, 403, 404)
+            if not (every and passing):
+                raise click.ClickException(str(error)) from None
+            click.echo(f"Error: {error}", err=True)
+        if not every:
+            return
+        time.sleep(every)

@@ -1,0 +1,15 @@
+"""Instants are stored as UTC text of one width, which sorts and hashes alike on every database."""
+
+from datetime import UTC, datetime, timedelta
+
+
+def stamp(moment: datetime) -> str:
+    return moment.astimezone(UTC).isoformat(timespec="microseconds").replace("+00:00", "Z")
+
+
+def now(*, plus_seconds: float = 0) -> str:
+    return stamp(datetime.now(UTC) + timedelta(seconds=plus_seconds))
+
+
+def seconds_since(instant: str) -> float:
+    return (datetime.now(UTC) - datetime.fromisoformat(instant)).total_seconds()

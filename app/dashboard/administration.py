@@ -1,0 +1,98 @@
+"""The administrator's forms: create a trial, and issue its tokens."""
+
+import re
+from typing import Any
+
+from fastapi import APIRouter, Request, Response
+from starlette.datastructures import FormData
+
+from app.access import tokens
+from app.dashboard.guard import Administrator, Form, TrialAdministrator, filled
+from app.dashboard.rendering import attempting, page, see
+from app.monitoring.batches import parse_json
+from app.monitoring.boundary import FAMILY_NAMES
+from app.monitoring.design import Design
+from app.reports.closed import planned_section
+from app.reports.common import open_design
+from app.reports.document import Facts, Section
+from app.trials import lifecycle
+from app.trials.work import Caller
+from app.web.paging import Id
+from app.web.problems import Problem
+
+router = APIRouter()
+# The form's fields are named by their paths in the design.
+WORDS = (
+    *("id", "title", "arms.treatment", "arms.control", "endpoint.type", "endpoint.better"),
+    *("adjustment.method", "boundary.family", "schedule.unit", "schedule.trigger"),
+)
+NUMBERS = ("block_size", "design_effect", "boundary.alpha", "boundary.sides", "boundary.parameter", "futility.beta")
+LISTS = ("allocation", "schedule.at")
+FAMILIES = {key: name[0].upper() + name[1:] for key, name in FAMILY_NAMES.items() if key != "custom"}
+
+
+def _number(text: str) -> Any:
+    """Text that is no number is passed on, for the design to refuse by name."""
+    try:
+        return int(text) if re.fullmatch(r"-?\d+", text) else float(text)
+    except ValueError:
+        return text
+
+
+def _design(form: FormData) -> Design:
+    if pasted := filled(form, "json"):
+        return Design.model_validate(parse_json(pasted["json"], max_values=100_000))
+    values = filled(form, *WORDS) | {name: _number(text) for name, text in filled(form, *NUMBERS).items()}
+    values |= {name: [_number(x) for x in re.findall(r"[^\s,:]+", text)] for name, text in filled(form, *LISTS).items()}
+    design: dict[str, Any] = {"block_size": None}
+    for path, value in values.items():
+        part, _, name = path.rpartition(".")
+        (design.setdefault(part, {}) if part else design)[name] = value
+    if "futility" in design:
+        design["futility"]["method"] = "beta_spending"
+    return Design.model_validate(design)
+
+
+@router.get("/new-trial")
+def new_trial_form(_: Administrator, request: Request) -> Response:
+    usual = {"boundary.family": "lan_demets_obrien_fleming", "boundary.alpha": "0.025", "allocation": "1:1"}
+    return page(request, "new_trial", form=usual, families=FAMILIES, preview=[])
+
+
+@router.post("/new-trial")
+def new_trial(caller: Administrator, request: Request, form: Form) -> Response:
+    preview = []
+    with attempting() as attempt:
+        design = _design(form)
+        if form.get("action") == "create":
+            lifecycle.create(caller, design)
+            return see(f"/trials/{design.id}/tokens")
+        preview = [Section("Preview: nothing is stored yet", [Facts(open_design(design))]), planned_section(design)]
+    fields = filled(form, *WORDS, *NUMBERS, *LISTS, "json")
+    return page(request, "new_trial", attempt.problem, form=fields, families=FAMILIES, preview=preview)
+
+
+def _tokens_page(caller: Caller, request: Request, problem: Problem | None = None, **context: Any) -> Response:
+    with caller.view() as view:
+        listed = view.connection.execute(tokens.listing(view).add_columns(tokens.in_force().label("live"))).all()
+    return page(request, "tokens", problem, trial_id=view.id, tokens=listed, **{"issued": None, **context})
+
+
+@router.get("/trials/{trial_id}/tokens")
+def tokens_page(caller: TrialAdministrator, request: Request) -> Response:
+    return _tokens_page(caller, request)
+
+
+@router.post("/trials/{trial_id}/tokens")
+def issue_token(caller: TrialAdministrator, request: Request, form: Form) -> Response:
+    fields = filled(form, "name", "role", "expires_at")
+    with attempting() as attempt:
+        ends = {"expires_at": f"{fields['expires_at']}T23:59:59Z"} if "expires_at" in fields else {}
+        return _tokens_page(caller, request, issued=tokens.issue(caller, tokens.TokenRequest(**fields | ends)))
+    return _tokens_page(caller, request, attempt.problem, form=fields)
+
+
+@router.post("/trials/{trial_id}/tokens/{token_id}/revoke")
+def revoke_token(caller: TrialAdministrator, token_id: Id, _: Form) -> Response:
+    tokens.revoke(caller, token_id)
+    return see(f"/trials/{caller.trial_id}/tokens")

@@ -1,0 +1,107 @@
+"""The day's work inside a trial: upload a file, take a look, record a recommendation."""
+
+import base64
+from typing import Any
+
+from fastapi import APIRouter, Request, Response
+from starlette.datastructures import UploadFile
+
+from app.dashboard.guard import CARRIED_BYTES, Committee, FileSender, Form, Statistician, filled
+from app.dashboard.rendering import attempting, page, see
+from app.imports.importing import import_file, kinds_for
+from app.imports.options import ImportOptions
+from app.looks.store import history
+from app.looks.taking import LookRequest, take_on_demand
+from app.monitoring.errors import Invalid
+from app.recommendations import recording
+from app.recommendations.store import recorded
+from app.trials.work import Caller
+from app.web.paging import Ordinal
+from app.web.problems import Problem
+
+router = APIRouter(prefix="/trials/{trial_id}")
+
+
+def _upload_page(caller: Caller, request: Request, problem: Problem | None = None, **context: Any) -> Response:
+    context = {"report": None, "carried": "", "kinds": kinds_for(caller.actor), **context}
+    return page(request, "upload", problem, trial_id=caller.trial_id, **context)
+
+
+@router.get("/upload")
+def upload_form(caller: FileSender, request: Request) -> Response:
+    return _upload_page(caller, request)
+
+
+@router.post("/upload")
+def upload(caller: FileSender, request: Request, form: Form) -> Response:
+    """Every press is a dry run, except the button that the dry run's own page shows."""
+    fields = filled(form, "kind", "empty", "reason", "mapping", "save_mapping")
+    file, report, carried = form.get("file"), None, ""
+    with attempting() as attempt:
+        chosen = isinstance(file, UploadFile) and bool(file.filename)
+        try:
+            content = file.file.read() if isinstance(file, UploadFile) and chosen else b""
+            content = content if chosen else base64.b64decode(str(form.get("carried", "")))
+        except ValueError:
+            content = b""
+        if not (chosen or content):
+            raise Invalid("Choose a file.")
+        carried = base64.b64encode(content).decode() if len(content) <= CARRIED_BYTES else ""
+        report = import_file(caller, content, ImportOptions(**fields, dry_run=form.get("action") != "store"))
+    return _upload_page(caller, request, attempt.problem, form=fields, report=report, carried=carried)
+
+
+def _look_page(caller: Caller, request: Request, problem: Problem | None = None, **context: Any) -> Response:
+    with caller.closed_read("schedule") as work:
+        context |= {"state": work.state, "design": work.design, "number": len(history(work)) + 1}
+    return page(request, "take_look", problem, trial_id=caller.trial_id, **context)
+
+
+@router.get("/take-look")
+def look_form(caller: Statistician, request: Request) -> Response:
+    return _look_page(caller, request)
+
+
+@router.post("/take-look")
+def take_look(caller: Statistician, request: Request, form: Form) -> Response:
+    fields = filled(form, "number", "data", "final", "cutoff", "reason")
+    with attempting() as attempt:
+        if not form.get("confirm"):
+            raise Invalid("Tick the box to confirm that this look spends alpha.")
+        wanted = LookRequest.model_validate_strings(
+            filled(form, "number", "final", "cutoff", "reason") | {"scheduled": str(form.get("data") == "planned")}
+        )
+        take_on_demand(caller, wanted)
+        return see(f"/trials/{caller.trial_id}")
+    return _look_page(caller, request, attempt.problem, form=fields)
+
+
+def _advice_page(caller: Caller, request: Request, problem: Problem | None = None, **context: Any) -> Response:
+    with caller.closed_read("recommendations") as work:
+        context |= {"advice": recorded(work), "count": len(history(work))}
+    return page(request, "recommend", problem, trial_id=caller.trial_id, **context)
+
+
+@router.get("/recommend")
+def recommendation_form(caller: Committee, request: Request) -> Response:
+    return _advice_page(caller, request)
+
+
+@router.post("/recommend")
+def recommend(caller: Committee, request: Request, form: Form) -> Response:
+    fields = filled(form, "recommendation", "look", "statement", "rationale", "publish")
+    with attempting() as attempt:
+        wanted = recording.RecommendationRequest.model_validate_strings(fields)
+        if wanted.recommendation == "stop" and not form.get("confirm"):
+            raise Invalid("A stop ends the looks and cannot be undone. Tick the box to confirm it.")
+        with caller.work() as work:
+            recording.record(work, wanted)
+        return see(f"/trials/{caller.trial_id}/recommend")
+    return _advice_page(caller, request, attempt.problem, form=fields)
+
+
+@router.post("/recommend/{number}/publish")
+def publish(caller: Committee, number: Ordinal, _: Form) -> Response:
+    with caller.work() as work:
+        recording.publish(work, number)
+    return see(f"/trials/{caller.trial_id}/recommend")

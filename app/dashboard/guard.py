@@ -1,0 +1,62 @@
+"""Who is at the browser, and whether a form really came from one of these pages."""
+
+import hmac
+from collections.abc import AsyncIterator
+from typing import Annotated, Any
+
+from fastapi import Depends, Request
+from starlette.datastructures import FormData
+
+from app.access import sessions
+from app.access.guard import Bearer, anywhere, authenticate, in_trial
+from app.access.roles import Actor
+from app.errors import Forbidden, Unauthenticated
+from app.trials.work import Caller
+from app.web.services import services
+
+SESSION_COOKIE, SIGN_IN_COOKIE = "interlook_session", "interlook_sign_in"
+NOT_SIGNED_IN = "Sign in, or send a token in the header Authorization: Bearer TOKEN."
+# A checked file of up to this size rides along in the page, so that storing it needs no second upload.
+CARRIED_BYTES = 8 * 2**20
+
+
+def visitor(request: Request, credentials: Bearer) -> Actor:
+    if credentials:
+        actor = authenticate(request, credentials.credentials)
+    elif cookie := request.cookies.get(SESSION_COOKIE):
+        actor = sessions.actor_of(services(request).database, cookie)
+        request.state.cookie = cookie
+    else:
+        raise Unauthenticated(NOT_SIGNED_IN)
+    request.state.actor = actor
+    return actor
+
+
+def check_form(request: Request, form: FormData, cookie: str | None) -> None:
+    sent = str(form.get("csrf", "")).encode(errors="replace")
+    genuine = cookie and hmac.compare_digest(sent, sessions.form_token(cookie).encode())
+    if not genuine or request.headers.get("sec-fetch-site", "same-origin") not in ("same-origin", "none"):
+        raise Forbidden("This form is out of date, or came from another site. Open the page again.")
+
+
+async def _form(request: Request, _: Annotated[Actor, Depends(visitor)]) -> AsyncIterator[FormData]:
+    async with request.form(max_files=1, max_fields=60, max_part_size=2 * CARRIED_BYTES) as form:
+        if hasattr(request.state, "cookie"):  # a bearer token is never sent by the browser unasked
+            check_form(request, form, request.state.cookie)
+        yield form
+
+
+def filled(form: FormData, *names: str) -> dict[str, Any]:
+    """The named fields that were not left blank."""
+    return {name: text for name in names if isinstance(value := form.get(name), str) and (text := value.strip())}
+
+
+Form = Annotated[FormData, Depends(_form)]
+Anyone = Annotated[Caller, anywhere("read_open", visitor)]
+Administrator = Annotated[Caller, anywhere("administer", visitor)]
+TrialAdministrator = Annotated[Caller, in_trial("administer", visitor)]
+OpenReader = Annotated[Caller, in_trial("read_open", visitor)]
+ClosedReader = Annotated[Caller, in_trial("read_closed", visitor)]
+FileSender = Annotated[Caller, in_trial("send_files", visitor)]
+Committee = Annotated[Caller, in_trial("recommend", visitor)]
+Statistician = Annotated[Caller, in_trial("conduct", visitor)]

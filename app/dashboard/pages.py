@@ -1,0 +1,76 @@
+"""The pages that show a trial, and the files that they link to."""
+
+from fastapi import APIRouter, Request, Response
+
+from app.dashboard.guard import Anyone, ClosedReader, OpenReader, Statistician
+from app.dashboard.rendering import page, see
+from app.looks import routes as look_routes
+from app.looks.store import history
+from app.recommendations.store import recorded
+from app.reports import routes as report_routes
+from app.reports.assembly import closed_for, open_now
+from app.trials.listing import visible_trials
+from app.trials.status import open_looks
+from app.trials.work import Caller
+from app.web.paging import Ordinal, Paging
+
+router = APIRouter()
+
+
+@router.get("/")
+@router.get("/trials")
+def home(caller: Anyone, request: Request, paging: Paging) -> Response:
+    if caller.actor.trial:
+        return see(f"/trials/{caller.actor.trial}")
+    return page(request, "trials", trials=visible_trials(caller, paging))
+
+
+@router.get("/trials/{trial_id}")
+def trial_page(caller: OpenReader, request: Request) -> Response:
+    return _closed_page(caller, request, None) if caller.actor.may("read_closed") else open_page(caller, request)
+
+
+@router.get("/trials/{trial_id}/looks/{number}")
+def look_page(caller: ClosedReader, request: Request, number: Ordinal) -> Response:
+    return _closed_page(caller, request, number)
+
+
+def _closed_page(caller: Caller, request: Request, number: int | None) -> Response:
+    with caller.view() as view:
+        count, advice, reported = len(history(view)), recorded(view), len(open_looks(view))
+    state, shown = view.state, number or count
+    return page(
+        request,
+        "closed",
+        trial_id=view.id,
+        document=closed_for(caller, shown or None, "dashboard"),
+        shown=shown,
+        count=count,
+        reported=reported,
+        failure=state.failure,
+        due=state.target is not None and state.progress >= state.target,
+        stopped=any(one.recommendation == "stop" for one in advice),
+        unpublished=any(not one.published_at for one in advice),
+    )
+
+
+@router.get("/trials/{trial_id}/open")
+def open_page(caller: OpenReader, request: Request) -> Response:
+    with caller.view() as view:
+        document, reported = open_now(view), len(open_looks(view))
+    return page(request, "open", trial_id=view.id, document=document, reported=reported)
+
+
+@router.get("/trials/{trial_id}/looks/{number}/report.pdf")
+def report_file(caller: OpenReader, number: Ordinal, audience: report_routes.Audience = "open") -> Response:
+    return report_routes.read_report(caller, number, audience)
+
+
+@router.get("/trials/{trial_id}/looks.csv")
+def history_file(caller: ClosedReader) -> Response:
+    return look_routes.export_history(caller)
+
+
+@router.get("/trials/{trial_id}/looks/{number}/data.csv")
+def data_file(caller: Statistician, number: Ordinal) -> Response:
+    return look_routes.export_look_data(caller, number)

@@ -1,0 +1,92 @@
+"""Templates, and errors as pages."""
+
+import secrets
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import Any
+from urllib.parse import quote
+
+from jinja2 import Environment, PackageLoader, StrictUndefined
+from pydantic import ValidationError
+from starlette.requests import Request
+from starlette.responses import HTMLResponse, RedirectResponse, Response
+
+from app import __version__
+from app.access.sessions import form_token
+from app.dashboard.guard import NOT_SIGNED_IN, SIGN_IN_COOKIE
+from app.errors import Forbidden, TooManyAttempts, Unauthenticated
+from app.monitoring.errors import Conflict, Invalid, TooLarge
+from app.reports.common import when
+from app.web.problems import Problem, problem_of
+from app.web.services import services
+
+PAGE_PATHS = ("", "trials", "new-trial", "sign-in", "sign-out")
+templates = Environment(
+    loader=PackageLoader("app.dashboard"),
+    autoescape=True,
+    undefined=StrictUndefined,
+    trim_blocks=True,
+    lstrip_blocks=True,
+)
+templates.globals |= {"version": __version__, "when": when}
+
+
+@dataclass
+class Attempt:
+    problem: Problem | None = None
+
+
+@contextmanager
+def attempting() -> Iterator[Attempt]:
+    """Catches what the person can put right, so that their form comes back as they filled it."""
+    attempt = Attempt()
+    try:
+        yield attempt
+    except ValidationError as error:
+        attempt.problem = problem_of(Invalid.of(error, "The form"))
+    except (Invalid, Conflict, TooLarge, Forbidden, Unauthenticated, TooManyAttempts) as refusal:
+        attempt.problem = problem_of(refusal)
+
+
+def page(request: Request, name: str, problem: Problem | None = None, **context: Any) -> HTMLResponse:
+    cookie = getattr(request.state, "cookie", None)
+    shared: dict[str, Any] = {
+        "actor": getattr(request.state, "actor", None),
+        "csrf": form_token(cookie) if cookie else "",
+        "trial_id": None,
+        "path": request.url.path,
+        "problem": problem,
+        "form": {},
+    }
+    html = templates.get_template(f"{name}.html").render(shared | context)
+    return HTMLResponse(html.encode(errors="replace"), problem.status if problem else 200)
+
+
+def see(path: str) -> RedirectResponse:
+    return RedirectResponse(path, 303)
+
+
+def set_cookie(request: Request, response: Response, name: str, value: str, seconds: int | None = None) -> None:
+    """Lax rather than Strict, so that the link in an alert opens for someone already signed in."""
+    secure = request.url.scheme == "https" or services(request).settings.public_url.startswith("https")
+    response.set_cookie(name, value, max_age=seconds, httponly=True, samesite="lax", secure=secure)
+
+
+def sign_in_page(request: Request, onward: str, problem: Problem | None = None) -> Response:
+    cookie = request.cookies.get(SIGN_IN_COOKIE) or secrets.token_urlsafe(32)
+    response = page(request, "sign_in", problem, csrf=form_token(cookie), onward=onward, actor=None)
+    set_cookie(request, response, SIGN_IN_COOKIE, cookie)
+    return response
+
+
+def problem_page(request: Request, problem: Problem) -> Response | None:
+    if request.url.path.split("/")[1] not in PAGE_PATHS:
+        return None
+    if problem.status != 401:
+        return page(request, "problem", problem)
+    if "authorization" in request.headers or "text/html" not in request.headers.get("accept", ""):
+        return None
+    if request.method == "GET" and problem.detail == NOT_SIGNED_IN:
+        return see(f"/sign-in?onward={quote(request.url.path)}")
+    return sign_in_page(request, request.url.path if request.method == "GET" else "/", problem)

@@ -1,0 +1,146 @@
+"""Connections and transactions, on SQLite or PostgreSQL."""
+
+import sqlite3
+import threading
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import psycopg
+import sqlalchemy as sa
+from sqlalchemy import exc
+
+from app import clock
+from app.monitoring.errors import Refusal
+
+LOCK_SECONDS = 90
+# The database cannot be reached or written just now. Bulk inserts raise the drivers' own errors.
+UNAVAILABLE = (
+    *(exc.OperationalError, exc.InterfaceError, exc.InternalError, exc.TimeoutError),
+    *(psycopg.OperationalError, psycopg.InterfaceError, psycopg.InternalError),
+    sqlite3.OperationalError,
+)
+
+RowQuery = sa.Select[*tuple[Any, ...]]
+
+metadata = sa.MetaData()
+heartbeat = sa.Table("heartbeat", metadata, sa.Column("at", sa.Text, nullable=False))
+
+
+class SetupError(Refusal):
+    """The operator has to act before the service can start."""
+
+
+def required(name: str, kind: Any = sa.Text, **options: Any) -> sa.Column[Any]:
+    return sa.Column(name, kind, nullable=False, **options)
+
+
+def trial_column(*, primary_key: bool = True) -> sa.Column[int]:
+    return sa.Column("trial", sa.Integer, sa.ForeignKey("trials.key"), nullable=False, primary_key=primary_key)
+
+
+class Database:
+    def __init__(self, url: str) -> None:
+        try:
+            address = sa.make_url(url)
+        except (exc.ArgumentError, ValueError):
+            address = sa.URL.create("unknown")
+        self.file: Path | None = None
+        options = {"pool_size": 8, "max_overflow": 32, "hide_parameters": True}
+        if address.get_backend_name() == "sqlite" and address.database not in (None, "", ":memory:"):
+            self.file = Path(str(address.database)).absolute()
+            self.engine = sa.create_engine(address, creator=self._open_file, **options)
+        elif address.get_backend_name() in ("postgresql", "postgres"):
+            address = address.set(drivername="postgresql+psycopg")
+            timeouts = {"connect_timeout": "5", "tcp_user_timeout": "15000", "keepalives_idle": "30"}
+            address = address.update_query_dict({**timeouts, **address.query})
+            self.engine = sa.create_engine(address, pool_pre_ping=True, **options)
+            sa.event.listen(self.engine, "connect", _limit_lock_waits)
+        else:
+            raise SetupError(
+                "INTERLOOK_DATABASE_URL must be sqlite:///FILE or postgresql://USER:PASSWORD@HOST/DATABASE."
+            )
+        sa.event.listen(self.engine, "handle_error", _drop_connection)
+        self._writer = threading.Lock()
+
+    def _open_file(self) -> sqlite3.Connection:
+        """`mode=rw` keeps a vanished file from being replaced by an empty one.
+
+        The journal stays a rollback journal, since builds up to 3.51.2 can corrupt a write-ahead log.
+        Without cache spills, a long write shuts readers out only while it commits.
+        """
+        assert self.file
+        connection = sqlite3.connect(
+            f"{self.file.as_uri()}?mode=rw", LOCK_SECONDS, isolation_level=None, check_same_thread=False, uri=True
+        )
+        for pragma in ("synchronous=FULL", "foreign_keys=ON", "cache_spill=OFF", "cache_size=-16000"):
+            connection.execute(f"PRAGMA {pragma}")
+        return connection
+
+    @contextmanager
+    def read(self) -> Iterator[sa.Connection]:
+        """One consistent view."""
+        with self.engine.connect() as connection:
+            if self.file:
+                connection.exec_driver_sql("BEGIN")
+            else:
+                connection.execution_options(isolation_level="REPEATABLE READ")
+            yield connection
+
+    @contextmanager
+    def write(self, *, wait: float = LOCK_SECONDS) -> Iterator[sa.Connection]:
+        """Commits on leaving. On SQLite it excludes every other writer; on PostgreSQL, lock the rows."""
+        if not self.file:
+            with self.engine.begin() as connection:
+                yield connection
+            return
+        # Threads queue here, because SQLite's own waiting is by polling and can starve a writer.
+        if not self._writer.acquire(timeout=wait):
+            raise exc.TimeoutError("the database is busy")
+        try:
+            with self.engine.begin() as connection:
+                connection.exec_driver_sql("BEGIN IMMEDIATE")
+                yield connection
+        finally:
+            self._writer.release()
+
+    def writable(self) -> bool:
+        try:
+            with self.write(wait=0.2) as connection:
+                connection.execute(heartbeat.update().values(at=clock.now()))
+        except exc.TimeoutError:
+            return self.file is not None  # another request is writing to it
+        except UNAVAILABLE:
+            return False
+        return True
+
+    def close(self) -> None:
+        self.engine.dispose()
+
+
+def _drop_connection(context: sa.engine.ExceptionContext) -> None:
+    """A connection to a moved file, or to a server made read-only, may never recover where a new one does."""
+    if isinstance(context.original_exception, sqlite3.OperationalError | psycopg.errors.ReadOnlySqlTransaction):
+        context.is_disconnect = True
+
+
+def _limit_lock_waits(connection: psycopg.Connection[Any], _: object) -> None:
+    connection.execute(f"SET lock_timeout = '{LOCK_SECONDS}s'")
+    connection.commit()
+
+
+def insert_rows(connection: sa.Connection, table: sa.Table, trial: int, rows: Sequence[Sequence[Any]]) -> None:
+    """Insert many rows through the driver. Each has the table's columns in order, after `trial`."""
+    if not rows:
+        return
+    names = ", ".join(f'"{column.name}"' for column in table.columns)
+    driver = connection.connection.driver_connection
+    if isinstance(driver, sqlite3.Connection):
+        places = ", ?" * (len(table.columns) - 1)
+        driver.executemany(f"INSERT INTO {table.name} ({names}) VALUES ({int(trial)}{places})", rows)
+        return
+    assert driver is not None
+    with driver.cursor() as cursor, cursor.copy(f"COPY {table.name} ({names}) FROM STDIN") as copy:
+        for row in rows:
+            copy.write_row((trial, *row))

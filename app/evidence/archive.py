@@ -1,0 +1,80 @@
+"""A trial as one zip file. docs/evidence.md specifies the format."""
+
+import io
+import json
+import zipfile
+import zlib
+from typing import IO
+
+from app import __version__, clock
+from app.audit.chain import canonical
+from app.database import insert_rows
+from app.evidence.sealed import COLUMNS, SEALED, Evidence, gather
+from app.evidence.verify import check_chain
+from app.monitoring.design import Design
+from app.monitoring.errors import Invalid
+from app.trials.lifecycle import begin, derive_state
+from app.trials.work import Caller
+
+FORMAT, VERSION = "interlook-archive", 1
+
+
+def export(caller: Caller, out: IO[bytes]) -> Evidence:
+    with caller.closed_read("archive"):
+        pass
+    with caller.database.read() as connection:
+        evidence = gather(connection, caller.trial_id)
+    manifest = {
+        "format": FORMAT,
+        "version": VERSION,
+        "software_version": __version__,
+        "exported_at": clock.now(),
+        "trial": evidence.trial_id,
+        "created_at": evidence.created_at,
+        "head": evidence.head,
+        "columns": COLUMNS,
+    }
+    with zipfile.ZipFile(out, "w", zipfile.ZIP_DEFLATED) as archive:
+        archive.writestr("manifest.json", json.dumps(manifest, indent=2))
+        for name, rows in evidence.tables.items():
+            with io.TextIOWrapper(archive.open(f"{name}.ndjson", "w", force_zip64=True), "ascii", newline="") as part:
+                part.writelines(canonical(row) + "\n" for row in rows)
+    return evidence
+
+
+def read_archive(source: IO[bytes]) -> Evidence:
+    part = "the zip file"
+    try:
+        with zipfile.ZipFile(source) as archive:
+            part = "manifest.json"
+            manifest = json.loads(archive.read(part))
+            if manifest["format"] != FORMAT:
+                raise ValueError
+            if manifest["version"] > VERSION:
+                raise Invalid(f"This archive is from a newer release of Interlook than {__version__}. Upgrade.")
+            identity = [str(manifest[key]) for key in ("trial", "created_at", "head")]
+            tables = {}
+            for name, columns in COLUMNS.items():
+                part = f"{name}.ndjson"
+                with archive.open(part) as lines:
+                    tables[name] = rows = [tuple(json.loads(line)) for line in lines if line.strip()]
+                if any(len(row) != len(columns) or any(isinstance(x, list | dict) for x in row) for row in rows):
+                    raise ValueError
+    except (zipfile.BadZipFile, zlib.error, EOFError, KeyError, ValueError, TypeError, RuntimeError):
+        raise Invalid(f"This is not an Interlook archive, or it is damaged: {part} cannot be read.") from None
+    return Evidence(identity[0], identity[1], identity[2], tables)
+
+
+def restore(caller: Caller, evidence: Evidence) -> None:
+    """Only the chain has to hold. The looks go in as the committee saw them, whatever release took them."""
+    check_chain(evidence)
+    version, _, body = max(evidence.tables["designs"])
+    with caller.database.write() as connection:
+        work = begin(connection, caller, Design.model_validate_json(body), evidence.created_at)
+        for table in SEALED:
+            insert_rows(connection, table, work.key, evidence.tables[table.name])
+        work.design_version = version
+        work.state.entries, work.state.head = len(evidence.tables["audit_entries"]), evidence.head
+        derive_state(work)
+        work.audit("trial.restored")
+        work.save()

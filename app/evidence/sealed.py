@@ -1,0 +1,38 @@
+"""Everything that a trial's audit chain covers, in memory, from a database or an archive."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import sqlalchemy as sa
+
+from app.audit.tables import audit_entries
+from app.imports.tables import mappings
+from app.looks.tables import looks
+from app.recommendations.tables import publications, recommendations
+from app.records.tables import outcomes, randomizations
+from app.trials.tables import designs
+from app.trials.work import trial_row
+
+# The database refuses updates and deletes on these. All but the first name their audit entry in `entry`.
+SEALED = (audit_entries, designs, randomizations, outcomes, looks, recommendations, publications, mappings)
+COLUMNS = {table.name: [column.name for column in table.columns][1:] for table in SEALED}
+
+
+@dataclass(frozen=True)
+class Evidence:
+    trial_id: str
+    created_at: str
+    head: str
+    tables: dict[str, list[tuple[Any, ...]]]
+
+
+def gather(connection: sa.Connection, trial_id: str) -> Evidence:
+    """Nothing is parsed here, so that verifying can name what is damaged."""
+    trial = trial_row(connection, trial_id)
+
+    def rows(table: sa.Table) -> list[tuple[Any, ...]]:
+        order = [table.c[name] for name in ("entry", "arrival", "number") if name in table.c]
+        query = sa.select(*list(table.columns)[1:]).where(table.c.trial == trial.key).order_by(*order)
+        return [tuple(row) for row in connection.execute(query.execution_options(yield_per=20_000))]
+
+    return Evidence(trial.id, trial.created_at, trial.head, {table.name: rows(table) for table in SEALED})

@@ -1,0 +1,125 @@
+"""Check a trial's chain, and recompute its looks from the records that they pinned."""
+
+import json
+import math
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from app.audit.chain import Entry, content_digest, entry_hash
+from app.evidence.sealed import COLUMNS, Evidence
+from app.looks.store import LookRow
+from app.monitoring.cohort import Cohort, Selection
+from app.monitoring.design import Design
+from app.monitoring.ledger import Ledger
+from app.monitoring.look import Monitor, Taken
+from app.monitoring.records import Outcome, Randomization
+from app.records.store import latest
+
+# Far above the last-digit differences between machines, and far below anything that a committee reads.
+TOLERANCE = 1e-6
+# REML's penalty and the rank interval come from searches that stop sooner.
+SEARCH_TOLERANCE = 1e-4
+# Wording and provenance, which may differ between releases without any number differing.
+NOT_RECOMPUTED = {"software_version", "taken_at", "warnings", "estimand", "reason"}
+
+
+class Mismatch(Exception):
+    """The first thing that differs. It names the place, and never a value, so it may be logged."""
+
+
+def check_chain(evidence: Evidence, outside_heads: Sequence[str] = ()) -> None:
+    stored: defaultdict[int, defaultdict[str, list[Any]]] = defaultdict(lambda: defaultdict(list))
+    for name, rows in evidence.tables.items():
+        if "entry" in COLUMNS[name]:
+            at = COLUMNS[name].index("entry")
+            for row in rows:
+                stored[row[at]][name].append(row)
+    previous, hashes = "", set()
+    for number, entry in enumerate(map(Entry._make, evidence.tables["audit_entries"]), 1):
+        if entry.number != number:
+            raise Mismatch(f"Audit entry {number} is missing.")
+        where = f"audit entry {number} ({entry.action}, {entry.at})"
+        if entry.hash != entry_hash(evidence.trial_id, previous, entry):
+            raise Mismatch(f"The hash of {where} is wrong: it, or the entry before it, was changed.")
+        own = stored.pop(number, defaultdict(list))
+        if entry.digest != content_digest(own):
+            what = " or ".join(own) or "rows"
+            raise Mismatch(f"The {what} stored by {where} were changed, added to or removed.")
+        previous = entry.hash
+        hashes.add(previous)
+    for number, tables in stored.items():
+        raise Mismatch(f"Some {' and '.join(tables)} name audit entry {number}, which does not exist.")
+    if previous != evidence.head or not previous:
+        raise Mismatch("The chain does not end at its recorded head: its last entries were removed or changed.")
+    for head in outside_heads:
+        if head.lower() not in hashes:
+            raise Mismatch(f"The outside head {head} is not in the chain: it was rewritten, or cut short.")
+
+
+def check_looks(evidence: Evidence) -> None:
+    designs = {version: Design.model_validate_json(body) for version, _, body in evidence.tables["designs"]}
+    history: list[Taken] = []
+    for row in map(LookRow._make, evidence.tables["looks"]):
+        recorded = row.taken()
+        look = recorded.look
+        cohort = Cohort(_ledger_before(evidence, designs[look.design_version], row.entry))
+        selection = Selection(np.isin(cohort.arrival, recorded.members), look.cutoff, look.progress)
+        again = Monitor(cohort, history, look.design_version).take(selection, final=look.final)
+        searched = cohort.design.adjustment.method == "shrunk" or cohort.design.endpoint.score == "rank"
+        tolerance = SEARCH_TOLERANCE if searched else TOLERANCE
+        old, new = json.loads(row.body), again.look.model_dump()
+        if old["data_digest"] != new["data_digest"]:
+            raise Mismatch(f"Look {row.number}: data_digest differs, so its pinned records are not those analysed.")
+        if _on_a_bound(old, tolerance):  # either decision is then right to the last digit
+            for name in ("decision", "final_inference"):
+                del old[name]
+        for path in _differences(old, new, tolerance, _scales(old)):
+            raise Mismatch(
+                f"Look {row.number}: {path} differs when recomputed (it was taken by {look.software_version})."
+            )
+        history.append(replace(again, look=look))
+
+
+def _ledger_before(evidence: Evidence, design: Design, entry: int) -> Ledger:
+    def rows(name: str) -> Iterator[Any]:
+        at = COLUMNS[name].index("entry")
+        return (row for row in evidence.tables[name] if row[at] < entry)
+
+    ledger = Ledger(design)
+    latest(Randomization, rows("randomizations"), ledger.randomizations)
+    latest(Outcome, rows("outcomes"), ledger.outcomes)
+    return ledger
+
+
+def _on_a_bound(look: dict[str, Any], tolerance: float) -> bool:
+    bounds = [look[name] for name in ("boundary", "futility_boundary") if look[name] is not None]
+    return look["z"] is not None and any(abs(abs(look["z"]) - abs(bound)) < tolerance for bound in bounds)
+
+
+def _scales(look: dict[str, Any]) -> dict[str, float]:
+    """What counts as one unit, for the figures whose size depends on the outcome's units."""
+    information = (look["effect"] or {}).get("information")
+    error = information**-0.5 if information else 1.0
+    sd = look["variance"] ** 0.5 if look["z"] is not None else 1.0
+    return {"observed": sd, "expected": sd, "variance": sd**2} | dict.fromkeys(("estimate", "lower", "upper"), error)
+
+
+def _differences(old: Any, new: Any, tolerance: float, scales: dict[str, float], path: str = "") -> Iterator[str]:
+    """Only the recorded fields are compared, so a later release may add others."""
+    if isinstance(old, dict) and isinstance(new, dict):
+        for key in old:
+            if key not in NOT_RECOMPUTED:
+                yield from _differences(old[key], new.get(key), tolerance, scales, f"{path}.{key}".lstrip("."))
+    elif isinstance(old, list) and isinstance(new, list) and len(old) == len(new):
+        for index, (a, b) in enumerate(zip(old, new, strict=True)):
+            yield from _differences(a, b, tolerance, scales, f"{path}.{index}")
+    elif isinstance(old, float) and isinstance(new, float):
+        unit = scales.get(path.rpartition(".")[2], 1.0)
+        if not math.isclose(old, new, rel_tol=tolerance, abs_tol=tolerance * unit):
+            yield path
+    elif old != new:
+        yield path

@@ -1,0 +1,1 @@
+"""Files and REDCap exports, turned into records."""

@@ -1,0 +1,153 @@
+"""Turn each column's cells into values, and say how that was done."""
+
+from collections.abc import Callable, Collection
+from collections.abc import Mapping as Lookup
+from datetime import date
+from typing import Any
+
+from app.imports.dates import DateReader
+from app.imports.headers import Layout, key
+from app.imports.labels import ArmReader, LevelReader, read_id
+from app.imports.numbers import NumberReader, read_truth
+from app.imports.options import Mapping
+from app.imports.sheet import Sheet, Unreadable, text_of
+from app.imports.table import Cell
+from app.monitoring.design import Design
+from app.monitoring.fields import Model
+from app.monitoring.levels import same_spelling
+
+DECLARED_MISSING = "missing"
+Reader = Callable[[Cell], Any]
+
+
+class ColumnReading(Model):
+    field: str
+    column: str
+    read_as: str
+    empty: int
+    examples: list[str]
+
+
+class Columns:
+    """`values` has one list for each field and covariate, with None where the cell is empty."""
+
+    def __init__(
+        self, sheet: Sheet, layout: Layout, design: Design, mapping: Mapping, stored: Lookup[str, Collection[str]]
+    ) -> None:
+        self._sheet, self._layout, self._design, self._mapping, self._stored = (sheet, layout, design, mapping, stored)
+        self.values: dict[str, list[Any]] = {}
+        self.readings: list[ColumnReading] = []
+        for name, at in (layout.fields | layout.covariates).items():
+            self._read(name, at)
+        self._check_adam()
+
+    def _read(self, name: str, at: int) -> None:
+        cells = self._mapped(name, self._sheet.columns[at])
+        read, how = self._reader(name, cells)
+        if name in ("value", "time", "event", "censored"):
+            read = _or_missing(read)
+        self.values[name] = values = self._sheet.convert(at, cells, read)
+        shown = dict(zip(map(text_of, self._sheet.columns[at][:200]), values, strict=False))
+        examples = [f"{text} → {text_of(value)}" for text, value in shown.items() if value is not None][:3]
+        header = self._sheet.table.header[at]
+        self.readings.append(
+            ColumnReading(field=name, column=header, read_as=how, empty=values.count(None), examples=examples)
+        )
+
+    def _mapped(self, name: str, cells: list[Cell]) -> list[Cell]:
+        exact = self._mapping.values.get(name)
+        if not exact:
+            return cells
+        # Ids that differ in case can be different ids.
+        loose = {} if name in ("subject", "block") else {same_spelling(old): new for old, new in exact.items()}
+        meant = {cell: exact.get(text_of(cell), loose.get(same_spelling(text_of(cell)), cell)) for cell in set(cells)}
+        return [meant[cell] for cell in cells]
+
+    def _reader(self, name: str, cells: list[Cell]) -> tuple[Reader, str]:
+        design, mapping = self._design, self._mapping
+        if name in ("subject", "block"):
+            return read_id, "text"
+        if name == "arm":
+            return ArmReader(design.arms.names), "one of the design's arms"
+        if name == "randomized_on":
+            dates = self._dates(cells)
+            return dates, "date" + (f", in the order {dates.order}" if dates.order else "")
+        if name in ("event", "missing") or (name == "value" and design.endpoint.type == "binary"):
+            return read_truth, "yes or no"
+        if name in ("center", "stratum", *design.adjustment.extra_factors):
+            vouched = [new for new in mapping.values.get(name, {}).values() if new]
+            levels = LevelReader(cells, self._stored.get(name, ()), vouched)
+            for spelling, usual in list(levels.joined.items())[:20]:
+                self._layout.warnings.append(f"The {name} {spelling!r} was read as {usual!r}.")
+            return levels, "text"
+        if name in self._layout.covariates and name not in design.adjustment.covariates:
+            return (lambda cell: text_of(cell) or None), "text"
+        numbers = NumberReader(cells, mapping.decimal, self._sheet.table.delimiter)
+        if name == "censored":
+            return (lambda cell: _censored(cell, numbers)), "0 or no is an event, and any other is censored"
+        if name == "block_size":
+            return (lambda cell: _whole(numbers(cell))), "whole number"
+        how = "number" + (", with a decimal comma" if numbers.decimal == "comma" else "")
+        if name == "time" and self._first_day():
+            return (lambda cell: _less_one(numbers(cell))), f"{how}, less 1 since the first day counts as 1"
+        return numbers, how
+
+    def _dates(self, cells: list[Cell]) -> DateReader:
+        return DateReader(cells, self._mapping.date_order, self._mapping.date_system or self._sheet.table.date_system)
+
+    def _is_aval(self, name: str) -> bool:
+        return name in self._layout.fields and key(self._sheet.table.header[self._layout.fields[name]]) == "aval"
+
+    def _first_day(self) -> int:
+        return int(self._is_aval("time")) if self._mapping.first_day is None else self._mapping.first_day
+
+    def _check_adam(self) -> None:
+        """An ADaM file can hold several parameters, and times in other units or from another first day."""
+        sheet, helpers = self._sheet, self._layout.helpers
+        if "paramcd" in helpers and self._layout.kind != "randomizations":
+            codes = [text_of(cell) for cell in sheet.columns[helpers["paramcd"]]]
+            if len(found := list(dict.fromkeys(codes))) > 1:
+                detail = f"The file has the parameters {', '.join(found[:10])}. Choose one with the option filter."
+                sheet.fault(helpers["paramcd"], codes.index(found[1]), detail)
+        if not self._is_aval("time"):
+            return
+        if "avalu" in helpers:
+            sheet.convert(helpers["avalu"], sheet.columns[helpers["avalu"]], _days)
+        if {"adt", "startdt"} <= helpers.keys() and self._mapping.first_day is None:
+            cells = [(at, sheet.columns[at]) for at in (helpers["startdt"], helpers["adt"])]
+            starts, ends = (sheet.convert(at, own, self._dates(own)) for at, own in cells)
+            for index, (start, end, time) in enumerate(zip(starts, ends, self.values["time"], strict=True)):
+                days = (date.fromisoformat(end) - date.fromisoformat(start)).days if start and end else time
+                if isinstance(time, float) and days != time:
+                    detail = "This is not ADT − STARTDT + 1. Times must be in days; see the option first_day."
+                    sheet.fault(self._layout.fields["time"], index, detail)
+
+
+def _or_missing(read: Reader) -> Reader:
+    return lambda cell: DECLARED_MISSING if text_of(cell).casefold() == DECLARED_MISSING else read(cell)
+
+
+def _censored(cell: Cell, numbers: NumberReader) -> float | None:
+    try:
+        return read_truth(cell)
+    except Unreadable:
+        if (_whole(numbers(cell)) or 0) <= 0:
+            raise Unreadable("Give 0 for an event, or a positive whole number for a censored time.") from None
+        return 1.0
+
+
+def _whole(number: float | None) -> int | None:
+    if number is not None and not number.is_integer():
+        raise Unreadable("Give a whole number.")
+    return None if number is None else int(number)
+
+
+def _less_one(time: float | None) -> float | None:
+    if time is not None and time < 1:
+        raise Unreadable("The first day counts as 1, so no time is lower. See the option first_day.")
+    return None if time is None else time - 1
+
+
+def _days(unit: Cell) -> None:
+    if text_of(unit).casefold() not in ("", "d", "day", "days"):
+        raise Unreadable("Times must be in days.")

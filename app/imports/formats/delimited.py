@@ -1,0 +1,54 @@
+"""CSV and TSV."""
+
+import csv
+import io
+from collections.abc import Iterator, Sequence
+
+from app.imports.options import Mapping
+from app.imports.table import Recognise, Row, Table, check_rows, find_header, header_text, unreadable
+from app.monitoring.errors import Invalid, TooLarge
+
+DELIMITERS: Sequence[str] = (",", ";", "\t", "|")
+MAX_LINE = 2**20
+
+
+def read_delimited(content: bytes, encoding: str, mapping: Mapping, recognise: Recognise) -> Table:
+    """The delimiter is the one under which the header names the most known columns."""
+    check_rows(max(content.count(b"\n"), content.count(b"\r")) - 1)
+
+    def fit(delimiter: str) -> tuple[int, int]:
+        try:
+            score, (_, cells), _ = find_header(_rows(content, encoding, delimiter, strict=False), recognise)
+        except Invalid:
+            return -1, 0
+        return score, len(cells)
+
+    delimiter: str = max([mapping.delimiter] if mapping.delimiter else DELIMITERS, key=fit)
+    _, (number, cells), _ = find_header(_rows(content, encoding, delimiter, strict=False), recognise)
+    rows = _rows(content, encoding, delimiter, strict=True, after=number)
+    name = "tsv" if delimiter == "\t" else "csv"
+    return Table(name, header_text(cells), rows, encoding=encoding.removesuffix("-sig"), delimiter=delimiter)
+
+
+def _lines(content: bytes, encoding: str) -> Iterator[str]:
+    text = io.TextIOWrapper(io.BytesIO(content), encoding=encoding, newline="")
+    while line := text.readline(MAX_LINE):
+        if len(line) == MAX_LINE:
+            raise TooLarge(f"A line holds at most {MAX_LINE:,} characters.")
+        if line != "\x1a":  # the end-of-file mark of old Windows programs
+            yield line
+
+
+def _rows(content: bytes, encoding: str, delimiter: str, *, strict: bool, after: int = 0) -> Iterator[Row]:
+    """The rows up to `after`, where a title may have any quotes, are read leniently and dropped."""
+    lines, number = _lines(content, encoding), after
+    lenient = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
+    try:
+        for _ in range(after):
+            next(lenient)
+        reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True, strict=strict)
+        for number, cells in enumerate(reader, after + 1):
+            yield number, cells
+    except csv.Error:
+        detail = "A quoted cell is not closed, has text after its closing quote, or is far too long."
+        raise unreadable(detail, number + 1) from None

@@ -1,0 +1,120 @@
+"""Import a file into a trial."""
+
+import hashlib
+
+import sqlalchemy as sa
+from pydantic import Field, ValidationError
+
+from app.access.roles import Action, Actor
+from app.errors import Forbidden
+from app.imports.options import ImportOptions, Kind, Mapping, parse_mapping
+from app.imports.reader import FileRecords, Reading
+from app.imports.tables import mappings
+from app.monitoring.errors import Conflict, Invalid
+from app.records.ingest import Receipt, ingest
+from app.records.levels import known_levels
+from app.records.tables import randomizations
+from app.trials.work import Caller, View, Work
+
+NEEDS: dict[Kind, tuple[Action, ...]] = {
+    "randomizations": ("randomize",),
+    "outcomes": ("send_outcomes",),
+    "both": ("randomize", "send_outcomes"),
+}
+
+
+class ImportReport(Receipt):
+    """The counts at the top are the sums over randomizations and outcomes."""
+
+    dry_run: bool
+    randomizations: Receipt
+    outcomes: Receipt
+    reading: Reading
+    saved_mapping: Kind | None = Field(description="The saved mapping that was used, if one was.")
+
+
+def kinds_for(actor: Actor) -> list[Kind]:
+    return [kind for kind, actions in NEEDS.items() if all(map(actor.may, actions))]
+
+
+def permit(actor: Actor, kind: Kind) -> None:
+    if kind not in kinds_for(actor):
+        own = kinds_for(actor)[0]
+        raise Forbidden(f"The role {actor.role} handles only {own}. To take just those, set kind to {own}.")
+
+
+def saved_mappings(view: View) -> dict[Kind, Mapping]:
+    """Each kind has its own, so that a coordinator can neither read nor change how arms are coded."""
+    rows = view.connection.execute(view.select(mappings).order_by(mappings.c.entry))
+    return {row.kind: Mapping.model_validate_json(row.body) for row in rows}
+
+
+def save_mapping(work: Work, kind: Kind, mapping: Mapping) -> None:
+    row = (work.next_entry, kind, mapping.model_dump_json(exclude_defaults=True))
+    work.audit("mapping.saved", {"kind": kind}, store={mappings: [row]})
+
+
+def _choose_mapping(view: View, actor: Actor, options: ImportOptions) -> tuple[Kind | None, Mapping]:
+    if options.mapping is not None:
+        return None, parse_mapping(options.mapping)
+    saved = saved_mappings(view)
+    kinds = [options.kind] if options.kind else kinds_for(actor)
+    usable = [kind for kind in kinds if kind in saved]
+    if len(usable) > 1 and "both" not in usable:
+        raise Invalid.at("/query/kind", "This trial has a mapping for each kind of file. Say which this one is.")
+    if not usable and "both" not in saved:
+        return None, Mapping()
+    chosen = usable[-1] if usable else "both"
+    return chosen, saved[chosen]
+
+
+def import_file(caller: Caller, content: bytes, options: ImportOptions) -> ImportReport:
+    """The file is read before the trial is locked, so a large one holds up other writers only to be stored."""
+    if options.kind:
+        permit(caller.actor, options.kind)
+    with caller.view() as view:
+        saved, mapping = _choose_mapping(view, caller.actor, options)
+        levels = known_levels(view)
+        query = sa.select(randomizations.c.subject).where(randomizations.c.trial == view.key)
+        subjects = set(view.connection.scalars(query))
+    if saved == "both" and not options.kind and "both" not in kinds_for(caller.actor):
+        options = options.model_copy(update={"kind": kinds_for(caller.actor)[0]})
+    file = FileRecords(
+        content,
+        view.design,
+        mapping,
+        options,
+        levels=levels,
+        subjects=subjects,
+        permit=lambda kind: permit(caller.actor, kind),
+    )
+    del subjects
+    try:
+        reason = options.reason or ImportOptions(reason=file.reason).reason
+    except ValidationError as error:
+        raise Invalid.of(error, "The file's reason") from None
+    source = {"format": file.reading.format, "sha256": hashlib.sha256(content).hexdigest()}
+    with caller.work() as work, file.locating():
+        if work.design_version != view.design_version:
+            raise Conflict("The design was amended while the file was being read. Send it again.")
+        if options.save_mapping and options.mapping is not None and not options.dry_run:
+            save_mapping(work, file.reading.kind, mapping)
+        changes = ingest(
+            work,
+            randomizations=file.randomizations,
+            outcomes=file.outcomes,
+            reason=reason,
+            source=source,
+            dry_run=options.dry_run,
+        )
+    placed, resolved = map(Receipt.of, changes)
+    totals = {name: getattr(placed, name) + getattr(resolved, name) for name in Receipt.model_fields}
+    totals["warnings"] = file.reading.warnings + totals["warnings"]
+    return ImportReport(
+        **totals,
+        dry_run=options.dry_run,
+        randomizations=placed,
+        outcomes=resolved,
+        reading=file.reading,
+        saved_mapping=saved,
+    )

@@ -1,0 +1,80 @@
+"""Ids, arms, centres and other labels. They stay text."""
+
+import re
+import unicodedata
+from collections import Counter
+from collections.abc import Collection, Sequence
+from datetime import date
+
+from app.imports.numbers import is_empty
+from app.imports.sheet import Unreadable, text_of
+from app.imports.table import Cell
+from app.monitoring.levels import lookalikes, same_spelling
+
+ROUNDED = re.compile(r"\d[.,]\d+E\+\d\d")
+SPREADSHEET_ERROR = re.compile(r"#(N/A|REF!|VALUE!|NAME\?|DIV/0!|NUM!|NULL!|#+)")
+
+
+def read_id(cell: Cell) -> str | None:
+    text = text_of(cell)
+    if text.isascii() and text.isalnum() and len(text) > 4:
+        return text
+    if isinstance(cell, date) or ROUNDED.fullmatch(text) or SPREADSHEET_ERROR.fullmatch(text):
+        raise Unreadable("A spreadsheet has turned this label into a date, number or error. Export it as text.")
+    return None if is_empty(text) else unicodedata.normalize("NFC", text)
+
+
+class ArmReader:
+    def __init__(self, arms: Sequence[str]) -> None:
+        self._arms = arms
+
+    def __call__(self, cell: Cell) -> str | None:
+        text = text_of(cell)
+        spellings = {same_spelling(text), re.sub(r"^(\d+)\.0+$", r"\1", text)}
+        found = [arm for arm in self._arms if arm == text] or [
+            arm for arm in self._arms if same_spelling(arm) in spellings
+        ]
+        if len(found) == 1:
+            return found[0]
+        if is_empty(text):
+            return None
+        arms = ", ".join(map(repr, self._arms))
+        raise Unreadable(f"The design's arms are {arms}. Map this value in the option values, or filter it out.")
+
+
+class LevelReader:
+    """Reads centres, strata or a factor, so that two spellings of one level never become two levels.
+
+    Spellings that differ only in case or spacing are joined, and reported. Those that differ also in
+    punctuation, accents or leading zeros might be different levels, and are refused until the mapping
+    says which. `vouched` holds the names that it gives.
+    """
+
+    def __init__(self, cells: Sequence[Cell], stored: Collection[str], vouched: Collection[str]) -> None:
+        counts: Counter[str] = Counter()
+        for cell, count in Counter(cells).items():
+            counts[unicodedata.normalize("NFC", text_of(cell))] += count
+        self._settled = {*stored, *vouched}
+        self._all_empty = all(map(is_empty, counts))
+        chosen = {same_spelling(name): name for name in sorted(self._settled)}
+        self.joined = {
+            name: usual
+            for name, _ in counts.most_common()
+            if name not in self._settled and (usual := chosen.setdefault(same_spelling(name), name)) != name
+        }
+        new = [name for name in chosen.values() if name not in self._settled and not is_empty(name)]
+        self._doubtful = dict(lookalikes(new, sorted(self._settled)))
+
+    def __call__(self, cell: Cell) -> str | None:
+        name = unicodedata.normalize("NFC", text_of(cell))
+        name = self.joined.get(name, name)
+        if name in self._settled:
+            return name
+        if name.casefold() == "na" and not self._all_empty:
+            raise Unreadable("NA is ambiguous here: a name, or no value. If a name, map it to itself in values.")
+        if name in self._doubtful:
+            raise Unreadable(
+                f"This may be another spelling of {self._doubtful[name]!r}. In the option values, map it to "
+                "that if it is the same, or to itself if it is not."
+            )
+        return read_id(cell) and name

@@ -1,0 +1,92 @@
+"""Numbers and truth values, as people write them."""
+
+import math
+import re
+import unicodedata
+from collections.abc import Iterable
+
+from app.imports.sheet import Unreadable, text_of
+from app.imports.table import Cell
+
+EMPTY = {"", "na", "n/a", ".", "nan", "null", "<na>"}
+TRUTH = dict.fromkeys(("yes", "y", "true", "t"), 1.0) | dict.fromkeys(("no", "n", "false", "f"), 0.0)
+MARKS = {"point": ".", "comma": ","}
+
+
+def _pattern(mark: str, grouping: str) -> re.Pattern[str]:
+    whole = rf"\d+|[1-9]\d{{0,2}}(?:[{grouping} '’]\d{{3}})+"
+    return re.compile(rf"[+-]?(?:(?:{whole})(?:[{mark}]\d*)?|[{mark}]\d+)(?:[eE][+-]?\d+)?", re.ASCII)
+
+
+PATTERNS = {"point": _pattern(".", ","), "comma": _pattern(",", ".")}
+
+
+def is_empty(cell: Cell) -> bool:
+    return text_of(cell).casefold() in EMPTY
+
+
+def _plain(cell: str) -> str:
+    text = text_of(cell)
+    if text.isascii():
+        return text
+    # Full-width forms and odd spaces only. Normalising everything would turn 10² into 102.
+    return "".join(
+        unicodedata.normalize("NFKC", c) if "！" <= c <= "～" or c.isspace() else c for c in text.replace("−", "-")
+    )
+
+
+class NumberReader:
+    """Reads one column. Its decimal mark comes from the cells that can be read only one way.
+
+    A cell such as 1,234 is read as a decimal when the column's mark is a comma. It is read as thousands
+    only on the caller's word, since it could as well be one decimal typed with the wrong mark.
+    """
+
+    def __init__(self, cells: Iterable[Cell], named: str | None, delimiter: str | None) -> None:
+        self._named, votes = named, dict.fromkeys(MARKS, 0)
+        for text in () if named else (_plain(cell) for cell in set(cells) if isinstance(cell, str)):
+            point, comma = PATTERNS["point"].fullmatch(text), PATTERNS["comma"].fullmatch(text)
+            if bool(point) != bool(comma):
+                votes["point" if point else "comma"] += 1
+        shown = max(votes, key=votes.__getitem__) if any(votes.values()) else None
+        # Semicolons come from the countries where 1.234 is a thousand and more.
+        self.decimal = named or shown or (None if delimiter == ";" else "point")
+
+    def __call__(self, cell: Cell) -> float | None:
+        if is_empty(cell):
+            return None
+        try:
+            number = float(cell if isinstance(cell, int | float) else self._digits(_plain(text_of(cell))))
+        except OverflowError:
+            number = math.inf
+        if not math.isfinite(number):
+            raise Unreadable("Give a finite number.")
+        return number
+
+    def _digits(self, text: str) -> str:
+        readings = {
+            name: re.sub(rf"[^\deE+\-{mark}]", "", text).replace(",", ".")
+            for name, mark in MARKS.items()
+            if PATTERNS[name].fullmatch(text)
+        }
+        if not readings:
+            raise Unreadable("This is not a number. Correct it, or say what it means in the option values.")
+        if len(set(readings.values())) == 2 and not self._named and MARKS.get(self.decimal or "", "?") not in text:
+            raise Unreadable(
+                "This is ambiguous: the mark could separate decimals or thousands. "
+                "Set the option decimal to point or comma."
+            )
+        if self.decimal and self.decimal not in readings:
+            raise Unreadable(f"The column's decimal mark is a {self.decimal}, and this cell's is not.")
+        return readings[self.decimal or "point"]
+
+
+def read_truth(cell: Cell) -> float | None:
+    text = _plain(text_of(cell)).casefold()
+    if text in EMPTY:
+        return None
+    if re.fullmatch(r"[01]([.,]0*)?", text):
+        return float(text[0])
+    if text not in TRUTH:
+        raise Unreadable("Give 1 or 0, yes or no, true or false, or say what it means in the option values.")
+    return TRUTH[text]

@@ -1,0 +1,73 @@
+"""How a file is to be read."""
+
+import codecs
+from typing import Annotated, Any, Literal
+
+from pydantic import BeforeValidator, ConfigDict, Field, StringConstraints, ValidationError, field_validator
+
+from app.monitoring.batches import parse_json
+from app.monitoring.errors import Invalid
+from app.monitoring.fields import ONE_LINE, Model, Name, Reason, scalar_text
+
+Kind = Literal["randomizations", "outcomes", "both"]
+Word = Annotated[str, StringConstraints(max_length=256, pattern=ONE_LINE), BeforeValidator(scalar_text)]
+
+
+def _as_list(value: Any) -> Any:
+    return value if isinstance(value, list) else [value]
+
+
+Words = Annotated[list[Word], BeforeValidator(_as_list, json_schema_input_type=list[Word] | Word)]
+
+
+class Mapping(Model):
+    """What holds for every file from one source, and so can be saved with the trial."""
+
+    model_config = ConfigDict(
+        json_schema_extra={"examples": [{"columns": {"arm": "rx"}, "values": {"arm": {"1_active": "A"}}}]}
+    )
+
+    columns: dict[Name, Word | None] = Field({}, description="Field or covariate → header. Null ignores a field.")
+    values: dict[Name, dict[Word, Word | None]] = Field(
+        {}, description="Field → value in the file → value meant. An outcome may map to `missing`."
+    )
+    filter: dict[Word, Words] = Field({}, description="Header → the values whose rows are kept.")
+    covariates: list[Name] = Field([], max_length=50, description="To store besides those the design names.")
+    events: dict[Name, Words] = Field({}, description="REDCap: field → the events to read it from.")
+    encoding: Name | None = None
+    delimiter: Literal[",", ";", "\t", "|"] | None = None
+    sheet: Word | None = None
+    decimal: Literal["point", "comma"] | None = None
+    date_order: Literal["dmy", "mdy", "ymd"] | None = None
+    date_system: Literal["excel", "excel1904", "sas"] | None = None
+    first_day: Literal[0, 1] | None = Field(
+        None, description="The time of the day of randomization. The default is 1 for AVAL and otherwise 0."
+    )
+
+    @field_validator("encoding")
+    @classmethod
+    def _known(cls, name: str | None) -> str | None:
+        try:
+            # Encoding a letter also turns away the codecs that are not character sets, such as zlib.
+            return name and "a".encode(name) and codecs.lookup(name).name  # type: ignore[return-value]
+        except (LookupError, UnicodeError):
+            raise ValueError("Give an encoding such as utf-8, cp1252, cp1251 or shift_jis.") from None
+
+
+class ImportOptions(Model):
+    """What holds for one file."""
+
+    kind: Kind | None = Field(None, description="What to take from the file. The default is all that it has.")
+    empty: Literal["awaited", "missing"] = Field("awaited", description="What an empty outcome means.")
+    dry_run: bool = Field(False, description="Report what would change, and store nothing.")
+    reason: Reason = Field(None, description="Needed to change a stored record.")
+    mapping: str | None = Field(None, description="A Mapping, as JSON. The default is the saved one.")
+    save_mapping: bool = False
+    skip_unrandomized: bool = Field(False, description="Report outcomes of subjects with no arm; do not refuse.")
+
+
+def parse_mapping(text: str | bytes) -> Mapping:
+    try:
+        return Mapping.model_validate(parse_json(text, max_values=100_000))
+    except ValidationError as error:
+        raise Invalid.of(error, "The mapping") from None

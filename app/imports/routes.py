@@ -1,0 +1,64 @@
+from typing import Annotated, Any
+
+from fastapi import APIRouter, Depends, Query, Request
+from pydantic import ValidationError
+from starlette.datastructures import UploadFile
+
+from app.access.guard import FileSender
+from app.errors import NotFound
+from app.imports import importing
+from app.imports.options import ImportOptions, Kind, Mapping
+from app.monitoring.errors import Invalid
+
+router = APIRouter(prefix="/v1/trials/{trial_id}", tags=["imports"])
+
+FILE = {"type": "string", "format": "binary"}
+FORM = {"type": "object", "required": ["file"], "properties": {"file": FILE, "mapping": {"type": "string"}}}
+BODY: dict[str, Any] = {
+    "required": True,
+    "content": {"multipart/form-data": {"schema": FORM}, "application/octet-stream": {"schema": FILE}},
+}
+
+
+async def _upload(request: Request, options: Annotated[ImportOptions, Query()]) -> tuple[bytes, ImportOptions]:
+    if not request.headers.get("content-type", "").lower().startswith("multipart/form-data"):
+        return await request.body(), options
+    async with request.form(max_files=2, max_fields=20) as form:
+        parts = {name: await part.read() if isinstance(part, UploadFile) else part for name, part in form.items()}
+    content = parts.pop("file", None)
+    if not isinstance(content, bytes):
+        raise Invalid.at("/file", "Send the file as the form's part named file.")
+    try:
+        return content, ImportOptions.model_validate(dict(options) | parts)
+    except ValidationError as error:
+        raise Invalid.of(error, "The form") from None
+
+
+@router.post("/imports", openapi_extra={"requestBody": BODY})
+def import_file(
+    caller: FileSender, upload: Annotated[tuple[bytes, ImportOptions], Depends(_upload)]
+) -> importing.ImportReport:
+    """CSV, TSV, xlsx, XPT, Dataset-JSON or JSON, as the body or as a form's part `file`.
+
+    The options go in the query, or in the form's other parts. The file is stored whole or not at all.
+    """
+    return importing.import_file(caller, *upload)
+
+
+@router.put("/mappings/{kind}")
+def save_mapping(caller: FileSender, kind: Kind, mapping: Mapping) -> Mapping:
+    """Later imports of this kind use it, unless they bring their own."""
+    importing.permit(caller.actor, kind)
+    with caller.work() as work:
+        importing.save_mapping(work, kind, mapping)
+    return mapping
+
+
+@router.get("/mappings/{kind}")
+def read_mapping(caller: FileSender, kind: Kind) -> Mapping:
+    importing.permit(caller.actor, kind)
+    with caller.closed_read("mapping", kind=kind) as work:
+        saved = importing.saved_mappings(work)
+        if kind not in saved:
+            raise NotFound(f"No mapping is saved for {kind}.")
+        return saved[kind]

@@ -1,0 +1,12 @@
+import sqlalchemy as sa
+
+from app.database import metadata, required, trial_column
+
+mappings = sa.Table(
+    "mappings",
+    metadata,
+    trial_column(),
+    required("entry", sa.Integer, primary_key=True),
+    required("kind"),
+    required("body"),
+)

@@ -1,0 +1,92 @@
+"""The application. `uvicorn app.main:app` serves it with the settings of the environment."""
+
+from collections.abc import AsyncIterator
+from contextlib import ExitStack, asynccontextmanager, closing
+from functools import partial
+
+from fastapi import FastAPI
+from fastapi.exceptions import RequestValidationError
+from fastapi_offline import FastAPIOffline
+from starlette.exceptions import HTTPException
+from starlette.middleware.cors import CORSMiddleware
+
+from app import __version__
+from app.access import routes as access
+from app.access.throttle import Throttle
+from app.access.tokens import ensure_administrator
+from app.alerts import routes as alerts
+from app.alerts.worker import Worker
+from app.audit import routes as audit
+from app.dashboard import administration, forms, pages, signing_in
+from app.dashboard.rendering import problem_page
+from app.evidence import routes as evidence
+from app.imports import routes as imports
+from app.logs import configure_logging, log
+from app.looks import routes as looks
+from app.recommendations import routes as recommendations
+from app.records import routes as records
+from app.reports import routes as reports
+from app.schema import open_database
+from app.settings import Settings, load_settings
+from app.trials import routes as trials
+from app.web import health, openapi
+from app.web.metrics import Metrics
+from app.web.middleware import Envelope
+from app.web.problems import respond
+from app.web.services import Services
+
+API = (trials, access, records, imports, looks, reports, recommendations, alerts, audit, evidence, health)
+PAGES = (signing_in, pages, forms, administration)
+
+
+def create_app(settings: Settings) -> FastAPI:
+    @asynccontextmanager
+    async def lifespan(app: FastAPI) -> AsyncIterator[None]:
+        configure_logging(settings.log_level)
+        with ExitStack() as stack:
+            database = stack.enter_context(closing(open_database(settings.database_url)))
+            if token := ensure_administrator(database, settings):
+                print(f"The administrator's token, shown only this once: {token}\n", flush=True)
+            app.state.services = Services(settings, database, Throttle(settings.failed_sign_ins_per_minute))
+            if settings.deliver_alerts:
+                stack.enter_context(Worker(database, settings).in_background())
+            yield
+        log.info("stopped")
+
+    app: FastAPI = FastAPIOffline(
+        title="Interlook",
+        version=__version__,
+        description=openapi.DESCRIPTION,
+        redoc_url=None,
+        swagger_ui_parameters={"validatorUrl": None},
+        generate_unique_id_function=lambda route: route.name,
+        separate_input_output_schemas=False,
+        lifespan=lifespan,
+        # FastAPI's own telemetry records exception messages and request values, which can be closed data.
+        telemetry={"tracing": False, "metrics": False, "logs": False, "auto_configure": False},
+    )
+    for module in (*API, *PAGES):
+        app.include_router(module.router, include_in_schema=module in API)
+    on_error = partial(respond, as_page=problem_page)
+    for kind in (HTTPException, RequestValidationError):
+        app.add_exception_handler(kind, on_error)
+    app.state.metrics = Metrics()
+    app.add_middleware(Envelope, metrics=app.state.metrics, on_error=on_error)
+    if settings.cors_origins:
+        app.add_middleware(
+            CORSMiddleware,
+            allow_origins=settings.cors_origins,
+            allow_methods=["GET", "POST", "PUT", "DELETE"],
+            allow_headers=["Authorization", "Interlook-Reason", "X-Request-Id"],
+            expose_headers=["Retry-After", "X-Request-Id", "Content-Disposition"],
+        )
+    openapi.complete(app)
+    return app
+
+
+def __getattr__(name: str) -> FastAPI:
+    """`app` is made on first use, so that importing this module does not read the environment."""
+    if name != "app":
+        raise AttributeError(name)
+    globals()["app"] = made = create_app(load_settings())
+    return made

@@ -1,0 +1,61 @@
+"""The history and a look's data set as CSV that is safe to open in a spreadsheet."""
+
+import io
+import re
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import chain
+from typing import Any
+
+from app.monitoring.dataset import DataSet
+from app.monitoring.results import Look
+
+# Where a spreadsheet could see a formula begin: at the start of a text, or after a semicolon where that is
+# the separator. The apostrophe that stops it is itself listed, so escaping never makes two labels equal.
+RISKY = re.compile(r"""(?:^|;)(?=[\s"]*[-=+@'＝＋－＠])""")
+HISTORY_COLUMNS = (
+    *("number", "taken_at", "cutoff", "final", "blocks", "subjects", "events", "centers", "information_fraction"),
+    *("observed", "expected", "variance", "z", "p_nominal", "boundary", "futility_boundary", "alpha_spent"),
+    *("decision", "after_crossing", "unadjusted.z", "effect.measure", "effect.estimate", "effect.nominal.lower"),
+    *("effect.nominal.upper", "effect.repeated.lower", "effect.repeated.upper", "repeated_p.value"),
+    *(f"conditional_power.{name}" for name in ("trend", "null", "design", "predictive")),
+    *(f"final_inference.{name}" for name in ("p_value", "estimate", "interval.lower", "interval.upper")),
+    *(f"arms.{arm}.{name}" for arm in ("treatment", "control") for name in ("name", "subjects", "events", "mean")),
+    *("data_digest", "design_version", "software_version"),
+)
+
+
+def _csv(header: Iterable[str], rows: Iterable[Iterable[Any]]) -> str:
+    def cell(value: Any) -> str:
+        if not isinstance(value, str):
+            return "" if value is None else str(value).upper() if isinstance(value, bool) else repr(value)
+        return '"' + RISKY.sub(r"\g<0>'", value).replace('"', '""') + '"' if value else ""
+
+    out = io.StringIO()
+    for row in chain([header], rows):
+        out.write(",".join(map(cell, row)) + "\r\n")
+    return out.getvalue()
+
+
+def history_csv(looks: Sequence[Look]) -> str:
+    def pick(value: Any, path: str) -> Any:
+        for name in path.split("."):
+            value = getattr(value, name, None)
+        return value
+
+    header = (path.replace(".", "_") for path in HISTORY_COLUMNS)
+    return _csv(header, ([pick(look, path) for path in HISTORY_COLUMNS] for look in looks))
+
+
+def data_csv(data: DataSet) -> str:
+    """The digested rows, then `treated` and the `score`. Missing outcomes are listed, and left empty."""
+    terms = data.columns().index("arm") + 1 + len(data.design.adjustment.extra_factors)
+    numbers = slice(terms, terms + len(data.design.adjustment.covariates))
+
+    def rows() -> Iterator[list[Any]]:
+        scores = iter(data.scores.tolist())
+        for row in data.rows():
+            cells: list[Any] = [*row, int(row[4] == data.design.arms.treatment)]
+            cells[numbers] = map(float, cells[numbers])
+            yield [*cells, None if row[-1] is None else next(scores)]
+
+    return _csv([*data.columns(), "treated", "score"], rows())

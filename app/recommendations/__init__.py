@@ -1,0 +1,1 @@
+"""The committee's recommendations, kept apart from the statistical decisions."""

@@ -1,0 +1,32 @@
+from fastapi import APIRouter
+
+from app.access.guard import Committee, OpenReader
+from app.recommendations import recording, store
+from app.web.paging import Ordinal, Page, Paging
+
+router = APIRouter(prefix="/v1/trials/{trial_id}/recommendations", tags=["recommendations"])
+
+
+@router.post("", status_code=201)
+def record_recommendation(caller: Committee, request: recording.RecommendationRequest) -> store.Recommendation:
+    with caller.work() as work:
+        return recording.record(work, request)
+
+
+@router.get("")
+def list_recommendations(caller: OpenReader, paging: Paging) -> Page[store.Recommendation | store.Published]:
+    """Closed roles get them all. Blinded roles get the open part of the published ones."""
+    found: list[store.Recommendation | store.Published]
+    if caller.actor.may("read_closed"):
+        with caller.closed_read("recommendations") as work:
+            found = [*store.recorded(work)]
+    else:
+        with caller.view() as view:
+            found = [*store.published(view)]
+    return paging.cut(found)
+
+
+@router.post("/{number}/publish")
+def publish_recommendation(caller: Committee, number: Ordinal) -> store.Recommendation:
+    with caller.work() as work:
+        return recording.publish(work, number)

@@ -1,0 +1,26 @@
+import sqlalchemy as sa
+
+from app.database import metadata, required, trial_column
+
+recommendations = sa.Table(
+    "recommendations",
+    metadata,
+    trial_column(),
+    required("number", sa.Integer, primary_key=True),
+    required("entry", sa.Integer),
+    sa.Column("look", sa.Integer),
+    required("recommendation"),
+    sa.Column("statement", sa.Text),
+    sa.Column("rationale", sa.Text),
+    required("recorded_by"),
+    required("recorded_at"),
+)
+
+publications = sa.Table(
+    "publications",
+    metadata,
+    trial_column(),
+    required("number", sa.Integer, primary_key=True),
+    required("entry", sa.Integer),
+    required("published_at"),
+)

@@ -1,0 +1,1 @@
+"""Append-only versions of randomizations and outcomes."""

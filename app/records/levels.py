@@ -1,0 +1,41 @@
+"""Keep the list of each factor's levels."""
+
+from collections.abc import Collection
+
+import sqlalchemy as sa
+
+from app.database import insert_rows
+from app.monitoring.ledger import MAX_WARNINGS
+from app.monitoring.levels import check_level_count, levels_of, lookalikes
+from app.monitoring.records import Randomization
+from app.records.tables import levels
+from app.trials.work import View, Work
+
+
+def known_levels(view: View) -> dict[str, set[str]]:
+    known: dict[str, set[str]] = {}
+    for factor, name in view.connection.execute(view.select(levels)):
+        known.setdefault(factor, set()).add(name)
+    return known
+
+
+def register_levels(work: Work, rows: Collection[Randomization], *, dry_run: bool = False) -> list[str]:
+    """Returns warnings about new levels that look like another spelling of an old one."""
+    warnings = []
+    for factor, names in levels_of(work.design, rows).items():
+        query = sa.select(levels.c.name).where(levels.c.trial == work.key, levels.c.factor == factor)
+        if not names or (
+            len(names) < 100 and names == set(work.connection.scalars(query.where(levels.c.name.in_(names))))
+        ):
+            continue
+        known = set(work.connection.scalars(query))
+        check_level_count(factor, len(known | names))
+        new = sorted(names - known)
+        warnings += [
+            f"The {factor} {name!r} resembles {other!r}, and is kept as a different one. If they are the "
+            "same, correct the records."
+            for name, other in lookalikes(new, sorted(known))
+        ]
+        if not dry_run:
+            insert_rows(work.connection, levels, work.key, [(factor, name) for name in new])
+    return warnings[:MAX_WARNINGS]

@@ -1,0 +1,77 @@
+"""Read record versions back into a ledger."""
+
+from collections import defaultdict
+from collections.abc import Collection, Iterable, Iterator
+from typing import Any, TypeVar
+
+import sqlalchemy as sa
+
+from app.database import RowQuery
+from app.monitoring.design import Design
+from app.monitoring.ledger import Ledger
+from app.monitoring.records import Outcome, Randomization
+from app.records.tables import outcomes, randomizations
+from app.trials.work import View
+
+Version = TypeVar("Version", Randomization, Outcome)
+CHUNK = 2000
+
+
+def latest(kind: type[Version], rows: Iterable[Any], into: dict[str, Version]) -> None:
+    """Keep the highest version of each subject."""
+    for row in rows:
+        version = tuple.__new__(kind, row)
+        old = into.setdefault(version.subject, version)
+        if old.version < version.version:
+            into[version.subject] = version
+
+
+def _in_chunks(view: View, query: RowQuery, column: sa.Column[str], values: Iterable[str]) -> Iterator[Any]:
+    wanted, query = list(values), query.where(column.in_(sa.bindparam("values", expanding=True)))
+    for start in range(0, len(wanted), CHUNK):
+        yield from view.connection.execute(query, {"values": wanted[start : start + CHUNK]}).all()
+
+
+def whole_ledger(view: View, *, before: int | None = None, design: Design | None = None) -> Ledger:
+    """The trial as it stands, or as it stood before an audit entry."""
+    ledger = Ledger(design or view.design)
+
+    def rows(table: sa.Table) -> Iterable[Any]:
+        query = view.select(table).where(table.c.entry < (before or view.state.entries + 1))
+        return view.connection.execute(query.execution_options(yield_per=20_000))
+
+    latest(Randomization, rows(randomizations), ledger.randomizations)
+    latest(Outcome, rows(outcomes), ledger.outcomes)
+    ledger.randomized, ledger.resolved = len(ledger.randomizations), len(ledger.outcomes)
+    return ledger
+
+
+def ledger_around(view: View, subjects: Collection[str], blocks: Iterable[tuple[str, str]]) -> Ledger:
+    """Enough of the trial for a batch: its subjects, and all of each block that they are in or will join."""
+    if 2 * len(subjects) >= view.state.randomized:
+        return whole_ledger(view)
+    ledger = Ledger(view.design, randomized=view.state.randomized, resolved=view.state.resolved)
+    table, placed = randomizations, ledger.randomizations
+    latest(Randomization, _in_chunks(view, view.select(table), table.c.subject, subjects), placed)
+    if view.design.block_size:
+        by_stratum = defaultdict(set)
+        for stratum, block in (*blocks, *(row[2:4] for row in placed.values())):
+            by_stratum[stratum].add(block)
+        query = sa.select(table.c.subject).where(table.c.trial == view.key)
+        mates = {
+            subject
+            for stratum, names in by_stratum.items()
+            for (subject,) in _in_chunks(view, query.where(table.c.stratum == stratum), table.c.block, names)
+        }
+        latest(Randomization, _in_chunks(view, view.select(table), table.c.subject, mates - placed.keys()), placed)
+    latest(Outcome, _in_chunks(view, view.select(outcomes), outcomes.c.subject, placed), ledger.outcomes)
+    return ledger
+
+
+def current(view: View, table: sa.Table, *, before: int | None = None) -> RowQuery:
+    """The query for each subject's latest version."""
+    newer = table.alias()
+    later = (newer.c.trial == view.key) & (newer.c.subject == table.c.subject) & (newer.c.version > table.c.version)
+    if before is None:
+        return view.select(table).where(~sa.exists().where(later))
+    return view.select(table).where(table.c.entry < before, ~sa.exists().where(later, newer.c.entry < before))

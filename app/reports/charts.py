@@ -1,0 +1,145 @@
+"""The charts. Each has a table beside it in the document, with the same numbers."""
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from app.monitoring.design import Design
+from app.monitoring.results import Look, Projection
+from app.reports import wording
+from app.reports.drawing import AMBER, BLUE, GREEN, GREY, INK, RED, STYLES, Drawing, short
+from app.stats.arrays import Floats
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+Z_LIMIT = 5.5  # early bounds can be far out, and would squeeze the rest
+
+
+def _legend_below(axes: "Axes", *entries: Any, columns: int) -> None:
+    axes.figure.legend(*entries, loc="outside lower center", ncols=columns)
+
+
+def monitoring(design: Design, looks: Sequence[Look], ahead: Sequence[Projection]) -> Drawing:
+    looks = [look for look in looks if look.z is not None]
+    points: list[Look | Projection] = [*looks, *ahead]
+    sign, taken = design.endpoint.direction, len(looks)
+    x = 100 * np.array([point.information_fraction for point in points])
+    critical = np.array([point.boundary for point in points], dtype=float)
+    floor = np.array([point.futility_boundary for point in points], dtype=float)
+    z = np.array([look.z for look in looks], dtype=float)
+    lines = [("Efficacy bound", sign * critical, GREEN, "^" if sign > 0 else "v")]
+    if design.boundary.sides == 2:
+        lines.append(("Harm bound", -sign * critical, RED, "X"))
+    if np.isfinite(floor).any():
+        lines.append(("Futility bound", floor, AMBER, "s"))
+
+    def draw(axes: "Axes") -> None:
+        axes.axhline(0, color=GREY, linewidth=0.7)
+        if taken:
+            axes.plot(x[:taken], z, "o-", color=INK, linewidth=2.4, markersize=8, label="Result (z)", zorder=5)
+        for look, at, value in zip(looks, x, z, strict=False) if taken <= 12 else ():
+            text = {"xytext": (9, -4), "textcoords": "offset points", "fontsize": 9, "zorder": 6}
+            box = {"facecolor": "white", "edgecolor": "none", "pad": 0.8, "alpha": 0.85}
+            axes.annotate(f"Look {look.number}", (at, value), bbox=box, **text)  # type: ignore[arg-type]
+        for label, y, color, marker in lines:
+            style: dict[str, Any] = {"color": color, "marker": marker, "markersize": 7, "linewidth": 1.3}
+            start = max(taken - 1, 0)
+            axes.plot(x[start:], y[start:], linestyle=":", markerfacecolor="white", **style)
+            axes.plot(x[:taken], y[:taken], label=label, **style)
+        if ahead:
+            axes.plot([], [], ":o", color=GREY, markerfacecolor="white", label="Projected" if taken else "Planned")
+        shown = np.concatenate([np.clip(y[np.isfinite(y)], -Z_LIMIT, Z_LIMIT) for _, y, *_ in lines] + [z, [-1, 1]])
+        axes.set_ylim(shown.min() - 1, shown.max() + 1)
+        axes.set_xlim(0, max(100, x.max(initial=0)) + 10)
+        axes.set(xlabel=f"Information (% of planned {design.schedule.unit})", ylabel="z", xticks=range(0, 101, 20))
+        upper, lower = (design.arms.treatment, design.arms.control)[::sign]
+        axes.text(0.01, 0.99, f"↑ Favours {short(upper)}", transform=axes.transAxes, va="top", weight="bold")
+        axes.text(0.01, 0.02, f"↓ Favours {short(lower)}", transform=axes.transAxes, weight="bold")
+        _legend_below(axes, columns=5)
+
+    return Drawing(draw, height=4.1)
+
+
+def effects(design: Design, looks: Sequence[Look]) -> Drawing:
+    found = [(look.number, look.effect) for look in looks if look.effect]
+    ratio, percent = design.endpoint.timed, 100 if design.endpoint.type == "binary" else 1
+
+    def place(value: float) -> float:
+        return float(np.log(value)) if ratio else percent * value
+
+    def draw(axes: "Axes") -> None:
+        latest = found[-1][1]
+        wide = latest.repeated or latest.nominal
+        values = [e.estimate for _, e in found] + [wide.lower, wide.upper, latest.nominal.lower, latest.nominal.upper]
+        known = [0.0, *(place(value) for value in values if value is not None)]
+        margin = 0.45 * (max(known) - min(known)) or 1
+        edges = min(known) - margin, max(known) + margin
+        for row, (_, effect) in enumerate(found):
+            for limits, width, label in ((effect.repeated, 1.4, "Repeated"), (effect.nominal, 5, "Nominal")):
+                if limits is None:
+                    continue
+                pairs = zip((limits.lower, limits.upper), edges, strict=True)
+                ends = np.clip([edge if value is None else place(value) for value, edge in pairs], *edges)
+                label = f"{label} {wording.level(effect)} interval" if row == len(found) - 1 else "_"
+                axes.plot(ends, [row, row], color=BLUE, linewidth=width, solid_capstyle="butt", label=label)
+                for end, edge, arrow in zip(ends, edges, "<>", strict=True):
+                    if end == edge:
+                        axes.plot(end, row, arrow, color=BLUE, clip_on=False)
+            if effect.estimate is not None:
+                axes.plot(place(effect.estimate), row, "D", color=INK, markerfacecolor="white", markersize=8)
+        axes.axvline(0, color=INK, linewidth=0.8)
+        axes.set_yticks(range(len(found)), [f"Look {number}" for number, _ in found])
+        axes.set(xlim=edges, ylim=(len(found) - 0.5, -0.7), xlabel=wording.measure(latest))
+        if ratio:
+            steps = (1, 1.25, 1.5, 2, 3) if edges[1] - edges[0] < 2 else (1, 2, 5, 10, 100, 1000)
+            ticks = sorted(t for t in {*steps, *(round(1 / s, 3) for s in steps)} if edges[0] <= np.log(t) <= edges[1])
+            axes.set_xticks(np.log(ticks), [f"{tick:.2g}" if tick < 1 else f"{tick:g}" for tick in ticks])
+        left, right = (design.arms.control, design.arms.treatment)[:: design.endpoint.direction * (-1 if ratio else 1)]
+        axes.set_title(f"← Favours {short(left)}", loc="left", weight="bold", fontsize=10.5)
+        axes.set_title(f"Favours {short(right)} →", loc="right", weight="bold", fontsize=10.5)
+        _legend_below(axes, columns=2)
+
+    return Drawing(draw, height=min(1.5 + 0.33 * len(found), 8))
+
+
+def survival(curves: Sequence[tuple[str, Floats, Floats]], ticks: Sequence[float]) -> Drawing:
+    """Each curve is an arm's name, its distinct times, and survival just after each."""
+
+    def draw(axes: "Axes") -> None:
+        lines = []
+        for (_, times, alive), style in zip(curves, STYLES, strict=False):
+            line: dict[str, Any] = style | {"marker": "", "linewidth": 2, "where": "post"}
+            lines += axes.step(np.append(0, times), 100 * np.append(1, alive), **line)
+        axes.set(xlabel="Days since randomization", ylabel="Free of the event (%)", ylim=(0, 102), xticks=ticks)
+        axes.set_xlim(left=0)
+        axes.grid(color="#e2e6eb")
+        _legend_below(axes, lines, [" " + short(name) for name, *_ in curves], columns=2)
+
+    return Drawing(draw)
+
+
+def accrual(months: Sequence[str], totals: Sequence[int]) -> Drawing:
+    def draw(axes: "Axes") -> None:
+        index = np.array(months, dtype="datetime64[M]").astype(int)
+        if len(index) == 1:
+            axes.bar(index, totals, width=0.3, color=BLUE)
+            axes.set_xlim(index[0] - 1, index[0] + 1)
+        else:
+            axes.plot(index, totals, color=BLUE, linewidth=2, marker="o" * (len(index) <= 36))
+        ticks = np.arange(index[0], index[-1] + 1, (index[-1] - index[0]) // 7 + 1)
+        axes.set_xticks(ticks, [str(month) for month in ticks.astype("datetime64[M]")])
+        axes.set(xlabel="Month", ylabel="Subjects randomized", ylim=(0, 1.08 * max(totals)))
+        axes.grid(color="#e2e6eb", axis="y")
+
+    return Drawing(draw, height=2.9)
+
+
+def center_sizes(labels: Sequence[str], counts: Sequence[int]) -> Drawing:
+    def draw(axes: "Axes") -> None:
+        axes.bar_label(axes.bar(labels, counts, color=BLUE, width=0.6), padding=2)
+        axes.set(xlabel="Subjects in the centre", ylabel="Centres", yticks=[], ylim=(0, 1.15 * max(counts)))
+        axes.spines["left"].set_visible(False)
+
+    return Drawing(draw, height=2.2)

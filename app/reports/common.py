@@ -1,0 +1,55 @@
+"""Sections that the open and the closed document share. Nothing here may show closed data by itself."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from app.monitoring.design import Design
+from app.reports import charts, wording
+from app.reports.document import Block, Chart, Table, Text
+
+SHOWN_CENTERS = 20
+SIZE_CLASSES = (1, 2, 5, 10, 20, 50, 100)
+METHOD = (
+    "The test is Zheng and Zelen's randomization test for multi-centre trials. It treats the outcomes as "
+    "fixed and the assignment of arms inside blocks as the only chance, and compares the arms once the "
+    "adjustment above is taken out. It uses a normal approximation. The bounds keep the chance of a false "
+    "positive, over all looks together, at the design's alpha. They guide the committee and do not bind it."
+)
+
+
+def open_design(design: Design) -> list[tuple[str, str]]:
+    arms, plan = design.arms, design.schedule
+    others = f"; not analysed: {', '.join(arms.other)}" if arms.other else ""
+    percents = ", ".join(f"{t:.0%}" for t in plan.fractions)
+    return [
+        ("Arms", f"{arms.treatment} (treatment) against {arms.control} (control){others}"),
+        ("Endpoint", wording.describe_endpoint(design.endpoint)),
+        ("Adjustment", wording.describe_adjustment(design.adjustment)),
+        ("Bounds", wording.describe_boundary(design.boundary)),
+        ("Futility", wording.describe_futility(design.futility)),
+        ("Planned looks", f"At {percents} of the planned {plan.unit}"),
+    ]
+
+
+def center_tables(header: Sequence[str], rows: Sequence[Sequence[str]], sizes: Sequence[int]) -> list[Block]:
+    """Rows come largest first. Hundreds of centres are shown as the largest, and as a count by size."""
+    if len(rows) <= SHOWN_CENTERS + 10:
+        return [Table("Centres, largest first", header, rows)]
+    ends = [f"–{limit - 1}" for limit in SIZE_CLASSES[1:]] + ["+"]
+    labels = ["1", *(f"{low}{end}" for low, end in zip(SIZE_CLASSES[1:], ends[1:], strict=True))]
+    classes = np.searchsorted(SIZE_CLASSES, sizes, side="right") - 1
+    counts = np.bincount(classes, minlength=len(labels)).tolist()
+    subjects = np.bincount(classes, sizes, minlength=len(labels))
+    totals = [["Centres", *(f"{n:,}" for n in counts)], ["Subjects", *(f"{n:,.0f}" for n in subjects)]]
+    return [
+        Text(f"The median centre has {np.median(sizes):g} subjects, and the largest has {max(sizes):,}."),
+        Chart("Bar chart of centres by size. The next table has the numbers.", charts.center_sizes(labels, counts)),
+        Table("Centres by number of subjects", ["Size", *labels], totals),
+        Table(f"The {SHOWN_CENTERS} largest of {len(rows):,} centres", header, rows[:SHOWN_CENTERS]),
+        Table(f"All {len(rows):,} centres", header, rows, long=True),
+    ]
+
+
+def when(instant: str | None) -> str:
+    return f"{instant[:10]} {instant[11:16]} UTC" if instant else wording.NONE

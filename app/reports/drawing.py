@@ -1,0 +1,61 @@
+"""Render a chart with Matplotlib. Lines differ in dash and marker as well as colour, so grey suffices."""
+
+import base64
+import io
+import threading
+import warnings
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+WIDTH = 8.0
+INK, BLUE, GREEN, RED, AMBER, GREY = "#1b2430", "#17508f", "#1a6b45", "#a32a1f", "#8a5a00", "#5d6773"
+STYLES: tuple[dict[str, Any], ...] = (
+    {"color": BLUE, "linestyle": "-", "marker": "o"},
+    {"color": AMBER, "linestyle": "--", "marker": "s"},
+    {"color": INK, "linestyle": ":", "marker": "^"},
+)
+SETTINGS: Any = {
+    "text.parse_math": False,  # a dollar sign in an arm's name is text
+    "font.size": 10.5,
+    "axes.titlesize": 11,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.axisbelow": True,
+    "axes.formatter.useoffset": False,
+    "legend.frameon": False,
+    "svg.hashsalt": "interlook",
+}
+METADATA: dict[str, dict[str, None]] = {"svg": {"Date": None, "Creator": None}, "png": {"Software": None}}
+
+_lock = threading.Lock()  # Matplotlib's settings and font cache are shared between threads
+warnings.filterwarnings("ignore", message="Glyph .* missing from font")
+
+
+@dataclass(frozen=True)
+class Drawing:
+    draw: Callable[["Axes"], None]
+    height: float = 3.6
+
+    def render(self, kind: str) -> bytes:
+        with _lock:
+            # Loaded on first use: it is large, and a server that only takes records never needs it.
+            import matplotlib
+            from matplotlib.figure import Figure
+
+            with matplotlib.rc_context(SETTINGS):
+                figure, out = Figure(figsize=(WIDTH, self.height), layout="constrained"), io.BytesIO()
+                self.draw(figure.add_subplot())
+                figure.savefig(out, format=kind, dpi=200, metadata=METADATA.get(kind))
+        return out.getvalue()
+
+    def data_uri(self) -> str:
+        """Shown as an image, an SVG can neither run a script nor load anything."""
+        return "data:image/svg+xml;base64," + base64.b64encode(self.render("svg")).decode()
+
+
+def short(name: str) -> str:
+    return name if len(name) <= 30 else name[:29] + "…"

@@ -1,0 +1,133 @@
+"""The open document, built from open data alone."""
+
+from collections.abc import Sequence
+from itertools import accumulate
+
+from app import __version__
+from app.monitoring.design import Design
+from app.recommendations.store import Published
+from app.reports import charts, wording
+from app.reports.common import METHOD, center_tables, open_design, when
+from app.reports.document import Block, Chart, Document, Facts, Headline, Section, State, Table, Text
+from app.reports.wording import counted, share
+from app.trials.status import Accrual, OpenLook, Status
+
+
+def open_state(status: Status) -> State:
+    if status.state == "stopped":
+        return State("Stop recommended", "The committee has recommended that the trial stop.", "caution")
+    if status.state == "finished":
+        return State("Final look taken", "The final look has been taken, and its result is with the committee.")
+    if status.state == "awaiting_records":
+        return State("No records yet", "Next, the randomizer sends the first randomizations, as a file or by API.")
+    so_far, coming = (
+        f"So far {counted(status.randomized, 'subject')} {_have(status.randomized)} been randomized",
+        status.next_look,
+    )
+    if coming is None:
+        return State("Under way", f"{so_far}. The timing of looks depends on the arms here, so it is closed.")
+    if coming.due:
+        return State(
+            "A look is due", f"{so_far}, and look {coming.number} is due. Next, the statistician takes it.", "caution"
+        )
+    how = "the statistician takes it" if status.trigger == "manual" else "it is taken"
+    return State(
+        "Under way",
+        f"{so_far}. Look {coming.number} has about {coming.percent}% of its data, and {how} once the rest of "
+        "the outcomes are sent.",
+    )
+
+
+def _have(count: int) -> str:
+    return "has" if count == 1 else "have"
+
+
+def open_view(design: Design, status: Status, accrual: Accrual) -> Document:
+    headlines = _headlines(accrual)
+    if coming := status.next_look:
+        note = "due now" if coming.due else "of the data that it needs"
+        if coming.target:
+            note = f"{coming.done:,} of {coming.target:,} {design.schedule.unit}"
+        headlines.append(Headline(f"Progress to look {coming.number}", f"{coming.percent}%", note))
+    sections = _sections(design, accrual, status.looks, status.recommendations)
+    return Document(
+        design.id, design.title or design.id, "Conduct to date", False, open_state(status), headlines, sections
+    )
+
+
+def open_report(design: Design, looks: Sequence[OpenLook], accrual: Accrual, advice: Sequence[Published]) -> Document:
+    """`accrual` is as it stood when the last of these looks was taken."""
+    look = looks[-1]
+    name = f"Look {look.number}" + " (final)" * look.final
+    state = State(f"{name} taken", "This report shows the trial's conduct when the look was taken. It has no results.")
+    subtitle = " · ".join([name, *[f"data to {look.cutoff}"] * bool(look.cutoff), f"taken {when(look.taken_at)}"])
+    sections = _sections(design, accrual, looks, [one for one in advice if (one.look or 0) <= look.number])
+    return Document(design.id, design.title or design.id, subtitle, False, state, _headlines(accrual), sections)
+
+
+def _headlines(accrual: Accrual) -> list[Headline]:
+    totals = accrual.totals()
+    if not totals.randomized:
+        return []
+    return [
+        Headline("Randomized", f"{totals.randomized:,}", f"in {counted(len(accrual.by_center), 'centre')}"),
+        *(
+            Headline(label, f"{count:,}", f"{share(count, totals.randomized)} of subjects")
+            for label, count in (
+                ("With an outcome", totals.with_outcome),
+                ("Awaited", totals.awaited),
+                ("Missing", totals.missing),
+            )
+        ),
+    ]
+
+
+def _sections(
+    design: Design, accrual: Accrual, looks: Sequence[OpenLook], advice: Sequence[Published]
+) -> list[Section]:
+    rows = [
+        [when(one.published_at), str(one.look or wording.NONE), wording.ADVICE[one.recommendation], one.statement or ""]
+        for one in advice
+    ]
+    table = Table("Published by the committee", ["Published", "Look", "Recommendation", "Statement"], rows, (1, 2, 3))
+    sections = [Section("Recommendations", [table if rows else Text("The committee has published none.")])]
+    if accrual.by_center:
+        sections += [_accrual_section(accrual), _centers_section(accrual)]
+    if looks:
+        rows = [[str(k.number) + " (final)" * k.final, when(k.taken_at), k.cutoff or wording.NONE] for k in looks]
+        sections.append(Section("Looks", [Table("Looks taken", ["Look", "Taken", "Cut-off"], rows, (1, 2))]))
+    facts = Facts([*open_design(design), ("Software", f"Interlook {__version__}")])
+    return [*sections, Section("Design and method", [facts, Text(METHOD, quiet=True)])]
+
+
+def _accrual_section(accrual: Accrual) -> Section:
+    months = [month.month for month in accrual.by_month]
+    totals = list(accumulate(month.randomized for month in accrual.by_month))
+    period = "Month" if len(months) <= 12 else "Quarter" if len(months) <= 48 else "Year"
+    reached = {
+        {"Month": month, "Quarter": f"{month[:4]} Q{(int(month[5:]) + 2) // 3}", "Year": month[:4]}[period]: total
+        for month, total in zip(months, totals, strict=True)
+    }
+    steps = zip(reached.items(), [0, *reached.values()], strict=False)
+    rows = [[name, f"{total - before:,}", f"{total:,}"] for (name, total), before in steps]
+    blocks: list[Block] = [
+        Chart("Subjects randomized over time. The next table has the numbers.", charts.accrual(months, totals)),
+        Table("Subjects randomized", [period, "New", "Total"], rows),
+    ]
+    if accrual.undated:
+        note = f"Subjects with no date of randomization ({accrual.undated:,}) count in the month that they were sent."
+        blocks.append(Text(note, quiet=True))
+    return Section("Accrual", blocks)
+
+
+def _centers_section(accrual: Accrual) -> Section:
+    header = ["Centre", "Randomized", "With an outcome", "Awaited", "Missing", "Complete"]
+    rows = [
+        [
+            c.center,
+            *(f"{n:,}" for n in (c.randomized, c.with_outcome, c.awaited, c.missing)),
+            share(c.with_outcome, c.randomized),
+        ]
+        for c in accrual.by_center
+    ]
+    return Section("Centres and completeness", center_tables(header, rows, [c.randomized for c in accrual.by_center]))

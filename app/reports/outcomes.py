@@ -1,0 +1,86 @@
+"""The closed document's sections on the data themselves: by arm and by centre."""
+
+import math
+
+import numpy as np
+
+from app.monitoring.dataset import DataSet
+from app.monitoring.results import ArmSummary, Look
+from app.monitoring.summaries import by_center
+from app.reports import charts, wording
+from app.reports.common import center_tables
+from app.reports.document import Block, Chart, Section, Table, Text
+from app.reports.wording import counted, number
+from app.stats.scores import RiskSets
+
+
+def _digits(look: Look) -> int:
+    return wording.decimals_for(look.arms.control.sd or look.arms.control.mean)
+
+
+def arms_section(look: Look, data: DataSet) -> Section:
+    kind, digits = data.design.endpoint.type, _digits(look)
+
+    def figures(arm: ArmSummary) -> dict[str, str]:
+        if kind == "continuous":
+            return {name: number(x, digits) for name, x in (("Mean", arm.mean), ("SD", arm.sd), ("Median", arm.median))}
+        if kind == "binary":
+            return {"With the outcome": f"{arm.events:,}", "Proportion": wording.share(arm.events or 0, arm.subjects)}
+        median = "not reached" if arm.median is None else number(arm.median, 0)
+        years = number((arm.follow_up or 0) / 365.25, 1)
+        return {"Events": f"{arm.events:,}", "Years of follow-up": years, "Median days": median}
+
+    arms = (look.arms.treatment, look.arms.control)
+    rows = [[arm.name, f"{arm.subjects:,}", f"{arm.missing:,}", *figures(arm).values()] for arm in arms]
+    blocks: list[Block] = [Table("Outcomes, unadjusted", ["Arm", "Analysed", "Missing", *figures(arms[0])], rows)]
+    if kind == "time_to_event" and all(arm.subjects for arm in arms):
+        blocks += _survival(data)
+    return Section("Outcomes by arm", blocks)
+
+
+def _survival(data: DataSet) -> list[Block]:
+    longest = max(float(data.measure.max()), 1.0)
+    power = 10 ** math.floor(math.log10(max(longest / 8, 1)))
+    step = next(power * m for m in (1, 2, 5, 10) if power * m >= longest / 8)
+    ticks = np.arange(0, longest + 1e-9, step)
+    curves, rows = [], []
+    for name, arm in ((data.design.arms.treatment, data.treated), (data.design.arms.control, ~data.treated)):
+        sets = RiskSets(data.measure[arm], data.event[arm])
+        alive = sets.kaplan_meier()
+        at_risk = np.append(sets.at_risk, 0)[np.searchsorted(sets.time, ticks)]
+        free = np.append(1, alive)[np.searchsorted(sets.time, ticks, side="right")]
+        curves.append((name, sets.time, alive))
+        rows.append([name, *(f"{n:,.0f} ({s:.0%})" if n else "0" for n, s in zip(at_risk, free, strict=True))])
+    return [
+        Chart(
+            "Kaplan-Meier curves for both arms. The next table has the numbers.",
+            charts.survival(curves, ticks.tolist()),
+        ),
+        Table("Numbers at risk (and free of the event)", ["Day", *(f"{tick:,.0f}" for tick in ticks)], rows),
+    ]
+
+
+def centers_section(look: Look, data: DataSet) -> Section:
+    centers, means, digits = by_center(data), data.design.endpoint.type == "continuous", _digits(look)
+
+    def outcome(total: float, count: int) -> str:
+        return wording.NONE if not count else number(total / count, digits) if means else f"{total:,.0f}"
+
+    what = "mean" if means else "events" if data.design.endpoint.timed else "with outcome"
+    header = ["Centre", "Treatment subjects", f"Treatment {what}", "Control subjects", f"Control {what}", "Informative"]
+    rows = [
+        [
+            c.name,
+            *(f"{c.treated:,}", outcome(c.treated_total, c.treated)),
+            *(f"{c.controls:,}", outcome(c.control_total, c.controls)),
+            f"{c.informative:,}",
+        ]
+        for c in centers
+    ]
+    idle = look.uninformative
+    lead = (
+        f"{idle.centers:,} of {counted(look.centers, 'centre')} and {idle.subjects:,} of "
+        f"{counted(look.subjects, 'subject')} carry no information about the treatment. That happens when "
+        "a subject has no one to be compared with, as in a centre whose subjects are all on one arm."
+    )
+    return Section("Centres", [Text(lead), *center_tables(header, rows, [c.treated + c.controls for c in centers])])

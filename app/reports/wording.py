@@ -1,0 +1,170 @@
+"""Numbers and states in words that a clinician reads at a glance."""
+
+import math
+from collections.abc import Sequence
+
+from app.monitoring.boundary import FAMILY_NAMES, Boundary, Futility
+from app.monitoring.design import Adjustment, Design, Endpoint
+from app.monitoring.results import Effect, Interval, Look
+from app.reports.document import State
+
+NONE = "–"
+DECISIONS = {
+    "continue": "Continue",
+    "efficacy": "Efficacy",
+    "harm": "Harm",
+    "futility": "Futility",
+    "not_rejected": "Benefit not shown",
+    "not_evaluable": "Not evaluable",
+}
+MEASURES = {
+    "mean_difference": "Difference in means",
+    "location_shift": "Shift in outcome",
+    "risk_difference": "Risk difference",
+    "hazard_ratio": "Hazard ratio",
+}
+ADVICE = {"continue": "Continue", "modify": "Modify", "stop": "Stop"}
+
+
+def number(value: float | None, digits: int = 2) -> str:
+    if value is None:
+        return NONE
+    text = f"{value:.3g}" if abs(value) >= 1e9 or digits > 8 else f"{value:z,.{digits}f}"
+    return text.replace("-", "−")
+
+
+def decimals_for(scale: float | None) -> int:
+    """Enough to show three digits of a figure of this size."""
+    return max(2 - math.floor(math.log10(abs(scale))), 0) if scale else 2
+
+
+def chance(value: float | None) -> str:
+    if value is None:
+        return NONE
+    return "<1%" if value < 0.005 else ">99%" if value > 0.995 else f"{value:.0%}"
+
+
+def share(part: float, whole: float) -> str:
+    return f"{part / whole:.1%}" if whole else NONE
+
+
+def p_value(value: float | None) -> str:
+    if value is None:
+        return NONE
+    return "<0.0001" if value < 0.0001 else f"{value:.4f}" if value < 0.1 else f"{value:.2f}"
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'s' * (count != 1)}"
+
+
+def level(effect: Effect) -> str:
+    return f"{effect.confidence * 100:.6g}%"
+
+
+def measure(effect: Effect) -> str:
+    return MEASURES[effect.measure] + " (% points)" * (effect.measure == "risk_difference")
+
+
+def amount(effect: Effect, value: float | None, absent: str = NONE) -> str:
+    if value is None:
+        return absent
+    if effect.measure == "risk_difference":
+        return number(100 * value, 1)
+    if effect.measure == "hazard_ratio":
+        return number(value, 2 if value >= 0.0995 else 3 if value >= 0.001 else 5)
+    return number(value, decimals_for(4 * effect.information**-0.5 if effect.information else None))
+
+
+def interval(effect: Effect, limits: Interval | None) -> str:
+    if limits is None:
+        return NONE
+    if limits.lower is None and limits.upper is None:
+        return "no limits yet"
+    lowest = "0" if effect.measure == "hazard_ratio" else "−∞"
+    return f"{amount(effect, limits.lower, lowest)} to {amount(effect, limits.upper, '∞')}"
+
+
+def concluding(looks: Sequence[Look]) -> Look | None:
+    return next((look for look in looks if look.final_inference), None)
+
+
+def state(design: Design, looks: Sequence[Look]) -> State:
+    look, treatment, control = looks[-1], design.arms.treatment, design.arms.control
+    first = next((one for one in looks if one.crossed), None)
+    if first:
+        good = first.decision == "efficacy"
+        sentence = (
+            f"At look {first.number}, {treatment} did {'better' if good else 'worse'} than {control} by enough "
+            f"to cross the bound for {'benefit' if good else 'harm'}"
+        )
+        if look is not first:
+            stands = "still" if look.decision == first.decision else "no longer"
+            sentence += f", and at look {look.number} the result is {stands} beyond it"
+        return State(f"{'Efficacy' if good else 'Harm'} bound crossed", f"{sentence}.", "good" if good else "bad")
+    if look.z is None:
+        ending = "the trial ends with no test" if look.final else "its share of alpha passes to the next look"
+        sentence = f"Look {look.number} has too little information to compare the arms, so {ending}."
+        return State("Not evaluable", sentence, "caution")
+    if look.final:
+        sentence = f"At its final look, the trial has not shown that {treatment} is better than {control}."
+        return State("Benefit not shown", sentence)
+    if look.decision == "futility":
+        sentence = (
+            f"At look {look.number}, the trial is unlikely to show that {treatment} is better than {control}, "
+            "so the plan allows, but does not require, a stop for futility."
+        )
+        return State("Futility bound crossed", sentence, "caution")
+    sentence = f"At look {look.number}, the difference between {treatment} and {control} has crossed no bound"
+    return State("No bound crossed", f"{sentence}, so by the statistical plan the trial continues.")
+
+
+def effect_sentence(looks: Sequence[Look]) -> str:
+    last = concluding(looks)
+    if last and last.effect and last.final_inference:
+        effect, final = last.effect, last.final_inference
+        return (
+            f"{measure(effect)} at look {last.number}, allowing for the looks: {amount(effect, final.estimate)} "
+            f"({level(effect)} interval {interval(effect, final.interval)}), p {_equals(final.p_value)}."
+        )
+    if own := looks[-1].effect:
+        limits = f" ({level(own)} repeated interval {interval(own, own.repeated)})" if own.repeated else ""
+        return f"{measure(own)}: {amount(own, own.estimate)}{limits}."
+    return ""
+
+
+def _equals(p: float) -> str:
+    return p_value(p).replace("<", "< ") if p < 0.0001 else f"= {p_value(p)}"
+
+
+def describe_endpoint(endpoint: Endpoint) -> str:
+    if endpoint.timed:
+        scores = "log-rank" if endpoint.score == "logrank" else "Gehan"
+        good = "longer" if endpoint.direction > 0 else "shorter"
+        where = " inside each block" * (endpoint.score_scope == "block")
+        return f"Time to event, by {scores} scores{where}; {good} is better"
+    kind = "Binary" if endpoint.type == "binary" else "Continuous" + ", by ranks" * (endpoint.score == "rank")
+    return f"{kind}; {endpoint.better} is better"
+
+
+def describe_adjustment(adjustment: Adjustment) -> str:
+    terms = ", ".join("centre" if name == "center" else name for name in adjustment.factors + adjustment.covariates)
+    if adjustment.method == "none" or not terms:
+        return "Blocks only"
+    return f"Conditional on {terms}" if adjustment.method == "conditional" else f"For {terms}, with centres shrunk"
+
+
+def describe_boundary(boundary: Boundary) -> str:
+    name = FAMILY_NAMES[boundary.family]
+    shape = f" (parameter {boundary.parameter:g})" if isinstance(boundary.parameter, float) else ""
+    sides = "one" if boundary.sides == 1 else "two"
+    return f"{name[0].upper()}{name[1:]}{shape}, {sides}-sided alpha {boundary.alpha:g}"
+
+
+def describe_futility(rule: Futility | None) -> str:
+    if rule is None:
+        return "None"
+    if rule.threshold is not None:
+        under = "the current trend" if rule.under == "trend" else "the design's effect"
+        return f"Non-binding: conditional power under {under} below {rule.threshold:.0%}"
+    return f"Non-binding: {FAMILY_NAMES[rule.family]} of beta {rule.beta:g}"

@@ -1,0 +1,50 @@
+"""Settings, read from INTERLOOK_* environment variables. docs/operations.md describes each."""
+
+from typing import Annotated, Any, Literal
+
+from pydantic import BeforeValidator, Field, SecretStr, ValidationError
+from pydantic_settings import BaseSettings, NoDecode, SettingsConfigDict
+
+from app.monitoring.errors import Fault, Invalid
+
+
+def _split(value: Any) -> Any:
+    return value.replace(",", " ").split() if isinstance(value, str) else value
+
+
+Words = Annotated[list[str], NoDecode, BeforeValidator(_split)]
+
+
+class Settings(BaseSettings):
+    model_config = SettingsConfigDict(env_prefix="INTERLOOK_", env_ignore_empty=True, frozen=True)
+
+    database_url: str = Field("sqlite:///interlook.db", repr=False)
+    admin_token: SecretStr | None = None
+    metrics_token: SecretStr | None = None
+    public_url: str = Field("http://127.0.0.1:8000", pattern=r"^https?://[^\s/]+/?$")
+    cors_origins: Words = []
+    log_level: Literal["debug", "info", "warning", "error"] = "info"
+    session_minutes: int = Field(60, ge=1, le=10_080)
+    failed_sign_ins_per_minute: int = Field(60, ge=1)
+
+    deliver_alerts: bool = True
+    alert_timeout_seconds: float = Field(10, gt=0, le=120)
+    alert_first_retry_seconds: float = Field(3, gt=0, le=3600)
+    webhook_allow_hosts: Words = []
+    smtp_host: str | None = None
+    smtp_port: int = Field(587, ge=1, le=65_535)
+    smtp_security: Literal["starttls", "tls", "none"] = "starttls"
+    smtp_username: str | None = None
+    smtp_password: SecretStr | None = None
+    smtp_from: str = "interlook@localhost"
+
+    def link(self, path: str) -> str:
+        return self.public_url.rstrip("/") + path
+
+
+def load_settings() -> Settings:
+    try:
+        return Settings()
+    except ValidationError as error:
+        faults = (Fault(f"INTERLOOK_{str(e['loc'][0]).upper()}", e["msg"]) for e in error.errors())
+        raise Invalid("A setting is not valid.", faults) from None

@@ -1,0 +1,93 @@
+"""One look of many trials at once. Tests hold this fast path to the service's own looks."""
+
+from functools import cached_property
+from typing import Literal, NamedTuple
+
+import numpy as np
+
+from app.monitoring.design import Endpoint
+from app.simulation.scenario import Trials
+from app.stats.arrays import Bools, Floats, levels, total_by
+from app.stats.blocks import Blocks
+from app.stats.scores import RiskSets
+from app.stats.shrinkage import best_ratios, tridiagonalize
+from app.stats.statistic import ZERO_VARIANCE
+
+Method = Literal["conditional", "none", "shrunk"]
+METHODS: tuple[Method, ...] = ("conditional", "none", "shrunk")
+JITTER = 1e-11
+
+
+class Statistics(NamedTuple):
+    z: Floats
+    """NaN where the look cannot be evaluated."""
+    variance: Floats
+    residuals: Floats
+
+
+class BatchLook:
+    """The analysed subjects of all the trials are laid end to end, with no two trials sharing a block."""
+
+    def __init__(self, trials: Trials, endpoint: Endpoint, members: Bools, cutoff: Floats | None = None) -> None:
+        self.analysed = analysed = members & ~np.isnan(trials.measure)
+        self.trial, subject = np.nonzero(analysed)
+        self.count, self.centers = len(analysed), levels(trials.center.ravel())
+        self.treated, self.measure = trials.treated[analysed], trials.measure[analysed]
+        self.event = trials.event[analysed]
+        if cutoff is not None:
+            allowed = cutoff[self.trial] - trials.day[subject]
+            self.event = self.event & (self.measure <= allowed)
+            self.measure = np.minimum(self.measure, allowed)
+        self._each = max(levels(trials.block[subject]), 1)
+        self.blocks = Blocks(self.trial * self._each + trials.block[subject], self.treated)
+        self._own_center = trials.center[analysed]
+        self._center = self.trial * self.centers + self._own_center
+        self.swept = self.blocks.sweep(self._scores(endpoint))
+        self.squares = self.total(self.blocks.subject_weight * self.swept**2)
+
+    def total(self, values: Floats | Bools) -> Floats:
+        return total_by(self.trial, values, self.count)
+
+    def spread(self, values: Floats) -> Floats:
+        """Back to one row a trial, with zeros for the subjects not analysed."""
+        table = np.zeros(self.analysed.shape)
+        table[self.analysed] = values
+        return table
+
+    def _scores(self, endpoint: Endpoint) -> Floats:
+        if endpoint.score == "value" or not len(self.trial):
+            return self.measure
+        if endpoint.score == "rank":  # with no censoring, Gehan's score is twice the centred mid-rank
+            return RiskSets(self.measure, np.ones_like(self.event), self.trial).scores(gehan=True) / 2
+        group = self.blocks.code if endpoint.score_scope == "block" else self.trial
+        return RiskSets(self.measure, self.event, group).scores(gehan=endpoint.score == "gehan")
+
+    @cached_property
+    def _normal(self) -> tuple[Floats, Floats, Floats]:
+        """For each trial: the centres' Laplacian, their totals of the scores, and their total weights."""
+        blocks, cells = self.blocks, self.count * self.centers
+        scale = np.sqrt(blocks.weight / blocks.size)[blocks.code]
+        sums = total_by(blocks.code * self.centers + self._own_center, scale, cells * self._each)
+        sums = sums.reshape(self.count, self._each, self.centers)
+        laplacian = np.matmul(-sums.transpose(0, 2, 1), sums)
+        weight = total_by(self._center, blocks.subject_weight, cells).reshape(self.count, -1)
+        np.einsum("tkk->tk", laplacian)[:] += weight
+        totals = total_by(self._center, blocks.subject_weight * self.swept, cells).reshape(self.count, -1)
+        return laplacian, totals, weight
+
+    def statistics(self, method: Method) -> Statistics:
+        residuals = self.swept
+        if method != "none":
+            laplacian, totals, weight = self._normal
+            ridge = JITTER * (weight + 1)
+            if method == "shrunk":
+                freedom = self.total(self.blocks.informative * (1 - 1 / self.blocks.size[self.blocks.code]))
+                ridge += 1 / best_ratios(tridiagonalize(laplacian, totals), self.squares, freedom)[:, None]
+            system = laplacian.copy()
+            np.einsum("tkk->tk", system)[:] += ridge
+            effects = np.linalg.solve(system, totals[..., None]).ravel()
+            residuals = residuals - self.blocks.sweep(effects[self._center])
+        variance = self.total(self.blocks.subject_weight * residuals**2)
+        evaluable = variance > ZERO_VARIANCE * self.squares
+        z = self.total(residuals * self.treated) / np.sqrt(np.where(evaluable, variance, np.nan))
+        return Statistics(z, variance, residuals)

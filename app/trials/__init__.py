@@ -1,0 +1,1 @@
+"""Trials, their designs, and their open status."""

@@ -1,0 +1,81 @@
+"""Create a trial, and amend its design."""
+
+from dataclasses import asdict
+
+import sqlalchemy as sa
+from pydantic import ConfigDict
+
+from app import clock
+from app.looks.store import history
+from app.looks.taking import follow_schedule
+from app.monitoring import amendments
+from app.monitoring.design import EXAMPLE, Design
+from app.monitoring.errors import Conflict, Invalid
+from app.monitoring.fields import Model, Text
+from app.monitoring.look import next_target
+from app.recommendations.store import stop_recorded
+from app.records.levels import register_levels
+from app.records.store import whole_ledger
+from app.records.tables import levels
+from app.trials.tables import designs, trials
+from app.trials.work import Caller, State, Work
+
+
+class Amendment(Model):
+    model_config = ConfigDict(json_schema_extra={"examples": [{"design": EXAMPLE, "reason": "Protocol version 2"}]})
+
+    design: Design
+    reason: Text
+
+
+def begin(connection: sa.Connection, caller: Caller, design: Design, created_at: str) -> Work:
+    """The row of a trial that is not there yet."""
+    state = State(target=design.schedule.at[0])
+    try:
+        insert = trials.insert().values(id=design.id, created_at=created_at, **asdict(state))
+        key = connection.execute(insert.returning(trials.c.key)).scalar_one()
+    except sa.exc.IntegrityError:
+        raise Conflict(f"A trial with the id {design.id} already exists.") from None
+    return Work(connection, key, design.id, created_at, state, design, 1, caller.actor, caller.settings)
+
+
+def create(caller: Caller, design: Design) -> str:
+    """Returns the time of creation."""
+    with caller.database.write() as connection:
+        work = begin(connection, caller, design, clock.now())
+        _store_design(work, "trial.created", None)
+        work.save()
+    return work.created_at
+
+
+def amend(work: Work, amendment: Amendment) -> None:
+    design, looks = amendment.design, history(work)
+    if design.id != work.id:
+        raise Invalid.at("/design/id", f"A trial keeps its id, {work.id}.")
+    if design == work.design:  # a retry
+        work.audit("design.read", reason=amendment.reason)
+        return
+    if work.state.target is None:
+        raise Conflict("The looks have ended, so the design can no longer be amended.")
+    if looks:
+        amendments.check_future_only(design, work.design, looks[-1])
+    else:
+        amendments.check_fits_records(design, whole_ledger(work))
+    work.design, work.design_version = design, work.design_version + 1
+    _store_design(work, "design.amended", amendment.reason)
+    derive_state(work)
+    follow_schedule(work)
+
+
+def _store_design(work: Work, action: str, reason: str | None) -> None:
+    row = (work.design_version, work.next_entry, work.design.model_dump_json())
+    work.audit(action, {"version": work.design_version}, reason=reason, store={designs: [row]})
+
+
+def derive_state(work: Work) -> None:
+    """Rebuild the counts and levels from the sealed tables."""
+    ledger, looks, state = whole_ledger(work), history(work), work.state
+    state.randomized, state.resolved, state.progress = ledger.randomized, ledger.resolved, ledger.progress()
+    state.target = None if stop_recorded(work) else next_target(work.design, looks[-1] if looks else None)
+    work.connection.execute(levels.delete().where(levels.c.trial == work.key))
+    register_levels(work, ledger.randomizations.values())

@@ -1,0 +1,81 @@
+from typing import Any
+
+from fastapi import APIRouter, Response
+
+from app.access.guard import Administrator, AnyToken, ClosedReader, OpenReader, Statistician
+from app.audit.tables import audit_entries
+from app.database import RowQuery
+from app.monitoring.design import Design
+from app.monitoring.fields import Model
+from app.trials import lifecycle, status
+from app.trials.listing import visible_trials
+from app.trials.tables import designs
+from app.trials.work import View
+from app.web.paging import Page, Paging
+
+router = APIRouter(prefix="/v1/trials", tags=["trials"])
+
+
+class DesignVersion(Model):
+    version: int
+    design: Design
+    reason: str | None
+    by: str
+    at: str
+
+    @classmethod
+    def of(cls, row: Any) -> "DesignVersion":
+        design = Design.model_validate_json(row.body)
+        return cls(version=row.version, design=design, reason=row.reason, by=row.actor, at=row.at)
+
+
+def _versions(view: View) -> RowQuery:
+    entry = (audit_entries.c.trial == view.key) & (audit_entries.c.number == designs.c.entry)
+    query = view.select(designs).add_columns(*audit_entries.c["reason", "actor", "at"])
+    return query.join(audit_entries, entry).order_by(designs.c.version)
+
+
+@router.post("", status_code=201)
+def create_trial(caller: Administrator, design: Design, response: Response) -> status.OpenTrial:
+    response.headers["Location"] = f"/v1/trials/{design.id}"
+    return status.OpenTrial.of(design, 1, lifecycle.create(caller, design))
+
+
+@router.get("")
+def list_trials(caller: AnyToken, paging: Paging) -> Page[status.OpenTrial]:
+    """All of them for the administrator, and otherwise the token's own."""
+    return visible_trials(caller, paging)
+
+
+@router.get("/{trial_id}")
+def read_trial(caller: OpenReader) -> status.OpenTrial:
+    with caller.view() as view:
+        return status.OpenTrial.of(view.design, view.design_version, view.created_at)
+
+
+@router.get("/{trial_id}/status")
+def read_status(caller: OpenReader) -> status.Status:
+    """The open summary. It is the same for every role."""
+    with caller.view() as view:
+        return status.status(view)
+
+
+@router.get("/{trial_id}/accrual")
+def read_accrual(caller: OpenReader) -> status.Accrual:
+    with caller.view() as view:
+        return status.accrual(view)
+
+
+@router.get("/{trial_id}/designs")
+def list_designs(caller: ClosedReader, paging: Paging) -> Page[DesignVersion]:
+    """Every version of the whole design, oldest first."""
+    with caller.closed_read("design") as work:
+        return paging.of(work.connection, _versions(work), DesignVersion.of)
+
+
+@router.post("/{trial_id}/amendments", status_code=201)
+def amend_design(caller: Statistician, amendment: lifecycle.Amendment) -> DesignVersion:
+    """Before the first look, anything that fits the records. After it, a spending design's future looks."""
+    with caller.work() as work:
+        lifecycle.amend(work, amendment)
+        return DesignVersion.of(work.connection.execute(_versions(work)).all()[-1])

@@ -1,0 +1,178 @@
+"""Open data: everything about a trial that a blinded role may read is built here.
+
+Nothing in this module may depend on who got which arm, on outcome values, or on the block size or ids.
+A count of blocks beside a count of subjects would give the block size away, so progress in blocks is only
+a coarse percentage, and it moves with every outcome rather than when a block completes.
+"""
+
+from typing import Any, Literal
+
+import sqlalchemy as sa
+from pydantic import Field
+
+from app.audit.tables import audit_entries
+from app.looks.store import history
+from app.monitoring.boundary import Boundary, Futility
+from app.monitoring.design import Adjustment, Arms, Design, Endpoint
+from app.monitoring.fields import Model
+from app.monitoring.look import next_target
+from app.monitoring.results import Look
+from app.recommendations.store import Published, published
+from app.records.store import current
+from app.records.tables import outcomes, randomizations
+from app.trials.work import View
+
+PERCENT_STEP = 5
+
+
+class OpenSchedule(Model):
+    unit: str
+    trigger: str
+    fractions: list[float]
+    at: list[int] | None = Field(description="Null for looks by blocks.")
+
+
+class OpenTrial(Model):
+    """The design, without what would tell the block size."""
+
+    id: str
+    title: str
+    created_at: str
+    design_version: int
+    arms: Arms
+    endpoint: Endpoint
+    adjustment: Adjustment
+    boundary: Boundary
+    futility: Futility | None
+    schedule: OpenSchedule
+
+    @classmethod
+    def of(cls, design: Design, version: int, created_at: str) -> "OpenTrial":
+        plan = design.schedule
+        # Rounded, since an exact fraction such as 500/2429 would give the counts back.
+        fractions = [round(t, 2) for t in plan.fractions]
+        at = None if plan.unit == "blocks" else plan.at
+        schedule = OpenSchedule(unit=plan.unit, trigger=plan.trigger, fractions=fractions, at=at)
+        shared = {name: value for name, value in design if name in cls.model_fields}
+        return cls(**shared | {"schedule": schedule}, created_at=created_at, design_version=version)
+
+
+class Counts(Model):
+    randomized: int = 0
+    with_outcome: int = 0
+    missing: int = Field(0, description="Declared missing.")
+    awaited: int = 0
+
+
+class CenterCounts(Counts):
+    center: str
+
+
+class MonthCount(Model):
+    month: str
+    randomized: int
+
+
+class Accrual(Model):
+    by_month: list[MonthCount]
+    undated: int = Field(description="Subjects with no date, who are counted in the month that they were sent.")
+    by_center: list[CenterCounts]
+
+    def totals(self) -> Counts:
+        return Counts(**{name: sum(getattr(c, name) for c in self.by_center) for name in Counts.model_fields})
+
+
+class OpenLook(Model):
+    number: int
+    final: bool
+    taken_at: str | None
+    cutoff: str | None
+
+    @classmethod
+    def of(cls, look: Look) -> "OpenLook":
+        return cls(**look.model_dump(include=set(cls.model_fields)))
+
+
+class NextLook(Model):
+    number: int
+    due: bool
+    percent: int = Field(description="Of the data that it needs, in steps of 5.")
+    done: int | None = Field(description="Events or subjects so far. Null for looks by blocks.")
+    target: int | None
+
+
+class Status(Counts):
+    id: str
+    title: str
+    state: Literal["awaiting_records", "monitoring", "finished", "stopped"]
+    centers: int
+    trigger: str
+    looks_planned: int
+    looks_taken: int | None = Field(description="Null when the timing of looks depends on the arms.")
+    looks: list[OpenLook]
+    next_look: NextLook | None
+    recommendations: list[Published]
+
+
+def _subjects(view: View, before: int | None) -> tuple[Any, Any, Any]:
+    placed, resolved = (current(view, table, before=before).subquery() for table in (randomizations, outcomes))
+    return placed, resolved, placed.outerjoin(resolved, placed.c.subject == resolved.c.subject)
+
+
+def accrual(view: View, *, before: int | None = None) -> Accrual:
+    """As it stands, or as it stood before an audit entry."""
+    placed, resolved, both = _subjects(view, before)
+    known = sa.func.count(sa.func.coalesce(resolved.c.value, resolved.c.time))
+    query = sa.select(placed.c.center, sa.func.count(), sa.func.count(resolved.c.subject), known).select_from(both)
+    centers = [
+        CenterCounts(center=name, randomized=count, with_outcome=have, missing=done - have, awaited=count - done)
+        for name, count, done, have in view.connection.execute(query.group_by(placed.c.center))
+    ]
+    sent = (audit_entries.c.trial == view.key) & (audit_entries.c.number == placed.c.placed)
+    month = sa.func.substr(sa.func.coalesce(placed.c.randomized_on, audit_entries.c.at), 1, 7).label("month")
+    query = sa.select(month, sa.func.count(), sa.func.count(placed.c.randomized_on))
+    months = view.connection.execute(query.select_from(placed.join(audit_entries, sent)).group_by("month")).all()
+    return Accrual(
+        by_month=[MonthCount(month=name, randomized=count) for name, count, _ in sorted(map(tuple, months))],
+        undated=sum(count - dated for _, count, dated in months),
+        by_center=sorted(centers, key=lambda center: (-center.randomized, center.center)),
+    )
+
+
+def open_looks(view: View) -> list[Look]:
+    """The looks that blinded roles may know were taken. Show them only as `OpenLook`s."""
+    return [] if view.design.schedule_depends_on_arms else history(view)
+
+
+def status(view: View, counts: Accrual | None = None) -> Status:
+    design, counts, advice, looks = view.design, counts or accrual(view), published(view), open_looks(view)
+    stopped = any(one.recommendation == "stop" for one in advice)
+    target = None if stopped or design.schedule_depends_on_arms else next_target(design, looks[-1] if looks else None)
+    finished = bool(looks and looks[-1].final)
+    running: Any = "monitoring" if view.state.randomized else "awaiting_records"
+    return Status(
+        **dict(counts.totals()),
+        id=design.id,
+        title=design.title,
+        state="stopped" if stopped else "finished" if finished else running,
+        centers=len(counts.by_center),
+        trigger=design.schedule.trigger,
+        looks_planned=len(design.schedule.at),
+        looks_taken=None if design.schedule_depends_on_arms else len(looks),
+        looks=[OpenLook.of(look) for look in looks],
+        next_look=next_look(view, len(looks) + 1, target) if target else None,
+        recommendations=advice,
+    )
+
+
+def next_look(view: View, number: int, target: int) -> NextLook:
+    done, by_blocks = float(view.state.progress), view.design.schedule.unit == "blocks"
+    due = done >= target
+    if by_blocks and not due:
+        placed, resolved, both = _subjects(view, None)
+        query = sa.select(placed.c.block_size, sa.func.count(resolved.c.subject)).select_from(both)
+        sizes = view.connection.execute(query.group_by(placed.c.block_size))
+        done = sum(count / (size or view.design.block_size) for size, count in sizes)
+    percent = 100 if due else min(int(100 * done / target / PERCENT_STEP + 1e-9) * PERCENT_STEP, 100 - PERCENT_STEP)
+    counted = {"done": None, "target": None} if by_blocks else {"done": int(done), "target": target}
+    return NextLook(number=number, due=due, percent=percent, **counted)

@@ -1,0 +1,30 @@
+import sqlalchemy as sa
+
+from app.database import metadata, required, trial_column
+
+# Everything after `created_at` can be derived from the sealed tables. It is kept here so that a small
+# request need not read the whole trial, and this row is the lock that serializes a trial's writes.
+trials = sa.Table(
+    "trials",
+    metadata,
+    sa.Column("key", sa.Integer, primary_key=True),
+    required("id", unique=True),
+    required("created_at"),
+    required("entries", sa.Integer),
+    required("head"),
+    required("randomized", sa.Integer),
+    required("resolved", sa.Integer),
+    required("progress", sa.Integer),
+    sa.Column("target", sa.Integer),
+    sa.Column("announced", sa.Integer),
+    sa.Column("failure", sa.Text),
+)
+
+designs = sa.Table(
+    "designs",
+    metadata,
+    trial_column(),
+    required("version", sa.Integer, primary_key=True),
+    required("entry", sa.Integer),
+    required("body"),
+)

@@ -1,0 +1,133 @@
+"""One transaction on one trial: its lock, its state, and its audit trail."""
+
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import asdict, dataclass, fields
+from typing import Any
+
+import sqlalchemy as sa
+
+from app import clock
+from app.access.roles import Actor
+from app.audit.chain import Entry, Rows, canonical, content_digest, entry_hash
+from app.audit.tables import audit_entries
+from app.database import Database, RowQuery, insert_rows
+from app.errors import NotFound
+from app.monitoring.design import Design
+from app.settings import Settings
+from app.trials.tables import designs, trials
+
+
+@dataclass
+class State:
+    """The changing part of a trial's row."""
+
+    entries: int = 0
+    head: str = ""
+    randomized: int = 0
+    resolved: int = 0
+    progress: int = 0
+    target: int | None = None
+    """The progress at which the next look falls due. None once the looks have ended."""
+    announced: int | None = None
+    failure: str | None = None
+
+
+@dataclass
+class View:
+    """A trial as one transaction sees it."""
+
+    connection: sa.Connection
+    key: int
+    id: str
+    created_at: str
+    state: State
+    design: Design
+    design_version: int
+
+    def select(self, table: sa.Table) -> RowQuery:
+        """The trial's rows, without the `trial` column."""
+        return sa.select(*(c for c in table.columns if c.name != "trial")).where(table.c.trial == self.key)
+
+
+@dataclass
+class Work(View):
+    """A view that holds the trial's lock, and may write."""
+
+    actor: Actor
+    settings: Settings
+
+    @property
+    def next_entry(self) -> int:
+        return self.state.entries + 1
+
+    def audit(
+        self,
+        action: str,
+        detail: Mapping[str, Any] | None = None,
+        *,
+        reason: str | None = None,
+        store: Mapping[sa.Table, Rows] | None = None,
+        actor: Actor | None = None,
+    ) -> None:
+        """Add an entry, and store the rows that it seals. Their `entry` column must be `next_entry`."""
+        who, store = actor or self.actor, store or {}
+        digest = content_digest({table.name: rows for table, rows in store.items()})
+        what = (action, canonical(detail or {}), reason, digest, "")
+        entry = Entry(self.next_entry, clock.now(), who.name, who.role, who.token, *what)
+        entry = entry._replace(hash=entry_hash(self.id, self.state.head, entry))
+        for table, rows in {audit_entries: [entry], **store}.items():
+            insert_rows(self.connection, table, self.key, rows)
+        self.state.entries, self.state.head = entry.number, entry.hash
+
+    def save(self) -> None:
+        self.connection.execute(trials.update().where(trials.c.key == self.key), asdict(self.state))
+
+
+def trial_row(connection: sa.Connection, trial_id: str, *, lock: bool = False) -> Any:
+    query = sa.select(trials).where(trials.c.id == trial_id)
+    row = connection.execute(query.with_for_update() if lock else query).first()
+    if row is None:
+        raise NotFound("There is no trial with this id.")
+    return row
+
+
+def load_view(connection: sa.Connection, trial_id: str, *, lock: bool = False) -> View:
+    row = trial_row(connection, trial_id, lock=lock)
+    latest = sa.select(designs.c.body, designs.c.version).where(designs.c.trial == row.key)
+    body, version = connection.execute(latest.order_by(designs.c.version.desc()).limit(1)).one()
+    state = State(**{field.name: getattr(row, field.name) for field in fields(State)})
+    return View(connection, row.key, row.id, row.created_at, state, Design.model_validate_json(body), version)
+
+
+@dataclass(frozen=True)
+class Caller:
+    """An actor whose role has been checked, and the trial that they asked about."""
+
+    database: Database
+    settings: Settings
+    actor: Actor
+    trial_id: str = ""
+    reason: str | None = None
+    """Why they read closed data, if they said."""
+
+    @contextmanager
+    def view(self) -> Iterator[View]:
+        """For open data, or for closed data whose reading is already on the trail."""
+        with self.database.read() as connection:
+            yield load_view(connection, self.trial_id)
+
+    @contextmanager
+    def work(self) -> Iterator[Work]:
+        with self.database.write() as connection:
+            view = load_view(connection, self.trial_id, lock=True)
+            work = Work(**vars(view), actor=self.actor, settings=self.settings)
+            yield work
+            work.save()
+
+    @contextmanager
+    def closed_read(self, what: str, **detail: Any) -> Iterator[Work]:
+        """What is read here leaves only if its audit entry commits."""
+        with self.work() as work:
+            work.audit(f"{what}.read", detail, reason=self.reason)
+            yield work

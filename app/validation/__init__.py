@@ -1,0 +1,1 @@
+"""The installed copy, checked against published and reference values."""

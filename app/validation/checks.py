@@ -1,0 +1,183 @@
+"""The checks. `reference/` holds synthetic trials and the answers that other methods gave for them."""
+
+import json
+import math
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from app.imports.options import ImportOptions, Mapping
+from app.imports.reader import FileRecords
+from app.monitoring.boundary import BoundariesRequest, Boundary
+from app.monitoring.design import EXAMPLE, Design
+from app.monitoring.fields import Model
+from app.monitoring.look import Monitor
+from app.monitoring.replay import replay
+from app.monitoring.resampling import ResamplingRequest, resample
+from app.monitoring.sequence import Position, Stage
+from app.stats.inversion import Inversion
+
+REFERENCE = Path(__file__).with_name("reference")
+FIFTHS = [0.2, 0.4, 0.6, 0.8, 1]
+TWO_SIDED = {"alpha": 0.05, "sides": 2}
+LINEAR = {"family": "power", "parameter": 1, **TWO_SIDED}
+
+
+class Published(NamedTuple):
+    name: str
+    boundary: dict[str, Any]
+    fractions: list[float]
+    printed: list[float]
+    tolerance: float = 5e-4
+    source: str = "ldbounds vignette"
+    as_constant: bool = False
+    """The source prints the constant c of c / √t, so that is what its rounding applies to."""
+
+    def error(self, bounds: Sequence[Any]) -> float:
+        scaled = [bound * t ** (0.5 * self.as_constant) for bound, t in zip(bounds, self.fractions, strict=True)]
+        return largest_error(scaled, self.printed)
+
+
+PUBLISHED = [
+    Published(
+        "Classical O'Brien-Fleming",
+        {"family": "obrien_fleming", "alpha": 0.025},
+        [0.25, 0.5, 0.75, 1],
+        [2.024] * 4,
+        source="Zheng and Zelen, section 4",
+        as_constant=True,
+    ),
+    Published(
+        "O'Brien-Fleming spending",
+        {"family": "lan_demets_obrien_fleming", **TWO_SIDED},
+        FIFTHS,
+        [4.8769, 3.3569, 2.6803, 2.2898, 2.0310],
+    ),
+    Published("Linear spending", LINEAR, FIFTHS, [2.5758, 2.4919, 2.4108, 2.3391, 2.2754]),
+    Published("Haybittle-Peto", {"family": "haybittle_peto", **TWO_SIDED}, [1 / 3, 2 / 3, 1], [3, 3, 1.9751]),
+    Published(
+        "BHAT, linear spending",
+        LINEAR,
+        [month / 48 for month in (11, 16, 21, 28, 34, 40)],
+        [2.53, 2.61, 2.57, 2.47, 2.43, 2.38],
+        tolerance=0.01,
+    ),
+]
+
+
+class Check(Model):
+    name: str
+    source: str
+    error: float | None
+    """The largest difference. None if the check could not be made."""
+    tolerance: float
+    passed: bool
+
+
+def largest_error(found: Sequence[Any], expected: Sequence[Any], *, relative: bool = False) -> float:
+    """Anything but a float has to be equal. `relative` applies to values above 1."""
+    errors = [
+        abs(a - b) / max(abs(b) * relative, 1) if isinstance(a, float) and b is not None else 0 if a == b else math.inf
+        for a, b in zip(found, expected, strict=True)
+    ]
+    return math.inf if any(map(math.isnan, errors)) else max(errors)
+
+
+def _check(name: str, source: str, tolerance: float, measure: Callable[[], float]) -> Check:
+    try:
+        error = measure()
+    except Exception:  # a crash is a failed check, and the others still run
+        error = math.inf
+    shown = error if math.isfinite(error) else None
+    return Check(name=name, source=source, error=shown, tolerance=tolerance, passed=error <= tolerance)
+
+
+def load(name: str) -> Any:
+    return json.loads((REFERENCE / name).read_text("utf-8"))
+
+
+def _published_error(table: Published) -> float:
+    return table.error(
+        BoundariesRequest(boundary=Boundary(**table.boundary), fractions=table.fractions).solve().boundaries
+    )
+
+
+def _bounds_error(request: dict[str, Any], expected: list[float]) -> float:
+    return largest_error(BoundariesRequest(**request).solve().boundaries, expected)
+
+
+def _replayed(folder: str) -> Monitor:
+    design = Design(**load(f"{folder}/design.json"))
+    content = (REFERENCE / folder / "records.csv").read_bytes()
+    file = FileRecords(content, design, Mapping(), ImportOptions(empty="missing"))
+    return replay(design, file.randomizations, file.outcomes)
+
+
+def _history_error(folder: str, *, bounds: bool) -> float:
+    pairs = [
+        (getattr(taken.look, name), value)
+        for taken, look in zip(_replayed(folder).history, load(f"{folder}/expected.json")["looks"], strict=True)
+        for name, value in look.items()
+        if (name == "boundary") == bounds
+    ]
+    return largest_error(*zip(*pairs, strict=True), relative=not bounds)
+
+
+def _exact_error(method: Any) -> float:
+    """In Monte Carlo standard errors."""
+    monitor, draws = _replayed("enumerated"), 100_000
+    (taken,) = monitor.history
+    found = resample(ResamplingRequest(method=method, draws=draws), [taken.look], [taken.data(monitor.cohort)])
+    exact = load("enumerated/expected.json")["exact"][f"p_{method}"]
+    return abs(found.p_value - exact) / math.sqrt(exact * (1 - exact) / draws)
+
+
+def on_z_and_information(case: dict[str, Any]) -> dict[str, list[Any]]:
+    """The figures of `rpact.json`, for looks with the case's z and with information equal to `at`."""
+    plan = {"schedule": {"unit": "subjects", "at": case["at"]}, "futility": case.get("futility")}
+    design = Design(**EXAMPLE | plan | {"boundary": case["boundary"]})
+    found: dict[str, list[Any]] = {name: [] for name in ("repeated_p", "repeated_lower", "repeated_upper", "futility")}
+    stages: list[Stage] = []
+    for n, before, z in zip(case["at"], [case["at"][0], *case["at"]], case["z"], strict=False):
+        now = Position(design, list(stages), n, n == case["at"][-1], math.sqrt(before / n))
+        test = Inversion(partial(_normal_moments, z, n), unit=n**-0.5, reach=100, precision=1e-10)
+        found["repeated_p"].append(now.repeated_p(z).value)
+        found["repeated_lower"].append(test.effect_at(now.bound))
+        found["repeated_upper"].append(test.effect_at(-now.bound))
+        found["futility"].append(now.futility_bounds(None)[0])
+        stages.append(Stage(now.times[now.now], now.correlation, now.bound, now.spent, found["futility"][-1]))
+    p_value, *drifts = now.stagewise(z)
+    found |= {"boundaries": now.bounds.critical.tolist(), "final": [p_value, *(test.effect_at(z - d) for d in drifts)]}
+    if power := now.power(z, case.get("design_effect", 0) * test.drift_per_effect()):
+        found["power"] = [power.trend, power.null, power.design]
+    return found
+
+
+def _normal_moments(z: float, information: float, effect: float) -> tuple[float, float]:
+    return z * information**0.5 - effect * information, information
+
+
+def _rpact_error(case: dict[str, Any]) -> float:
+    found = on_z_and_information(case)
+    return max(largest_error(found[name], values) for name, values in case["expected"].items())
+
+
+def run_checks() -> Iterator[Check]:
+    for table in PUBLISHED:
+        yield _check(f"Bounds: {table.name}", table.source, table.tolerance, partial(_published_error, table))
+    for case in load("boundaries.json"):
+        measure = partial(_bounds_error, case["request"], case["boundaries"])
+        yield _check(f"Bounds: {case['name']}", "Simpson's rule, 3,001 points", 1e-6, measure)
+    for folder in sorted(path.parent.name for path in REFERENCE.glob("*/design.json")):
+        source, tolerance = ("REML reference", 1e-4) if folder == "shrunk" else ("the paper's dense formulas", 1e-8)
+        yield _check(f"Statistic: {folder}", source, tolerance, partial(_history_error, folder, bounds=False))
+        if folder != "shrunk":
+            measure = partial(_history_error, folder, bounds=True)
+            yield _check(f"Observed bounds: {folder}", "Simpson's rule, 3,001 points", 1e-6, measure)
+    for method in ("blocks", "conditional"):
+        name = f"Exact p-value: {method} (in standard errors)"
+        yield _check(name, "all 279,936 assignments", 4, partial(_exact_error, method))
+    peer = load("rpact.json")
+    for case in peer["cases"]:
+        yield _check(f"Inference: {case['name']}", f"rpact {peer['rpact']}", 1e-4, partial(_rpact_error, case))

@@ -1,0 +1,56 @@
+"""Routes for whoever runs the service."""
+
+import secrets
+
+import sqlalchemy as sa
+from fastapi import APIRouter, HTTPException, Request, Response
+from prometheus_client import CONTENT_TYPE_LATEST, generate_latest
+
+from app import __version__, clock
+from app.access.guard import Bearer, bearer_actor
+from app.access.tokens import fingerprint
+from app.alerts.queue import oldest_undelivered
+from app.database import UNAVAILABLE
+from app.monitoring.fields import Model
+from app.trials.tables import trials
+from app.web.metrics import Metrics
+from app.web.services import services
+
+router = APIRouter(tags=["operations"])
+
+
+class Health(Model):
+    status: str = "ok"
+    version: str = __version__
+
+
+@router.get("/healthz")
+async def check_alive() -> Health:
+    """The process is answering. This needs no token, no database and no worker thread."""
+    return Health()
+
+
+@router.get("/readyz")
+def check_ready(request: Request) -> Health:
+    """The database takes writes. This needs no token."""
+    if not services(request).database.writable():
+        raise HTTPException(503, "The database cannot be reached or written.")
+    return Health()
+
+
+@router.get("/metrics", include_in_schema=False)
+def read_metrics(request: Request, credentials: Bearer) -> Response:
+    shared, own = services(request), services(request).settings.metrics_token
+    given = fingerprint(credentials.credentials if credentials else "")
+    if not (own and secrets.compare_digest(given, fingerprint(own.get_secret_value()))):
+        bearer_actor(request, credentials).require("administer")
+    metrics: Metrics = request.app.state.metrics
+    try:
+        with shared.database.read() as connection:
+            oldest = oldest_undelivered(connection)
+            metrics.oldest_alert.set(clock.seconds_since(oldest) if oldest else 0)
+            metrics.failed_looks.set(connection.scalar(sa.select(sa.func.count(trials.c.failure))) or 0)
+        metrics.database_up.set(1)
+    except UNAVAILABLE:
+        metrics.database_up.set(0)
+    return Response(generate_latest(metrics.registry), media_type=CONTENT_TYPE_LATEST)

@@ -1,0 +1,32 @@
+"""Prometheus metrics. None names a trial, and none counts alerts: an extra alert would reveal a crossing."""
+
+from prometheus_client import CollectorRegistry, Counter, Gauge, Histogram, ProcessCollector
+
+
+class Metrics:
+    def __init__(self) -> None:
+        self.registry = registry = CollectorRegistry()
+        ProcessCollector(registry=registry)
+        self._requests = Counter(
+            "interlook_requests", "Requests answered.", ["method", "route", "status"], registry=registry
+        )
+        self._seconds = Histogram(
+            "interlook_request_seconds",
+            "Time to answer a request.",
+            ["route"],
+            buckets=(0.01, 0.05, 0.25, 1, 5, 30),
+            registry=registry,
+        )
+        self.database_up = Gauge("interlook_database_up", "1 when the database answers.", registry=registry)
+        self.oldest_alert = Gauge(
+            "interlook_oldest_undelivered_alert_seconds",
+            "Age of the oldest alert still owed to a live subscription, or 0.",
+            registry=registry,
+        )
+        self.failed_looks = Gauge(
+            "interlook_trials_with_failed_look", "Trials whose next look failed to compute.", registry=registry
+        )
+
+    def observe(self, method: str, route: str, status: int, seconds: float) -> None:
+        self._requests.labels(method, route, str(status)).inc()
+        self._seconds.labels(route).observe(seconds)

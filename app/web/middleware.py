@@ -1,0 +1,84 @@
+"""What wraps every request: its id, its size limit, its headers, its log line, and its last-resort error."""
+
+import re
+import secrets
+import time
+from collections.abc import Callable
+
+from starlette.datastructures import Headers, MutableHeaders
+from starlette.requests import ClientDisconnect, Request
+from starlette.responses import Response
+from starlette.types import ASGIApp, Message, Receive, Scope, Send
+
+from app.logs import log, request_id
+from app.monitoring.errors import TooLarge
+from app.web.metrics import Metrics
+
+MIB = 2**20
+BODY_BYTES = MIB // 4
+# Routes that read their own body, and only once the caller is known. Keyed by the path's last part.
+LARGE_BODIES = {"randomizations": 64 * MIB, "outcomes": 64 * MIB, "imports": 512 * MIB, "upload": 512 * MIB}
+METHODS = {"GET", "HEAD", "POST", "PUT", "DELETE", "OPTIONS"}
+POLICY = "default-src 'none'; style-src 'self'; img-src 'self' data:; form-action 'self'; base-uri 'none'"
+# The interactive API page alone runs scripts.
+DOCS_POLICY = "default-src 'self' 'unsafe-inline' data: blob:; base-uri 'none'"
+HEADERS = {"Cache-Control": "no-store", "Referrer-Policy": "same-origin", "X-Content-Type-Options": "nosniff"}
+
+
+class Envelope:
+    def __init__(self, app: ASGIApp, metrics: Metrics, on_error: Callable[[Request, Exception], Response]) -> None:
+        self._app, self._metrics, self._on_error = app, metrics, on_error
+
+    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
+        if scope["type"] != "http":
+            await self._app(scope, receive, send)
+            return
+        headers, began, status = Headers(scope=scope), time.perf_counter(), 0
+        given = headers.get("x-request-id", "")
+        identity = given if re.fullmatch(r"[\w.-]{1,64}", given, re.ASCII) else secrets.token_hex(8)
+        request_id.set(identity)
+
+        async def send_marked(message: Message) -> None:
+            nonlocal status
+            if message["type"] == "http.response.start":
+                status = message["status"]
+                policy = DOCS_POLICY if scope["path"] == "/docs" else POLICY
+                own = {"X-Request-Id": identity, "Content-Security-Policy": f"{policy}; frame-ancestors 'none'"}
+                MutableHeaders(scope=message).update(HEADERS | own)
+            await send(message)
+
+        try:
+            await self._app(scope, _limited(receive, headers, scope["path"]), send_marked)
+        except ClientDisconnect:
+            status = 499
+        except Exception as error:
+            response = self._on_error(Request(scope), error)
+            if not status:
+                await response(scope, receive, send_marked)
+        # The route's pattern and not its path, and never the query, which can name a subject or an arm.
+        route = getattr(scope.get("route"), "path", "unmatched")
+        method, seconds = (scope["method"] if scope["method"] in METHODS else "OTHER", time.perf_counter() - began)
+        self._metrics.observe(method, route, status, seconds)
+        fields = {"method": method, "route": route, "status": status, "ms": round(seconds * 1000, 1)}
+        write = log.debug if route in ("/healthz", "/readyz") and status == 200 else log.info
+        write("request", extra={"fields": fields})
+
+
+def _limited(receive: Receive, headers: Headers, path: str) -> Receive:
+    limit, seen = LARGE_BODIES.get(path.rpartition("/")[2], BODY_BYTES), 0
+    if path.count("/") < 3:
+        limit = BODY_BYTES
+    refusal = f"The body is larger than this route's limit of {limit / MIB:g} MiB."
+    declared = headers.get("content-length", "")
+    if declared.isdecimal() and (len(declared) > 18 or int(declared) > limit):
+        raise TooLarge(refusal)
+
+    async def counted() -> Message:
+        nonlocal seen
+        message = await receive()
+        seen += len(message.get("body", b""))
+        if seen > limit:
+            raise TooLarge(refusal)
+        return message
+
+    return counted

@@ -1,0 +1,46 @@
+"""Paged lists, and the path parameters that pick one item."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Annotated, Any, Generic, TypeVar
+
+import sqlalchemy as sa
+from fastapi import Depends, Path, Query
+from pydantic import BaseModel, Field
+
+Item = TypeVar("Item")
+Id = Annotated[str, Path(pattern=r"^[a-z0-9_]{1,40}$")]
+Ordinal = Annotated[int, Path(ge=1, le=1_000_000)]
+
+
+class Page(BaseModel, Generic[Item]):
+    items: list[Item]
+    total: int
+    next_offset: int | None = Field(None, description="Null on the last page.")
+
+
+@dataclass(frozen=True)
+class Window:
+    limit: int
+    offset: int
+
+    def of(self, connection: sa.Connection, query: Query, build: Callable[[Any], Item]) -> Page[Item]:
+        total = connection.scalar(sa.select(sa.func.count()).select_from(query.order_by(None).subquery()))
+        rows = connection.execute(query.limit(self.limit).offset(self.offset)).all()
+        return self._page([build(row) for row in rows], total or 0)
+
+    def cut(self, items: list[Item]) -> Page[Item]:
+        return self._page(items[self.offset : self.offset + self.limit], len(items))
+
+    def _page(self, items: list[Item], total: int) -> Page[Item]:
+        end = self.offset + self.limit
+        return Page(items=items, total=total, next_offset=end if end < total else None)
+
+
+async def _window(
+    limit: Annotated[int, Query(ge=1, le=1000)] = 100, offset: Annotated[int, Query(ge=0, le=10**9)] = 0
+) -> Window:
+    return Window(limit, offset)
+
+
+Paging = Annotated[Window, Depends(_window)]

@@ -1,0 +1,98 @@
+"""Every error leaves as an RFC 9457 problem, or as a page when a browser asked for a page."""
+
+import json
+from collections.abc import Callable, Iterable, Mapping
+from http import HTTPStatus
+
+from fastapi.exceptions import RequestValidationError
+from pydantic import BaseModel, Field
+from starlette.exceptions import HTTPException
+from starlette.requests import Request
+from starlette.responses import Response
+
+from app.database import UNAVAILABLE
+from app.errors import Forbidden, NotFound, TooManyAttempts, Unauthenticated
+from app.logs import log_failure, request_id
+from app.monitoring.errors import MAX_FAULTS, Conflict, Fault, Invalid, Refusal, TooLarge, validation_fault
+
+MEDIA_TYPE = "application/problem+json"
+STATUS: dict[type[Refusal], int] = {
+    Unauthenticated: 401,
+    Forbidden: 403,
+    NotFound: 404,
+    Conflict: 409,
+    TooLarge: 413,
+    Invalid: 422,
+    TooManyAttempts: 429,
+}
+HEADERS = {401: {"WWW-Authenticate": "Bearer"}, 429: {"Retry-After": "60"}, 503: {"Retry-After": "5"}}
+DETAILS = {
+    400: "The body cannot be parsed. It may be nested too deeply, or not be UTF-8.",
+    404: "There is nothing at this path.",
+    405: "This path does not take this method.",
+}
+UNAVAILABLE_DETAIL = "The database is unavailable. Send the request again; repeating it is safe."
+
+
+class ProblemFault(BaseModel):
+    pointer: str = Field(description="A JSON pointer into the body, or /query/…, /path/…, /header/…")
+    detail: str
+    row: int | None = Field(None, description="For a file: the row, counted as a spreadsheet shows it.")
+    column: str | None = None
+    value: str | None = None
+
+
+class Problem(BaseModel):
+    type: str = "about:blank"
+    title: str
+    status: int
+    detail: str
+    errors: list[ProblemFault] | None = None
+    request_id: str | None = None
+
+
+PageRenderer = Callable[[Request, Problem], Response | None]
+
+
+def _problem(status: int, detail: str, faults: Iterable[Fault] = ()) -> Problem:
+    errors = [ProblemFault(pointer=f.pointer, detail=f.detail, **f.place or {}) for f in faults]
+    title = HTTPStatus(status).phrase
+    return Problem(title=title, status=status, detail=detail, errors=errors or None, request_id=request_id.get())
+
+
+def problem_of(error: Exception) -> Problem:
+    if isinstance(error, Refusal):
+        status = next(status for kind, status in STATUS.items() if isinstance(error, kind))
+        return _problem(status, error.detail, error.faults or ([Fault("", error.detail)] if status == 422 else []))
+    if isinstance(error, RequestValidationError):
+        return _problem(422, "The request is not valid.", map(_request_fault, error.errors()[:MAX_FAULTS]))
+    if isinstance(error, HTTPException):
+        if isinstance(error.__cause__, Refusal):  # raised while FastAPI was reading the body
+            return problem_of(error.__cause__)
+        plain = error.detail in (HTTPStatus(error.status_code).phrase, "There was an error parsing the body")
+        return _problem(error.status_code, DETAILS.get(error.status_code, error.detail) if plain else error.detail)
+    if isinstance(error, UNAVAILABLE):
+        log_failure("the database is unavailable", error)
+        return _problem(503, UNAVAILABLE_DETAIL)
+    log_failure("a request failed", error)
+    return _problem(500, "The request failed, through a fault in the service. Quote its request id.")
+
+
+def _request_fault(error: dict[str, object]) -> Fault:
+    where = error["loc"]
+    assert isinstance(where, tuple | list)
+    if error["type"] == "json_invalid":
+        return Fault("", f"The body is not valid JSON, near character {where[-1]}.")
+    if len(where) == 1 and (isinstance(error.get("input"), bytes) or error["type"] == "missing"):
+        return Fault("", "Send a JSON object, with the header Content-Type: application/json.")
+    return validation_fault({**error, "loc": where[1:] if where[0] == "body" else where})
+
+
+def respond(request: Request, error: Exception, as_page: PageRenderer) -> Response:
+    problem = problem_of(error)
+    own: Mapping[str, str] = getattr(error, "headers", None) or {}
+    response = as_page(request, problem) or Response(
+        json.dumps(problem.model_dump(exclude_none=True)), problem.status, media_type=MEDIA_TYPE
+    )
+    response.headers.update({**HEADERS.get(response.status_code, {}), **own})
+    return response

@@ -1,0 +1,22 @@
+"""What one running application shares between its requests."""
+
+from dataclasses import dataclass, field
+
+import anyio
+from starlette.requests import Request
+
+from app.access.throttle import Throttle
+from app.database import Database
+from app.settings import Settings
+
+
+@dataclass(frozen=True)
+class Services:
+    settings: Settings
+    database: Database
+    throttle: Throttle
+    turns: dict[str, anyio.Semaphore] = field(default_factory=dict)
+
+
+def services(request: Request) -> Services:
+    return request.app.state.services

@@ -1,0 +1,6 @@
+"""Alembic's entry point. `app.schema` supplies the connection, already locked and in a transaction."""
+
+from alembic import context
+
+context.configure(connection=context.config.attributes["connection"], transactional_ddl=True)
+context.run_migrations()

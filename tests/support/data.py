@@ -1,0 +1,74 @@
+"""Designs and records for tests, read here without the product's own reader."""
+
+import csv
+import json
+import os
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from app.monitoring.design import EXAMPLE, Design
+from app.monitoring.replay import replay
+from app.simulation.scenario import Scenario, draw
+from app.validation.checks import REFERENCE
+
+ROOT = Path(__file__).parents[2]
+PUBLIC = Path(os.environ.get("INTERLOOK_TEST_DATA", ROOT.parent / "shared" / "data"))
+FOLDERS = sorted(path.parent for path in REFERENCE.glob("*/design.json"))
+TIMED = {"type": "time_to_event", "better": "higher"}
+HOSTILE = "<script>alert(1)</script><b>$x^$ & {{7*7}} \"'; DROP TABLE looks;--"
+
+
+def design(at=(4, 8, 12), unit="blocks", trigger="automatic", **changes):
+    return EXAMPLE | {"schedule": {"unit": unit, "at": list(at), "trigger": trigger}} | changes
+
+
+def rule(family="lan_demets_obrien_fleming", alpha=0.025, **more):
+    return {"family": family, "alpha": alpha, **more}
+
+
+def simulated(plan, seed=0, **scenario):
+    parsed = Design(**plan)
+    return draw(parsed, Scenario(**{"centers": 3} | scenario), 1, np.random.default_rng(seed)).records(parsed, 0)
+
+
+def looks_of(plan, randomizations, outcomes, final=False):
+    return [taken.look for taken in replay(Design(**plan), randomizations, outcomes, final=final).history]
+
+
+def read_folder(folder):
+    randomizations, outcomes = [], []
+    with (folder / "records.csv").open(newline="") as file:
+        for row in csv.DictReader(file):
+            names = ("subject", "center", "block", "arm", "stratum", "randomized_on")
+            record = {name: row[name] for name in names if name in row}
+            record |= {"block_size": int(row["block_size"])} if "block_size" in row else {}
+            randomizations.append(record | ({"covariates": {"sex": row["sex"]}} if "sex" in row else {}))
+            outcome = {"value": float(row["value"])} if row.get("value") else {"missing": True}
+            outcome = {"time": float(row["time"]), "event": row["event"] == "1"} if row.get("time") else outcome
+            outcomes.append({"subject": row["subject"], **outcome})
+    return json.loads((folder / "design.json").read_text()), randomizations, outcomes
+
+
+def assert_expected(looks, folder):
+    expected = json.loads((folder / "expected.json").read_text())["looks"]
+    assert len(looks) == len(expected)
+    for found, wanted in zip(looks, expected, strict=True):
+        for name, value in wanted.items():
+            tolerance = 1e-6 if name == "boundary" else 1e-4 if folder.name == "shrunk" else 1e-8
+            if isinstance(value, float):
+                value = pytest.approx(value, rel=0 if name == "boundary" else tolerance, abs=tolerance)
+            assert found[name] == value, (found["number"], name)
+
+
+def timeless(looks):
+    return [look | {"taken_at": None} for look in looks]
+
+
+def as_csv(randomizations, outcomes=(), delimiter=","):
+    known = {outcome["subject"]: outcome for outcome in outcomes}
+    rows = [record | known.get(record["subject"], {}) for record in randomizations]
+    names = [name for name in dict.fromkeys(key for row in rows for key in row) if name != "missing"]
+    lines = [names, *([str(row.get(name, "")) for name in names] for row in rows)]
+    return "".join(delimiter.join(line) + "\n" for line in lines)

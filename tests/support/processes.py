@@ -1,0 +1,82 @@
+"""The real command, in processes of its own."""
+
+import os
+import re
+import shutil
+import subprocess
+import sys
+import tempfile
+import time
+from contextlib import contextmanager
+from pathlib import Path
+
+import httpx
+from click.testing import CliRunner
+
+from app.cli import main
+from tests.support.data import ROOT
+from tests.support.service import ADMIN, Service
+
+CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser") or shutil.which("google-chrome")
+
+
+def wait_for(condition, seconds=60):
+    deadline = time.monotonic() + seconds
+    while not (found := condition()):
+        assert time.monotonic() < deadline, "the wait ran out"
+        time.sleep(0.03)
+    return found
+
+
+def run(*arguments, status=0, **env):
+    """In this process, for commands that neither serve nor fork."""
+    result = CliRunner().invoke(main, list(map(str, arguments)), env=env, catch_exceptions=False)
+    assert result.exit_code == status, result.output
+    return result
+
+
+class Process:
+    def __init__(self, folder, arguments, database_url, **settings):
+        usual = {"admin_token": ADMIN, "webhook_allow_hosts": "127.0.0.1", "alert_first_retry_seconds": 0.1}
+        settings = usual | {"database_url": database_url} | settings
+        env = os.environ | {f"INTERLOOK_{name.upper()}": str(value) for name, value in settings.items()}
+        self._log, self.database_url = Path(folder) / "output.log", database_url
+        with self._log.open("w") as log:
+            command = [sys.executable, "-m", "app", *map(str, arguments)]
+            self.popen = subprocess.Popen(command, env=env, cwd=ROOT, stdout=log, stderr=subprocess.STDOUT)
+
+    @property
+    def output(self):
+        return self._log.read_text()
+
+    def said(self, pattern):
+        def found():
+            ended, match = self.popen.poll() is not None, re.search(pattern, self.output)
+            assert match or not ended, self.output
+            return match
+
+        return wait_for(found)
+
+    def service(self):
+        self.url = self.said(r'"url": "(.*?)"')[1]
+        self.client = httpx.Client(base_url=self.url, timeout=120, trust_env=False)
+        assert self.client.get("/healthz").is_success
+        return Service(self.client, self.database_url)
+
+    def stop(self):
+        self.popen.terminate()
+        return self.popen.wait(60)
+
+    def kill(self):
+        self.popen.kill()
+        self.popen.wait()
+
+
+@contextmanager
+def started(database_url, *arguments, **settings):
+    with tempfile.TemporaryDirectory() as folder:
+        process = Process(folder, arguments or ("serve", "--port", 0), database_url, **settings)
+        try:
+            yield process
+        finally:
+            process.kill()

@@ -1,0 +1,31 @@
+"""Every route of the application, found by looking at it, so that a new one is tested without being listed."""
+
+from typing import NamedTuple
+
+from fastapi.routing import APIRoute, iter_route_contexts
+
+from app.main import create_app
+from app.settings import Settings
+
+
+class Route(NamedTuple):
+    method: str
+    path: str
+    action: str | None
+
+    def url(self, **values):
+        usual = {"number": 1, "kind": "outcomes", "token_id": "tok_0", "subscription_id": "sub_0", "alert_id": "msg_0"}
+        return self.path.format(**usual | values)
+
+
+def _action(dependant):
+    own = getattr(dependant.call, "guard", None)
+    return own.action if own else next(filter(None, map(_action, dependant.dependencies)), None)
+
+
+ROUTES = [
+    Route(method, route.path, _action(route.dependant))
+    for route in iter_route_contexts(create_app(Settings()).routes)
+    if isinstance(route.original_route, APIRoute)
+    for method in sorted(route.methods)
+]

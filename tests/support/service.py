@@ -1,0 +1,97 @@
+"""A client that acts as each role."""
+
+import secrets
+from contextlib import contextmanager
+
+from fastapi.testclient import TestClient
+
+from app.main import create_app
+from app.settings import Settings
+
+ADMIN = "administrator-token-for-the-tests-only"
+ROLES = ("administrator", "randomizer", "coordinator", "observer", "committee", "statistician")
+BLINDED = ROLES[:4]
+
+
+def bearer(token):
+    return {"Authorization": f"Bearer {token}"}
+
+
+def answer(response, status=200):
+    assert response.status_code == status, response.text
+    return (
+        response.json() if response.content and "json" in response.headers.get("content-type", "") else response.content
+    )
+
+
+def pointers(response, status=422):
+    assert response.headers["content-type"] == "application/problem+json"
+    return [fault["pointer"] for fault in answer(response, status)["errors"]]
+
+
+class Trial:
+    def __init__(self, service, trial_id):
+        self.service, self.id, self._tokens = service, trial_id, {"administrator": ADMIN}
+
+    def token(self, role):
+        if role not in self._tokens:
+            self._tokens[role] = answer(self.post("tokens", {"name": f"The {role}", "role": role}, ROLES[0]), 201)[
+                "token"
+            ]
+        return self._tokens[role]
+
+    def call(self, method, path, role, **options):
+        url = path if path.startswith("/") else f"/v1/trials/{self.id}/{path}".rstrip("/")
+        headers = bearer(self.token(role)) | options.pop("headers", {})
+        return self.service.client.request(method, url, headers=headers, **options)
+
+    def get(self, path, role="statistician", **params):
+        return self.call("GET", path, role, params=params or None)
+
+    def post(self, path, body=None, role="statistician"):
+        return self.call("POST", path, role, json=body)
+
+    def randomize(self, records, **more):
+        return self.post("randomizations", {"records": records, **more}, "randomizer")
+
+    def report(self, records, **more):
+        return self.post("outcomes", {"records": records, **more}, "coordinator")
+
+    def send(self, randomizations, outcomes):
+        answer(self.randomize(randomizations))
+        answer(self.report(outcomes))
+        return self
+
+    def upload(self, content, role="statistician", **params):
+        return self.call("POST", "imports", role, content=content, params=params)
+
+    def looks(self):
+        return answer(self.get("looks", "committee"))["items"]
+
+    def status(self):
+        return answer(self.get("status", "observer"))
+
+    def trail(self):
+        return answer(self.get("audit", limit=1000))["items"]
+
+
+class Service:
+    def __init__(self, client, database_url):
+        self.client, self.database_url = client, database_url
+
+    def create(self, design):
+        return self.client.post("/v1/trials", json=design, headers=bearer(ADMIN))
+
+    def trial(self, design, trial_id=None):
+        design = design | {"id": trial_id or f"t{secrets.token_hex(5)}"}
+        answer(self.create(design), 201)
+        return Trial(self, design["id"])
+
+
+@contextmanager
+def in_process(database_url, **settings):
+    usual = {"admin_token": ADMIN, "deliver_alerts": False, "failed_sign_ins_per_minute": 10_000}
+    usual |= {"webhook_allow_hosts": ["127.0.0.1"], "smtp_host": "127.0.0.1"}
+    app = create_app(Settings(database_url=database_url, **usual | settings))
+    with TestClient(app, follow_redirects=False) as client:
+        yield Service(client, database_url)
