@@ -4,18 +4,20 @@ from functools import cached_property
 from typing import Literal, NamedTuple
 
 import numpy as np
+from scipy import sparse
 
 from app.monitoring.design import Endpoint
 from app.simulation.scenario import Trials
 from app.stats.arrays import Bools, Floats, levels, total_by
 from app.stats.blocks import Blocks
 from app.stats.scores import RiskSets
-from app.stats.shrinkage import best_ratios, tridiagonalize
+from app.stats.shrinkage import best_ratios
 from app.stats.statistic import ZERO_VARIANCE
+from app.stats.tridiagonal import Reduction
 
 Method = Literal["conditional", "none", "shrunk"]
 METHODS: tuple[Method, ...] = ("conditional", "none", "shrunk")
-JITTER = 1e-11
+JITTER = 1e-12
 
 
 class Statistics(NamedTuple):
@@ -38,8 +40,7 @@ class BatchLook:
             allowed = cutoff[self.trial] - trials.day[subject]
             self.event = self.event & (self.measure <= allowed)
             self.measure = np.minimum(self.measure, allowed)
-        self._each = max(levels(trials.block[subject]), 1)
-        self.blocks = Blocks(self.trial * self._each + trials.block[subject], self.treated)
+        self.blocks = Blocks(self.trial * levels(trials.block[subject]) + trials.block[subject], self.treated)
         self._own_center = trials.center[analysed]
         self._center = self.trial * self.centers + self._own_center
         self.swept = self.blocks.sweep(self._scores(endpoint))
@@ -63,30 +64,31 @@ class BatchLook:
         return RiskSets(self.measure, self.event, group).scores(gehan=endpoint.score == "gehan")
 
     @cached_property
-    def _normal(self) -> tuple[Floats, Floats, Floats]:
-        """For each trial: the centres' Laplacian, their totals of the scores, and their total weights."""
+    def _normal(self) -> Reduction:
+        """For each trial: the centres' Laplacian, with their totals of the scores."""
         blocks, cells = self.blocks, self.count * self.centers
-        scale = np.sqrt(blocks.weight / blocks.size)[blocks.code]
-        sums = total_by(blocks.code * self.centers + self._own_center, scale, cells * self._each)
-        sums = sums.reshape(self.count, self._each, self.centers)
-        laplacian = np.matmul(-sums.transpose(0, 2, 1), sums)
-        weight = total_by(self._center, blocks.subject_weight, cells).reshape(self.count, -1)
-        np.einsum("tkk->tk", laplacian)[:] += weight
-        totals = total_by(self._center, blocks.subject_weight * self.swept, cells).reshape(self.count, -1)
-        return laplacian, totals, weight
+        share, shape = -(blocks.weight / blocks.size)[blocks.code], (len(blocks.size), self.centers)
+        starts = np.searchsorted(blocks.code, np.arange(shape[0] + 1))  # subjects are in order of block
+        into_blocks = sparse.csc_array((share, self._center, starts), shape=(cells, shape[0])).tocsr()
+        into_centers = sparse.csr_array((np.ones(len(share)), self._own_center, starts), shape=shape)
+        if blocks.size.max(initial=0) > self.centers:
+            into_blocks.sum_duplicates()
+        laplacian = (into_blocks @ into_centers).toarray().reshape(self.count, self.centers, -1)
+        np.einsum("tkk->tk", laplacian)[:] += total_by(self._center, blocks.subject_weight, cells).reshape(
+            self.count, -1
+        )
+        totals = total_by(self._center, blocks.subject_weight * self.swept, cells)
+        return Reduction(laplacian, totals.reshape(self.count, -1))
 
     def statistics(self, method: Method) -> Statistics:
         residuals = self.swept
         if method != "none":
-            laplacian, totals, weight = self._normal
-            ridge = JITTER * (weight + 1)
+            # Conditioning is the limit of no shrinkage at all.
+            ratios = 1 / (JITTER * (self.total(self.blocks.subject_weight) + 1))
             if method == "shrunk":
                 freedom = self.total(self.blocks.informative * (1 - 1 / self.blocks.size[self.blocks.code]))
-                ridge += 1 / best_ratios(tridiagonalize(laplacian, totals), self.squares, freedom)[:, None]
-            system = laplacian.copy()
-            np.einsum("tkk->tk", system)[:] += ridge
-            effects = np.linalg.solve(system, totals[..., None]).ravel()
-            residuals = residuals - self.blocks.sweep(effects[self._center])
+                ratios = best_ratios(self._normal.form, self.squares, freedom)
+            residuals = residuals - self.blocks.sweep(self._normal.solve(ratios).ravel()[self._center])
         variance = self.total(self.blocks.subject_weight * residuals**2)
         evaluable = variance > ZERO_VARIANCE * self.squares
         z = self.total(residuals * self.treated) / np.sqrt(np.where(evaluable, variance, np.nan))

@@ -149,7 +149,7 @@ def rerun(table: int, *, trials: int, seed: int, runner: Runner) -> PaperTable:
     figures = []
     for index, cell in enumerate(cells(table)):
         work = partial(_four_looks if table == 5 else _single_look, table, cell)
-        chunk = chunk_size(cell.subjects, cell.subjects // cell.block_size, cell.centers)
+        chunk = chunk_size(cell.subjects, cell.centers)
         chunks = runner.run(work, trials=trials, chunk=chunk, seed=[seed, table, index])
         for test in chunks[0]:
             power = Estimate.of(np.concatenate([chunk[test] for chunk in chunks]))

@@ -17,7 +17,7 @@ from app.simulation.scenario import Scenario, draw, simplified
 from app.stats.arrays import Bools, Ints
 
 CHUNK_CELLS = 2_500_000
-MAX_CELLS = 30_000_000
+MAX_SUBJECTS = 1_000_000
 
 
 class Estimate(Model):
@@ -63,11 +63,10 @@ class Study(Model):
     notes: list[str]
 
 
-def chunk_size(subjects: int, blocks: int, centers: int) -> int:
-    cells = max(blocks * centers, centers**2, 8 * subjects)
-    if cells > MAX_CELLS:
-        raise Invalid.at("/centers", f"The simulator takes at most {MAX_CELLS:,} blocks × centres.")
-    return min(max(CHUNK_CELLS // cells, 1), 250)
+def chunk_size(subjects: int, centers: int) -> int:
+    if subjects > MAX_SUBJECTS:
+        raise Invalid.at("/schedule/at", f"The simulator takes trials of at most {MAX_SUBJECTS:,} subjects.")
+    return min(max(CHUNK_CELLS // max(centers**2, 8 * subjects), 1), 250)
 
 
 def _chunk(
@@ -96,7 +95,7 @@ def simulate(
     if design.futility and not follow_futility:
         notes.append("The futility rule is ignored, as a non-binding one may be. Add --follow-futility to obey it.")
     size, effect = scenario.size_in(plain), scenario.effect_in(plain)
-    chunk = chunk_size(size, size // (plain.block_size or size) + 1, scenario.centers)
+    chunk = chunk_size(size, scenario.centers)
     work = partial(_chunk, plain, scenario, methods, follow_futility and design.futility is not None)
     chunks = runner.run(work, trials=trials, chunk=chunk, seed=[seed])
     return Study(

@@ -5,11 +5,11 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-from scipy.optimize import brentq
 from scipy.special import ndtri
 
 from app.stats.arrays import Floats
 from app.stats.integration import Walk, correlations_of, crossing
+from app.stats.roots import root_between
 
 Numbers = Sequence[float] | Floats
 # A step this small, relative to what is already spent, is rounding in the earlier bounds.
@@ -67,7 +67,7 @@ def scaled_bounds(shape: Floats, fractions: Numbers, *, alpha: float, sides: int
     def excess(constant: float) -> float:
         return math.log(spent_by(constant * shape, correlations, sides=sides)[-1] / alpha)
 
-    return shape * brentq(excess, single * 0.99, bonferroni * 1.01, xtol=1e-12)
+    return shape * root_between(excess, single * 0.99, bonferroni * 1.01, tolerance=1e-12)
 
 
 def haybittle_peto_bounds(interim: float, fractions: Numbers, *, alpha: float, sides: int) -> Floats:

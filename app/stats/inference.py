@@ -5,12 +5,11 @@ from functools import cache
 from typing import NamedTuple
 
 import numpy as np
-from scipy.optimize import brentq
 from scipy.special import ndtr, ndtri
 
 from app.stats.boundaries import Numbers, mirror, spending_bounds
 from app.stats.integration import crossing, relative_drift
-from app.stats.roots import falling_root
+from app.stats.roots import falling_root, root_between
 from app.stats.spending import Spending
 
 # A repeated p-value outside this range is reported at its nearer end. No design has an alpha above it.
@@ -67,4 +66,4 @@ def repeated_p(z: float, spending: Spending, times: Sequence[float], correlation
     if gap(loose) >= 0:
         return LARGEST_P
     strict = min(strict, max(z + 1e-6, loose))  # a repeated p-value is never below the nominal one
-    return sides * float(ndtr(-(strict if gap(strict) <= 0 else brentq(gap, loose, strict, xtol=1e-9))))
+    return sides * float(ndtr(-(strict if gap(strict) <= 0 else root_between(gap, loose, strict, tolerance=1e-9))))

@@ -1,9 +1,13 @@
-"""Root finding where no bracket is known beforehand."""
+"""Root finding."""
 
 from collections.abc import Callable
 from functools import cache
 
-from scipy.optimize import brentq
+
+def root_between(function: Callable[[float], float], one: float, other: float, *, tolerance: float) -> float:
+    from scipy.optimize import brentq  # half of the start-up time of a command that never needs it
+
+    return float(brentq(function, one, other, xtol=tolerance, maxiter=300))
 
 
 def falling_root(
@@ -22,7 +26,7 @@ def falling_root(
     while True:
         far = start + direction * distance
         if direction * function(far) <= 0:
-            return float(brentq(function, near, far, xtol=tolerance, maxiter=300))
+            return root_between(function, near, far, tolerance=tolerance)
         if distance >= reach:
             return None
         near, distance = far, min(2 * distance, reach)

@@ -10,15 +10,14 @@ L is reduced to tridiagonal form once, after which each γ costs time in proport
 """
 
 from collections.abc import Callable
-from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
-from scipy.linalg.lapack import dsytrd
 
 from app.stats.arrays import Floats
 from app.stats.blocks import Blocks
 from app.stats.terms import Terms
+from app.stats.tridiagonal import Reduction, Tridiagonal
 
 # Above this many centres a dense reduction is too slow, and Lanczos quadrature with random probes stands
 # in. Any arm-blind penalty gives a valid test, so the approximation can cost power but not size.
@@ -26,49 +25,19 @@ EXACT_LIMIT = 2000
 PROBES = 32
 LANCZOS_STEPS = 80
 # The lowest ratio stands for no centre variance.
-LOG_RATIOS = np.log(np.logspace(-10, 8, 37))
+LOG_RATIOS = np.log(np.logspace(-10, 8, 19))
 ZOOMS = 5
-
-
-class Tridiagonal(NamedTuple):
-    """Symmetric matrices, one to a row, in a basis whose first vector is v / |v|."""
-
-    diagonal: Floats
-    beside: Floats
-    length: Floats
-    """|v|"""
-
-    def pivots(self, ratios: Floats) -> tuple[Floats, Floats]:
-        """log det(1 + γL), and the first pivot p, which gives vᵀf(L)v = |v|² / p for f = 1 / (1 + γx)."""
-        pivot = 1 + ratios * self.diagonal[:, -1:]
-        log_det, squared = np.log(pivot), ratios**2
-        for k in range(self.diagonal.shape[1] - 2, -1, -1):
-            pivot = 1 + ratios * self.diagonal[:, k, None] - squared * self.beside[:, k, None] ** 2 / pivot
-            log_det += np.log(np.maximum(pivot, 1, out=pivot))  # no pivot of 1 + γL is below 1
-        return log_det, pivot
-
-
-def tridiagonalize(matrices: Floats, vectors: Floats) -> Tridiagonal:
-    """Householder's reduction of each L, bordered by its v, keeps v as the first basis vector."""
-    size = vectors.shape[1] + 1
-    diagonal, beside = np.empty((len(vectors), size)), np.empty((len(vectors), size - 1))
-    bordered = np.zeros((size, size), order="F")
-    for row, (matrix, vector) in enumerate(zip(matrices, vectors, strict=True)):
-        bordered[1:, 0], bordered[1:, 1:] = vector, matrix.T
-        _, diagonal[row], beside[row], _, _ = dsytrd(bordered, lower=1, lwork=32 * size, overwrite_a=1)
-    return Tridiagonal(diagonal[:, 1:], beside[:, 1:], np.abs(beside[:, 0]))
 
 
 def best_ratios(
     form: Tridiagonal, squares: Floats, freedom: Floats, log_det: Callable[[Floats], Floats] | None = None
 ) -> Floats:
     """One γ for each row of `form`: a coarse grid, then halvings around the best point, then a parabola."""
-    share = (form.length**2 / np.maximum(squares, 1e-300))[:, None]
 
     def deviance(log_ratios: Floats) -> Floats:
         ratios = np.exp(log_ratios)
-        own, pivot = form.pivots(ratios)
-        left = np.maximum(1 - share * ratios / pivot, 1e-14)
+        own, fitted = form.log_det_and_form(ratios)
+        left = np.maximum(1 - ratios * fitted / np.maximum(squares, 1e-300)[:, None], 1e-14)
         return freedom[:, None] * np.log(left) + (log_det(ratios) if log_det else own)
 
     heights = deviance(np.tile(LOG_RATIOS, (len(squares), 1)))
@@ -105,7 +74,7 @@ def reml_penalty(blocks: Blocks, terms: Terms, centers: int, swept: Floats) -> f
         return float(np.exp(-LOG_RATIOS[0]))
     log_det = None
     if centers <= EXACT_LIMIT:
-        form = tridiagonalize((own.toarray() - cross @ cross.T)[None], b[None])
+        form = Reduction((own.toarray() - cross @ cross.T)[None], b[None]).form
     else:
         form, log_det = _by_probes(lambda v: own @ v - cross @ (cross.T @ v), b)
     return float(1 / best_ratios(form, np.array([squares]), np.array([float(freedom)]), log_det)[0])
