@@ -3,10 +3,10 @@
 import io
 import json
 import os
-import time
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
+from time import sleep
 from typing import IO, Any
 from urllib.parse import quote
 
@@ -155,4 +155,4 @@ def sync(
             click.echo(f"Error: {error}", err=True)
         if not every:
             return
-        time.sleep(every)
+        sleep(every)

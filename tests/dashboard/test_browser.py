@@ -1,0 +1,131 @@
+"""Each role's job in Chromium, on a tablet's screen, with no console error and no serious axe finding."""
+
+import os
+from pathlib import Path
+
+import pytest
+from axe_playwright_python.sync_playwright import Axe
+from playwright.sync_api import expect, sync_playwright
+
+from tests.support.data import HOSTILE, TIMED, as_csv, design, simulated
+from tests.support.databases import new_database
+from tests.support.processes import CHROMIUM, started
+from tests.support.service import ADMIN
+
+pytestmark = pytest.mark.browser
+SHOTS = os.environ.get("INTERLOOK_TEST_SCREENSHOTS")
+expect.set_options(timeout=30_000)
+
+
+class Visit:
+    def __init__(self, browser, url):
+        self.page, self.troubles = browser.new_page(base_url=url, viewport={"width": 820, "height": 1180}), []
+        self.page.on("console", lambda message: message.type == "error" and self.troubles.append(message.text))
+        self.page.on("pageerror", lambda error: self.troubles.append(str(error)))
+        self.page.on("dialog", lambda dialog: self.troubles.append(dialog.message))
+        self.page.on("request", lambda r: r.url.startswith((url, "data:", "blob:")) or self.troubles.append(r.url))
+
+    def sign_in(self, token, path="/"):
+        """By keyboard alone."""
+        self.page.context.clear_cookies()
+        self.page.goto(path)
+        for _ in range(3):
+            self.page.keyboard.press("Tab")
+        self.page.keyboard.type(token)
+        self.page.keyboard.press("Enter")
+        expect(self.page.get_by_role("button", name="Sign out")).to_be_visible()
+
+    def fill(self, **fields):
+        for label, value in fields.items():
+            control = self.page.get_by_label(label.replace("_", " "), exact=True)
+            control.select_option(value) if control.evaluate("e => e.tagName") == "SELECT" else control.fill(value)
+
+    def press(self, name, role="button"):
+        with self.page.expect_navigation():
+            self.page.get_by_role(role, name=name, exact=True).press("Enter")
+
+    def shows(self, text, name):
+        expect(self.page.get_by_text(text).first).to_be_visible()
+        if SHOTS:
+            self.page.screenshot(path=Path(SHOTS) / f"{name}.png", full_page=True)
+        found = Axe().run(self.page).response["violations"]
+        assert [(one["id"], one["nodes"][0]["html"]) for one in found if one["impact"] in ("serious", "critical")] == []
+        assert self.page.evaluate("document.documentElement.scrollWidth <= innerWidth")
+        assert self.troubles == []
+
+
+@pytest.fixture
+def visit(tmp_path):
+    with new_database("sqlite", tmp_path) as url, started(url) as server, sync_playwright() as playwright:
+        server.service()
+        yield Visit(playwright.chromium.launch(executable_path=CHROMIUM), server.url)
+
+
+def test_each_role_does_its_job(visit, tmp_path):
+    page, tokens = visit.page, {}
+    page.goto("/")
+    visit.shows("Paste the token", "sign-in")
+    visit.sign_in(ADMIN)
+    visit.shows("There are no trials yet", "no-trials")
+    visit.press("New trial", "link")
+    visit.fill(Id="walk", Title=HOSTILE, Treatment_arm="A", Control_arm="B", Block_size="4", Endpoint="time_to_event")
+    visit.fill(Count_in="events", Looks_at="40, 80, 120", A_due_look_is_taken="manual", Sides="2", Alpha="0.05")
+    visit.press("Preview the bounds")
+    visit.shows("±3.71", "preview")
+    visit.press("Create the trial")
+    for role in ("randomizer", "coordinator", "statistician", "committee", "observer"):
+        visit.fill(Name=f"The {role}", Role=role)
+        visit.press("Issue a token")
+        tokens[role] = page.locator("#issued").inner_text()
+    visit.press("Revoke The observer")
+    visit.shows("Revoked", "tokens")
+    visit.press("Trials", "link")
+    visit.shows(HOSTILE, "trials")
+
+    visit.sign_in(tokens["committee"])
+    visit.shows("No records yet", "closed-empty")
+
+    randomizations, outcomes = simulated(design([120], "events", endpoint=TIMED), effect=0.7, centers=8)
+    for role, records in (("randomizer", randomizations), ("coordinator", outcomes[:70])):
+        (tmp_path / "export.csv").write_text(as_csv(records).replace("C001", "<b>C001</b>"))
+        visit.sign_in(tokens[role], "/trials/walk/upload")
+        page.get_by_label("File", exact=True).set_input_files(tmp_path / "export.csv")
+        visit.press("Check the file")
+        visit.shows("How each column was read", f"dry-run-{role}")
+        visit.press("Store these records")
+        visit.shows("What changed", "stored")
+    visit.press("Go to the trial", "link")
+    visit.shows("look 1 is due", "open-due")
+
+    visit.sign_in(tokens["statistician"])
+    visit.press("Take it once the data are clean.", "link")
+    page.get_by_role("button", name="Take look 1").click()
+    visit.shows("Look 1 is due", "take-look")  # it was not taken, since the box was not ticked
+    page.get_by_label("spends alpha and cannot be undone").press("Space")
+    visit.press("Take look 1")
+
+    visit.sign_in(tokens["committee"], "/trials/walk/looks/1")
+    visit.shows("Numbers at risk", "closed")
+    expect(page.get_by_role("heading", level=1)).to_have_text(HOSTILE)
+    assert page.evaluate("[...document.images].map(image => image.naturalWidth > 0)") == [True] * 3
+    with page.expect_download() as download:
+        page.get_by_role("link", name="Closed PDF").click()
+    assert Path(download.value.path()).read_bytes().startswith(b"%PDF")
+    visit.press("Recommend", "link")
+    visit.fill(Statement="Carry on. " + HOSTILE, Rationale="For the minutes")
+    visit.press("Record the recommendation")
+    visit.shows("Not yet", "recommend")
+    visit.press("Publish to every role")
+
+    visit.sign_in(tokens["coordinator"])
+    visit.shows("Carry on. " + HOSTILE, "open")
+    assert "For the minutes" not in page.content()
+
+
+def test_the_interactive_api_page_needs_no_internet(visit):
+    visit.page.goto("/docs")
+    visit.page.get_by_text("Check Alive").click()
+    visit.page.get_by_role("button", name="Try it out").click()
+    visit.page.get_by_role("button", name="Execute").click()
+    expect(visit.page.locator(".live-responses-table")).to_contain_text('"ok"')
+    assert visit.troubles == []

@@ -1,0 +1,147 @@
+import base64
+import io
+import re
+from xml.etree import ElementTree
+
+import pypdf
+import pytest
+from markupsafe import escape
+
+from app import clock
+from app.monitoring.design import Design
+from app.reports import wording
+from app.validation.checks import REFERENCE
+from tests.support.data import HOSTILE, TIMED, design, looks_of, rule, simulated
+from tests.support.processes import run
+from tests.support.routes import ROUTES
+from tests.support.service import answer
+
+HTML = {"Accept": "text/html"}
+
+
+def pdf_text(content):
+    return " ".join(" ".join(page.extract_text() for page in pypdf.PdfReader(io.BytesIO(content)).pages).split())
+
+
+def csrf(response):
+    return re.search(r'name="csrf" value="(\w+)"', response.text)[1]
+
+
+@pytest.fixture
+def client(service):
+    yield service.client
+    service.client.cookies.clear()
+
+
+def sign_in(client, token, onward="/"):
+    return client.post("/sign-in", data={"csrf": csrf(client.get("/sign-in")), "token": token, "onward": onward})
+
+
+def test_a_session_is_httponly_and_ends(service, client, monkeypatch):
+    trial = service.trial(design())
+    page = f"/trials/{trial.id}"
+    assert client.get(page, headers=HTML).headers["location"] == f"/sign-in?onward={page}"
+    assert sign_in(client, "wrong").status_code == 401
+    assert sign_in(client, trial.token("observer"), "//elsewhere.test/").headers["location"] == "/"
+    response = sign_in(client, trial.token("observer"), page)
+    assert response.headers["location"] == page
+    assert all(part in response.headers["set-cookie"] for part in ("HttpOnly", "SameSite=lax", "Max-Age=3600"))
+    shown = client.get(page)
+    assert shown.headers["content-security-policy"].startswith("default-src 'none'; style-src 'self';")
+    assert shown.headers["cache-control"] == "no-store"
+    assert client.get(f"/v1/trials/{trial.id}/status").status_code == 401  # a cookie is no key to the API
+    with monkeypatch.context() as patch:
+        later = clock.now(plus_seconds=3601)
+        patch.setattr(clock, "now", lambda: later)
+        assert "session has ended" in client.get(page, headers=HTML).text
+    cookie = client.cookies["interlook_session"]
+    client.post("/sign-out", data={"csrf": csrf(shown)})
+    assert client.get(page, headers={"Cookie": f"interlook_session={cookie}"}).status_code == 401
+
+
+def test_every_form_needs_its_token(service, client):
+    trial = service.trial(design())
+    assert client.post("/sign-in", data={"token": trial.token("observer")}).status_code == 403
+    for route in [r for r in ROUTES if r.method == "POST" and r.action and not r.path.startswith("/v1/")]:
+        sign_in(client, trial.token("administrator" if route.action == "administer" else "statistician"))
+        url, token = route.url(trial_id=trial.id), csrf(client.get(f"/trials/{trial.id}/open"))
+        foreign = client.post(url, data={"csrf": token}, headers={"Sec-Fetch-Site": "cross-site"})
+        assert [client.post(url, data={"csrf": "x"}).status_code, foreign.status_code] == [403, 403], route
+        assert client.post(url, data={"csrf": token}).status_code not in (401, 403, 500), route
+
+
+def test_hostile_text_stays_text_in_pages_charts_and_reports(lite):
+    arms = {"treatment": "<i>$\\frac{$</i> 試", "control": "_B&amp;"}
+    plan = design([20, 40], "events", endpoint=TIMED, arms=arms, title=HOSTILE)
+    randomizations, outcomes = simulated(plan)
+    trial = lite.trial(plan).send([r | {"center": r["center"] + HOSTILE} for r in randomizations], outcomes)
+    advice = {"recommendation": "modify", "statement": HOSTILE, "rationale": HOSTILE + " word" * 380, "publish": True}
+    answer(trial.post("recommendations", advice), 201)
+    for path in ("", "/open", "/recommend"):
+        html = trial.get(f"/trials/{trial.id}{path}").text
+        assert str(escape(HOSTILE)) in html
+        assert not re.search("<(script|b|i)>", html)
+        for chart in re.findall(r"svg\+xml;base64,([^\"]+)", html):
+            tags = {
+                element.tag.rpartition("}")[2] for element in ElementTree.fromstring(base64.b64decode(chart)).iter()
+            }
+            assert "path" in tags
+            assert not tags & {"script", "i", "foreignObject"}
+    for audience in ("open", "closed"):
+        text = pdf_text(answer(trial.get("looks/2/report.pdf", audience=audience)))
+        assert HOSTILE in text
+        assert "<i>$\\frac{$</i> [U+8A66] (treatment) against _B&amp;" in text
+
+
+def test_an_earlier_look_is_shown_as_it_stood_and_only_the_closed_report_has_its_digest(service):
+    randomizations, outcomes = simulated(design())
+    trial = service.trial(design()).send(randomizations[:20], outcomes[:16]).send(randomizations, outcomes)
+    answer(trial.randomize([randomizations[0] | {"center": "Moved later"}], reason="Wrong centre"))
+    first, second, _ = trial.looks()
+    page = trial.get(f"/trials/{trial.id}/looks/1", "committee").text
+    assert first["data_digest"] in page
+    assert not any(later in page for later in (second["data_digest"], "Moved later"))
+    closed, opened = (pdf_text(answer(trial.get("looks/1/report.pdf", audience=a))) for a in ("closed", "open"))
+    head = next(entry["hash"] for entry in trial.trail() if entry["action"] == "report.read")
+    assert all(
+        part in closed for part in ("CLOSED", first["data_digest"], head, wording.number(first["z"]), "Interlook 0.")
+    )
+    assert all(part in opened for part in ("OPEN", "20 in 3 centres", "Interlook 0."))
+    assert not any(part in opened for part in (first["data_digest"], "blocks of 4", "Moved later"))
+
+
+def test_a_trial_with_no_records_or_no_look_says_what_comes_next(lite):
+    trial = lite.trial(design())
+    for role in ("committee", "observer"):
+        assert "the randomizer sends" in trial.get(f"/trials/{trial.id}", role).text
+    randomizations, outcomes = simulated(design())
+    assert "about 50% of its data" in trial.send(randomizations, outcomes[:8]).get(f"/trials/{trial.id}").text
+
+
+@pytest.mark.parametrize("endpoint", [{"type": "continuous"}, {"type": "binary"}, TIMED], ids=lambda one: one["type"])
+def test_looks_with_next_to_no_data_can_be_shown(lite, endpoint):
+    plan = design([1, 2], endpoint=endpoint | {"better": "lower"}, boundary=rule("custom", parameter=[0, 0.025]))
+    randomizations, outcomes = simulated(plan, centers=1)
+    trial = lite.trial(plan).send(
+        randomizations, [{"subject": o["subject"], "missing": True} for o in outcomes[:4]] + outcomes[4:]
+    )
+    assert "Not evaluable" in pdf_text(answer(trial.get("looks/1/report.pdf", audience="closed")))
+    assert "Look 2 (final)" in answer(trial.get(f"/trials/{trial.id}")).decode()
+
+
+@pytest.mark.parametrize(
+    ("better", "effect", "words"),
+    [("lower", -3, "A did better than B"), ("lower", 3, "A did worse than B"), ("higher", 0, "has not shown")],
+)
+def test_the_sentence_follows_the_direction_of_benefit(better, effect, words):
+    plan = design(endpoint={"type": "continuous", "better": better}, boundary=rule(alpha=0.05, sides=2))
+    assert words in wording.state(Design(**plan), looks_of(plan, *simulated(plan, effect=effect))).sentence
+
+
+def test_analyze_prints_a_table_and_writes_the_closed_report(tmp_path):
+    folder = REFERENCE / "binary-two-sided"
+    printed = run(
+        "analyze", folder / "records.csv", "--design", folder / "design.json", "--report", tmp_path / "r.pdf"
+    ).stdout
+    assert re.search(r"2 +80 +320 +0.667 +3.7584 +2.3190 +0.038\d+ +harm", printed)
+    assert "Harm bound crossed" in pdf_text((tmp_path / "r.pdf").read_bytes())
