@@ -3,7 +3,7 @@
 import sqlite3
 import threading
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -40,6 +40,14 @@ def trial_column(*, primary_key: bool = True) -> sa.Column[int]:
     return sa.Column("trial", sa.Integer, sa.ForeignKey("trials.key"), nullable=False, primary_key=primary_key)
 
 
+class _FileConnection(sqlite3.Connection):
+    def close(self) -> None:
+        """A closed connection keeps its lock while any of its cursors lives, unless it rolls back first."""
+        with suppress(sqlite3.Error):
+            self.rollback()
+        super().close()
+
+
 class Database:
     def __init__(self, url: str) -> None:
         try:
@@ -72,7 +80,12 @@ class Database:
         """
         assert self.file
         connection = sqlite3.connect(
-            f"{self.file.as_uri()}?mode=rw", LOCK_SECONDS, isolation_level=None, check_same_thread=False, uri=True
+            f"{self.file.as_uri()}?mode=rw",
+            LOCK_SECONDS,
+            isolation_level=None,
+            check_same_thread=False,
+            uri=True,
+            factory=_FileConnection,
         )
         for pragma in ("synchronous=FULL", "foreign_keys=ON", "cache_spill=OFF", "cache_size=-16000"):
             connection.execute(f"PRAGMA {pragma}")

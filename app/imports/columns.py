@@ -48,7 +48,8 @@ class Columns:
             read = _or_missing(read)
         self.values[name] = values = self._sheet.convert(at, cells, read)
         shown = dict(zip(map(text_of, self._sheet.columns[at][:200]), values, strict=False))
-        examples = [f"{text} → {text_of(value)}" for text, value in shown.items() if value is not None][:3]
+        pairs = [(text, text_of(value)) for text, value in shown.items() if value is not None][:3]
+        examples = [text if text == meant else f"{text} → {meant}" for text, meant in pairs]
         header = self._sheet.table.header[at]
         self.readings.append(
             ColumnReading(field=name, column=header, read_as=how, empty=values.count(None), examples=examples)

@@ -4,7 +4,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import ConfigDict, Field, model_validator
 
-from app.monitoring.boundary import BoundariesRequest, Boundary, Futility, rising
+from app.monitoring.boundary import Boundary, Futility, rising
 from app.monitoring.fields import MAX_LOOKS, BlockSize, Count, Label, Model, Name, Number, Title, wrong
 
 TRIAL_ID = r"^[A-Za-z0-9][A-Za-z0-9._-]{0,63}$"
@@ -177,6 +177,3 @@ class Design(Model):
     def schedule_depends_on_arms(self) -> bool:
         """Only the compared arms count towards events or subjects, so with other arms progress is closed."""
         return bool(self.arms.other) and self.schedule.unit != "blocks"
-
-    def planned_bounds(self) -> BoundariesRequest:
-        return BoundariesRequest(boundary=self.boundary, fractions=self.schedule.fractions)

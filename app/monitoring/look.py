@@ -159,7 +159,7 @@ def _verdict(
         "effect": effects.effect(data, position.bound),
         "repeated_p": position.repeated_p(benefit),
         "conditional_power": position.power(benefit, drift),
-        "projected": position.projections(futility),
+        "projected": position.projections(futility)[1:],
         "final_inference": effects.final_inference(data, z, position.stagewise(benefit)) if concludes else None,
     }
 

@@ -144,8 +144,8 @@ class Position:
         return "futility" if z < futility_bound else "continue"
 
     def projections(self, futility_bounds: Sequence[float]) -> list[Projection]:
-        later = slice(self.now + 1, None)
-        columns = (self.remaining, self.times[later], self.information, self.bounds.critical[later])
+        """This look and the remaining ones."""
+        places = ([self.progress, *self.remaining], self.times[self.now :], np.append(1.0, self.information))
         return [
             Projection(
                 progress=at,
@@ -154,7 +154,9 @@ class Position:
                 boundary=finite(bound),
                 futility_boundary=finite(self.design.endpoint.direction * floor),
             )
-            for at, t, information, bound, floor in zip(*columns, futility_bounds[1:], strict=True)
+            for at, t, information, bound, floor in zip(
+                *places, self.bounds.critical[self.now :], futility_bounds, strict=True
+            )
         ]
 
     def power(self, z: float, design_drift: float | None) -> Power | None:
@@ -196,3 +198,11 @@ class Position:
         rule, held = self.design.boundary, [stage.bound for stage in self.earlier]
         correlations = self.correlations[: self.now + 1]
         return inference.stagewise(z, held, correlations, alpha=rule.alpha, sides=rule.sides)
+
+
+def planned_looks(design: Design) -> list[Projection]:
+    """The bounds if information keeps pace with the schedule. Futility under the design's effect needs data."""
+    if design.futility and design.futility.threshold and design.futility.under == "design":
+        design = design.model_copy(update={"futility": None})
+    first = Position(design, [], design.schedule.at[0], len(design.schedule.at) == 1, 1.0)
+    return first.projections(first.futility_bounds(None))

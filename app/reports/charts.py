@@ -38,11 +38,11 @@ def monitoring(design: Design, looks: Sequence[Look], ahead: Sequence[Projection
     def draw(axes: "Axes") -> None:
         axes.axhline(0, color=GREY, linewidth=0.7)
         if taken:
-            axes.plot(x[:taken], z, "o-", color=INK, linewidth=2.4, markersize=8, label="Result (z)", zorder=5)
-        for look, at, value in zip(looks, x, z, strict=False) if taken <= 12 else ():
-            text = {"xytext": (9, -4), "textcoords": "offset points", "fontsize": 9, "zorder": 6}
-            box = {"facecolor": "white", "edgecolor": "none", "pad": 0.8, "alpha": 0.85}
-            axes.annotate(f"Look {look.number}", (at, value), bbox=box, **text)  # type: ignore[arg-type]
+            axes.plot(x[:taken], z, "o-", color=INK, linewidth=2.4, markersize=13, label="Result at look", zorder=3)
+        for look, at, value in zip(looks, x, z, strict=False):
+            axes.text(
+                at, value, str(look.number), color="white", size=8, weight="bold", ha="center", va="center_baseline"
+            )
         for label, y, color, marker in lines:
             style: dict[str, Any] = {"color": color, "marker": marker, "markersize": 7, "linewidth": 1.3}
             start = max(taken - 1, 0)
@@ -51,8 +51,8 @@ def monitoring(design: Design, looks: Sequence[Look], ahead: Sequence[Projection
         if ahead:
             axes.plot([], [], ":o", color=GREY, markerfacecolor="white", label="Projected" if taken else "Planned")
         shown = np.concatenate([np.clip(y[np.isfinite(y)], -Z_LIMIT, Z_LIMIT) for _, y, *_ in lines] + [z, [-1, 1]])
-        axes.set_ylim(shown.min() - 1, shown.max() + 1)
-        axes.set_xlim(0, max(100, x.max(initial=0)) + 10)
+        axes.set_ylim(shown.min() - 0.13 * np.ptp(shown), shown.max() + 0.13 * np.ptp(shown))
+        axes.set_xlim(0, max(100, x.max(initial=0)) + 4)
         axes.set(xlabel=f"Information (% of planned {design.schedule.unit})", ylabel="z", xticks=range(0, 101, 20))
         upper, lower = (design.arms.treatment, design.arms.control)[::sign]
         axes.text(0.01, 0.99, f"↑ Favours {short(upper)}", transform=axes.transAxes, va="top", weight="bold")
@@ -123,11 +123,7 @@ def survival(curves: Sequence[tuple[str, Floats, Floats]], ticks: Sequence[float
 def accrual(months: Sequence[str], totals: Sequence[int]) -> Drawing:
     def draw(axes: "Axes") -> None:
         index = np.array(months, dtype="datetime64[M]").astype(int)
-        if len(index) == 1:
-            axes.bar(index, totals, width=0.3, color=BLUE)
-            axes.set_xlim(index[0] - 1, index[0] + 1)
-        else:
-            axes.plot(index, totals, color=BLUE, linewidth=2, marker="o" * (len(index) <= 36))
+        axes.plot(index, totals, color=BLUE, linewidth=2, marker="o" * (len(index) <= 36))
         ticks = np.arange(index[0], index[-1] + 1, (index[-1] - index[0]) // 7 + 1)
         axes.set_xticks(ticks, [str(month) for month in ticks.astype("datetime64[M]")])
         axes.set(xlabel="Month", ylabel="Subjects randomized", ylim=(0, 1.08 * max(totals)))

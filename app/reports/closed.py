@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from app.monitoring.dataset import DataSet
 from app.monitoring.design import Design
 from app.monitoring.results import Look, Projection
+from app.monitoring.sequence import planned_looks
 from app.reports import charts, wording
 from app.reports.common import METHOD, open_design, when
 from app.reports.document import Block, Chart, Document, Facts, Headline, Section, Table, Text, Warnings
@@ -62,7 +63,11 @@ def _headlines(design: Design, look: Look) -> list[Headline]:
         Headline("Test statistic, z", number(look.z), f"bound {_bound(design, look.boundary)}"),
     ]
     if effect := look.effect:
-        limits = f"repeated interval {interval(effect, effect.repeated)}" if effect.repeated else "no interval"
+        limits = (
+            f"{interval(effect, effect.repeated)} (repeated {wording.level(effect)} interval)"
+            if effect.repeated
+            else "no interval"
+        )
         found.append(Headline(wording.measure(effect), amount(effect, effect.estimate), limits))
     if look.conditional_power and not (look.crossed or look.after_crossing):
         found.append(Headline("Chance of showing benefit", chance(look.conditional_power.trend), "if the trend holds"))
@@ -72,12 +77,7 @@ def _headlines(design: Design, look: Look) -> list[Headline]:
 
 def planned_section(design: Design) -> Section:
     """The bounds that the plan gives, before any data."""
-    plan, bounds = design.schedule, design.planned_bounds().solve().boundaries
-    ahead = [
-        Projection(progress=at, information_fraction=t, relative_information=t, boundary=c, futility_boundary=None)
-        for at, t, c in zip(plan.at, plan.fractions, bounds, strict=True)
-    ]
-    return monitoring_section(design, [], ahead)
+    return monitoring_section(design, [], planned_looks(design))
 
 
 def monitoring_section(design: Design, looks: Sequence[Look], ahead: Sequence[Projection]) -> Section:

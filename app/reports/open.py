@@ -111,9 +111,11 @@ def _accrual_section(accrual: Accrual) -> Section:
     steps = zip(reached.items(), [0, *reached.values()], strict=False)
     rows = [[name, f"{total - before:,}", f"{total:,}"] for (name, total), before in steps]
     blocks: list[Block] = [
-        Chart("Subjects randomized over time. The next table has the numbers.", charts.accrual(months, totals)),
         Table("Subjects randomized", [period, "New", "Total"], rows),
     ]
+    if len(months) > 1:
+        description = "Subjects randomized over time. The next table has the numbers."
+        blocks.insert(0, Chart(description, charts.accrual(months, totals)))
     if accrual.undated:
         note = f"Subjects with no date of randomization ({accrual.undated:,}) count in the month that they were sent."
         blocks.append(Text(note, quiet=True))

@@ -25,7 +25,7 @@ def arms_section(look: Look, data: DataSet) -> Section:
         if kind == "continuous":
             return {name: number(x, digits) for name, x in (("Mean", arm.mean), ("SD", arm.sd), ("Median", arm.median))}
         if kind == "binary":
-            return {"With the outcome": f"{arm.events:,}", "Proportion": wording.share(arm.events or 0, arm.subjects)}
+            return {"Events": f"{arm.events:,}", "Proportion": wording.share(arm.events or 0, arm.subjects)}
         median = "not reached" if arm.median is None else number(arm.median, 0)
         years = number((arm.follow_up or 0) / 365.25, 1)
         return {"Events": f"{arm.events:,}", "Years of follow-up": years, "Median days": median}
@@ -35,6 +35,8 @@ def arms_section(look: Look, data: DataSet) -> Section:
     blocks: list[Block] = [Table("Outcomes, unadjusted", ["Arm", "Analysed", "Missing", *figures(arms[0])], rows)]
     if kind == "time_to_event" and all(arm.subjects for arm in arms):
         blocks += _survival(data)
+    if kind == "binary":
+        blocks.append(Text("An event is an outcome recorded as 1, or yes.", quiet=True))
     return Section("Outcomes by arm", blocks)
 
 
@@ -66,7 +68,7 @@ def centers_section(look: Look, data: DataSet) -> Section:
     def outcome(total: float, count: int) -> str:
         return wording.NONE if not count else number(total / count, digits) if means else f"{total:,.0f}"
 
-    what = "mean" if means else "events" if data.design.endpoint.timed else "with outcome"
+    what = "mean" if means else "events"
     header = ["Centre", "Treatment subjects", f"Treatment {what}", "Control subjects", f"Control {what}", "Informative"]
     rows = [
         [

@@ -67,13 +67,15 @@ def measure(effect: Effect) -> str:
 
 
 def amount(effect: Effect, value: float | None, absent: str = NONE) -> str:
+    """With more digits where fewer would hide which side of no effect the value is on."""
     if value is None:
         return absent
+    null, digits = 0, decimals_for(4 * effect.information**-0.5 if effect.information else None)
     if effect.measure == "risk_difference":
-        return number(100 * value, 1)
-    if effect.measure == "hazard_ratio":
-        return number(value, 2 if value >= 0.0995 else 3 if value >= 0.001 else 5)
-    return number(value, decimals_for(4 * effect.information**-0.5 if effect.information else None))
+        value, digits = 100 * value, 1
+    elif effect.measure == "hazard_ratio":
+        null, digits = 1, 2 if value >= 0.0995 else 3 if value >= 0.001 else 5
+    return number(value, next((d for d in range(digits, digits + 3) if round(value, d) != null), digits))
 
 
 def interval(effect: Effect, limits: Interval | None) -> str:

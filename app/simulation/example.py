@@ -14,4 +14,4 @@ DEMO = Design.model_validate(
     }
 )
 DEMO_SCENARIO = Scenario(centers=30, center_sizes="skewed", center_sd=40, sd=55, missing=0.03)
-DEMO_SEED = 1
+DEMO_SEED = 8

@@ -14,7 +14,7 @@ from app.settings import Settings
 from tests.support.data import HOSTILE, design, rule, simulated
 from tests.support.processes import started, wait_for
 from tests.support.receivers import free_port, mail_server, receiver
-from tests.support.service import Trial, answer, in_process, pointers
+from tests.support.service import answer, in_process, pointers
 
 PLAN = design([20, 30], boundary=rule("lan_demets_pocock"), title=HOSTILE)
 RANDOMIZATIONS, OUTCOMES = simulated(PLAN, effect=3)
@@ -139,7 +139,7 @@ def test_alerts_outlast_a_receiver_outage_and_a_restart(database_url, stack):
 
     status[0], messages = 204, stack.enter_context(mail_server(port))
     second = stack.enter_context(started(database_url, **settings))
-    trial = Trial(second.service(), trial.id)
+    trial = trial.through(second.service())
     wait_for(lambda: all(alert["state"] == "delivered" for one in (signed, mailed) for alert in alerts(trial, one)))
     assert {headers["webhook-id"] for headers, *_ in hook.requests} == {alert["id"] for alert in alerts(trial, signed)}
     events = {Webhook(signed["secret"]).verify(body, headers)["type"] for headers, body, _ in hook.requests}

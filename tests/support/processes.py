@@ -18,6 +18,12 @@ from tests.support.data import ROOT
 from tests.support.service import ADMIN, Service
 
 CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser") or shutil.which("google-chrome")
+NO_RESOLVER = """
+import app.alerts.targets, app.cli
+def resolve(host): raise OSError
+app.alerts.targets.resolve = resolve
+app.cli.main()
+"""
 
 
 def wait_for(condition, seconds=60):
@@ -36,13 +42,13 @@ def run(*arguments, status=0, **env):
 
 
 class Process:
-    def __init__(self, folder, arguments, database_url, **settings):
+    def __init__(self, folder, arguments, database_url, resolver=True, **settings):
         usual = {"admin_token": ADMIN, "webhook_allow_hosts": "127.0.0.1", "alert_first_retry_seconds": 0.1}
         settings = usual | {"database_url": database_url} | settings
         env = os.environ | {f"INTERLOOK_{name.upper()}": str(value) for name, value in settings.items()}
         self._log, self.database_url = Path(folder) / "output.log", database_url
         with self._log.open("w") as log:
-            command = [sys.executable, "-m", "app", *map(str, arguments)]
+            command = [sys.executable, *(("-m", "app") if resolver else ("-c", NO_RESOLVER)), *map(str, arguments)]
             self.popen = subprocess.Popen(command, env=env, cwd=ROOT, stdout=log, stderr=subprocess.STDOUT)
 
     @property
@@ -57,11 +63,11 @@ class Process:
 
         return wait_for(found)
 
-    def service(self):
+    def service(self, admin_token=ADMIN):
         self.url = self.said(r'"url": "(.*?)"')[1]
         self.client = httpx.Client(base_url=self.url, timeout=120, trust_env=False)
         assert self.client.get("/healthz").is_success
-        return Service(self.client, self.database_url)
+        return Service(self.client, self.database_url, admin_token)
 
     def stop(self):
         self.popen.terminate()

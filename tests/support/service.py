@@ -1,5 +1,6 @@
 """A client that acts as each role."""
 
+import copy
 import secrets
 from contextlib import contextmanager
 
@@ -31,7 +32,12 @@ def pointers(response, status=422):
 
 class Trial:
     def __init__(self, service, trial_id):
-        self.service, self.id, self._tokens = service, trial_id, {"administrator": ADMIN}
+        self.service, self.id, self._tokens = service, trial_id, {"administrator": service.admin_token}
+
+    def through(self, service):
+        twin = copy.copy(self)
+        twin.service = service
+        return twin
 
     def token(self, role):
         if role not in self._tokens:
@@ -76,11 +82,11 @@ class Trial:
 
 
 class Service:
-    def __init__(self, client, database_url):
-        self.client, self.database_url = client, database_url
+    def __init__(self, client, database_url, admin_token=ADMIN):
+        self.client, self.database_url, self.admin_token = client, database_url, admin_token
 
     def create(self, design):
-        return self.client.post("/v1/trials", json=design, headers=bearer(ADMIN))
+        return self.client.post("/v1/trials", json=design, headers=bearer(self.admin_token))
 
     def trial(self, design, trial_id=None):
         design = design | {"id": trial_id or f"t{secrets.token_hex(5)}"}

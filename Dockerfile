@@ -1,0 +1,18 @@
+FROM python:3.12-slim AS build
+WORKDIR /source
+COPY pyproject.toml constraints.txt README.md ./
+COPY app app
+COPY migrations migrations
+RUN python -m venv /opt/interlook && /opt/interlook/bin/pip install --no-cache-dir --constraint constraints.txt .
+
+FROM python:3.12-slim
+RUN useradd --uid 10001 --create-home interlook && install -d -o interlook -g interlook /data
+COPY --from=build /opt/interlook /opt/interlook
+ENV PATH=/opt/interlook/bin:$PATH
+USER 10001
+WORKDIR /data
+EXPOSE 8000
+HEALTHCHECK --interval=10s --start-period=30s \
+    CMD ["python", "-c", "import urllib.request; urllib.request.urlopen('http://127.0.0.1:8000/readyz', timeout=8)"]
+ENTRYPOINT ["interlook"]
+CMD ["serve", "--host", "0.0.0.0"]

@@ -1,0 +1,36 @@
+PYTHON ?= python3
+BIN := .venv/bin
+READY := .venv/.ready
+
+.PHONY: demo test lint bench studies faults install
+
+# At a terminal the demo keeps serving. In a script it prints the history and ends.
+demo: $(READY)
+	@$(BIN)/interlook demo $$(test -t 0 || echo --exit)
+
+test: $(READY)
+	$(BIN)/pytest -q -n auto --maxprocesses 4 --dist worksteal $(TESTS)
+
+lint: $(READY)
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+bench: $(READY)
+	$(BIN)/python -m benchmarks.speed
+
+studies: $(READY)
+	$(BIN)/python -m benchmarks.coverage
+	$(BIN)/python -m benchmarks.paper
+	$(BIN)/python -m benchmarks.size
+
+faults: $(READY)
+	INTERLOOK_TEST_KILLS=200 $(BIN)/pytest -q -s tests/system/test_faults.py
+
+install: $(READY)
+
+$(READY): pyproject.toml constraints.txt
+	$(PYTHON) -m venv .venv
+	$(BIN)/pip install --quiet --constraint constraints.txt --editable '.[dev]'
+	touch $@

@@ -1,0 +1,94 @@
+"""The statistics, beside their peers. Nothing on this side is cached between repeats."""
+
+import multiprocessing
+import subprocess
+from concurrent.futures import ProcessPoolExecutor
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+
+from app.monitoring.boundary import BoundariesRequest, Futility
+from app.monitoring.dataset import DataSet
+from app.monitoring.design import EXAMPLE, Design, Schedule
+from app.monitoring.look import Monitor
+from app.monitoring.replay import replay
+from app.simulation.parallel import available_cores, runner
+from app.simulation.scenario import Scenario, draw
+from app.simulation.study import simulate
+from app.stats.arrays import Floats
+from app.stats.rerandomization import redraw_scores
+from app.stats.statistic import Fit
+from app.validation.checks import REFERENCE
+from benchmarks.measuring import budget, faster, median, peak_megabytes
+from benchmarks.size import ENDPOINTS, design_for
+from tests.support.data import PUBLIC, read_folder
+from tests.support.dense import dense_statistic
+
+
+def r_times() -> dict[str, float]:
+    command = ["Rscript", Path(__file__).with_name("peers.R"), REFERENCE / "paper-continuous" / "records.csv"]
+    done = subprocess.run(list(map(str, command)), capture_output=True, text=True, check=False)
+    if done.returncode:
+        raise SystemExit(f"The peers need R with rpact and coin (r-cran-rpact, r-cran-coin).\n{done.stderr}")
+    return {name: float(seconds) for name, seconds in map(str.split, done.stdout.splitlines())}
+
+
+def look_seconds(design: Design, number: int) -> float:
+    """From the subjects' records to the whole look, with the earlier looks on record."""
+    done = replay(design, *draw(design, Scenario(centers=40), 1, np.random.default_rng(1)).records(design, 0))
+    return median(lambda: next(Monitor(done.cohort, done.history[: number - 1]).take_due()), 21)
+
+
+def last_data(folder: Path) -> DataSet:
+    plan, *records = read_folder(folder)
+    monitor = replay(Design.model_validate(plan), *records)
+    return monitor.history[-1].data(monitor.cohort)
+
+
+def residuals(data: DataSet) -> Floats:
+    return Fit(data.block, data.treated, factors=[data.center]).statistic(data.scores).residuals
+
+
+def large_z(subjects: int, centers: int, shrunk: bool) -> tuple[float, float]:
+    rng = np.random.default_rng(1)
+    block, center = np.arange(subjects) // 4, rng.integers(centers, size=subjects)
+    treated = rng.permuted(np.tile([True, True, False, False], (subjects // 4, 1)), axis=1).ravel()
+    y = rng.normal(size=subjects) + rng.normal(size=centers)[center]
+    seconds = median(lambda: Fit(block, treated, factors=[center], shrink_for=y if shrunk else None).statistic(y), 3)
+    return seconds, peak_megabytes()
+
+
+def run() -> None:
+    peers, usual = r_times(), Design.model_validate(EXAMPLE)
+    request = {"boundary": EXAMPLE["boundary"], "fractions": [k / 10 for k in range(1, 11)]}
+    ours = median(lambda: BoundariesRequest.model_validate(request).solve(), 101)
+    faster("Spending bounds, 10 looks", ours, "rpact", peers["bounds"], 50)
+
+    five = usual.model_copy(update={"schedule": Schedule(unit="blocks", at=[24, 48, 72, 96, 120])})
+    faster("Third of five looks, with all its figures", look_seconds(five, 3), "rpact", peers["look"], 50)
+    futile = {"futility": Futility(method="beta_spending", beta=0.1)}
+    slowest = max(look_seconds(design_for(e).model_copy(update=futile), n) for e in ENDPOINTS.values() for n in (3, 4))
+    budget("A look at 480 subjects with futility, slowest endpoint", slowest, 0.1)
+
+    small, ist = last_data(REFERENCE / "paper-continuous"), last_data(PUBLIC / "trials" / "ist")
+    rng = np.random.default_rng(1)
+    ours = median(
+        lambda: redraw_scores(residuals(small)[:, None], small.block, small.treated, draws=100_000, rng=rng), 21
+    )
+    faster("100,000 re-randomizations, 480 subjects", ours, "coin", peers["redraws"], 10)
+    dense = median(partial(dense_statistic, ist.scores, ist.treated, ist.block, [ist.center]), 3)
+    faster(
+        "z for `ist`: 19,435 subjects, 466 centres", median(partial(residuals, ist), 31), "dense formulas", dense, 50
+    )
+
+    for name, shrunk in (("z, 1,000,000 subjects in 5,000 centres", False), ("The same, `shrunk`", True)):
+        with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as fresh:
+            seconds, megabytes = fresh.submit(large_z, 1_000_000, 5000, shrunk).result()
+        budget(name, seconds, 2, megabytes, 1000)
+
+    def simulation() -> None:
+        with runner(available_cores()) as pool:
+            simulate(usual, Scenario(centers=60, effect=0.3), trials=5000, seed=1, runner=pool)
+
+    budget("5,000 four-look trials, 480 subjects, 60 centres, all three methods", median(simulation, 3), 5)

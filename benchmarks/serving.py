@@ -1,0 +1,116 @@
+"""A real server over HTTP, on each database."""
+
+import json
+import statistics
+import tempfile
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import sqlalchemy as sa
+
+from app.monitoring.design import Design
+from app.monitoring.ledger import Ledger
+from app.records import tables
+from app.schema import open_database
+from benchmarks.measuring import budget, once, peak_megabytes, within
+from tests.support.data import PUBLIC, as_csv, assert_expected, design, read_folder, simulated
+from tests.support.databases import new_database
+from tests.support.processes import started
+from tests.support.service import answer
+
+BULK = 200_000
+NO_LOOK = design([BULK])
+
+
+@contextmanager
+def fresh_server(backend: str) -> Iterator[tuple[Any, int]]:
+    with tempfile.TemporaryDirectory() as folder, new_database(backend, Path(folder)) as url, started(url) as server:
+        yield server.service(), server.popen.pid
+
+
+def post(trial: Any, kind: str, body: bytes) -> None:
+    answer(trial.call("POST", kind, "statistician", content=body))
+
+
+def bodies(randomizations: list[Any], outcomes: list[Any]) -> dict[str, bytes]:
+    lists = {"randomizations": randomizations, "outcomes": outcomes}
+    return {kind: json.dumps({"records": records}).encode() for kind, records in lists.items()}
+
+
+def send_seconds(trial: Any, prepared: dict[str, bytes]) -> float:
+    trial.token("statistician")
+    return sum(once(partial(post, trial, kind, body)) for kind, body in prepared.items())
+
+
+def bare_seconds(backend: str, randomizations: list[Any], outcomes: list[Any]) -> float:
+    """The driver's `executemany` of the rows that the service stores, into the same tables."""
+    ledger = Ledger(Design.model_validate(NO_LOOK))
+    rows: dict[sa.Table, list[Any]] = {
+        tables.randomizations: [(1, *r) for r in ledger.add_randomizations(randomizations, entry=1, reason=None)[0]],
+        tables.outcomes: [(1, *r) for r in ledger.add_outcomes(outcomes, entry=2, reason=None)[0]],
+    }
+    with (
+        tempfile.TemporaryDirectory() as folder,
+        new_database(backend, Path(folder)) as url,
+        closing(open_database(url)) as database,
+    ):
+
+        def insert(table: sa.Table) -> None:
+            places = ", ".join(["?" if database.file else "%s"] * len(table.columns))
+            with database.write() as connection:
+                connection.connection.cursor().executemany(f"INSERT INTO {table.name} VALUES ({places})", rows[table])
+
+        return sum(once(partial(insert, table)) for table in rows)
+
+
+def ingest(backend: str, name: str) -> None:
+    records = simulated(design([BULK // 4]), centers=500)
+    prepared, ours, bare = bodies(*records), [], []
+    for _ in range(3):
+        bare.append(bare_seconds(backend, *records))
+        with fresh_server(backend) as (service, _):
+            large = service.trial(NO_LOOK)
+            ours.append(send_seconds(large, prepared))
+            if len(ours) == 3:
+                small = service.trial(NO_LOOK).send(*(part[:200] for part in records))
+                singly = [[one_record(trial, index) for trial in (large, small)] for index in range(200)]
+    work = f"200,000 randomizations and their outcomes over HTTP, {name}"
+    within(work, statistics.median(ours), "`executemany`", statistics.median(bare), 5)
+    in_large, in_small = map(statistics.median, zip(*singly, strict=True))
+    within(f"One record at 200,000 subjects, {name}", in_large, "at 200 subjects", in_small, 1.5)
+
+
+def one_record(trial: Any, index: int) -> float:
+    """The mean of a new subject's randomization and outcome."""
+    subject = {"subject": f"N{index}"}
+    placed = subject | {"center": "C001", "block": f"N{index // 4}", "arm": "AB"[index % 2]}
+    return send_seconds(trial, bodies([placed], [subject | {"value": 1}])) / 2
+
+
+def real_trial(backend: str, name: str) -> None:
+    folder = PUBLIC / "trials" / "ist"
+    plan, *records = read_folder(folder)
+    with fresh_server(backend) as (service, process):
+        trial = service.trial(plan)
+        seconds = send_seconds(trial, bodies(*records))
+        assert_expected(trial.looks(), folder)
+        budget(f"All of `ist` over HTTP with its five looks, {name}", seconds, 5, peak_megabytes(process), 300)
+
+
+def million_rows(backend: str, name: str, content: bytes) -> None:
+    with fresh_server(backend) as (service, process):
+        trial = service.trial(design([125_000, 250_000]))
+        seconds = once(lambda: answer(trial.upload(content)))
+        assert [look["subjects"] for look in trial.looks()] == [500_000, 1_000_000]
+        budget(f"Import of a million-row CSV with two looks, {name}", seconds, 60, peak_megabytes(process), 2000)
+
+
+def run() -> None:
+    content = as_csv(*simulated(design([250_000]), centers=1000)).encode()
+    for backend, name in (("sqlite", "SQLite"), ("postgres", "PostgreSQL")):
+        ingest(backend, name)
+        real_trial(backend, name)
+        million_rows(backend, name, content)

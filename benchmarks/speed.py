@@ -1,0 +1,22 @@
+"""Every speed target beside its peer, in one run. Prints the table in docs/performance.md."""
+
+import shutil
+
+from threadpoolctl import threadpool_limits
+
+from benchmarks import computing, serving
+from tests.support.data import PUBLIC
+from tests.support.databases import POSTGRES
+
+
+def main() -> None:
+    if not (POSTGRES and shutil.which("Rscript") and PUBLIC.is_dir()):
+        raise SystemExit("This needs R, INTERLOOK_TEST_POSTGRES and the public data. See docs/performance.md.")
+    print("| work | Interlook | peer | target | met |\n| --- | --- | --- | --- | --- |")
+    with threadpool_limits(1):  # as in the server
+        computing.run()
+    serving.run()
+
+
+if __name__ == "__main__":
+    main()

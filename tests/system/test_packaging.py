@@ -1,0 +1,71 @@
+"""Installing outside the checkout, and as much of the container files as can be checked with no engine."""
+
+import json
+import re
+import shutil
+import subprocess
+import sys
+
+import pytest
+import yaml
+
+from app.cli import COMMANDS
+from app.settings import Settings
+from tests.support.data import ROOT
+
+DOCKERFILE = (ROOT / "Dockerfile").read_text().replace("\\\n", "")
+CONSTRAINTS = ("--constraint", ROOT / "constraints.txt")
+
+
+def call(*command, cwd):
+    done = subprocess.run(list(map(str, command)), cwd=cwd, capture_output=True, text=True, check=False)
+    assert done.returncode == 0, done.stdout + done.stderr
+    return done.stdout
+
+
+@pytest.mark.install
+def test_a_wheel_and_a_git_url_each_install_and_run_the_demo(tmp_path):
+    """The wheel is built from just what the Dockerfile copies."""
+    source, bin_ = tmp_path / "source", tmp_path / "venv" / "bin"
+    source.mkdir()
+    for line in re.findall(r"^COPY ([^-].*) \S+$", DOCKERFILE, re.MULTILINE):
+        for name in line.split():
+            assert f"!{name}\n" in (ROOT / ".dockerignore").read_text()
+            (shutil.copytree if (ROOT / name).is_dir() else shutil.copy)(ROOT / name, source / name)
+    call(sys.executable, "-m", "build", "--wheel", "--outdir", tmp_path, source, cwd=tmp_path)
+    call(sys.executable, "-m", "venv", tmp_path / "venv", cwd=tmp_path)
+    for package in (next(tmp_path.glob("*.whl")), f"git+{ROOT.as_uri()}"):
+        call(bin_ / "pip", "uninstall", "--yes", "interlook", cwd=tmp_path)
+        call(bin_ / "pip", "install", "--no-compile", *CONSTRAINTS, package, cwd=tmp_path)
+        assert "alpha spent" in call(bin_ / "interlook", "demo", "--exit", "--port", 0, cwd=tmp_path)
+    assert "self-check: PASS" in call(bin_ / "interlook", "validate", cwd=tmp_path)
+    (folder,) = (tmp_path / "venv").glob("lib/*/site-packages/app/validation/reference/events-logrank")
+    call(
+        bin_ / "interlook",
+        "analyze",
+        "records.csv",
+        "--design",
+        "design.json",
+        "--report",
+        tmp_path / "r.pdf",
+        cwd=folder,
+    )
+
+
+def test_the_image_runs_a_real_command_as_an_ordinary_user():
+    last_stage = DOCKERFILE.rpartition("FROM ")[2]
+    assert int(re.search(r"^USER (\d+)$", last_stage, re.MULTILINE)[1]) > 0
+    assert json.loads(re.search(r"^CMD (.*)", last_stage, re.MULTILINE)[1])[0] in COMMANDS
+    assert "/readyz" in re.search(r"^HEALTHCHECK .*", last_stage, re.MULTILINE)[0]
+
+
+def test_compose_has_no_secret_of_its_own_and_uses_real_settings():
+    services = yaml.safe_load((ROOT / "docker-compose.yml").read_text())["services"]
+    settings = {f"INTERLOOK_{name.upper()}" for name in Settings.model_fields}
+    for name, value in (pair for service in services.values() for pair in service["environment"].items()):
+        assert name in settings or not name.startswith("INTERLOOK_")
+        assert re.fullmatch(r"\$\{\w+:\?.*\}", value) or not re.search("PASSWORD|TOKEN", name)
+    database = services.pop("database")
+    assert ({"volumes", "healthcheck"} <= database.keys(), "ports" in database) == (True, False)
+    assert {service["depends_on"]["database"]["condition"] for service in services.values()} == {"service_healthy"}
+    assert (services["worker"]["command"][0] in COMMANDS, services["worker"]["deploy"]["replicas"]) == (True, 2)
