@@ -62,6 +62,9 @@ def analyze(
     if awaited := ledger.randomized - ledger.resolved:
         note(f"Subjects whose outcome is still awaited: {awaited:,}.")
     monitor = replay_ledger(ledger, final=final)
+    cohort = monitor.cohort
+    if design.schedule.unit == "blocks" and (odd := (~cohort.complete_blocks(cohort.everyone)[cohort.block]).sum()):
+        note(f"Subjects whose block is incomplete, and so in no planned look: {odd:,}.")
     looks = [taken.look for taken in monitor.history]
     if as_json:
         click.echo(History(items=looks, total=len(looks)).model_dump_json(indent=2).encode())
@@ -79,4 +82,4 @@ def analyze(
         from app.reports.closed import closed_document
         from app.reports.pdf import render_pdf
 
-        report.write_bytes(render_pdf(closed_document(design, looks, monitor.history[-1].data(monitor.cohort))))
+        report.write_bytes(render_pdf(closed_document(design, looks, monitor.history[-1].data(cohort))))

@@ -3,11 +3,12 @@
 from collections.abc import Callable, Collection
 from collections.abc import Mapping as Lookup
 from datetime import date
+from itertools import repeat
 from typing import Any
 
 from app.imports.dates import DateReader
 from app.imports.headers import Layout, key
-from app.imports.labels import ArmReader, LevelReader, read_id
+from app.imports.labels import ArmReader, LevelReader, loose_id, read_id
 from app.imports.numbers import NumberReader, read_truth
 from app.imports.options import Mapping
 from app.imports.sheet import Sheet, Unreadable, text_of
@@ -40,6 +41,7 @@ class Columns:
         for name, at in (layout.fields | layout.covariates).items():
             self._read(name, at)
         self._check_adam()
+        self._check_blocks()
 
     def _read(self, name: str, at: int) -> None:
         cells = self._mapped(name, self._sheet.columns[at])
@@ -83,7 +85,7 @@ class Columns:
             return levels, "text"
         if name in self._layout.covariates and name not in design.adjustment.covariates:
             return (lambda cell: text_of(cell) or None), "text"
-        numbers = NumberReader(cells, mapping.decimal, self._sheet.table.delimiter)
+        numbers = NumberReader(cells, mapping.decimal, self._sheet.table)
         if name == "censored":
             return (lambda cell: _censored(cell, numbers)), "0 or no is an event, and any other is censored"
         if name == "block_size":
@@ -101,6 +103,14 @@ class Columns:
 
     def _first_day(self) -> int:
         return int(self._is_aval("time")) if self._mapping.first_day is None else self._mapping.first_day
+
+    def _check_blocks(self) -> None:
+        blocks = self.values.get("block", [])
+        seen: dict[tuple[str | None, str], str] = {}
+        for stratum, block in dict.fromkeys(zip(self.values.get("stratum") or repeat(None), blocks, strict=False)):
+            if block and (other := seen.setdefault((stratum, loose_id(block)), block)) != block:
+                self._layout.warnings.append(f"The blocks {other!r} and {block!r} look alike, but are kept apart.")
+                return
 
     def _check_adam(self) -> None:
         """An ADaM file can hold several parameters, and times in other units or from another first day."""

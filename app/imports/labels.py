@@ -6,12 +6,12 @@ from collections import Counter
 from collections.abc import Collection, Sequence
 from datetime import date
 
-from app.imports.numbers import is_empty
+from app.imports.numbers import is_empty, narrow
 from app.imports.sheet import Unreadable, text_of
 from app.imports.table import Cell
 from app.monitoring.levels import lookalikes, same_spelling
 
-ROUNDED = re.compile(r"\d[.,]\d+E\+\d\d")
+ROUNDED = re.compile(r"\d[.,]\d+E\+[1-9]\d")
 SPREADSHEET_ERROR = re.compile(r"#(N/A|REF!|VALUE!|NAME\?|DIV/0!|NUM!|NULL!|#+)")
 
 
@@ -21,7 +21,12 @@ def read_id(cell: Cell) -> str | None:
         return text
     if isinstance(cell, date) or ROUNDED.fullmatch(text) or SPREADSHEET_ERROR.fullmatch(text):
         raise Unreadable("A spreadsheet has turned this label into a date, number or error. Export it as text.")
-    return None if is_empty(text) else unicodedata.normalize("NFC", text)
+    return None if is_empty(text) or text in ("nan", "NaN") else unicodedata.normalize("NFC", narrow(text))
+
+
+def loose_id(text: str) -> str:
+    """Equal for ids that a spreadsheet or a typist could have made from one."""
+    return re.sub(r"^0+|\.0+$", "", text.casefold())
 
 
 class ArmReader:

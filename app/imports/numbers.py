@@ -6,9 +6,9 @@ import unicodedata
 from collections.abc import Iterable
 
 from app.imports.sheet import Unreadable, text_of
-from app.imports.table import Cell
+from app.imports.table import Cell, Table
 
-EMPTY = {"", "na", "n/a", ".", "nan", "null", "<na>"}
+EMPTY = {"", "na", "n/a", ".", "null", "<na>"}
 TRUTH = dict.fromkeys(("yes", "y", "true", "t"), 1.0) | dict.fromkeys(("no", "n", "false", "f"), 0.0)
 MARKS = {"point": ".", "comma": ","}
 
@@ -25,14 +25,15 @@ def is_empty(cell: Cell) -> bool:
     return text_of(cell).casefold() in EMPTY
 
 
-def _plain(cell: str) -> str:
-    text = text_of(cell)
+def narrow(text: str) -> str:
+    """Full-width forms and odd spaces as their ASCII selves. Normalising everything would turn 10² into 102."""
     if text.isascii():
         return text
-    # Full-width forms and odd spaces only. Normalising everything would turn 10² into 102.
-    return "".join(
-        unicodedata.normalize("NFKC", c) if "！" <= c <= "～" or c.isspace() else c for c in text.replace("−", "-")
-    )
+    return "".join(unicodedata.normalize("NFKC", c) if "！" <= c <= "～" or c.isspace() else c for c in text)
+
+
+def _plain(cell: Cell) -> str:
+    return narrow(text_of(cell)).replace("−", "-")
 
 
 class NumberReader:
@@ -42,21 +43,21 @@ class NumberReader:
     only on the caller's word, since it could as well be one decimal typed with the wrong mark.
     """
 
-    def __init__(self, cells: Iterable[Cell], named: str | None, delimiter: str | None) -> None:
+    def __init__(self, cells: Iterable[Cell], named: str | None, table: Table) -> None:
         self._named, votes = named, dict.fromkeys(MARKS, 0)
         for text in () if named else (_plain(cell) for cell in set(cells) if isinstance(cell, str)):
             point, comma = PATTERNS["point"].fullmatch(text), PATTERNS["comma"].fullmatch(text)
             if bool(point) != bool(comma):
                 votes["point" if point else "comma"] += 1
         shown = max(votes, key=votes.__getitem__) if any(votes.values()) else None
-        # Semicolons come from the countries where 1.234 is a thousand and more.
-        self.decimal = named or shown or (None if delimiter == ";" else "point")
+        # Semicolons come from the countries where 1.234 is a thousand and more, and a workbook's text from any.
+        self.decimal = named or shown or (None if table.delimiter == ";" or table.format == "xlsx" else "point")
 
     def __call__(self, cell: Cell) -> float | None:
         if is_empty(cell):
             return None
         try:
-            number = float(cell if isinstance(cell, int | float) else self._digits(_plain(text_of(cell))))
+            number = float(cell if isinstance(cell, int | float) else self._digits(_plain(cell)))
         except OverflowError:
             number = math.inf
         if not math.isfinite(number):
@@ -82,7 +83,7 @@ class NumberReader:
 
 
 def read_truth(cell: Cell) -> float | None:
-    text = _plain(text_of(cell)).casefold()
+    text = _plain(cell).casefold()
     if text in EMPTY:
         return None
     if re.fullmatch(r"[01]([.,]0*)?", text):

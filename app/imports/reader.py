@@ -9,6 +9,7 @@ from typing import Any
 from app.imports.columns import DECLARED_MISSING, ColumnReading, Columns
 from app.imports.formats import open_table
 from app.imports.headers import RANDOMIZATION_FIELDS, find_layout, recogniser
+from app.imports.labels import loose_id
 from app.imports.longitudinal import merge_events
 from app.imports.options import ImportOptions, Kind, Mapping
 from app.imports.sheet import read_sheet
@@ -102,18 +103,14 @@ class FileRecords:
 
     def _check_subjects(self, subjects: list[str | None], stored: Collection[str], mapping: Mapping) -> None:
         """A spreadsheet that has stripped the zeros from 007 must not enrol that subject a second time."""
-
-        def loose(subject: str) -> str:
-            return re.sub(r"^0+|\.0+$", "", subject.casefold())
-
         at, present = self._layout.fields["subject"], set(subjects)
         new = present.difference(stored, mapping.values.get("subject", {}).values()) if stored else set()
-        absent = {loose(subject): subject for subject in stored if subject not in present} if new else {}
+        absent = {loose_id(subject): subject for subject in stored if subject not in present} if new else {}
         for index, subject in enumerate(subjects if absent or None in present else ()):
             if subject is None:
                 self._sheet.fault(at, index, "This row has no subject.")
-            elif subject in new and loose(subject) in absent:
-                detail = f"This may be the stored subject {absent[loose(subject)]!r}, spelled another way."
+            elif subject in new and loose_id(subject) in absent:
+                detail = f"This may be the stored subject {absent[loose_id(subject)]!r}, spelled another way."
                 self._sheet.fault(at, index, f"{detail} Correct the file, or map it in the option values.")
 
     def _take_randomizations(self, values: dict[str, list[Any]], *, lenient: bool) -> None:

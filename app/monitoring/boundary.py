@@ -8,7 +8,7 @@ from typing import Annotated, Literal, Self
 import numpy as np
 from pydantic import ConfigDict, Field, model_validator
 
-from app.monitoring.fields import MAX_LOOKS, Model, Number, wrong
+from app.monitoring.fields import MAX_LOOKS, Model, Number, Sides, wrong
 from app.stats import boundaries
 from app.stats.arrays import Floats
 from app.stats.integration import MAX_CORRELATION, correlations_of
@@ -60,7 +60,7 @@ def _check_shape(family: str, parameter: object) -> None:
 class Boundary(Model):
     family: Family
     alpha: Annotated[Number, Field(ge=1e-8, lt=0.5, description="The total over both sides.")]
-    sides: Annotated[int, Field(strict=True, ge=1, le=2)] = 1
+    sides: Sides = 1
     parameter: Number | Table | None = Field(
         None, description="The family's shape. For `custom`, the cumulative alpha at each planned look."
     )

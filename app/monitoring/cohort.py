@@ -46,6 +46,7 @@ class Cohort:
         self.measure: Floats = np.array([o[2 if design.endpoint.timed else 1] for o in outcomes], dtype=float)
         self.event: Bools = np.array([o.event == 1 for o in outcomes], dtype=bool)
         self.event_day: Ints = self.day + np.where(self.event, self.measure, 0).astype(np.intp)
+        self.everyone: Bools = np.ones(len(subjects), dtype=bool)
         self.places = np.zeros(levels(self.block), dtype=np.intp)
         self.places[self.block] = [r.block_size or design.block_size or 0 for r in placed]
         parsed = {text: json.loads(text or "{}") for text in {r.covariates for r in placed}}
@@ -56,7 +57,7 @@ class Cohort:
 
     def on_demand(self, cutoff: str | None, kept: Bools, floor: str | None) -> Selection:
         """Every subject with an outcome, up to the cut-off. `floor` is the earliest cut-off allowed."""
-        members = np.ones(len(self.block), dtype=bool)
+        members = self.everyone
         if cutoff is not None:
             if (self.day == NO_DATE).any():
                 raise Invalid.at("/cutoff", "A cut-off needs randomized_on for every subject with an outcome.")
@@ -68,7 +69,7 @@ class Cohort:
     def scheduled(self, target: int, kept: Bools, floor: str | None) -> Selection | None:
         """The look at this target, or None while the trial is short of it. It keeps the `kept` subjects."""
         unit = self.design.schedule.unit
-        if self._progress(np.ones_like(kept), None) < target:
+        if self._progress(self.everyone, None) < target:
             return None
         if unit == "events":
             day = np.sort(self.event_day[self.event & self.compared])[target - 1]
@@ -91,7 +92,7 @@ class Cohort:
 
         request = np.maximum([r.placed for r in self.randomizations], [o.resolved for o in self.outcomes])
         order = np.lexsort((-most(-self.arrival), most(self.day), most(request)))
-        return order[self.complete_blocks(np.ones(len(self.block), dtype=bool))[order]]
+        return order[self.complete_blocks(self.everyone)[order]]
 
     def _progress(self, members: Bools, cutoff: str | None) -> int:
         unit = self.design.schedule.unit

@@ -40,6 +40,11 @@ def scalar_text(value: Any) -> Any:
     return value
 
 
+def _whole(value: Any) -> Any:
+    """JSON does not tell 4.0 from 4, and data frames write the first."""
+    return int(value) if type(value) is float and value.is_integer() else value
+
+
 def _digits(value: Any) -> Any:
     if type(value) is str:
         return value
@@ -72,8 +77,9 @@ Title = Annotated[str, _line(300, shortest=0)]
 Text = Annotated[str, _line(MAX_TEXT, LINES)]
 Day = Annotated[str, AfterValidator(_day), WithJsonSchema({"type": "string", "format": "date"})]
 Number = Annotated[float, Field(strict=True, allow_inf_nan=False)]
-Count = Annotated[int, Field(strict=True, ge=1, le=100_000_000)]
+Count = Annotated[int, Field(strict=True, ge=1, le=100_000_000), BeforeValidator(_whole)]
 Flag = Annotated[bool, Field(strict=True)]
-BlockSize = Annotated[int, Field(strict=True, ge=2, le=10_000)]
+BlockSize = Annotated[int, Field(strict=True, ge=2, le=10_000), BeforeValidator(_whole)]
+Sides = Annotated[int, Field(strict=True, ge=1, le=2), BeforeValidator(_whole)]
 # A blank reason is no reason.
 Reason = Annotated[Annotated[str, _line(MAX_TEXT, LINES, 0)] | None, AfterValidator(lambda text: text or None)]

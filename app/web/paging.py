@@ -8,6 +8,8 @@ import sqlalchemy as sa
 from fastapi import Depends, Path, Query
 from pydantic import BaseModel, Field
 
+from app.database import RowQuery
+
 Item = TypeVar("Item")
 Id = Annotated[str, Path(pattern=r"^[a-z0-9_]{1,40}$")]
 Ordinal = Annotated[int, Path(ge=1, le=1_000_000)]
@@ -24,7 +26,7 @@ class Window:
     limit: int
     offset: int
 
-    def of(self, connection: sa.Connection, query: Query, build: Callable[[Any], Item]) -> Page[Item]:
+    def of(self, connection: sa.Connection, query: RowQuery, build: Callable[[Any], Item]) -> Page[Item]:
         total = connection.scalar(sa.select(sa.func.count()).select_from(query.order_by(None).subquery()))
         rows = connection.execute(query.limit(self.limit).offset(self.offset)).all()
         return self._page([build(row) for row in rows], total or 0)

@@ -107,7 +107,7 @@ def test_ids_are_text_and_whole_numbers_are_their_digits(service):
         {"subject": s, "center": HOSTILE, "block": 1, "arm": "A", "covariates": {"age": 61.0}} for s in (7, "007")
     ]
     assert counts(trial.randomize(records)) == (2, 0, 0)
-    again = [records[0] | {"subject": "7", "block": "1", "block_size": 4, "covariates": {"age": "61"}}]
+    again = [records[0] | {"subject": "7", "block": "1", "block_size": 4.0, "covariates": {"age": "61"}}]
     assert counts(trial.randomize(again * 2)) == (0, 2, 0)
     stored = answer(trial.get("randomizations"))["items"]
     assert [(one["subject"], one["center"]) for one in stored] == [("7", HOSTILE), ("007", HOSTILE)]

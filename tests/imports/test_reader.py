@@ -170,6 +170,7 @@ def test_what_is_ambiguous_is_refused_with_the_option_that_settles_it(name, cell
     ("name", "cells"),
     [
         ("value", ["1", "inf"]),
+        ("value", ["1", "NaN"]),
         ("value", ["1", "1e999"]),
         ("value", ["1", "#N/A"]),
         ("value", ["1", "10²"]),
@@ -202,6 +203,11 @@ def test_spellings_that_differ_in_case_or_spacing_are_one_centre_and_are_reporte
     file = read(with_column("center", ["Site  é", "SITE E\u0301", "Site é", "Site é", "1-11", "11-1"]))
     assert [record["center"] for record in file.randomizations] == ["Site é"] * 4 + ["1-11", "11-1"]
     assert len(file.reading.warnings) == 2
+
+
+def test_a_block_is_never_split_quietly():
+    assert [record["block"] for record in read(with_column("block", ["12", "１２"])).randomizations] == ["12", "12"]
+    assert "'12' and '12.0' look alike" in read(with_column("block", ["12", "12.0"])).reading.warnings[0]
 
 
 def test_truth_values_and_empty_outcomes():
@@ -248,6 +254,7 @@ def test_a_workbooks_traps():
     rows = [["subject", "value"], [7, 1.234]]
     assert "option sheet" in faults(workbook(rows, rows))[0]["detail"]
     assert read(workbook(rows, rows[:1]), sheet="Sheet 1").outcomes == [{"subject": "7", "value": 1.234}]
+    assert "option decimal" in faults(workbook([*rows, [8, "1.234"]]))[0]["detail"]
     assert "formula" in faults(workbook([*rows, [8, "=1+1"]]))[0]["detail"]
     assert "into a date" in faults(workbook([*rows, [date(2024, 1, 2), 1]]))[0]["detail"]
     book, out = openpyxl.load_workbook(io.BytesIO(workbook(rows))), io.BytesIO()
