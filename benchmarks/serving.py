@@ -4,6 +4,7 @@ import json
 import statistics
 import tempfile
 from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor, wait
 from contextlib import closing, contextmanager
 from functools import partial
 from pathlib import Path
@@ -103,9 +104,14 @@ def real_trial(backend: str, name: str) -> None:
 def million_rows(backend: str, name: str, content: bytes) -> None:
     with fresh_server(backend) as (service, process):
         trial = service.trial(design([125_000, 250_000]))
-        seconds = once(lambda: answer(trial.upload(content)))
+        with ThreadPoolExecutor(1) as sender:
+            sending, waits = sender.submit(once, lambda: answer(trial.upload(content))), []
+            while not wait([sending], 0.05).done:
+                waits.append(once(lambda: answer(service.client.get("/healthz"))))
+        seconds = sending.result()
         assert [look["subjects"] for look in trial.looks()] == [500_000, 1_000_000]
         budget(f"Import of a million-row CSV with two looks, {name}", seconds, 60, peak_megabytes(process), 2000)
+        budget(f"The longest wait for `/healthz` meanwhile, {name}", max(waits), 1)
 
 
 def run() -> None:

@@ -2,6 +2,7 @@
 
 import signal
 import socket
+import sys
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
 
@@ -49,6 +50,7 @@ def prepared_server(settings: Settings, url: str) -> Iterator[uvicorn.Server]:
     # uvicorn raises a signal again once it has shut down. These handlers make that an ordinary exit.
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, server.handle_exit)
+    sys.setswitchinterval(0.001)  # a light request gets its turns sooner while a heavy one computes
     with threadpool_limits(1):  # requests have threads of their own
         yield server
 

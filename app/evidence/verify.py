@@ -2,8 +2,10 @@
 
 import json
 import math
+import zlib
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import replace
 from typing import Any
 
@@ -31,6 +33,15 @@ class Mismatch(Exception):
     """The first thing that differs. It names the place, and never a value, so it may be logged."""
 
 
+@contextmanager
+def _reading(what: str) -> Iterator[None]:
+    try:
+        yield
+    except (ValueError, TypeError, LookupError, zlib.error):
+        raise Mismatch(f"{what} holds something that the service cannot have written.") from None
+
+
+@_reading("The chain")
 def check_chain(evidence: Evidence, outside_heads: Sequence[str] = ()) -> None:
     stored: defaultdict[int, defaultdict[str, list[Any]]] = defaultdict(lambda: defaultdict(list))
     for name, rows in evidence.tables.items():
@@ -60,6 +71,7 @@ def check_chain(evidence: Evidence, outside_heads: Sequence[str] = ()) -> None:
             raise Mismatch(f"The outside head {head} is not in the chain: it was rewritten, or cut short.")
 
 
+@_reading("A look or a design")
 def check_looks(evidence: Evidence) -> None:
     designs = {version: Design.model_validate_json(body) for version, _, body in evidence.tables["designs"]}
     history: list[Taken] = []

@@ -105,9 +105,12 @@ class Columns:
         return int(self._is_aval("time")) if self._mapping.first_day is None else self._mapping.first_day
 
     def _check_blocks(self) -> None:
-        blocks = self.values.get("block", [])
+        """A block is named by its stratum and id, so a slip in either would split it."""
+        blocks, strata = self.values.get("block", []), self.values.get("stratum", [])
+        if None in strata and any(strata):
+            self._layout.warnings.append(f"Rows with no stratum, where others have one: {strata.count(None):,}.")
         seen: dict[tuple[str | None, str], str] = {}
-        for stratum, block in dict.fromkeys(zip(self.values.get("stratum") or repeat(None), blocks, strict=False)):
+        for stratum, block in dict.fromkeys(zip(strata or repeat(None), blocks, strict=False)):
             if block and (other := seen.setdefault((stratum, loose_id(block)), block)) != block:
                 self._layout.warnings.append(f"The blocks {other!r} and {block!r} look alike, but are kept apart.")
                 return

@@ -4,7 +4,7 @@ import json
 import math
 from typing import Annotated, Any, NamedTuple, NotRequired
 
-from pydantic import BeforeValidator, ConfigDict, Field, StringConstraints, WithJsonSchema, with_config
+from pydantic import BeforeValidator, ConfigDict, Field, PlainValidator, StringConstraints, WithJsonSchema, with_config
 from typing_extensions import TypedDict
 
 from app.monitoring.design import Design
@@ -18,8 +18,11 @@ def _truth(value: Any) -> Any:
     return bool(value) if type(value) in (int, float) and value in (0, 1) else value
 
 
-def _count_truth(value: Any) -> Any:
-    return float(value) if type(value) is bool else value
+def _value(value: Any) -> float | bool:
+    """True and false are kept as they are, since only a binary endpoint takes them."""
+    if type(value) not in (float, int, bool) or not abs(value) <= MAX_VALUE:
+        raise ValueError("Give a finite number, no larger than 1e100.")
+    return value
 
 
 Covariate = Annotated[
@@ -29,7 +32,7 @@ Covariate = Annotated[
     WithJsonSchema({"type": ["string", "number", "boolean"]}),
 ]
 Truth = Annotated[bool, Field(strict=True), BeforeValidator(_truth, json_schema_input_type=bool | int)]
-Value = Annotated[Number, BeforeValidator(_count_truth, json_schema_input_type=float | bool)]
+Value = Annotated[float | bool, PlainValidator(_value, json_schema_input_type=float | bool)]
 
 
 @with_config(ConfigDict(extra="forbid"))
@@ -135,6 +138,6 @@ def outcome_content(kind: str, record: OutcomeRecord) -> tuple[float | None, flo
         raise Unfit("value", "Give a value, or missing: true.")
     if kind == "binary" and value not in (0, 1):
         raise Unfit("value", "A binary outcome is 0 or 1.")
-    if abs(value) > MAX_VALUE:
-        raise Unfit("value", "Give a number no larger than 1e100.")
+    if kind != "binary" and type(value) is bool:
+        raise Unfit("value", "This trial's outcome is a number, not true or false.")
     return value + 0.0, None, None

@@ -10,14 +10,18 @@ from starlette.requests import ClientDisconnect, Request
 from starlette.responses import Response
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
+from app.imports.table import MAX_BYTES
 from app.logs import log, request_id
 from app.monitoring.errors import TooLarge
 from app.web.metrics import Metrics
 
 MIB = 2**20
 BODY_BYTES = MIB // 4
-# Routes that read their own body, and only once the caller is known. Keyed by the path's last part.
-LARGE_BODIES = {"randomizations": 64 * MIB, "outcomes": 64 * MIB, "imports": 512 * MIB, "upload": 512 * MIB}
+# Routes that read their own body, and only once the caller is known.
+LARGE_BODIES = {
+    re.compile(r"/v1/trials/[^/]+/(randomizations|outcomes)"): 64 * MIB,
+    re.compile(r"/v1/trials/[^/]+/imports|/trials/[^/]+/upload"): MAX_BYTES,
+}
 METHODS = {"GET", "HEAD", "POST", "PUT", "DELETE", "OPTIONS"}
 POLICY = "default-src 'none'; style-src 'self'; img-src 'self' data:; form-action 'self'; base-uri 'none'"
 # The interactive API page alone runs scripts.
@@ -65,9 +69,7 @@ class Envelope:
 
 
 def _limited(receive: Receive, headers: Headers, path: str) -> Receive:
-    limit, seen = LARGE_BODIES.get(path.rpartition("/")[2], BODY_BYTES), 0
-    if path.count("/") < 3:
-        limit = BODY_BYTES
+    limit, seen = next((size for route, size in LARGE_BODIES.items() if route.fullmatch(path)), BODY_BYTES), 0
     refusal = f"The body is larger than this route's limit of {limit / MIB:g} MiB."
     declared = headers.get("content-length", "")
     if declared.isdecimal() and (len(declared) > 18 or int(declared) > limit):

@@ -52,6 +52,7 @@ def test_limits_are_refused_by_name(lite):
 
     assert "0.25 MiB" in refusal("looks", b" " * 2**19)
     assert "0.25 MiB" in refusal("looks", iter([b" " * 2**17] * 3))
+    assert "0.25 MiB" in refusal("mappings/outcomes", b" " * 2**19)
     assert "64 MiB" in refusal("outcomes", b"{}", **{"Content-Length": str(2**27)})
     assert "512 MiB" in refusal("imports", b"{}", **{"Content-Length": str(2**30)})
     assert "250,000 records" in refusal("outcomes", b'{"records": [' + b"0," * 250_000 + b"0]}")

@@ -75,6 +75,7 @@ def test_one_bad_randomization_stores_nothing(service, change, field):
         ("continuous", '"value": 1e200', "value"),
         ("continuous", '"value": "3"', "value"),
         ("continuous", '"value": null', "value"),
+        ("continuous", '"value": true', "value"),
         ("continuous", '"value": 1, "missing": true', "missing"),
         ("continuous", '"time": 1, "event": true', "time"),
         ("binary", '"value": 2', "value"),

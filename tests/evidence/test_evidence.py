@@ -58,6 +58,7 @@ def test_the_database_refuses_updates_and_deletes(service):
         ("UPDATE recommendations SET recommendation = 'stop'", "recommendations stored by"),
         ("UPDATE audit_entries SET reason = 'Other' WHERE number = 7", "hash of audit entry 7"),
         ("DELETE FROM audit_entries WHERE number = 2", "entry 2 is missing"),
+        ("UPDATE outcomes SET value = x'00'", "cannot have written"),
         ("UPDATE trials SET head = 'x'", "recorded head"),
     ],
 )

@@ -11,7 +11,6 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from app.imports import table
-from app.imports.formats import xlsx
 from app.imports.options import ImportOptions, Mapping
 from app.imports.reader import FileRecords
 from app.monitoring.design import Design
@@ -267,11 +266,10 @@ def test_a_dataset_json_that_is_cut_short_is_refused():
     assert "cut short" in faults(SEEDS[2].replace(b'"records": 1', b'"records": 2'))[0]["detail"]
 
 
-def test_limits_are_checked_before_the_work(monkeypatch):
+def test_limits_are_checked_before_the_work():
     bomb = io.BytesIO()
     with zipfile.ZipFile(bomb, "w", zipfile.ZIP_DEFLATED) as archive:
-        archive.writestr("xl/sharedStrings.xml", b" " * 2**21)
-    monkeypatch.setattr(xlsx, "MAX_UNPACKED_BYTES", 2**20)
+        archive.writestr("xl/sharedStrings.xml", b" " * 2**25)
     for content, words in (
         (bomb.getvalue(), "unpacks"),
         (HEADER + "\n" * (table.MAX_ROWS + 1), "rows"),

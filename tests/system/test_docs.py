@@ -72,13 +72,17 @@ def test_the_json_examples_are_valid():
 
 
 def test_commands_that_are_only_shown_have_real_flags():
-    shown = [line for page in PAGES for block in blocks(page, "console") for line in re.findall(r"\binterlook (.*)", block)]
+    shown = [
+        line for page in PAGES for block in blocks(page, "console") for line in re.findall(r"\binterlook (.*)", block)
+    ]
     assert len(shown) > 10
     for line in shown:
         command, words = main, shlex.split(line, comments=True)
         while isinstance(command, click.Group):
             command = command.get_command(None, words.pop(0))
-        assert {word for word in words if word.startswith("--")} <= {flag for one in command.params for flag in one.opts}
+        assert {word for word in words if word.startswith("--")} <= {
+            flag for one in command.params for flag in one.opts
+        }
 
 
 def test_every_setting_and_command_is_described():

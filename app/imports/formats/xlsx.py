@@ -25,6 +25,7 @@ from app.imports.table import (
 )
 from app.monitoring.errors import Refusal, TooLarge
 
+MAX_RATIO = 100
 DAMAGED = "This is not an xlsx workbook, or it is damaged. Save it again, or save it as CSV."
 # A formula that no spreadsheet has computed would otherwise read as an empty cell.
 UNCOMPUTED = re.compile(rb'<c (?![^>]*t="str")[^>]*><f[^>]*>[^<]*</f>(?:<v ?/>|<v></v>)?</c>')
@@ -59,8 +60,11 @@ def read_xlsx(content: bytes, mapping: Mapping, recognise: Recognise) -> Table:
 def _check_parts(content: bytes) -> None:
     """zipfile never unpacks more than a part declares, so the declared sizes can be trusted."""
     with zipfile.ZipFile(io.BytesIO(content)) as archive:
-        if sum(part.file_size for part in archive.infolist()) > MAX_UNPACKED_BYTES:
-            raise TooLarge(f"A workbook unpacks to at most {MAX_UNPACKED_BYTES // 2**30} GiB. Save it as CSV.")
+        if sum(part.file_size for part in archive.infolist()) > min(
+            MAX_UNPACKED_BYTES, 2**24 + MAX_RATIO * len(content)
+        ):
+            limit = f"{MAX_UNPACKED_BYTES // 2**30} GiB, and {MAX_RATIO} times its size"
+            raise TooLarge(f"A workbook unpacks to at most {limit}. Save it as CSV.")
         for name in archive.namelist():
             if name.startswith("xl/worksheets/"):
                 with archive.open(name) as part:
