@@ -4,6 +4,8 @@ import sqlite3
 import threading
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
+from itertools import chain, islice
+from operator import itemgetter
 from pathlib import Path
 from typing import Any
 
@@ -15,6 +17,7 @@ from app import clock
 from app.monitoring.errors import Refusal
 
 LOCK_SECONDS = 90
+ROWS_A_STATEMENT = 80  # under the 999 parameters that every SQLite allows
 # The database cannot be reached or written just now. Bulk inserts raise the drivers' own errors.
 UNAVAILABLE = (
     *(exc.OperationalError, exc.InterfaceError, exc.InternalError, exc.TimeoutError),
@@ -147,13 +150,17 @@ def insert_rows(connection: sa.Connection, table: sa.Table, trial: int, rows: Se
     """Insert many rows through the driver. Each has the table's columns in order, after `trial`."""
     if not rows:
         return
-    names = ", ".join(f'"{column.name}"' for column in table.columns)
-    driver = connection.connection.driver_connection
+    # Drivers are slow to bind a null, and a batch often has whole columns of them.
+    filled = [at for at in range(len(rows[0])) if any(row[at] is not None for row in rows)]
+    names = ", ".join(f'"{table.columns[at].name}"' for at in (0, *(at + 1 for at in filled)))
+    driver, values = connection.connection.driver_connection, map(itemgetter(*filled), rows)
     if isinstance(driver, sqlite3.Connection):
-        places = ", ?" * (len(table.columns) - 1)
-        driver.executemany(f"INSERT INTO {table.name} ({names}) VALUES ({int(trial)}{places})", rows)
+        places = f"({int(trial)}{', ?' * len(filled)})"
+        while chunk := list(islice(values, ROWS_A_STATEMENT)):
+            statement = f"INSERT INTO {table.name} ({names}) VALUES {', '.join([places] * len(chunk))}"
+            driver.execute(statement, list(chain.from_iterable(chunk)))
         return
     assert driver is not None
     with driver.cursor() as cursor, cursor.copy(f"COPY {table.name} ({names}) FROM STDIN") as copy:
-        for row in rows:
+        for row in values:
             copy.write_row((trial, *row))

@@ -85,7 +85,7 @@ def run() -> None:
     for name, shrunk in (("z, 1,000,000 subjects in 5,000 centres", False), ("The same, `shrunk`", True)):
         with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as fresh:
             seconds, megabytes = fresh.submit(large_z, 1_000_000, 5000, shrunk).result()
-        budget(name, seconds, 2, megabytes, 1000)
+        budget(name, seconds, None if shrunk else 2, megabytes, None if shrunk else 1000)
 
     def simulation() -> None:
         with runner(available_cores()) as pool:

@@ -27,8 +27,9 @@ def duration(seconds: float) -> str:
     return f"{seconds:.3g} s" if seconds >= 1 else f"{seconds * 1000:.3g} ms"
 
 
-def row(work: str, ours: str, peer: str, target: str, met: bool) -> None:
-    print(f"| {work} | {ours} | {peer} | {target} | {'yes' if met else '**no**'} |", flush=True)
+def row(work: str, ours: str, peer: str, target: str, met: bool | None) -> None:
+    verdict = "–" if met is None else "yes" if met else "**no**"
+    print(f"| {work} | {ours} | {peer} | {target} | {verdict} |", flush=True)
 
 
 def faster(work: str, ours: float, peer_name: str, peer: float, target: float) -> None:
@@ -51,8 +52,11 @@ def within(work: str, ours: float, peer_name: str, peer: float, target: float) -
     )
 
 
-def budget(work: str, seconds: float, allowed: float, megabytes: float = 0, allowed_megabytes: float = 0) -> None:
-    ours, target = (
-        duration(s) + f", {mb:,.0f} MB" * bool(mb) for s, mb in ((seconds, megabytes), (allowed, allowed_megabytes))
-    )
-    row(work, ours, "none", target, seconds <= allowed and megabytes <= allowed_megabytes)
+def budget(work: str, seconds: float, allowed: float | None, megabytes: float = 0, room: float | None = None) -> None:
+    """With nothing `allowed`, the figure has no target and is for information."""
+
+    def cost(time: float, memory: float | None) -> str:
+        return duration(time) + (f", {memory:,.0f} MB" if memory else "")
+
+    met = None if allowed is None else seconds <= allowed and megabytes <= (room or 0)
+    row(work, cost(seconds, megabytes), "none", cost(allowed, room) if allowed else "none", met)

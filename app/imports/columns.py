@@ -6,6 +6,8 @@ from datetime import date
 from itertools import repeat
 from typing import Any
 
+from pydantic import TypeAdapter
+
 from app.imports.dates import DateReader
 from app.imports.headers import Layout, key
 from app.imports.labels import ArmReader, LevelReader, loose_id, read_id
@@ -14,11 +16,14 @@ from app.imports.options import Mapping
 from app.imports.sheet import Sheet, Unreadable, text_of
 from app.imports.table import Cell
 from app.monitoring.design import Design
-from app.monitoring.fields import Model
+from app.monitoring.fields import BlockSize, Day, Model, Name
 from app.monitoring.levels import same_spelling
+from app.monitoring.records import Covariate, Days, Value
 
-DECLARED_MISSING = "missing"
 Reader = Callable[[Cell], Any]
+KINDS: dict[str, Any] = dict.fromkeys(("subject", "center", "block", "stratum"), Name)
+KINDS |= {"block_size": BlockSize, "randomized_on": Day, "value": Value, "time": Days, "covariate": Covariate}
+RULES = {name: TypeAdapter(list[kind | None]) for name, kind in KINDS.items()}  # type: ignore[valid-type]
 
 
 class ColumnReading(Model):
@@ -37,6 +42,7 @@ class Columns:
     ) -> None:
         self._sheet, self._layout, self._design, self._mapping, self._stored = (sheet, layout, design, mapping, stored)
         self.values: dict[str, list[Any]] = {}
+        self.declared_missing: set[int] = set()
         self.readings: list[ColumnReading] = []
         for name, at in (layout.fields | layout.covariates).items():
             self._read(name, at)
@@ -47,8 +53,9 @@ class Columns:
         cells = self._mapped(name, self._sheet.columns[at])
         read, how = self._reader(name, cells)
         if name in ("value", "time", "event", "censored"):
-            read = _or_missing(read)
-        self.values[name] = values = self._sheet.convert(at, cells, read)
+            cells = self._without_declared(cells)
+        rule = RULES.get("covariate" if name in self._layout.covariates else name)
+        self.values[name] = values = self._sheet.convert(at, cells, read, rule)
         shown = dict(zip(map(text_of, self._sheet.columns[at][:200]), values, strict=False))
         pairs = [(text, text_of(value)) for text, value in shown.items() if value is not None][:3]
         examples = [text if text == meant else f"{text} → {meant}" for text, meant in pairs]
@@ -56,6 +63,14 @@ class Columns:
         self.readings.append(
             ColumnReading(field=name, column=header, read_as=how, empty=values.count(None), examples=examples)
         )
+
+    def _without_declared(self, cells: list[Cell]) -> list[Cell]:
+        """The word `missing` in an outcome's cell declares it so."""
+        words = {c for c in cells if type(c) is str and not c[-1:].isdigit() and text_of(c).casefold() == "missing"}
+        if not words:
+            return cells
+        self.declared_missing.update(index for index, cell in enumerate(cells) if cell in words)
+        return [None if cell in words else cell for cell in cells]
 
     def _mapped(self, name: str, cells: list[Cell]) -> list[Cell]:
         exact = self._mapping.values.get(name)
@@ -135,10 +150,6 @@ class Columns:
                 if isinstance(time, float) and days != time:
                     detail = "This is not ADT − STARTDT + 1. Times must be in days; see the option first_day."
                     sheet.fault(self._layout.fields["time"], index, detail)
-
-
-def _or_missing(read: Reader) -> Reader:
-    return lambda cell: DECLARED_MISSING if text_of(cell).casefold() == DECLARED_MISSING else read(cell)
 
 
 def _censored(cell: Cell, numbers: NumberReader) -> float | None:

@@ -11,6 +11,8 @@ from app.imports.table import Cell, Table
 EMPTY = {"", "na", "n/a", ".", "null", "<na>"}
 TRUTH = dict.fromkeys(("yes", "y", "true", "t"), 1.0) | dict.fromkeys(("no", "n", "false", "f"), 0.0)
 MARKS = {"point": ".", "comma": ","}
+PLAIN = re.compile(r"-?[0-9]{1,30}(?:\.[0-9]*)?")
+ENOUGH_VOTES = 999
 
 
 def _pattern(mark: str, grouping: str) -> re.Pattern[str]:
@@ -45,15 +47,19 @@ class NumberReader:
 
     def __init__(self, cells: Iterable[Cell], named: str | None, table: Table) -> None:
         self._named, votes = named, dict.fromkeys(MARKS, 0)
-        for text in () if named else (_plain(cell) for cell in set(cells) if isinstance(cell, str)):
+        for text in () if named else (_plain(cell) for cell in dict.fromkeys(cells) if isinstance(cell, str)):
             point, comma = PATTERNS["point"].fullmatch(text), PATTERNS["comma"].fullmatch(text)
             if bool(point) != bool(comma):
                 votes["point" if point else "comma"] += 1
+                if sum(votes.values()) == ENOUGH_VOTES:  # a cell that disagrees later is still refused
+                    break
         shown = max(votes, key=votes.__getitem__) if any(votes.values()) else None
         # Semicolons come from the countries where 1.234 is a thousand and more, and a workbook's text from any.
         self.decimal = named or shown or (None if table.delimiter == ";" or table.format == "xlsx" else "point")
 
     def __call__(self, cell: Cell) -> float | None:
+        if type(cell) is str and self.decimal == "point" and PLAIN.fullmatch(cell):
+            return float(cell)
         if is_empty(cell):
             return None
         try:

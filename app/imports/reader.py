@@ -1,19 +1,22 @@
 """The one reader behind the import route, `interlook import` and `interlook analyze`."""
 
 import re
-from collections.abc import Callable, Collection, Iterator
+from collections.abc import Callable, Collection, Iterator, Sequence
 from collections.abc import Mapping as Lookup
 from contextlib import contextmanager
+from functools import cache
+from itertools import compress, islice, repeat
 from typing import Any
 
-from app.imports.columns import DECLARED_MISSING, ColumnReading, Columns
+from app.imports.columns import ColumnReading, Columns
 from app.imports.formats import open_table
 from app.imports.headers import RANDOMIZATION_FIELDS, find_layout, recogniser
 from app.imports.labels import loose_id
 from app.imports.longitudinal import merge_events
 from app.imports.options import ImportOptions, Kind, Mapping
+from app.imports.rows import Records
 from app.imports.sheet import read_sheet
-from app.monitoring.batches import OUTCOMES, RANDOMIZATIONS, validate_records
+from app.monitoring.batches import RANDOMIZATIONS, validate_records
 from app.monitoring.design import Design
 from app.monitoring.errors import Fault, Refusal
 from app.monitoring.fields import Model
@@ -66,22 +69,17 @@ class FileRecords:
         sheet.refuse_faults()
 
         self.reason = table.reason
-        self.randomizations: list[Any] = []
-        self.outcomes: list[Any] = []
-        # The sheet's row for each record.
-        self._rows: dict[str | None, list[int]] = {"randomizations": [], "outcomes": []}
+        self.randomizations = self.outcomes = Records({}, [])
         self._idle: dict[str, None] = {}
         self._awaited = 0
         self._check_subjects(columns.values["subject"], subjects, mapping)
         if layout.kind != "outcomes":
             self._take_randomizations(columns.values, lenient=options.skip_unrandomized)
         if layout.kind != "randomizations":
-            self._take_outcomes(columns.values, options, subjects)
+            self._take_outcomes(columns, options, subjects)
         sheet.refuse_faults()
-        with self.locating("randomizations"):
-            validate_records(RANDOMIZATIONS, self.randomizations)
-        with self.locating("outcomes"):
-            validate_records(OUTCOMES, self.outcomes)
+        with self.locating("randomizations"):  # the cells are checked; this checks the covariates' names and number
+            validate_records(RANDOMIZATIONS, list(islice(self.randomizations, 1)))
 
         if not sheet.numbers:
             layout.warnings.append("The filter keeps no row." if rows else "The file has no data rows.")
@@ -114,52 +112,45 @@ class FileRecords:
                 self._sheet.fault(at, index, f"{detail} Correct the file, or map it in the option values.")
 
     def _take_randomizations(self, values: dict[str, list[Any]], *, lenient: bool) -> None:
-        names = ["subject", *(name for name in RANDOMIZATION_FIELDS if name in values)]
-        covariates = [(name, values[name]) for name in self._layout.covariates]
-        unassigned = []
-        for index, row in enumerate(zip(*(values[name] for name in names), strict=True)):
-            record = dict(zip(names, row, strict=True))
-            if record["arm"] is None:
-                unassigned.append((index, record))
-                continue
-            if record["center"] is None:
-                self._sheet.fault(self._layout.fields["center"], index, "This subject has no centre.")
-            if covariates:
-                record["covariates"] = {name: column[index] for name, column in covariates}
-            self.randomizations.append(record)
-            self._rows["randomizations"].append(index)
-        assigned = {record["subject"] for record in self.randomizations} if unassigned else set()
-        for index, record in unassigned:
-            if record["subject"] not in assigned:
-                self._idle[record["subject"]] = None
-                if record.get("block") and not lenient:
-                    self._sheet.fault(self._layout.fields["arm"], index, "This subject has a block but no arm.")
+        subjects, arms, places = values["subject"], values["arm"], self._layout.fields
+        columns = {name: values[name] for name in ("subject", *RANDOMIZATION_FIELDS) if name in values}
+        if names := list(self._layout.covariates):
+            shared = cache(lambda *cells: dict(zip(names, cells, strict=True)))
+            columns["covariates"] = list(map(shared, *(values[name] for name in names)))
+        self.randomizations = Records(columns, _rows_where(arms))
+        for index in self.randomizations.rows if None in values["center"] else ():
+            if values["center"][index] is None:
+                self._sheet.fault(places["center"], index, "This subject has no centre.")
+        assigned = set(compress(subjects, arms)) if None in arms else set()
+        for index, subject in enumerate(subjects if None in arms else ()):
+            if subject not in assigned:
+                self._idle[subject] = None
+                if "block" in values and values["block"][index] and not lenient:
+                    self._sheet.fault(places["arm"], index, "This subject has a block but no arm.")
 
-    def _take_outcomes(self, values: dict[str, list[Any]], options: ImportOptions, stored: Collection[str]) -> None:
-        subjects = values["subject"]
-        names: list[str] = [name for name in ("value", "time", "event") if name in values]
+    def _take_outcomes(self, read: Columns, options: ImportOptions, stored: Collection[str]) -> None:
+        values, subjects = read.values, read.values["subject"]
+        columns = {name: values[name] for name in ("value", "time", "event") if name in values}
         if "censored" in values:
-            values["event"] = [1 - x if isinstance(x, float) else x for x in values["censored"]]
-            names.append("event")
+            columns["event"] = [None if censored is None else 1 - censored for censored in values["censored"]]
+        missing = [True if declared else None for declared in values.get("missing") or repeat(None, len(subjects))]
+        for index in read.declared_missing:
+            missing[index] = True
+        taken = [cells.count(None) < len(cells) for cells in zip(missing, *columns.values(), strict=True)]
         if options.skip_unrandomized and self._layout.kind == "outcomes":
             self._idle = dict.fromkeys(subject for subject in subjects if subject not in stored)
-        declared = values.get("missing") or [None] * len(subjects)
-        records: list[dict[str, Any] | None] = []
-        for subject, missing, *cells in zip(subjects, declared, *(values[name] for name in names), strict=True):
-            given = {name: x for name, x in zip(names, cells, strict=True) if x not in (None, DECLARED_MISSING)}
-            if missing or DECLARED_MISSING in cells:
-                given["missing"] = True
-            records.append({"subject": subject, **given} if given else None)
-        answered = {record["subject"] for record in records if record} if None in records else set()
-        for index, (subject, record) in enumerate(zip(subjects, records, strict=True)):
+        answered = set() if all(taken) else set(compress(subjects, taken))
+        for index, subject in enumerate(subjects if self._idle or not all(taken) else ()):
             if subject in self._idle and subject not in stored:
-                if record and not options.skip_unrandomized:
+                if taken[index] and not options.skip_unrandomized:
                     self._sheet.fault(self._layout.fields["arm"], index, "This subject has an outcome but no arm.")
-            elif record or (subject not in answered and options.empty == "missing"):
-                self.outcomes.append(record or {"subject": subject, "missing": True})
-                self._rows["outcomes"].append(index)
-            elif subject not in answered:
-                self._awaited += 1
+                taken[index] = False
+            elif not taken[index] and subject not in answered:
+                if options.empty == "missing":
+                    taken[index] = missing[index] = True
+                else:
+                    self._awaited += 1
+        self.outcomes = Records({"subject": subjects, **columns, "missing": missing}, _rows_where(taken))
 
     @contextmanager
     def locating(self, about: str | None = None) -> Iterator[None]:
@@ -167,7 +158,8 @@ class FileRecords:
         try:
             yield
         except Refusal as refusal:
-            rows = self._rows.get(about or refusal.about, [])
+            batch = {"randomizations": self.randomizations, "outcomes": self.outcomes}.get(about or refusal.about or "")
+            rows = batch.rows if batch else ()
             places = self._layout.fields | {f"covariates/{n}": at for n, at in self._layout.covariates.items()}
             for index, fault in enumerate(refusal.faults):
                 if rows and (match := re.fullmatch(r"/records/(\d+)/?(.*)", fault.pointer)):
@@ -175,3 +167,7 @@ class FileRecords:
                     at = places.get(name, places.get("censored") if name == "event" else None)
                     refusal.faults[index] = Fault("/file", fault.detail, self._sheet.place(at, rows[int(match[1])]))
             raise
+
+
+def _rows_where(flags: list[Any]) -> Sequence[int]:
+    return range(len(flags)) if all(flags) else list(compress(range(len(flags)), flags))

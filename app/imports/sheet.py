@@ -3,18 +3,20 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from datetime import date
-from itertools import compress
-from typing import Any, TypeVar
+from itertools import compress, islice
+from typing import Any
+
+from pydantic import TypeAdapter, ValidationError
 
 from app.imports.headers import Layout, key
 from app.imports.table import Cell, Table
-from app.monitoring.errors import MAX_FAULTS, Fault, Invalid
+from app.monitoring.errors import MAX_FAULTS, Fault, Invalid, validation_fault
 from app.monitoring.fields import number_text
 from app.monitoring.levels import same_spelling
 
-Value = TypeVar("Value")
 PADDING = " \t\r\n\0\xa0\u2007\u202f\u3000\u200b\ufeff"
-SHARED_TEXTS = 50_000
+SHARED_TEXTS = 30_000
+CHUNK = 2000
 
 
 class Unreadable(Exception):
@@ -56,15 +58,29 @@ class Sheet:
             faults = sorted(self.faults, key=lambda fault: (fault.place or {}).get("row", 0))
             raise Invalid("The file has faults, so nothing was stored.", faults)
 
-    def convert(self, at: int, cells: Sequence[Cell], read: Callable[[Cell], Value]) -> list[Value | None]:
-        """Each distinct cell is read once. A fault that fills a column is listed for its first few rows."""
-        results: dict[Cell, Value | None] = {}
+    def convert(
+        self, at: int, cells: Sequence[Cell], read: Callable[[Cell], Any], rule: TypeAdapter[list[Any]] | None = None
+    ) -> list[Any]:
+        """Each distinct cell is read once, and held to the API's `rule` for its field.
+
+        A fault that fills a column is listed for its first few rows.
+        """
+        results: dict[Cell, Any] = dict.fromkeys(cells)
         problems: dict[Cell, str] = {}
-        for cell in dict.fromkeys(cells):
+        distinct = iter(list(results))
+        while (chunk := list(islice(distinct, CHUNK))) and len(problems) <= MAX_FAULTS:
+            values = []
+            for cell in chunk:
+                try:
+                    values.append(read(cell))
+                except Unreadable as problem:
+                    values.append(None)
+                    problems[cell] = str(problem)
             try:
-                results[cell] = read(cell)
-            except Unreadable as problem:
-                results[cell], problems[cell] = None, str(problem)
+                results.update(zip(chunk, rule.validate_python(values) if rule else values, strict=True))
+            except ValidationError as error:
+                for found in error.errors():
+                    problems.setdefault(chunk[int(found["loc"][0])], validation_fault(found).detail)
         listed: dict[str, int] = {}
         for index, cell in enumerate(cells if problems else ()):
             if cell in problems:
@@ -80,7 +96,7 @@ def read_sheet(table: Table, layout: Layout) -> Sheet:
     # Equal texts share one object, which keeps a million rows of centres and arms small.
     shared: dict[Cell, Cell] = {}
     appends = [(at, column.append) for at, column in sheet.columns.items()]
-    width, subject, keep = len(table.header), layout.fields["subject"], shared.get
+    width, subject, keep = len(table.header), layout.fields["subject"], shared.setdefault
     for number, cells in table.rows:
         first = cells[subject] if len(cells) == width else None
         if not (isinstance(first, str) and first[:1].isalnum()):
@@ -94,11 +110,10 @@ def read_sheet(table: Table, layout: Layout) -> Sheet:
         sheet.numbers.append(number)
         for at, append in appends:
             cell = cells[at]
-            if type(cell) is bool:
-                cell = text_of(cell)  # as a key, True would equal 1
-            elif type(cell) is str:
-                cell = shared.setdefault(cell, cell) if len(shared) < SHARED_TEXTS else keep(cell, cell)
-            append(cell)
+            # As a key, True would equal 1.
+            append(keep(cell, cell) if type(cell) is str else text_of(cell) if type(cell) is bool else cell)
+        if len(shared) > SHARED_TEXTS:
+            shared.clear()
     _filter(sheet, layout)
     return sheet
 

@@ -32,6 +32,7 @@ Covariate = Annotated[
     WithJsonSchema({"type": ["string", "number", "boolean"]}),
 ]
 Truth = Annotated[bool, Field(strict=True), BeforeValidator(_truth, json_schema_input_type=bool | int)]
+Days = Annotated[Number, Field(ge=0, le=MAX_DAYS)]
 Value = Annotated[float | bool, PlainValidator(_value, json_schema_input_type=float | bool)]
 
 
@@ -51,7 +52,7 @@ class RandomizationRecord(TypedDict):
 class OutcomeRecord(TypedDict):
     subject: Label
     value: NotRequired[Value | None]
-    time: NotRequired[Annotated[Number, Field(ge=0, le=MAX_DAYS)] | None]
+    time: NotRequired[Days | None]
     event: NotRequired[Truth | None]
     missing: NotRequired[Truth | None]
 

@@ -1,6 +1,7 @@
 """Store a batch, whole or not at all, and take the looks that it makes due."""
 
 from collections.abc import Mapping, Sequence
+from itertools import chain
 from typing import Any
 
 import sqlalchemy as sa
@@ -13,7 +14,7 @@ from app.monitoring.ledger import Change
 from app.monitoring.records import OutcomeRecord, RandomizationRecord
 from app.records import tables
 from app.records.levels import register_levels
-from app.records.store import ledger_around
+from app.records.store import ledger_around, whole_ledger
 from app.trials.work import Work
 
 
@@ -38,9 +39,11 @@ def ingest(
     source: Mapping[str, Any] | None = None,
     dry_run: bool = False,
 ) -> tuple[Change, Change]:
-    subjects = {record["subject"] for record in (*randomizations, *outcomes)}
+    subjects = (record["subject"] for record in chain(randomizations, outcomes))
     blocks = ((record.get("stratum") or "", record.get("block") or "") for record in randomizations)
-    ledger, state = ledger_around(work, subjects, blocks), work.state
+    state = work.state
+    large = 2 * max(len(randomizations), len(outcomes)) >= state.randomized
+    ledger = whole_ledger(work) if large else ledger_around(work, set(subjects), blocks)
     progress = ledger.progress()
     placed, placing = ledger.add_randomizations(randomizations, entry=work.next_entry, reason=reason)
     resolved, resolving = ledger.add_outcomes(outcomes, entry=work.next_entry, reason=reason)

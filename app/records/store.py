@@ -48,8 +48,6 @@ def whole_ledger(view: View, *, before: int | None = None, design: Design | None
 
 def ledger_around(view: View, subjects: Collection[str], blocks: Iterable[tuple[str, str]]) -> Ledger:
     """Enough of the trial for a batch: its subjects, and all of each block that they are in or will join."""
-    if 2 * len(subjects) >= view.state.randomized:
-        return whole_ledger(view)
     ledger = Ledger(view.design, randomized=view.state.randomized, resolved=view.state.resolved)
     table, placed = randomizations, ledger.randomizations
     latest(Randomization, _in_chunks(view, view.select(table), table.c.subject, subjects), placed)

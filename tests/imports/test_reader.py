@@ -22,7 +22,10 @@ HEADER = "subject,center,block,arm,randomized_on,value\n"
 
 def read(content, plan=None, options=None, **mapping):
     content = content.encode() if isinstance(content, str) else content
-    return FileRecords(content, Design(**plan or design()), Mapping(**mapping), ImportOptions(**options or {}))
+    file = FileRecords(content, Design(**plan or design()), Mapping(**mapping), ImportOptions(**options or {}))
+    for name in ("randomizations", "outcomes"):
+        setattr(file, name, [{k: v for k, v in record.items() if v is not None} for record in getattr(file, name)])
+    return file
 
 
 def faults(*arguments, **mapping):
