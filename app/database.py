@@ -67,7 +67,7 @@ class Database:
             timeouts = {"connect_timeout": "5", "tcp_user_timeout": "15000", "keepalives_idle": "30"}
             address = address.update_query_dict({**timeouts, **address.query})
             self.engine = sa.create_engine(address, pool_pre_ping=True, **options)
-            sa.event.listen(self.engine, "connect", _limit_lock_waits)
+            sa.event.listen(self.engine, "connect", _configure_session)
         else:
             raise SetupError(
                 "INTERLOOK_DATABASE_URL must be sqlite:///FILE or postgresql://USER:PASSWORD@HOST/DATABASE."
@@ -141,8 +141,9 @@ def _drop_connection(context: sa.engine.ExceptionContext) -> None:
         context.is_disconnect = True
 
 
-def _limit_lock_waits(connection: psycopg.Connection[Any], _: object) -> None:
-    connection.execute(f"SET lock_timeout = '{LOCK_SECONDS}s'")
+def _configure_session(connection: psycopg.Connection[Any], _: object) -> None:
+    """Until the statistics catch up with a large import, the planner would join its rows in quadratic time."""
+    connection.execute(f"SET lock_timeout = '{LOCK_SECONDS}s'; SET enable_nestloop = off; SET jit = off")
     connection.commit()
 
 

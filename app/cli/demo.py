@@ -84,7 +84,9 @@ def demo(context: click.Context, host: str, port: int, then_exit: bool) -> None:
                 time.sleep(0.02)
             design, keys = _set_up(settings)
             print_history(design, _send(url, design, keys).items)
-            if not then_exit:
+            if then_exit:
+                click.echo("\nTo keep the server up and open the dashboard, run: interlook demo")
+            else:
                 click.echo(f"\nDashboard  {url}/trials/{design.id}\nAPI        {url}/docs\n\nSign in with a token:")
                 click.echo("\n".join(f"  {role:<13}{token}" for role, token in keys.items()))
                 click.echo("\nCtrl-C stops the server.")

@@ -55,7 +55,7 @@ def ledger_around(view: View, subjects: Collection[str], blocks: Iterable[tuple[
         by_stratum = defaultdict(set)
         for stratum, block in (*blocks, *(row[2:4] for row in placed.values())):
             by_stratum[stratum].add(block)
-        query = sa.select(table.c.subject).where(table.c.trial == view.key)
+        query = sa.select(table.c.subject).where(view.owns(table))
         mates = {
             subject
             for stratum, names in by_stratum.items()
@@ -69,7 +69,7 @@ def ledger_around(view: View, subjects: Collection[str], blocks: Iterable[tuple[
 def current(view: View, table: sa.Table, *, before: int | None = None) -> RowQuery:
     """The query for each subject's latest version."""
     newer = table.alias()
-    later = (newer.c.trial == view.key) & (newer.c.subject == table.c.subject) & (newer.c.version > table.c.version)
+    later = view.owns(newer) & (newer.c.subject == table.c.subject) & (newer.c.version > table.c.version)
     if before is None:
         return view.select(table).where(~sa.exists().where(later))
     return view.select(table).where(table.c.entry < before, ~sa.exists().where(later, newer.c.entry < before))

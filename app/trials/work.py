@@ -45,9 +45,17 @@ class View:
     design: Design
     design_version: int
 
+    def owns(self, table: sa.FromClause) -> sa.ColumnElement[bool]:
+        """The key is hidden in a subquery.
+
+        PostgreSQL would take a trial newer than its statistics to have one row, and then scan the whole
+        trial for each subject. With the key hidden, it supposes a trial of average size.
+        """
+        return table.c.trial == sa.select(sa.literal(self.key)).scalar_subquery()
+
     def select(self, table: sa.Table) -> RowQuery:
         """The trial's rows, without the `trial` column."""
-        return sa.select(*(c for c in table.columns if c.name != "trial")).where(table.c.trial == self.key)
+        return sa.select(*(c for c in table.columns if c.name != "trial")).where(self.owns(table))
 
 
 @dataclass

@@ -1,9 +1,12 @@
 import random
+import re
 
 import pytest
+import sqlalchemy as sa
 
 from tests.support.data import HOSTILE, TIMED, design, looks_of, simulated, timeless
-from tests.support.service import answer, pointers
+from tests.support.databases import new_database
+from tests.support.service import answer, in_process, pointers
 
 
 def block(name="1", arms="AABB", **more):
@@ -169,3 +172,25 @@ def test_blocks_rank_by_the_request_that_completed_them(service):
     ranked = sorted(range(12), key=lambda j: max(order.index(i) for i in range(4 * j, 4 * j + 4)))
     undated = [randomizations[i] | {"randomized_on": None} for j in ranked for i in range(4 * j, 4 * j + 4)]
     assert timeless(trial.looks()) == [look.model_dump() for look in looks_of(design(), undated, outcomes)]
+
+
+@pytest.mark.postgres
+def test_a_trial_newer_than_postgres_statistics_is_not_scanned_for_one_record(tmp_path):
+    plan = design([1000])
+    randomizations, outcomes = simulated(plan)
+    with new_database("postgres", tmp_path) as url, in_process(url) as service:
+        engine, plans = service.client.app.state.services.database.engine, []
+        service.trial(plan).send(randomizations, outcomes[:-4])
+        with engine.begin() as connection:
+            connection.exec_driver_sql("ANALYZE")
+        trial = service.trial(plan).send(randomizations, outcomes[:-4])
+
+        @sa.event.listens_for(engine, "before_cursor_execute")
+        def explain(_, cursor, statement, parameters, *__):
+            if statement.startswith("SELECT"):
+                plans.extend(line for (line,) in cursor.execute(f"EXPLAIN ANALYZE {statement}", parameters))
+
+        answer(trial.report(outcomes[-4:-2]))
+        trial.status()
+    assert any("randomizations_by_block" in line for line in plans)
+    assert not [line for line in plans if re.search(r"Nested Loop|Removed by Join Filter: \d{5}", line)]
