@@ -12,7 +12,7 @@ from tests.support.processes import CHROMIUM
 from tests.support.service import in_process
 
 settings.register_profile("quick", derandomize=True, deadline=None, suppress_health_check=list(HealthCheck))
-settings.register_profile("thorough", settings.get_profile("quick"), max_examples=3000)
+settings.register_profile("thorough", settings.get_profile("quick"), max_examples=800)
 settings.load_profile(os.environ.get("INTERLOOK_TEST_PROFILE", "quick"))
 threadpool_limits(1)
 

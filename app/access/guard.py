@@ -21,7 +21,7 @@ from app.trials.work import Caller
 from app.web.services import Services, services
 
 # A token this long is taken to be beyond guessing, so someone else's failures never lock it out.
-UNGUESSABLE = 32
+UNGUESSABLE = 20
 # The requests of one trial that run at once. The rest wait without a thread, so other trials go on.
 REQUESTS_PER_TRIAL = 6
 

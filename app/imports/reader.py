@@ -130,7 +130,7 @@ class FileRecords:
 
     def _take_outcomes(self, read: Columns, options: ImportOptions, stored: Collection[str]) -> None:
         values, subjects = read.values, read.values["subject"]
-        columns = {name: values[name] for name in ("value", "time", "event") if name in values}
+        columns: dict[str, list[Any]] = {name: values[name] for name in ("value", "time", "event") if name in values}
         if "censored" in values:
             columns["event"] = [None if censored is None else 1 - censored for censored in values["censored"]]
         missing = [True if declared else None for declared in values.get("missing") or repeat(None, len(subjects))]

@@ -33,9 +33,7 @@ def estimand(design: Design) -> str:
     return f"{ESTIMANDS[measure_of(design)]}, among the analysed subjects, adjusted for {names}."
 
 
-def _clinical(data: DataSet, z_left: float) -> float | None:
-    """The effect that, once removed, leaves this z."""
-    effect = data.inversion.effect_at(z_left) if data.inversion else None
+def _clinical(data: DataSet, effect: float | None) -> float | None:
     if effect is None:
         return None
     if data.design.endpoint.timed:
@@ -43,10 +41,16 @@ def _clinical(data: DataSet, z_left: float) -> float | None:
     return min(max(effect, -1.0), 1.0) if data.design.endpoint.type == "binary" else effect
 
 
+def _estimate(data: DataSet, z_left: float) -> float | None:
+    """The effect that, once removed, leaves this z."""
+    return _clinical(data, data.inversion.effect_at(z_left) if data.inversion else None)
+
+
 def _interval(data: DataSet, one: float, other: float) -> Interval:
-    """More z left means less effect on the scores, and so a higher hazard ratio."""
-    for_lower, for_upper = sorted((one, other), reverse=not data.design.endpoint.timed)
-    return Interval(lower=_clinical(data, for_lower), upper=_clinical(data, for_upper))
+    """A higher effect on the scores is a lower hazard ratio."""
+    limits = data.inversion.effects_between(*sorted((one, other))) if data.inversion else (None, None)
+    lower, upper = limits[::-1] if data.design.endpoint.timed else limits
+    return Interval(lower=_clinical(data, lower), upper=_clinical(data, upper))
 
 
 def _drift_per_effect(data: DataSet) -> float:
@@ -59,7 +63,7 @@ def effect(data: DataSet, bound: float) -> Effect:
     return Effect(
         measure=measure_of(data.design),
         estimand=estimand(data.design),
-        estimate=_clinical(data, 0.0),
+        estimate=_estimate(data, 0.0),
         confidence=rule.confidence,
         nominal=_interval(data, -nominal, nominal),
         repeated=_interval(data, -bound, bound) if math.isfinite(bound) else None,
@@ -80,5 +84,5 @@ def final_inference(data: DataSet, z: float, stagewise: Stagewise) -> FinalInfer
     """An effect that accounts for a drift μ of the observed z leaves z − μ."""
     lower, median, upper = (z - data.design.endpoint.direction * drift for drift in stagewise[1:])
     return FinalInference(
-        p_value=stagewise.p_value, estimate=_clinical(data, median), interval=_interval(data, lower, upper)
+        p_value=stagewise.p_value, estimate=_estimate(data, median), interval=_interval(data, lower, upper)
     )

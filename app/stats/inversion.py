@@ -47,6 +47,18 @@ class Inversion:
             tolerance=self._precision * self._unit,
         )
 
+    def effects_between(self, low: float, high: float) -> tuple[float | None, float | None]:
+        """The least and the greatest effect that leave z between these two.
+
+        With very few events, no effect however large may bring z in. All that is then known is that the
+        effect is beyond 0, so 0 is the limit.
+        """
+        least, greatest = self.effect_at(high), self.effect_at(low)
+        return (
+            0.0 if least is None and self.z(0.0) > high else least,
+            0.0 if greatest is None and self.z(0.0) < low else greatest,
+        )
+
     def drift_per_effect(self) -> float:
         """E z for one unit of effect, near the null. Its square is the information."""
         slope = (self._moments(-self._unit)[0] - self._moments(self._unit)[0]) / (2 * self._unit)

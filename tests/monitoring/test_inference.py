@@ -61,10 +61,15 @@ def test_intervals_and_p_values_agree_with_the_decision(
         if look.z is None or look.boundary is None:
             continue
         limits, beyond = look.effect.repeated, abs(look.z) >= look.boundary
-        above, below = (limits.lower or 0) > timed, (math.inf if limits.upper is None else limits.upper) < timed
-        # A rank interval can end exactly at 0, where ties make z jump.
-        if endpoint.get("score") != "rank":
-            assert (above, below) == (beyond and (look.z > 0) != timed, beyond and (look.z < 0) != timed)
+        lower, upper = (
+            -math.inf if limits.lower is None else limits.lower,
+            math.inf if limits.upper is None else limits.upper,
+        )
+        # Ties among ranks, or very few events, can put a limit exactly on no effect.
+        if not beyond:
+            assert lower <= timed <= upper
+        else:
+            assert lower >= timed if (look.z > 0) != timed else upper <= timed
         if look.repeated_p.value is not None:
             assert (look.repeated_p.value <= boundary["alpha"]) == look.crossed
         if look.final_inference and boundary["family"] not in ("pocock", "haybittle_peto"):
@@ -183,6 +188,16 @@ def test_an_arm_with_no_events_has_no_estimate_but_an_upper_limit():
     (look,) = looks_of(plan, *simulated(plan, effect=1e-9))
     assert (look.arms.treatment.events, look.effect.nominal.lower) == (0, None)
     assert look.effect.nominal.upper < 0.2
+
+
+def test_a_crossing_that_no_hazard_ratio_explains_is_bounded_at_no_effect():
+    plan = design([6], endpoint=TIMED, boundary=rule(alpha=0.1))
+    (look,) = looks_of(plan, *simulated(plan, 239, centers=30, effect=0.25))
+    assert (look.decision, look.effect.estimate, dict(look.effect.repeated)) == (
+        "efficacy",
+        None,
+        {"lower": None, "upper": 1},
+    )
 
 
 def test_centres_of_one_subject_are_counted_as_uninformative():

@@ -6,7 +6,7 @@ import math
 import pyreadstat
 
 from app.imports.options import Mapping
-from app.imports.table import MAX_ROWS, Cell, Table, check_rows, unreadable
+from app.imports.table import MAX_ROWS, Cell, Table, check_rows, header_text, unreadable
 
 RECORD = 80
 
@@ -26,7 +26,7 @@ def read_xpt(content: bytes, mapping: Mapping) -> Table:
         columns = list(data.values())
         check_rows(len(columns[0]) if columns else 0)
         rows = ([_value(cell) for cell in row] for row in zip(*columns, strict=True))
-        return Table("xpt", list(data), enumerate(rows, 1), encoding=encoding, date_system="sas")
+        return Table("xpt", header_text(list(data)), enumerate(rows, 1), encoding=encoding, date_system="sas")
     raise unreadable("This SAS transport file is damaged, or needs the option encoding.")
 
 
