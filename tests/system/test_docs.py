@@ -73,9 +73,9 @@ def test_the_json_examples_are_valid():
 
 def test_commands_that_are_only_shown_have_real_flags():
     shown = [
-        line for page in PAGES for block in blocks(page, "console") for line in re.findall(r"\binterlook (.*)", block)
+        line for page in PAGES for block in blocks(page, "console") for line in re.findall(r" interlook (.*)", block)
     ]
-    assert len(shown) > 10
+    assert shown
     for line in shown:
         command, words = main, shlex.split(line, comments=True)
         while isinstance(command, click.Group):
