@@ -79,6 +79,7 @@ class Database:
         """`mode=rw` keeps a vanished file from being replaced by an empty one.
 
         The journal stays a rollback journal, since builds up to 3.51.2 can corrupt a write-ahead log.
+        With one, EXTRA adds to FULL the directory sync that keeps a commit through a power cut.
         Without cache spills, a long write shuts readers out only while it commits.
         """
         assert self.file
@@ -90,7 +91,7 @@ class Database:
             uri=True,
             factory=_FileConnection,
         )
-        for pragma in ("synchronous=FULL", "foreign_keys=ON", "cache_spill=OFF", "cache_size=-16000"):
+        for pragma in ("synchronous=EXTRA", "foreign_keys=ON", "cache_spill=OFF", "cache_size=-16000"):
             connection.execute(f"PRAGMA {pragma}")
         return connection
 

@@ -36,5 +36,5 @@ def test_the_api_keeps_to_its_document(database_url, backend, tmp_path):
             command += ["--seed", "1", "--suppress-health-check", "all", "--no-color", "--request-timeout", "120"]
             done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, check=False)
             assert done.returncode == 0, done.stdout[-6000:] + done.stderr
-            print(backend, *(line for line in done.stdout.splitlines() if "generated" in line))
+            print(backend, *(line for line in done.stdout.splitlines() if " generated, " in line))
         assert '"status": 500' not in server.output
