@@ -15,7 +15,7 @@ from app.errors import NotFound, Unauthenticated
 from app.monitoring.fields import Model, Name
 from app.settings import Settings
 from app.trials.tables import trials
-from app.trials.work import Caller, View, Work, load_view
+from app.trials.work import Caller, View, locked
 
 
 class TokenRequest(Model):
@@ -122,9 +122,8 @@ def ensure_administrator(database: Database, settings: Settings, *, replace: boo
             connection.execute(tokens.insert().values(**row, hash=fingerprint(secret), created_at=clock.now()))
         elif replace or (configured and old.hash != fingerprint(configured)):
             for trial_id in connection.scalars(sa.select(trials.c.id).order_by(trials.c.key)).all():
-                work = Work(**vars(load_view(connection, trial_id, lock=True)), actor=OPERATOR, settings=settings)
-                work.audit("administrator.replaced")
-                work.save()
+                with locked(connection, trial_id, OPERATOR, settings) as work:
+                    work.audit("administrator.replaced")
             connection.execute(sessions.delete().where(sessions.c.token == old.id))
             connection.execute(tokens.update().where(own).values(hash=fingerprint(secret)))
         else:

@@ -10,7 +10,7 @@ from app.dashboard.guard import CARRIED_BYTES, Committee, FileSender, Form, Stat
 from app.dashboard.rendering import attempting, page, see
 from app.imports.importing import import_file, kinds_for
 from app.imports.options import ImportOptions
-from app.looks.store import history
+from app.looks.store import count_looks
 from app.looks.taking import LookRequest, take_on_demand
 from app.monitoring.errors import Invalid
 from app.recommendations import recording
@@ -53,7 +53,7 @@ def upload(caller: FileSender, request: Request, form: Form) -> Response:
 
 def _look_page(caller: Caller, request: Request, problem: Problem | None = None, **context: Any) -> Response:
     with caller.closed_read("schedule") as work:
-        context |= {"state": work.state, "design": work.design, "number": len(history(work)) + 1}
+        context |= {"state": work.state, "design": work.design, "number": count_looks(work) + 1}
     return page(request, "take_look", problem, trial_id=caller.trial_id, **context)
 
 
@@ -78,7 +78,7 @@ def take_look(caller: Statistician, request: Request, form: Form) -> Response:
 
 def _advice_page(caller: Caller, request: Request, problem: Problem | None = None, **context: Any) -> Response:
     with caller.closed_read("recommendations") as work:
-        context |= {"advice": recorded(work), "count": len(history(work))}
+        context |= {"advice": recorded(work), "count": count_looks(work)}
     return page(request, "recommend", problem, trial_id=caller.trial_id, **context)
 
 

@@ -5,7 +5,7 @@ from fastapi import APIRouter, Request, Response
 from app.dashboard.guard import Anyone, ClosedReader, OpenReader, Statistician
 from app.dashboard.rendering import page, see
 from app.looks import routes as look_routes
-from app.looks.store import history
+from app.looks.store import count_looks
 from app.recommendations.store import recorded
 from app.reports import routes as report_routes
 from app.reports.assembly import closed_for, open_now
@@ -37,7 +37,7 @@ def look_page(caller: ClosedReader, request: Request, number: Ordinal) -> Respon
 
 def _closed_page(caller: Caller, request: Request, number: int | None) -> Response:
     with caller.view() as view:
-        count, advice, reported = len(history(view)), recorded(view), len(open_looks(view))
+        count, advice, reported = count_looks(view), recorded(view), len(open_looks(view))
     state, shown = view.state, number or count
     return page(
         request,

@@ -70,6 +70,11 @@ class Layout:
     filters: dict[int, list[str]] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
 
+    @property
+    def longitudinal(self) -> bool:
+        """A REDCap export with a row for each event or repeat."""
+        return "redcapeventname" in self.helpers or "redcaprepeatinstance" in self.helpers
+
 
 class _Finder:
     def __init__(self, header: list[str], mapping: Mapping) -> None:
@@ -104,8 +109,7 @@ class _Finder:
 
 def find_layout(table: Table, design: Design, mapping: Mapping, kind: Kind | None) -> Layout:
     finder, timed = _Finder(table.header, mapping), design.endpoint.timed
-    covariates = [*design.adjustment.extra_factors, *design.adjustment.covariates]
-    covariates = list(dict.fromkeys([*covariates, *mapping.covariates, *table.covariates]))
+    covariates = list(dict.fromkeys([*design.adjustment.record_covariates, *mapping.covariates, *table.covariates]))
     for option in ("columns", "values", "events"):
         for name in getattr(mapping, option).keys() - {*KNOWN, *covariates}:
             finder.fault(f"The option {option} names {name!r}. It takes {', '.join([*KNOWN, *covariates])}.")

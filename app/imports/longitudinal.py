@@ -16,9 +16,9 @@ def _event(name: Cell) -> str:
 
 
 def merge_events(sheet: Sheet, layout: Layout, mapping: Mapping) -> None:
-    event_at = layout.helpers.get("redcapeventname")
-    if event_at is None and "redcaprepeatinstance" not in layout.helpers:
+    if not layout.longitudinal:
         return
+    event_at = layout.helpers.get("redcapeventname")
     events = [_event(name) for name in sheet.columns[event_at]] if event_at is not None else []
     subjects = [text_of(cell) for cell in sheet.columns[layout.fields["subject"]]]
     first: dict[str, int] = {}

@@ -128,12 +128,11 @@ def _filter(sheet: Sheet, layout: Layout) -> None:
     if not layout.filters:
         return
     kept, subjects = [True] * len(sheet.numbers), sheet.columns[layout.fields["subject"]]
-    spread = bool(layout.helpers.keys() & {"redcapeventname", "redcaprepeatinstance"})
     for at, values in layout.filters.items():
         allowed = {same_spelling(value) for value in values}
         fits = {cell: same_spelling(text_of(cell)) in allowed for cell in set(sheet.columns[at])}
         passes = [fits[cell] for cell in sheet.columns[at]]
-        if spread and not key(sheet.table.header[at]).startswith("redcap"):
+        if layout.longitudinal and not key(sheet.table.header[at]).startswith("redcap"):
             chosen = {subject for subject, ok in zip(subjects, passes, strict=True) if ok}
             passes = [subject in chosen for subject in subjects]
         kept = [a and b for a, b in zip(kept, passes, strict=True)]

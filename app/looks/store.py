@@ -52,6 +52,10 @@ def history(view: View) -> list[Look]:
     return [Look.model_validate_json(body) for body in view.connection.scalars(query)]
 
 
+def count_looks(view: View) -> int:
+    return view.connection.execute(sa.select(sa.func.count()).where(looks.c.trial == view.key)).scalar_one()
+
+
 def history_to(view: View, number: int) -> list[Look]:
     found = history(view)[:number]
     if len(found) < number:

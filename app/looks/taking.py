@@ -45,7 +45,7 @@ def follow_schedule(work: Work, whole: Ledger | None = None) -> None:
     if work.design.schedule.trigger == "manual":
         if state.announced != state.target:
             state.announced = state.target
-            announce(work, "look.due", {"look": len(store.history(work)) + 1})
+            announce(work, "look.due", {"look": store.count_looks(work) + 1})
         return
     taken: list[Taken] = []
     failure = None
@@ -68,7 +68,7 @@ def take_on_demand(caller: Caller, request: LookRequest) -> Look:
     if request.cutoff and request.cutoff > clock.now(plus_seconds=14 * 3600)[:10]:  # the latest time zone
         raise Invalid.at("/cutoff", "The cut-off is in the future. Give today's date or an earlier one.")
     with caller.work() as work:
-        following = len(store.history(work)) + 1
+        following = store.count_looks(work) + 1
         if request.number != following:
             raise Conflict(f"The next look is number {following}, not {request.number}.")
         if stop_recorded(work):
@@ -107,7 +107,7 @@ def _record(work: Work, taken: Taken, actor: Actor, reason: str | None) -> Look:
 
 def _record_failure(work: Work, error: Exception) -> None:
     """The error's message could quote data and is not kept. Its frames go to the log."""
-    number = len(store.history(work)) + 1
+    number = store.count_looks(work) + 1
     log_failure("a look failed", error, trial=work.id)
     failure = (
         f"Look {number} could not be computed ({type(error).__name__}). No record was lost and no alpha was "

@@ -99,13 +99,13 @@ class DataSet:
     def columns(self) -> list[str]:
         adjustment = self.design.adjustment
         outcome = ["time", "event"] if self.design.endpoint.timed else ["value"]
-        terms = adjustment.extra_factors + adjustment.covariates
+        terms = adjustment.record_covariates
         return ["subject", "center", "stratum", "block", "arm", *terms, *outcome]
 
     def rows(self) -> Iterator[tuple[str | float | None, ...]]:
         """One row of `columns` for each listed subject. A missing outcome is None."""
         cohort, design, timed = self.cohort, self.design, self.design.endpoint.timed
-        terms = design.adjustment.extra_factors + design.adjustment.covariates
+        terms = design.adjustment.record_covariates
         parts = (self.measure.tolist(), self.event.astype(int).tolist())[: 1 + timed]
         outcomes, absent = zip(*parts, strict=True), (None,) * len(parts)
         known = ~np.isnan(cohort.measure[self.listed])

@@ -101,6 +101,11 @@ class Adjustment(Model):
         """The factors that a record carries among its covariates."""
         return [name for name in self.factors if name not in ("center", "stratum")]
 
+    @property
+    def record_covariates(self) -> list[str]:
+        """All that a record must carry among its covariates."""
+        return self.extra_factors + self.covariates
+
 
 class Schedule(Model):
     unit: Literal["blocks", "events", "subjects"]

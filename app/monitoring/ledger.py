@@ -69,7 +69,7 @@ class Ledger:
     ) -> tuple[list[Randomization], Change]:
         design, current, change = self.design, self.randomizations, Change()
         arms, size, dated = set(design.arms.names), design.block_size, design.schedule.unit == "events"
-        adjusted = bool(design.adjustment.extra_factors or design.adjustment.covariates)
+        adjusted = bool(design.adjustment.record_covariates)
         rows: list[Randomization] = []
         invalid: list[Fault] = []
         conflicts: list[Fault] = []

@@ -106,7 +106,7 @@ class Unfit(Exception):
 
 def covariates_text(design: Design, covariates: dict[str, str | None] | None) -> str | None:
     values = {name: value for name, value in (covariates or {}).items() if value}
-    for name in design.adjustment.extra_factors + design.adjustment.covariates:
+    for name in design.adjustment.record_covariates:
         if name not in values:
             raise Unfit(f"covariates/{name}", f"The design adjusts for {name!r}, so every record needs it.")
     for name in design.adjustment.covariates:

@@ -7,7 +7,7 @@ from pydantic import ConfigDict, Field
 from app import clock
 from app.alerts.events import announce
 from app.errors import NotFound
-from app.looks.store import history
+from app.looks.store import count_looks
 from app.monitoring.errors import Conflict, Invalid
 from app.monitoring.fields import Flag, Model, Reason
 from app.recommendations import store
@@ -28,7 +28,7 @@ class RecommendationRequest(Model):
 
 
 def record(work: Work, request: RecommendationRequest) -> store.Recommendation:
-    taken, number = len(history(work)), len(store.recorded(work)) + 1
+    taken, number = count_looks(work), len(store.recorded(work)) + 1
     if request.look and request.look > taken:
         raise Invalid.at("/look", f"Look {request.look} has not been taken.")
     if store.stop_recorded(work):

@@ -108,6 +108,14 @@ def load_view(connection: sa.Connection, trial_id: str, *, lock: bool = False) -
     return View(connection, row.key, row.id, row.created_at, state, Design.model_validate_json(body), version)
 
 
+@contextmanager
+def locked(connection: sa.Connection, trial_id: str, actor: Actor, settings: Settings) -> Iterator[Work]:
+    """Lock a trial inside a write transaction, and save its state on leaving."""
+    work = Work(**vars(load_view(connection, trial_id, lock=True)), actor=actor, settings=settings)
+    yield work
+    work.save()
+
+
 @dataclass(frozen=True)
 class Caller:
     """An actor whose role has been checked, and the trial that they asked about."""
@@ -127,11 +135,8 @@ class Caller:
 
     @contextmanager
     def work(self) -> Iterator[Work]:
-        with self.database.write() as connection:
-            view = load_view(connection, self.trial_id, lock=True)
-            work = Work(**vars(view), actor=self.actor, settings=self.settings)
+        with self.database.write() as connection, locked(connection, self.trial_id, self.actor, self.settings) as work:
             yield work
-            work.save()
 
     @contextmanager
     def closed_read(self, what: str, **detail: Any) -> Iterator[Work]:
