@@ -20,7 +20,7 @@ router = APIRouter(prefix="/trials/{trial_id}")
 def _advice_page(caller: Caller, request: Request, problem: Problem | None = None, **context: Any) -> Response:
     with caller.closed_read("recommendations") as work:
         context |= {"advice": recorded(work), "count": count_looks(work)}
-        tested = list(dict.fromkeys(map(work.design.arm_of, work.design.hypotheses)))
+        tested = work.design.tested_arms
         context["arms"] = tested if tested[1:] else []
     return page(request, "recommend", problem, trial_id=caller.trial_id, **context)
 
