@@ -219,15 +219,7 @@ class Columns:
             units = times.units_by_row(sheet, units_at, unit, mapping.time_unit)
         if converted := sorted(set(units) - {"days"}):
             how += f", in {' or '.join(converted)}, turned into whole days"
-            if self._stored.times_as_written():
-                if mapping.time_unit:
-                    self._layout.warnings.append(AS_WRITTEN)
-                else:
-                    sheet.fault(at, 0, f"These times are in {' or '.join(converted)}. {AS_WRITTEN} {NAME_THE_UNIT}")
-            if not mapping.time_unit:
-                self._layout.warnings.append(
-                    f"The file says that its times are in {' or '.join(converted)}, so they were turned into days."
-                )
+            self._report_conversion(at, " or ".join(converted))
         if first_day or converted:
             values = times.in_days(sheet, at, values, units, first_day)
         if is_aval and {"adt", "startdt"} <= helpers.keys() and mapping.first_day is None:
@@ -241,6 +233,15 @@ class Columns:
                     "Dates of events and cut-offs will be out by that much."
                 )
         return values, how + ", less 1 since the first day counts as 1" * first_day
+
+    def _report_conversion(self, at: int, units: str) -> None:
+        named, as_written = self._mapping.time_unit, self._stored.times_as_written()
+        if as_written and named:
+            self._layout.warnings.append(AS_WRITTEN)
+        elif as_written:
+            self._sheet.fault(at, 0, f"These times are in {units}. {AS_WRITTEN} {NAME_THE_UNIT}")
+        elif not named:
+            self._layout.warnings.append(f"The file says that its times are in {units}, so they were turned into days.")
 
     def _warn_of_doubtful_status(self, name: str, at: int, codes: Codes, values: list[Any]) -> None:
         header = self._sheet.header[at]

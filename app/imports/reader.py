@@ -90,10 +90,10 @@ class FileRecords(ReadFile):
         permit(layout.kind)
         self._sheet = sheet = read_sheet(table, layout)
         count = len(sheet.numbers) + sheet.filtered_out
-        if rows is not None:
-            sheet.keep([number in rows for number in sheet.numbers])
         if rows is None:
             _check_one_parameter(sheet, layout)
+        else:
+            sheet.keep([number in rows for number in sheet.numbers])
         hold_back_unfinished(sheet, layout)
         merge_visits(sheet, layout, mapping, dictionary)
         refuse_baselines(sheet, layout, mapping)

@@ -4,7 +4,7 @@ import re
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
-from functools import partial
+from functools import cached_property, partial
 from typing import Any
 
 from app.imports import endpoints
@@ -99,20 +99,20 @@ class SeveralEndpoints(ReadFile):
             design, mapping, options, stored=self._stored, permit=permit, opened=(table, mapping), rows=rows
         )
 
+    @cached_property
+    def _known(self) -> Stored:
+        """With the subjects whom this file randomizes."""
+        stored = self._stored
+        new = {record["subject"]: record.get("randomized_on") for record in self.randomizations}
+        return replace(stored, subjects={*stored.subjects, *new}, dates=lambda: {**stored.dates(), **new})
+
     def _read_other(self, name: str) -> FileRecords:
-        design, stored = self._design, self._stored
+        design = self._design
         if name in self._rows and name in self._columns:
             raise Invalid.at("/file", f"The file has both rows and columns for {name!r}. Map one of them to null.")
         alone = design.model_copy(update={"endpoint": design.endpoints[name]})
         mapping = endpoints.for_endpoint(self._mapping, design, name, self._columns.get(name))
-        new = {record["subject"]: record.get("randomized_on") for record in self.randomizations}
-        known = replace(
-            stored,
-            subjects={*stored.subjects, *new},
-            dates=lambda: {**stored.dates(), **new},
-            measures=partial(stored.other_measures, name),
-            times_as_written=bool,
-        )
+        known = replace(self._known, measures=partial(self._stored.other_measures, name), times_as_written=bool)
         with self._naming(name):
             return self._read(
                 alone,

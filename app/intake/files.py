@@ -11,7 +11,7 @@ from app.core.errors import Forbidden
 from app.core.roles import Action, Actor
 from app.core.work import Caller, View, Work
 from app.imports.any_file import read_records
-from app.imports.endpoints import other_fields
+from app.imports.endpoints import BY_FIELD, other_fields
 from app.imports.options import ImportOptions, Kind, Mapping, parse_mapping
 from app.imports.reading import Reading
 from app.imports.safety_layout import KINDS as SAFETY_KINDS
@@ -119,7 +119,7 @@ def mapping_to_show(caller: Caller, options: ImportOptions) -> tuple[Design, Map
     )
     if caller.actor.may("send_outcomes"):
         own |= {*OUTCOME.columns, *ADVERSE_EVENT.columns, *COURSE.columns, *other_fields(view.design)}
-    by_field = {name: getattr(mapping, name) for name in ("columns", "values", "constants", "events")}
+    by_field = {name: getattr(mapping, name) for name in BY_FIELD}
     shown = {name: {field: value for field, value in given.items() if field in own} for name, given in by_field.items()}
     return view.design, mapping if options.mapping is not None else mapping.model_copy(update=shown)
 

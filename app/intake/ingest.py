@@ -85,12 +85,9 @@ def ingest(
 
 def _on_closed_arms(work: Work, rows: Sequence[Randomization]) -> list[str]:
     """Only once the closing is published, and for subjects who are not known to be from before that."""
-    since = {
-        arm: one.published_at[:10]
-        for one in (published(work) if rows and work.state.closed else ())
-        for arm in one.closes
-        if not one.rescinded
-    }
+    if not (rows and work.state.closed):
+        return []
+    since = {arm: one.published_at[:10] for one in published(work) for arm in one.closes if not one.rescinded}
     late = [
         row.subject
         for row in rows

@@ -137,19 +137,16 @@ def entry_of(view: View, look: Look) -> int:
 
 
 def design_of(view: View, look: Look | Review | OpenReview) -> Design:
+    if look.design_version == view.design_version:
+        return view.design
     query = sa.select(designs.c.body).where(designs.c.trial == view.key, designs.c.version == look.design_version)
     return Design.model_validate_json(view.connection.execute(query).scalar_one())
 
 
-def pinned(caller: Caller, look: Look) -> tuple[Taken, Cohort]:
-    """Pinned rows never change, so they are read without the trial's lock, once the read is audited."""
-    with caller.view() as view:
-        row = LookRow._make(view.connection.execute(_revision(view, look.number, look.revision)).one())
-        ledger = whole_ledger(view, before=row.entry, design=design_of(view, look))
-    return row.taken(), Cohort(ledger)
-
-
 def pinned_data(caller: Caller, wanted: Sequence[Look], hypothesis: int = 0) -> Iterator[DataSet]:
+    """Pinned rows never change, so they are read without the trial's lock, once the read is audited."""
     for look in wanted:
-        taken, cohort = pinned(caller, look)
-        yield taken.data(cohort, hypothesis)
+        with caller.view() as view:
+            row = LookRow._make(view.connection.execute(_revision(view, look.number, look.revision)).one())
+            ledger = whole_ledger(view, before=row.entry, design=design_of(view, look))
+        yield row.taken().data(Cohort(ledger), hypothesis)

@@ -55,7 +55,7 @@ def replay_ledger(
     With `final`, a trial that ends short of its plan ends on a final look at all its data. With `overrun`,
     such a look also takes the place of a planned final one. `closings` has the look after which each arm was closed.
     """
-    tested = list(dict.fromkeys(map(ledger.design.arm_of, ledger.design.hypotheses)))
+    tested = ledger.design.tested_arms
     if not set(closings or ()) <= set(tested):
         raise Invalid(f"Only an arm that a hypothesis tests can be closed: {', '.join(tested) or 'none'}.")
     monitor = Monitor(Cohort(ledger), today=today, closed=closings or {})

@@ -49,8 +49,8 @@ def _check_rescinding(request: RecommendationRequest, earlier: list[store.Recomm
 
 
 def _check_closing(work: Work, request: RecommendationRequest, earlier: list[store.Recommendation]) -> None:
-    design, standing = work.design, [one for one in earlier if not one.rescinded_by and one.number != request.rescinds]
-    tested = list(dict.fromkeys(map(design.arm_of, design.hypotheses)))
+    standing = [one for one in earlier if not one.rescinded_by and one.number != request.rescinds]
+    tested = work.design.tested_arms
     closed = {*request.closes, *(arm for one in standing for arm in one.closes)}
     if request.closes and request.recommendation != "modify":
         raise Invalid.at("/closes", "Closing an arm is a change to the trial, so recommend modify.")

@@ -6,6 +6,7 @@ from fastapi import APIRouter, Query
 from pydantic import Field
 
 from app.access.guard import ClosedReader
+from app.core.chain import second_key
 from app.core.database import RowQuery
 from app.core.work import View
 from app.monitoring.design import PRIMARY, Design
@@ -86,9 +87,8 @@ Subject = Annotated[str | None, Query(pattern=ONE_LINE, max_length=128)]
 def _versions(view: View, table: sa.Table, subject: str | None, all_versions: bool) -> RowQuery:
     query = view.select(table) if all_versions else current(view, table)
     query = query if subject is None else query.where(table.c.subject == subject)
-    return query.order_by(
-        *(table.c[name] for name in ("arrival", "subject", "id", "endpoint", "version") if name in table.c)
-    )
+    first = (table.c[name] for name in ("arrival", "subject") if name in table.c)
+    return query.order_by(*first, *second_key(table), table.c.version)
 
 
 @router.get("/randomizations")

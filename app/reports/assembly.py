@@ -51,10 +51,10 @@ def _next_look_notices(view: View) -> list[str]:
     return hold_notice(state.hold) + waits * bool(state.paused and state.target) + unfilled
 
 
-def closed_for(caller: Caller, number: int | None, purpose: str) -> Document:
+def closed_for(caller: Caller, number: int | None) -> Document:
     """Look `number` as it stood, or the latest. Before the first look: the conduct and the planned bounds."""
     caller.actor.require("read_closed")
-    with caller.closed_read(purpose, look=number) as work:
+    with caller.closed_read("report", look=number) as work:
         facts = ClosedFacts.of(work, number)
     return facts.document(caller)
 

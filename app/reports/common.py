@@ -21,7 +21,7 @@ METHOD = (
 
 def open_design(design: Design) -> list[tuple[str, str]]:
     arms, plan = design.arms, design.schedule
-    tested = ", ".join(arm for arm in [arms.treatment, *arms.other] if arm not in design.uncounted_arms)
+    tested = ", ".join(arm for arm in design.counted_shares if arm != arms.control)
     others = f"; with no test of efficacy: {', '.join(design.uncounted_arms)}" if design.uncounted_arms else ""
     percents = ", ".join(f"{t:.0%}" for t in plan.fractions)
     return [

@@ -22,9 +22,6 @@ def effect_section(design: Design, looks: Sequence[Look]) -> Section | None:
     last, latest = found[-1]
     sided = "one-sided" if design.boundary.sides == 1 else "two-sided"
 
-    def repeated_p(value: float | None) -> str:
-        return "≥0.50" if value == 0.5 else p_value(value)
-
     def own_level(effect: Effect) -> str:
         return f" ({wording.repeated_level(effect)})" * bool(effect.repeated and own_levels)
 
@@ -36,7 +33,7 @@ def effect_section(design: Design, looks: Sequence[Look]) -> Section | None:
             [
                 str(look.number),
                 estimate(effect, effect.estimate),
-                *(interval(effect, effect.repeated) + own_level(effect), repeated_p(look.repeated_p.value)),
+                *(interval(effect, effect.repeated) + own_level(effect), wording.repeated_p(look.repeated_p.value)),
                 *(interval(effect, effect.nominal), p_value(look.p_nominal)),
             ]
         )

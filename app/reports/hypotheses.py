@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from app.monitoring.design import Design, Hypothesis
+from app.monitoring.design.hypotheses import reached_from
 from app.monitoring.look import agreement
 from app.monitoring.look.results import RATIOS, Look, Tested
 from app.reports import graph, wording
@@ -11,7 +12,7 @@ from app.reports.bounds import bound_text, monitoring_section
 from app.reports.document import Block, Chart, Facts, Headline, Section, State, Table, Text
 from app.reports.effects import effect_section, power_section, supportive_section
 from app.reports.outcomes import arms_table
-from app.reports.wording import NONE, number, p_value
+from app.reports.wording import NONE, number
 
 RULE = (
     "A hypothesis is rejected when its repeated p-value is at most the alpha that it holds. It then passes that alpha "
@@ -42,10 +43,8 @@ def _shown(alone: Design, on: str, *, benefit: bool = True) -> str:
 
 
 def _within_reach(look: Look) -> set[str]:
-    reached = {one.name for one in look.hypotheses if one.state == "testing"}
-    for _ in look.hypotheses:
-        reached |= {name for one in look.hypotheses if one.name in reached for name in one.passes}
-    return reached
+    testing = (one.name for one in look.hypotheses if one.state == "testing")
+    return reached_from(testing, {one.name: one.passes for one in look.hypotheses})
 
 
 def sentence(design: Design, hypothesis: Hypothesis, look: Look, one: Tested) -> str:
@@ -54,12 +53,12 @@ def sentence(design: Design, hypothesis: Hypothesis, look: Look, one: Tested) ->
         effect and effect.repeated and agreement.side_of(alone, effect, effect.repeated, effect.measure in RATIOS) < 0
     )
     also = f" Its repeated interval has {alone.arms.treatment} doing worse than {alone.arms.control} throughout."
-    return _verdict(design, hypothesis, look, one) + also * bool(worse and one.state != "harm")
+    return _verdict(alone, wording.on_endpoint(design, hypothesis), look, one) + also * bool(
+        worse and one.state != "harm"
+    )
 
 
-def _verdict(design: Design, hypothesis: Hypothesis, look: Look, one: Tested) -> str:
-    alone = design.alone(hypothesis)
-    on = wording.on_endpoint(design, hypothesis)
+def _verdict(alone: Design, on: str, look: Look, one: Tested) -> str:
     aim = _shown(alone, on)
     if one.rejected:
         shown = _shown(alone, on, benefit=one.state == "benefit")
@@ -141,7 +140,7 @@ def overview_table(design: Design, look: Look) -> Table:
             f"{one.awaited:,}",
             number(one.z),
             bound_text(design.alone(own), one.boundary),
-            "≥0.50" if one.repeated_p == 0.5 else p_value(one.repeated_p),
+            wording.repeated_p(one.repeated_p),
             _alpha(one.alpha),
             ", ".join(f"{name} ({share:.3g})" for name, share in one.passes.items())
             if len(one.passes) <= 4

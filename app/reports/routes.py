@@ -19,7 +19,7 @@ def read_report(caller: OpenReader, number: Ordinal, audience: Audience = "open"
     """The open report is for every role, and the closed one for the committee and the statistician."""
     from app.reports.pdf import render_pdf  # large, and not needed until a report is
 
-    document = closed_for(caller, number, "report") if audience == "closed" else open_for(caller, number)
+    document = closed_for(caller, number) if audience == "closed" else open_for(caller, number)
     return download(render_pdf(document), "application/pdf", f"{caller.trial_id}-look-{number}-{audience}.pdf")
 
 

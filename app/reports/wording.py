@@ -64,6 +64,10 @@ def p_value(value: float | None) -> str:
     return "<0.0001" if value < 0.0001 else f"{value:.4f}" if value < 0.1 else f"{value:.2f}"
 
 
+def repeated_p(value: float | None) -> str:
+    return "≥0.50" if value == 0.5 else p_value(value)
+
+
 def advice(recommendation: str, closes: Sequence[str]) -> str:
     return ADVICE[recommendation] + f": close {', '.join(closes)}" * bool(closes)
 

@@ -148,7 +148,7 @@ def _chunk(design: Design, scenario: Scenario, truth: Truth, size: int, rng: np.
 
 def tested_part(design: Design) -> Design:
     """What is simulated: the tested arms, adjusted for centre alone."""
-    shares = {arm: share for arm, share in design.shares.items() if arm not in design.uncounted_arms}
+    shares = design.counted_shares
     plain: dict[str, Any] = design.model_dump() | {
         "allocation": list(shares.values()),
         "adjustment": {"method": design.adjustment.method},
@@ -164,8 +164,8 @@ def tested_part(design: Design) -> Design:
 def simulate_family(
     design: Design, scenario: Scenario, truth: Truth, *, trials: int, seed: int, runner: Runner
 ) -> FamilyStudy:
-    plain, size = tested_part(design), scenario.size_in(tested_part(design))
-    effects = truth.effects_in(plain, scenario)
+    plain = tested_part(design)
+    size, effects = scenario.size_in(plain), truth.effects_in(plain, scenario)
     chunk = chunk_size(size, scenario.centers)
     found = np.concatenate(runner.run(partial(_chunk, plain, scenario, truth), trials=trials, chunk=chunk, seed=[seed]))
     true = [effects[plain.arm_of(one), one.endpoint] for one in plain.hypotheses]

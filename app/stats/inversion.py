@@ -28,14 +28,11 @@ class Inversion:
     """
 
     def __init__(self, moments: Moments, *, unit: float, reach: float, precision: float, infinite: int = 0) -> None:
-        self._moments, self.infinite = cache(moments), infinite
+        self.moments, self.infinite = cache(moments), infinite
         self._unit, self._reach, self.tolerance = unit, reach, precision * unit
 
-    def moments(self, effect: float) -> tuple[float, float]:
-        return self._moments(effect)
-
     def z(self, effect: float) -> float:
-        score, variance = self._moments(effect)
+        score, variance = self.moments(effect)
         return score / variance**0.5 if variance > 0 else 0.0
 
     def effect_at(self, z: float) -> float | None:
@@ -70,8 +67,8 @@ class Inversion:
 
     def drift_per_effect(self) -> float:
         """E z for one unit of effect, near the null. Its square is the information."""
-        slope = (self._moments(-self._unit)[0] - self._moments(self._unit)[0]) / (2 * self._unit)
-        return slope / self._moments(0.0)[1] ** 0.5
+        slope = (self.moments(-self._unit)[0] - self.moments(self._unit)[0]) / (2 * self._unit)
+        return slope / self.moments(0.0)[1] ** 0.5
 
 
 def shift(fit: Fit, null: Statistic) -> Inversion:

@@ -63,7 +63,7 @@ def amend(work: Work, amendment: Amendment) -> None:
         return
     if work.state.target is None:
         raise Conflict("The looks have ended, so the design can no longer be amended.")
-    if gone := set(work.state.closed_arms) - set(map(design.arm_of, design.hypotheses)):
+    if gone := set(work.state.closed_arms) - set(design.tested_arms):
         raise Conflict(
             f"The committee has closed {', '.join(sorted(gone))}. Keep its hypotheses, or rescind that first."
         )

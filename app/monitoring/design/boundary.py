@@ -7,7 +7,7 @@ from typing import Annotated, Literal, Self
 
 import numpy as np
 from pydantic import ConfigDict, Field, model_validator
-from scipy.special import ndtri
+from scipy.special import ndtr, ndtri
 
 from app.monitoring.fields import MAX_LOOKS, Model, Number, Sides, wrong
 from app.stats import boundaries
@@ -94,6 +94,10 @@ class Boundary(Model):
     def nominal_critical(self) -> float:
         """The bound of a trial with one look."""
         return -float(ndtri(self.alpha / self.sides))
+
+    def nominal_p(self, benefit: float) -> float:
+        """Of a z that is positive for benefit, with no allowance for the looks."""
+        return float(ndtr(-benefit) if self.sides == 1 else 2 * ndtr(-abs(benefit)))
 
     @property
     def confidence(self) -> float:

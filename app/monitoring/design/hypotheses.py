@@ -1,6 +1,6 @@
 """The hypotheses of a trial that tests several, or one against a margin, and the endpoints besides the primary."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Annotated
 
 from pydantic import Field
@@ -73,11 +73,17 @@ def check_margin(endpoint: Endpoint, margin: float, *where: str | int) -> None:
         raise wrong(detail, *where)
 
 
+def reached_from(holders: Iterable[str], passes: Mapping[str, Mapping[str, float]]) -> set[str]:
+    """These, and all that their weight can come to along each hypothesis's edges."""
+    reached = set(holders)
+    for _ in passes:
+        reached |= {name for holder in reached for name, share in passes[holder].items() if share}
+    return reached
+
+
 def unreachable(hypotheses: Sequence[Hypothesis]) -> list[str]:
     """Those that no weight can ever reach."""
-    reached = {one.name for one in hypotheses if one.weight}
-    for _ in hypotheses:
-        reached |= {name for one in hypotheses if one.name in reached for name, share in one.passes.items() if share}
+    reached = reached_from((one.name for one in hypotheses if one.weight), {one.name: one.passes for one in hypotheses})
     return [one.name for one in hypotheses if one.name not in reached]
 
 

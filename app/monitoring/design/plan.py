@@ -226,6 +226,17 @@ class Design(Model):
         named = {one.arm for one in self.hypotheses}
         return [arm for arm in self.arms.other if arm not in named]
 
+    @property
+    def counted_shares(self) -> dict[str, int]:
+        """Of the allocation, for the arms that do count."""
+        uncounted = self.uncounted_arms
+        return {arm: share for arm, share in self.shares.items() if arm not in uncounted}
+
+    @property
+    def tested_arms(self) -> list[str]:
+        """Those that a hypothesis compares with control, and that so can be closed."""
+        return list(dict.fromkeys(map(self.arm_of, self.hypotheses)))
+
     def alone(self, hypothesis: Hypothesis, alpha: float = 0.0) -> "Design":
         """The two-arm design that tests just this hypothesis, at this alpha or else at the whole of it."""
         arm, control, shares = self.arm_of(hypothesis), self.arms.control, self.shares

@@ -34,15 +34,19 @@ def follow_up_completeness(cohort: Cohort, selection: Selection) -> float | None
     return holds.completeness(cohort.roll, day) if day and cohort.design.endpoint.timed else None
 
 
+def incomplete_follow_up(share: float, of: str = "") -> str:
+    return (
+        f"Only {holds.percent(share, limit=WARNING_COMPLETENESS)} of the possible follow-up{of} is on file. Where "
+        "events are reported sooner than survival, the risks look higher than they are."
+    )
+
+
 def warnings(cohort: Cohort, selection: Selection, *, final: bool) -> list[str]:
     """They depend on no arm and no result, so they can be shown before the look is taken."""
     design, counts, found = cohort.design, account(cohort, selection), list(selection.concerns)
     share = follow_up_completeness(cohort, selection)
     if share is not None and holds.HOLDING_COMPLETENESS <= share < WARNING_COMPLETENESS:
-        found.append(
-            f"Only {holds.percent(share, limit=WARNING_COMPLETENESS)} of the possible follow-up is on file. Where "
-            "events are reported sooner than survival, the risks look higher than they are."
-        )
+        found.append(incomplete_follow_up(share))
     if final and (counts.left_out or counts.awaited):
         parts = [f"{counts.left_out:,} have an outcome that it leaves out"] * bool(counts.left_out)
         parts += [f"{counts.awaited:,} are awaited"] * bool(counts.awaited)

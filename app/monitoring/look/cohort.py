@@ -51,7 +51,7 @@ class Cohort:
             )
         self.block = encode((r.stratum, r.block) if design.block_size else r.stratum for r in placed)
         self.treated: Bools = roll.on_arms(design.arms.treatment)[own]
-        self.paired: Bools = roll.on_arms(design.arms.treatment, design.arms.control)[own]
+        self.paired: Bools = roll.paired_for(design.arms.treatment)[own]
         self.event_day: Ints = self.day + np.where(self.event, self.measure, 0).astype(np.intp)
         self.everyone: Bools = np.ones(len(subjects), dtype=bool)
         self.places = np.zeros(levels(self.block), dtype=np.intp)
@@ -75,12 +75,10 @@ class Cohort:
         return self._endpoints[name]
 
     def comparing(self, design: Design, closed: Collection[str]) -> "Cohort":
-        """With that design's treatment against control. A closed arm has only the controls of its own time."""
+        """With that design's treatment against control."""
         view, arm, own = copy.copy(self), design.arms.treatment, slice(len(self.arrival))
         view.design, view.treated = design, self.roll.on_arms(arm)[own]
-        view.paired = self.roll.on_arms(arm, design.arms.control)[own]
-        if arm in closed:
-            view.paired &= self.roll.concurrent_with(arm)[own]
+        view.paired = self.roll.paired_for(arm, closed)[own]
         return view
 
     def subjects_of(self, selection: Selection) -> Ints:

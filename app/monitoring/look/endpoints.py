@@ -6,7 +6,7 @@ import numpy as np
 
 from app.monitoring.design import Design, Hypothesis
 from app.monitoring.look import holds
-from app.monitoring.look.accounting import WARNING_COMPLETENESS
+from app.monitoring.look.accounting import WARNING_COMPLETENESS, incomplete_follow_up
 from app.monitoring.look.cohort import NO_DATE, Cohort, Selection
 from app.monitoring.look.dataset import DataSet
 from app.monitoring.look.results import ArmOutcomes, EndpointSummary
@@ -32,10 +32,7 @@ def _awaited(cohort: Cohort, selection: Selection, endpoint: str) -> Bools:
 
 
 def count_awaited(cohort: Cohort, selection: Selection, hypothesis: Hypothesis, closed: Collection[str]) -> int:
-    roll, arm = cohort.on_endpoint(hypothesis.endpoint).roll, cohort.design.arm_of(hypothesis)
-    compared = roll.on_arms(arm, cohort.design.arms.control)
-    if arm in closed:
-        compared &= roll.concurrent_with(arm)
+    compared = cohort.on_endpoint(hypothesis.endpoint).roll.paired_for(cohort.design.arm_of(hypothesis), closed)
     return int((_awaited(cohort, selection, hypothesis.endpoint) & compared).sum())
 
 
@@ -74,8 +71,5 @@ def warnings(cohort: Cohort, selection: Selection, *, final: bool) -> list[str]:
             without = " Its hypotheses are tested without them" + ", for the last time" * final + "."
             found.append(f"{name!r} is awaited for {awaited:,} of the look's {count:,} subjects." + without * tested)
         if (share := _completeness(cohort, selection, name)) is not None and share < WARNING_COMPLETENESS:
-            found.append(
-                f"Only {holds.percent(share, limit=WARNING_COMPLETENESS)} of the possible follow-up for {name!r} is on "
-                "file. Where events are reported sooner than survival, the risks look higher than they are."
-            )
+            found.append(incomplete_follow_up(share, f" for {name!r}"))
     return found

@@ -5,8 +5,6 @@ from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
-from scipy.special import ndtr
-
 from app.monitoring.design import Design
 from app.monitoring.design.boundary import finite
 from app.monitoring.design.hypotheses import graph_of
@@ -132,7 +130,7 @@ class _Fresh(_Evidence):
         spending = rule.spending(self.design.schedule.fractions)
         self.figures |= {
             "correlation": correlation,
-            "p_nominal": float(ndtr(-benefit) if rule.sides == 1 else 2 * ndtr(-abs(z))),
+            "p_nominal": rule.nominal_p(benefit),
             "repeated_p": inference.repeated_p(
                 benefit, spending, [*times, time], [*correlations, correlation or 1.0], sides=rule.sides
             ),

@@ -5,7 +5,6 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
-from scipy.special import ndtr
 
 from app import __version__
 from app.monitoring.design import Design
@@ -267,7 +266,7 @@ def _verdict(
         "decision": decision,
         "boundary": finite(position.bound),
         "futility_boundary": finite(direction * futility[0]),
-        "p_nominal": float(ndtr(-benefit) if design.boundary.sides == 1 else 2 * ndtr(-abs(z))),
+        "p_nominal": design.boundary.nominal_p(benefit),
         "correlation": correlation,
         "alpha_spent": position.spent,
         "effect": estimates.effect(position.bound),

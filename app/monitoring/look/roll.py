@@ -1,6 +1,6 @@
 """Everyone who has been randomized, with an outcome or without, as columns."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from functools import cached_property
 
 import numpy as np
@@ -43,7 +43,12 @@ class Roll:
     def on_arms(self, *arms: str) -> Bools:
         return np.array([name in arms for name in self.design.arms.names])[self._arm]
 
-    def concurrent_with(self, arm: str) -> Bools:
+    def paired_for(self, arm: str, closed: Collection[str] = ()) -> Bools:
+        """On this arm or on control. A closed arm has only the controls of its own time."""
+        paired = self.on_arms(arm, self.design.arms.control)
+        return paired & self._concurrent_with(arm) if arm in closed else paired
+
+    def _concurrent_with(self, arm: str) -> Bools:
         """Randomized no later than the arm's last subject, or in a block with one of its subjects."""
         own = self.on_arms(arm)
         found = self.rank <= self.rank[own].max(initial=-1)

@@ -104,9 +104,8 @@ def _accrual_words(pace: Pace | None) -> str:
 def forecast(people: Population, looks_taken: int, targets: Sequence[int]) -> Forecast:
     """`targets` are those of the planned looks that remain."""
     design = people.design
-    counted = np.array(
-        [not design.schedule_depends_on_arms or r.arm not in design.uncounted_arms for r in people.placed], dtype=bool
-    )
+    left_out = design.uncounted_arms if design.schedule_depends_on_arms else []
+    counted = np.array([row.arm not in left_out for row in people.placed], dtype=bool)
     counted &= ~(people.entered > people.today)
     numbers = dict(zip(targets, range(looks_taken + 1, looks_taken + 1 + len(targets)), strict=True))
     wanted = list(dict.fromkeys([*targets[:1], *targets[-1:]]))

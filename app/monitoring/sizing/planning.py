@@ -114,7 +114,7 @@ class _Sizer:
         self.effect = effect_to_detect(design, assumed.effect)
         self.assumed, self.fixed = assumed, fixed_size(design, assumed, self.effect)
         shares, plan = whole.shares, whole.schedule
-        self.step = sum(share for arm, share in shares.items() if arm not in whole.uncounted_arms)
+        self.step = sum(whole.counted_shares.values())
         pair = sum(design.allocation[:2])
         # The subjects of the two arms for each unit of the schedule, and all the tested arms' for each of those.
         self.per_unit, self.all_arms = pair / self.step, self.step / pair

@@ -60,7 +60,7 @@ def _pooled(cohort: Cohort, effect: float) -> tuple[dict[str, Any], float | None
         return {"control_shares": np.bincount(values.astype(int), minlength=len(endpoint.levels)).tolist()}, None
     if endpoint.timed:
         return _pooled_times(cohort, values, roll.event[known], roll.over[known], roll.day[known])
-    shares = {arm: share for arm, share in design.shares.items() if arm not in design.uncounted_arms}
+    shares = design.counted_shares
     rate = float(values.mean())
     control = rate - effect * (1 - shares[design.arms.control] / sum(shares.values()))
     if not (0 < control < 1 and 0 < control + effect < 1):

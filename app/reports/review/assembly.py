@@ -3,8 +3,9 @@
 from dataclasses import replace
 
 from app.core.memo import DOCUMENTS
-from app.core.work import Caller
+from app.core.work import Caller, View
 from app.looks import store as looks
+from app.monitoring.look.results import Look
 from app.monitoring.review.coding import coded
 from app.monitoring.review.results import OpenReview, Review
 from app.reports import aftermath
@@ -25,15 +26,8 @@ def stored_review(
     named = arms == "named"
     with caller.view() as view:
         notices = [f"It was voided because: {why}" for n, why in store.void_reasons(view).items() if n == number]
-        history = looks.history(view) if review.efficacy else []
-        stands = review.efficacy is not None and history[: review.look] == review.efficacy.looks
-        if review.efficacy and not stands:
-            notices.append(f"Look {review.look}, whose efficacy this review shows, has since been voided.")
-        look = review.efficacy.looks[-1] if review.efficacy and stands and named else None
-        if look and look != history[-1]:
-            notices.append(f"This review shows look {look.number}. The latest is look {len(history)}.")
-        elif look:
-            notices += aftermath.plan_notices(view, look, looks.design_of(view, look))
+        look, about_look = _standing_look(view, review, named=named)
+        notices += about_look
         voided = looks.voided(view) if review.efficacy and named else []
         known = {(rule.name, rule.arm) for rule in review.rules if rule.signal}
         if named and signals.standing(view).keys() - known:
@@ -51,10 +45,25 @@ def stored_review(
     return shown, document
 
 
+def _standing_look(view: View, review: Review, *, named: bool) -> tuple[Look | None, list[str]]:
+    """The look that its reader is shown, if that still counts, and what has happened to the trial since."""
+    if not review.efficacy:
+        return None, []
+    history, look = looks.history(view), review.efficacy.looks[-1]
+    if history[: review.look] != review.efficacy.looks:
+        return None, [f"Look {review.look}, whose efficacy this review shows, has since been voided."]
+    if not named:
+        return None, []
+    if look != history[-1]:
+        return look, [f"This review shows look {look.number}. The latest is look {len(history)}."]
+    return look, aftermath.plan_notices(view, look, looks.design_of(view, look))
+
+
 def _document(caller: Caller, review: Review | OpenReview, audience: str, *, whole: bool) -> Document:
-    with caller.view() as view:
-        design = looks.design_of(view, review)
-    if whole:
-        return review_document(design, review, whole=True)
-    key = ("review", audience, view.id, review.number, review.frozen_at, review.voided)
-    return DOCUMENTS.get(key, lambda: review_document(design, review))
+    def draw() -> Document:
+        with caller.view() as view:
+            design = looks.design_of(view, review)
+        return review_document(design, review, whole=whole)
+
+    key = ("review", audience, caller.trial_id, review.number, review.frozen_at, review.voided)
+    return draw() if whole else DOCUMENTS.get(key, draw)
