@@ -10,18 +10,18 @@ from fastapi_offline import FastAPIOffline
 from starlette.exceptions import HTTPException
 from starlette.middleware.cors import CORSMiddleware
 
-from app import __version__
-from app.access import routes as access
-from app.access.provider import Provider
-from app.access.refusals import on_the_trail
-from app.access.tokens import ensure_administrator
-from app.alerts import routes as alerts
-from app.alerts.expiry import warn_of_expiry
-from app.alerts.worker import Worker
-from app.conduct import routes as conduct
-from app.core.logs import configure_logging, log
-from app.core.schema import open_database
-from app.dashboard import (
+from . import __version__
+from .access import routes as access
+from .access.provider import Provider
+from .access.refusals import on_the_trail
+from .access.tokens import ensure_administrator
+from .alerts import routes as alerts
+from .alerts.expiry import warn_of_expiry
+from .alerts.worker import Worker
+from .conduct import routes as conduct
+from .core.logs import configure_logging, log
+from .core.schema import open_database
+from .dashboard import (
     administration,
     alerting,
     amending,
@@ -34,30 +34,30 @@ from app.dashboard import (
     signing_in,
     uploading,
 )
-from app.dashboard import undoing as undoing_forms
-from app.dashboard.rendering import problem_page
-from app.evidence import routes as evidence
-from app.evidence import trail as audit
-from app.imports.table import MAX_BYTES
-from app.intake import file_routes as imports
-from app.intake import routes as intake
-from app.intake import undo_routes as undoing
-from app.looks import routes as looks
-from app.looks.schedule import recheck_holds
-from app.operations import health, openapi
-from app.operations.chores import hourly
-from app.recommendations import routes as recommendations
-from app.records import routes as records
-from app.reports import routes as reports
-from app.reviews import routes as reviews
-from app.settings import Settings, load_settings
-from app.trials import routes as trials
-from app.trials import sizing
-from app.web.metrics import Metrics
-from app.web.middleware import EXPIRY_HEADER, MIB, Envelope
-from app.web.problems import respond
-from app.web.services import Services
-from app.web.throttle import Throttle
+from .dashboard import undoing as undoing_forms
+from .dashboard.rendering import problem_page
+from .evidence import routes as evidence
+from .evidence import trail as audit
+from .imports.table import MAX_BYTES
+from .intake import file_routes as imports
+from .intake import routes as intake
+from .intake import undo_routes as undoing
+from .looks import routes as looks
+from .looks.schedule import recheck_holds
+from .operations import health, openapi
+from .operations.chores import hourly
+from .recommendations import routes as recommendations
+from .records import routes as records
+from .reports import routes as reports
+from .reviews import routes as reviews
+from .settings import Settings, load_settings
+from .trials import routes as trials
+from .trials import sizing
+from .web.metrics import Metrics
+from .web.middleware import EXPIRY_HEADER, MIB, Envelope
+from .web.problems import respond
+from .web.services import Services
+from .web.throttle import Throttle
 
 API = (
     *(trials, sizing, conduct, access, intake, records, imports, undoing, looks, reviews, reports),

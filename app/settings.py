@@ -6,7 +6,7 @@ from urllib.parse import urlsplit
 from pydantic import BeforeValidator, Field, SecretStr, ValidationError, ValidationInfo, field_validator
 from pydantic_settings import BaseSettings, NoDecode, SettingsConfigDict
 
-from app.monitoring.errors import Fault, Invalid
+from .monitoring.errors import Fault, Invalid
 
 
 def _split(value: Any) -> Any:

@@ -11,14 +11,14 @@ import anyio
 from fastapi import Depends, Header, Path, Request
 from fastapi.security import HTTPAuthorizationCredentials, HTTPBearer
 
-from app.access import tokens
-from app.access.tables import tokens as token_table
-from app.core.errors import Forbidden, NotFound, Unauthenticated
-from app.core.roles import Action, Actor
-from app.core.work import Caller
-from app.monitoring.design import TRIAL_ID
-from app.monitoring.fields import MAX_TEXT
-from app.web.services import Services, services
+from ..core.errors import Forbidden, NotFound, Unauthenticated
+from ..core.roles import Action, Actor
+from ..core.work import Caller
+from ..monitoring.design import TRIAL_ID
+from ..monitoring.fields import MAX_TEXT
+from ..web.services import Services, services
+from . import tokens
+from .tables import tokens as token_table
 
 # A token this long is taken to be beyond guessing, so someone else's failures never lock it out.
 UNGUESSABLE = 20

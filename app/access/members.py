@@ -9,16 +9,16 @@ from typing import Annotated, Any, NamedTuple
 import sqlalchemy as sa
 from pydantic import AfterValidator, ConfigDict, Field
 
-from app.access import tokens as credentials
-from app.access.tables import tokens
-from app.core import clock
-from app.core.database import Database, RowQuery
-from app.core.errors import Forbidden
-from app.core.roles import Actor, TrialRole
-from app.core.work import Caller, View, Work
-from app.monitoring.errors import Conflict
-from app.monitoring.fields import MailAddress, Model
-from app.settings import Settings
+from ..core import clock
+from ..core.database import Database, RowQuery
+from ..core.errors import Forbidden
+from ..core.roles import Actor, TrialRole
+from ..core.work import Caller, View, Work
+from ..monitoring.errors import Conflict
+from ..monitoring.fields import MailAddress, Model
+from ..settings import Settings
+from . import tokens as credentials
+from .tables import tokens
 
 ANOTHER_ACCOUNT = (
     "Your address was first used here by another account. If it is yours now, ask the administrator to remove it "

@@ -6,13 +6,13 @@ from contextlib import contextmanager
 from functools import cached_property
 from typing import Any
 
-from app.access.members import Person
-from app.core.chain import canonical
-from app.core.errors import Forbidden, Unauthenticated
-from app.core.logs import log_failure
-from app.monitoring.errors import Refusal
-from app.monitoring.fields import Model
-from app.settings import Settings
+from ..core.chain import canonical
+from ..core.errors import Forbidden, Unauthenticated
+from ..core.logs import log_failure
+from ..monitoring.errors import Refusal
+from ..monitoring.fields import Model
+from ..settings import Settings
+from .members import Person
 
 CALLBACK = "/sign-in/callback"
 TIMEOUT_SECONDS = 15

@@ -9,15 +9,15 @@ from contextlib import suppress
 import sqlalchemy as sa
 from starlette.requests import Request
 
-from app.access.tables import tokens
-from app.core import clock
-from app.core.database import Database
-from app.core.errors import NotFound
-from app.core.roles import Actor
-from app.core.work import Caller
-from app.monitoring.design import TRIAL_ID
-from app.web.problems import Problem
-from app.web.services import services
+from ..core import clock
+from ..core.database import Database
+from ..core.errors import NotFound
+from ..core.roles import Actor
+from ..core.work import Caller
+from ..monitoring.design import TRIAL_ID
+from ..web.problems import Problem
+from ..web.services import services
+from .tables import tokens
 
 EACH_AN_HOUR = 50
 WITHHELD = " This token has been refused too often in this hour, so the records are not listed."

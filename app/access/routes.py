@@ -1,8 +1,8 @@
 from fastapi import APIRouter
 
-from app.access import members, tokens
-from app.access.guard import TrialAdministrator
-from app.web.paging import Id, Page, Paging
+from ..web.paging import Id, Page, Paging
+from . import members, tokens
+from .guard import TrialAdministrator
 
 router = APIRouter(prefix="/v1/trials/{trial_id}", tags=["tokens"])
 

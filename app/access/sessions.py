@@ -6,13 +6,13 @@ import secrets
 
 import sqlalchemy as sa
 
-from app.access.members import Person
-from app.access.tables import person_sessions, sessions, tokens
-from app.access.tokens import UnknownToken, actor_where, fingerprint
-from app.core import clock
-from app.core.database import Database
-from app.core.errors import Unauthenticated
-from app.core.roles import Actor
+from ..core import clock
+from ..core.database import Database
+from ..core.errors import Unauthenticated
+from ..core.roles import Actor
+from .members import Person
+from .tables import person_sessions, sessions, tokens
+from .tokens import UnknownToken, actor_where, fingerprint
 
 PERSONAL = "person."  # no other cookie has a full stop
 ENDED = "Your session has ended. Sign in again."

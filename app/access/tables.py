@@ -1,6 +1,6 @@
 import sqlalchemy as sa
 
-from app.core.database import metadata, required
+from ..core.database import metadata, required
 
 tokens = sa.Table(
     "tokens",

@@ -8,16 +8,16 @@ from typing import Annotated, Any
 import sqlalchemy as sa
 from pydantic import AfterValidator, AwareDatetime, ConfigDict, Field
 
-from app.access.tables import sessions, tokens
-from app.core import clock
-from app.core.database import Database, RowQuery, heartbeat
-from app.core.errors import NotFound, Unauthenticated
-from app.core.roles import OPERATOR, Actor, TrialRole
-from app.core.tables import trials
-from app.core.work import Caller, View, Work, locked
-from app.monitoring.errors import Conflict
-from app.monitoring.fields import Model, Name
-from app.settings import Settings
+from ..core import clock
+from ..core.database import Database, RowQuery, heartbeat
+from ..core.errors import NotFound, Unauthenticated
+from ..core.roles import OPERATOR, Actor, TrialRole
+from ..core.tables import trials
+from ..core.work import Caller, View, Work, locked
+from ..monitoring.errors import Conflict
+from ..monitoring.fields import Model, Name
+from ..settings import Settings
+from .tables import sessions, tokens
 
 WARNING_SECONDS = 14 * 86_400
 

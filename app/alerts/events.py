@@ -6,15 +6,15 @@ from typing import Any, Literal
 
 import sqlalchemy as sa
 
-from app.access.tables import tokens
-from app.access.tokens import new_id
-from app.alerts.queue import live_subscriptions
-from app.alerts.subscribing import destination
-from app.alerts.tables import alerts, subscriptions
-from app.core import clock
-from app.core.chain import canonical
-from app.core.sight import Sight, open_sight
-from app.core.work import Work
+from ..access.tables import tokens
+from ..access.tokens import new_id
+from ..core import clock
+from ..core.chain import canonical
+from ..core.sight import Sight, open_sight
+from ..core.work import Work
+from .queue import live_subscriptions
+from .subscribing import destination
+from .tables import alerts, subscriptions
 
 Event = Literal[
     "look.due",

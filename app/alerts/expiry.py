@@ -2,15 +2,15 @@
 
 import sqlalchemy as sa
 
-from app.access.tables import tokens
-from app.access.tokens import WARNING_SECONDS, with_trials
-from app.alerts.events import Event, enqueue, subscribers
-from app.core import clock
-from app.core.database import Database
-from app.core.roles import SCHEDULE
-from app.core.tables import trials
-from app.core.work import Caller
-from app.settings import Settings
+from ..access.tables import tokens
+from ..access.tokens import WARNING_SECONDS, with_trials
+from ..core import clock
+from ..core.database import Database
+from ..core.roles import SCHEDULE
+from ..core.tables import trials
+from ..core.work import Caller
+from ..settings import Settings
+from .events import Event, enqueue, subscribers
 
 TOLD_OF_OTHERS = ("administrator", "statistician")
 

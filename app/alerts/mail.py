@@ -9,8 +9,8 @@ from email import policy
 from email.message import EmailMessage
 from email.utils import formatdate
 
-from app.alerts.queue import Attempt, Delivery
-from app.settings import Settings
+from ..settings import Settings
+from .queue import Attempt, Delivery
 
 # Any server takes this, whether or not it offers 8BITMIME.
 SEVEN_BIT = policy.SMTP.clone(cte_type="7bit")

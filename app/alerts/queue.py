@@ -11,12 +11,12 @@ from typing import Any, NamedTuple
 
 import sqlalchemy as sa
 
-from app.access.tables import tokens
-from app.access.tokens import in_force
-from app.alerts.tables import alerts, attempts, subscriptions
-from app.core import clock
-from app.core.database import Database, RowQuery
-from app.core.tables import trials
+from ..access.tables import tokens
+from ..access.tokens import in_force
+from ..core import clock
+from ..core.database import Database, RowQuery
+from ..core.tables import trials
+from .tables import alerts, attempts, subscriptions
 
 LONGEST_WAIT_SECONDS = 3 * 3600
 RETRY_FOR_SECONDS = 7 * 86_400

@@ -5,14 +5,14 @@ from collections.abc import Sequence
 import sqlalchemy as sa
 from pydantic import Field
 
-from app.access.tables import tokens
-from app.access.tokens import ends_soon
-from app.alerts.queue import RESULTS, live_subscriptions
-from app.alerts.tables import alerts, subscriptions
-from app.core.database import RowQuery
-from app.core.tables import trials
-from app.core.work import View
-from app.monitoring.fields import Model
+from ..access.tables import tokens
+from ..access.tokens import ends_soon
+from ..core.database import RowQuery
+from ..core.tables import trials
+from ..core.work import View
+from ..monitoring.fields import Model
+from .queue import RESULTS, live_subscriptions
+from .tables import alerts, subscriptions
 
 
 class Reach(Model):

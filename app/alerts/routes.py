@@ -4,16 +4,16 @@ from typing import Any
 import sqlalchemy as sa
 from fastapi import APIRouter
 
-from app.access.guard import ClosedReader, OpenReader
-from app.alerts import subscribing
-from app.alerts.reach import Reach, reach
-from app.alerts.tables import alerts, attempts
-from app.core import clock
-from app.core.errors import NotFound
-from app.core.work import Work
-from app.monitoring.errors import Conflict
-from app.monitoring.fields import Model
-from app.web.paging import Id, Page, Paging
+from ..access.guard import ClosedReader, OpenReader
+from ..core import clock
+from ..core.errors import NotFound
+from ..core.work import Work
+from ..monitoring.errors import Conflict
+from ..monitoring.fields import Model
+from ..web.paging import Id, Page, Paging
+from . import subscribing
+from .reach import Reach, reach
+from .tables import alerts, attempts
 
 router = APIRouter(prefix="/v1/trials/{trial_id}/subscriptions", tags=["alerts"])
 

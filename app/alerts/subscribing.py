@@ -9,20 +9,20 @@ import httpx
 import sqlalchemy as sa
 from pydantic import AliasChoices, ConfigDict, Field, model_validator
 
-from app.access.tables import tokens
-from app.access.tokens import new_id
-from app.alerts import targets
-from app.alerts.queue import is_live, last_failure, still_signing
-from app.alerts.tables import subscriptions
-from app.core import clock
-from app.core.database import Database, RowQuery
-from app.core.errors import Forbidden, NotFound
-from app.core.roles import SCHEDULE, Actor
-from app.core.tables import trials
-from app.core.work import Caller, Work
-from app.monitoring.errors import Conflict, Invalid
-from app.monitoring.fields import MailAddress, Model, Number, wrong
-from app.settings import Settings
+from ..access.tables import tokens
+from ..access.tokens import new_id
+from ..core import clock
+from ..core.database import Database, RowQuery
+from ..core.errors import Forbidden, NotFound
+from ..core.roles import SCHEDULE, Actor
+from ..core.tables import trials
+from ..core.work import Caller, Work
+from ..monitoring.errors import Conflict, Invalid
+from ..monitoring.fields import MailAddress, Model, Number, wrong
+from ..settings import Settings
+from . import targets
+from .queue import is_live, last_failure, still_signing
+from .tables import subscriptions
 
 MAX_PER_TOKEN, MAX_OLD_SECRETS = 50, 10
 

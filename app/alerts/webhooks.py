@@ -10,10 +10,10 @@ from http import HTTPStatus
 import httpx
 from standardwebhooks import Webhook
 
-from app import __version__
-from app.alerts import targets
-from app.alerts.queue import Attempt, Delivery
-from app.settings import Settings
+from .. import __version__
+from ..settings import Settings
+from . import targets
+from .queue import Attempt, Delivery
 
 LONGEST_ASKED_SECONDS = 86_400
 

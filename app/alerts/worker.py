@@ -10,13 +10,13 @@ from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 
-from app.alerts import queue
-from app.alerts.mail import send_mail
-from app.alerts.subscribing import end_as_gone
-from app.alerts.webhooks import send_webhook
-from app.core.database import UNAVAILABLE, Database
-from app.core.logs import log_failure
-from app.settings import Settings
+from ..core.database import UNAVAILABLE, Database
+from ..core.logs import log_failure
+from ..settings import Settings
+from . import queue
+from .mail import send_mail
+from .subscribing import end_as_gone
+from .webhooks import send_webhook
 
 POLL_SECONDS = 0.25
 OUTAGE_POLL_SECONDS = 2.0

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import click
 
-from app import __version__
+from .. import __version__
 
 
 class Entry(NamedTuple):
@@ -50,9 +50,10 @@ class Commands(click.Group):
             formatter.write_dl([(name, entry.summary) for name, entry in COMMANDS.items()])
 
     def invoke(self, ctx: click.Context) -> Any:
-        from app.cli.output import describe_refusal
-        from app.monitoring.errors import Refusal
         from interlook import InterlookError
+
+        from ..monitoring.errors import Refusal
+        from .output import describe_refusal
 
         try:
             return super().invoke(ctx)

@@ -4,17 +4,17 @@ from typing import Any
 
 import click
 
-from app.cli.history import print_history
-from app.cli.inputs import EXISTING_FILE, NEW_FILE, build_mapping, mapping_options, read_design, read_file, read_text
-from app.cli.output import note
-from app.cli.reviewing import review_options, take_safety_file, write_reviews
-from app.core import clock
-from app.imports.offline import Gathering, Source
-from app.imports.options import Mapping, parse_mapping
-from app.monitoring.look import Monitor, next_target
-from app.monitoring.records.cautions import unfilled_blocks
-from app.monitoring.records.ledger import Ledger
-from app.monitoring.replay import history_of, replay_ledger
+from ..core import clock
+from ..imports.offline import Gathering, Source
+from ..imports.options import Mapping, parse_mapping
+from ..monitoring.look import Monitor, next_target
+from ..monitoring.records.cautions import unfilled_blocks
+from ..monitoring.records.ledger import Ledger
+from ..monitoring.replay import history_of, replay_ledger
+from .history import print_history
+from .inputs import EXISTING_FILE, NEW_FILE, build_mapping, mapping_options, read_design, read_file, read_text
+from .output import note
+from .reviewing import review_options, take_safety_file, write_reviews
 
 
 def _source(path: Path, mapping: Mapping) -> Source:
@@ -125,9 +125,9 @@ def analyze(
     if report:
         if not looks:
             raise click.ClickException("There is no look to report on.")
-        from app.reports.accounting import hold_notice
-        from app.reports.closed import as_it_stands, closed_document
-        from app.reports.pdf import render_pdf
+        from ..reports.accounting import hold_notice
+        from ..reports.closed import as_it_stands, closed_document
+        from ..reports.pdf import render_pdf
 
         data = monitor.history[-1].data(monitor.cohort)
         report.write_bytes(

@@ -11,22 +11,23 @@ import httpx
 import numpy as np
 from click.core import ParameterSource
 
-from app.access import tokens
-from app.cli.history import print_history
-from app.cli.serving import host_option, listen, port_option, prepared_server
-from app.core.roles import OPERATOR
-from app.core.schema import open_database
-from app.core.work import Caller
-from app.monitoring.design import Design
-from app.monitoring.errors import Conflict
-from app.monitoring.look.results import History
-from app.monitoring.review.results import Review
-from app.settings import Settings, load_settings
-from app.simulation.example import DEMO, DEMO_SCENARIO, DEMO_SEED
-from app.simulation.safety import safety_records, with_baseline
-from app.simulation.scenario import draw
-from app.trials.lifecycle import create
 from interlook import Client
+
+from ..access import tokens
+from ..core.roles import OPERATOR
+from ..core.schema import open_database
+from ..core.work import Caller
+from ..monitoring.design import Design
+from ..monitoring.errors import Conflict
+from ..monitoring.look.results import History
+from ..monitoring.review.results import Review
+from ..settings import Settings, load_settings
+from ..simulation.example import DEMO, DEMO_SCENARIO, DEMO_SEED
+from ..simulation.safety import safety_records, with_baseline
+from ..simulation.scenario import draw
+from ..trials.lifecycle import create
+from .history import print_history
+from .serving import host_option, listen, port_option, prepared_server
 
 BLOCKS_SENT, BLOCKS_AT_ONCE = 100, 10
 

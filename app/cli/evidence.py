@@ -8,18 +8,18 @@ from pathlib import Path
 import click
 import sqlalchemy as sa
 
-from app.cli.inputs import EXISTING_FILE, NEW_FILE
-from app.cli.output import printable
-from app.core.roles import OPERATOR
-from app.core.schema import open_database, reading_unchanged
-from app.core.tables import trials
-from app.core.work import Caller
-from app.evidence import archive
-from app.evidence.reviews import check_reviews
-from app.evidence.sealed import Evidence, gather
-from app.evidence.unsealed import check_database, check_roles
-from app.evidence.verify import Mismatch, check_chain, check_looks
-from app.settings import load_settings
+from ..core.roles import OPERATOR
+from ..core.schema import open_database, reading_unchanged
+from ..core.tables import trials
+from ..core.work import Caller
+from ..evidence import archive
+from ..evidence.reviews import check_reviews
+from ..evidence.sealed import Evidence, gather
+from ..evidence.unsealed import check_database, check_roles
+from ..evidence.verify import Mismatch, check_chain, check_looks
+from ..settings import load_settings
+from .inputs import EXISTING_FILE, NEW_FILE
+from .output import printable
 
 
 @contextmanager

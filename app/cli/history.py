@@ -5,10 +5,10 @@ from collections.abc import Sequence
 
 import click
 
-from app.cli.output import print_table, printable
-from app.monitoring.design import Design
-from app.monitoring.look.results import Look
-from app.reports import hypotheses, states, wording
+from ..monitoring.design import Design
+from ..monitoring.look.results import Look
+from ..reports import hypotheses, states, wording
+from .output import print_table, printable
 
 
 def _accounting(look: Look) -> str:

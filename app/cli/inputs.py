@@ -7,14 +7,14 @@ from typing import Any, TypeVar
 import click
 from pydantic import ValidationError
 
-from app.imports.formats.encodings import choose_encoding
-from app.imports.options import Mapping, parse_mapping
-from app.imports.table import check_bytes
-from app.imports.times import DAYS_IN
-from app.imports.visits import with_outcome_visits
-from app.monitoring.design import Design
-from app.monitoring.errors import Invalid
-from app.monitoring.records.batches import parse_json
+from ..imports.formats.encodings import choose_encoding
+from ..imports.options import Mapping, parse_mapping
+from ..imports.table import check_bytes
+from ..imports.times import DAYS_IN
+from ..imports.visits import with_outcome_visits
+from ..monitoring.design import Design
+from ..monitoring.errors import Invalid
+from ..monitoring.records.batches import parse_json
 
 Command = TypeVar("Command", bound=Callable[..., Any])
 EXISTING_FILE = click.Path(exists=True, dir_okay=False, path_type=Path)

@@ -7,9 +7,10 @@ from rich.cells import cell_len
 from rich.console import Console
 from rich.progress import Progress
 
-from app.monitoring.errors import Refusal
 from interlook.errors import describe_faults
 from interlook.errors import printable as printable
+
+from ..monitoring.errors import Refusal
 
 
 def table_lines(header: Sequence[str], rows: Iterable[Sequence[str]], *, left: int = 0) -> list[str]:

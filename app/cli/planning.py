@@ -5,14 +5,14 @@ from typing import Any
 import click
 from pydantic import ValidationError
 
-from app.cli.inputs import EXISTING_FILE, NEW_FILE, read_design
-from app.cli.output import note, print_table
-from app.monitoring.design import SCORES, Design
-from app.monitoring.design.boundary import FAMILY_NAMES
-from app.monitoring.errors import Invalid
-from app.monitoring.sizing.information import Assumptions
-from app.monitoring.sizing.planning import size
-from app.reports import sizing
+from ..monitoring.design import SCORES, Design
+from ..monitoring.design.boundary import FAMILY_NAMES
+from ..monitoring.errors import Invalid
+from ..monitoring.sizing.information import Assumptions
+from ..monitoring.sizing.planning import size
+from ..reports import sizing
+from .inputs import EXISTING_FILE, NEW_FILE, read_design
+from .output import note, print_table
 
 SPACING = 10_000  # the total that fractions are taken of, before the real one is known
 

@@ -6,15 +6,15 @@ from typing import Any
 
 import click
 
-from app.cli.inputs import EXISTING_FILE, NEW_FILE, Command, read_file, read_text
-from app.cli.output import note
-from app.core import clock
-from app.imports.any_file import read_records
-from app.imports.options import ImportOptions, Mapping, SafetyKind, parse_mapping
-from app.imports.stored import Stored
-from app.monitoring.look import Monitor
-from app.monitoring.records.ledger import Ledger
-from app.monitoring.review.package import Occasion, build_review
+from ..core import clock
+from ..imports.any_file import read_records
+from ..imports.options import ImportOptions, Mapping, SafetyKind, parse_mapping
+from ..imports.stored import Stored
+from ..monitoring.look import Monitor
+from ..monitoring.records.ledger import Ledger
+from ..monitoring.review.package import Occasion, build_review
+from .inputs import EXISTING_FILE, NEW_FILE, Command, read_file, read_text
+from .output import note
 
 FORMS = (".pdf", ".xlsx", ".json")
 
@@ -62,9 +62,9 @@ def take_safety_file(ledger: Ledger, kind: SafetyKind, path: Path | None, mappin
 
 
 def write_reviews(ledger: Ledger, monitor: Monitor, paths: tuple[Path, ...], cutoff: Any, look: int | None) -> None:
-    from app.reports.pdf import render_pdf  # these are large, and seldom needed
-    from app.reports.review.document import review_document
-    from app.reports.review.workbook import render_workbook
+    from ..reports.pdf import render_pdf  # these are large, and seldom needed
+    from ..reports.review.document import review_document
+    from ..reports.review.workbook import render_workbook
 
     history, day = [taken.look for taken in monitor.history], cutoff and cutoff.date().isoformat()
     if look and look > len(history):

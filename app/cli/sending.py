@@ -12,14 +12,15 @@ from typing import Any, get_args
 
 import click
 
-from app.cli.inputs import EXISTING_FILE, Command, build_mapping, mapping_options
-from app.cli.output import note, print_table, printable, progress_bar
-from app.imports.options import Kind, SafetyKind
-from app.imports.redcap.api import Api, RedcapError
-from app.imports.redcap.export import BATCH_SIZE, export_project
-from app.imports.table import check_bytes
 from interlook import Client, InterlookError, Trial
 from interlook.errors import ReceiptWarning
+
+from ..imports.options import Kind, SafetyKind
+from ..imports.redcap.api import Api, RedcapError
+from ..imports.redcap.export import BATCH_SIZE, export_project
+from ..imports.table import check_bytes
+from .inputs import EXISTING_FILE, Command, build_mapping, mapping_options
+from .output import note, print_table, printable, progress_bar
 
 
 def _secret(name: str) -> str:

@@ -10,12 +10,12 @@ import click
 import uvicorn
 from threadpoolctl import threadpool_limits
 
-from app.access.tokens import ensure_administrator
-from app.alerts.worker import Worker
-from app.core.logs import configure_logging, log
-from app.core.schema import open_database
-from app.main import create_app
-from app.settings import Settings, load_settings
+from ..access.tokens import ensure_administrator
+from ..alerts.worker import Worker
+from ..core.logs import configure_logging, log
+from ..core.schema import open_database
+from ..main import create_app
+from ..settings import Settings, load_settings
 
 SHUTDOWN_SECONDS = 25
 host_option = click.option("--host", default="127.0.0.1", show_default=True)

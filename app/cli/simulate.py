@@ -6,14 +6,14 @@ from typing import Any, Literal, get_args, get_origin
 import click
 from pydantic import ValidationError
 
-from app.cli.inputs import EXISTING_FILE, NEW_FILE, Command, read_design, split
-from app.cli.output import print_table, progress_bar
-from app.monitoring.errors import Invalid
-from app.simulation import paper, study
-from app.simulation.family import FamilyStudy, simulate_family
-from app.simulation.parallel import available_cores, runner
-from app.simulation.scenario import Scenario
-from app.simulation.truth import Truth
+from ..monitoring.errors import Invalid
+from ..simulation import paper, study
+from ..simulation.family import FamilyStudy, simulate_family
+from ..simulation.parallel import available_cores, runner
+from ..simulation.scenario import Scenario
+from ..simulation.truth import Truth
+from .inputs import EXISTING_FILE, NEW_FILE, Command, read_design, split
+from .output import print_table, progress_bar
 
 
 def scenario_options(command: Command) -> Command:
@@ -175,6 +175,6 @@ def simulate(
             click.echo(f"Power {power:g} by {design.adjustment.method} needs about {result.at[-1]:,} {result.unit}.\n")
         _print_study(result)
     if plot and not isinstance(result, FamilyStudy):
-        from app.simulation.plots import plot_result
+        from ..simulation.plots import plot_result
 
         plot.write_bytes(plot_result(result).render(plot.suffix[1:].lower()))

@@ -2,9 +2,9 @@ from pathlib import Path
 
 import click
 
-from app.cli.inputs import NEW_FILE
-from app.cli.output import table_lines
-from app.validation import report
+from ..validation import report
+from .inputs import NEW_FILE
+from .output import table_lines
 
 
 def _text(found: report.Validation) -> str:

@@ -10,11 +10,11 @@ from typing import Any, NamedTuple
 
 import sqlalchemy as sa
 
-from app.core.memo import FIGURES
-from app.core.tables import audit_entries
-from app.core.work import View
-from app.records.store import CHUNK, in_chunks
-from app.records.tables import outcomes, randomizations
+from ..core.memo import FIGURES
+from ..core.tables import audit_entries
+from ..core.work import View
+from ..records.store import CHUNK, in_chunks
+from ..records.tables import outcomes, randomizations
 
 
 class Group(NamedTuple):

@@ -1,17 +1,17 @@
 """The open forecast. The randomizer gets none."""
 
-from app.conduct.status import open_looks
-from app.core import clock
-from app.core.work import View
-from app.looks.tables import looks as look_rows
-from app.looks.tables import voids
-from app.monitoring.review.forecast import CLOSED, forecast
-from app.monitoring.review.package import looks_ahead
-from app.monitoring.review.population import Population
-from app.monitoring.review.results import Forecast
-from app.recommendations.store import published
-from app.records.store import whole_ledger
-from app.records.tables import LOOK_TABLES
+from ..core import clock
+from ..core.work import View
+from ..looks.tables import looks as look_rows
+from ..looks.tables import voids
+from ..monitoring.review.forecast import CLOSED, forecast
+from ..monitoring.review.package import looks_ahead
+from ..monitoring.review.population import Population
+from ..monitoring.review.results import Forecast
+from ..recommendations.store import published
+from ..records.store import whole_ledger
+from ..records.tables import LOOK_TABLES
+from .status import open_looks
 
 
 def open_forecast(view: View) -> Forecast:

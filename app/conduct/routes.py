@@ -1,9 +1,9 @@
 from fastapi import APIRouter
 
-from app.access.guard import ConductReader, OpenReader
-from app.conduct import status
-from app.conduct.forecasts import open_forecast
-from app.monitoring.review.results import Forecast
+from ..access.guard import ConductReader, OpenReader
+from ..monitoring.review.results import Forecast
+from . import status
+from .forecasts import open_forecast
 
 router = APIRouter(prefix="/v1/trials", tags=["trials"])
 

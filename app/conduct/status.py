@@ -14,17 +14,17 @@ from typing import Any, Literal
 import sqlalchemy as sa
 from pydantic import Field
 
-from app.conduct.census import Group, census
-from app.core.sight import Sight
-from app.core.tables import audit_entries
-from app.core.work import View
-from app.looks.store import history
-from app.monitoring.fields import Model
-from app.monitoring.look import next_target
-from app.monitoring.look.results import Hold, Look
-from app.recommendations.store import Published, published
-from app.records.store import current, in_chunks
-from app.records.tables import other_outcomes, outcomes, randomizations
+from ..core.sight import Sight
+from ..core.tables import audit_entries
+from ..core.work import View
+from ..looks.store import history
+from ..monitoring.fields import Model
+from ..monitoring.look import next_target
+from ..monitoring.look.results import Hold, Look
+from ..recommendations.store import Published, published
+from ..records.store import current, in_chunks
+from ..records.tables import other_outcomes, outcomes, randomizations
+from .census import Group, census
 
 PERCENT_STEP = 5
 

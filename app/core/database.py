@@ -17,8 +17,8 @@ import psycopg
 import sqlalchemy as sa
 from sqlalchemy import exc
 
-from app.core import clock
-from app.monitoring.errors import Refusal
+from ..monitoring.errors import Refusal
+from . import clock
 
 LOCK_SECONDS, POOL_SIZE = 90, 16
 SNAPSHOT = "SET TRANSACTION ISOLATION LEVEL REPEATABLE READ"

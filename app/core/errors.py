@@ -1,6 +1,6 @@
 """Refusals that belong to the service rather than to the statistics."""
 
-from app.monitoring.errors import Refusal
+from ..monitoring.errors import Refusal
 
 
 class Unauthenticated(Refusal):

@@ -9,7 +9,7 @@ import traceback
 from contextvars import ContextVar
 from pathlib import Path
 
-from app.core import clock
+from . import clock
 
 log = logging.getLogger("interlook")
 request_id: ContextVar[str | None] = ContextVar("request_id", default=None)

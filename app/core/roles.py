@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Literal
 
-from app.core.errors import Forbidden
+from .errors import Forbidden
 
 TrialRole = Literal["randomizer", "coordinator", "observer", "committee", "statistician"]
 Action = Literal[

@@ -10,8 +10,8 @@ from alembic.config import Config
 from alembic.runtime.migration import MigrationContext
 from alembic.script import ScriptDirectory
 
-from app import __version__
-from app.core.database import POOL_SIZE, UNAVAILABLE, Database, SetupError
+from .. import __version__
+from .database import POOL_SIZE, UNAVAILABLE, Database, SetupError
 
 MIGRATION_LOCK = 0x494C4F4F4B
 

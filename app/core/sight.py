@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from app.monitoring.design import Design
+from ..monitoring.design import Design
 
 
 @dataclass(frozen=True)

@@ -2,7 +2,7 @@
 
 import sqlalchemy as sa
 
-from app.core.database import metadata, required, trial_column
+from .database import metadata, required, trial_column
 
 # Everything after `created_at` can be derived from the sealed tables. It is kept here so that a small
 # request need not read the whole trial, and this row is the lock that serializes a trial's writes.

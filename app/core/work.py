@@ -9,17 +9,17 @@ from typing import Any
 
 import sqlalchemy as sa
 
-from app.core import clock
-from app.core.chain import Entry, Rows, canonical, content_digest, entry_hash
-from app.core.database import Database, RowQuery, insert_rows
-from app.core.errors import NotFound
-from app.core.memo import FIGURES, Value
-from app.core.roles import Actor
-from app.core.sight import EVERYTHING, Sight, open_sight
-from app.core.tables import audit_entries, designs, trials
-from app.monitoring.design import Design
-from app.monitoring.look.results import Hold
-from app.settings import Settings
+from ..monitoring.design import Design
+from ..monitoring.look.results import Hold
+from ..settings import Settings
+from . import clock
+from .chain import Entry, Rows, canonical, content_digest, entry_hash
+from .database import Database, RowQuery, insert_rows
+from .errors import NotFound
+from .memo import FIGURES, Value
+from .roles import Actor
+from .sight import EVERYTHING, Sight, open_sight
+from .tables import audit_entries, designs, trials
 
 
 @dataclass

@@ -5,13 +5,13 @@ from typing import Any
 from fastapi import APIRouter, Request, Response
 from starlette.datastructures import FormData
 
-from app.access import members, tokens
-from app.core.work import Caller
-from app.dashboard.guard import Form, TrialAdministrator, filled
-from app.dashboard.rendering import attempting, page, see
-from app.trials import lifecycle
-from app.web.paging import Id
-from app.web.problems import Problem
+from ..access import members, tokens
+from ..core.work import Caller
+from ..trials import lifecycle
+from ..web.paging import Id
+from ..web.problems import Problem
+from .guard import Form, TrialAdministrator, filled
+from .rendering import attempting, page, see
 
 router = APIRouter()
 

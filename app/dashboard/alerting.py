@@ -4,14 +4,14 @@ from typing import Any
 
 from fastapi import APIRouter, Request, Response
 
-from app.alerts import routes, subscribing
-from app.alerts.reach import reach
-from app.core.work import Caller
-from app.dashboard.guard import Form, OpenReader, filled
-from app.dashboard.rendering import attempting, page, see
-from app.monitoring.errors import Conflict, Invalid
-from app.web.paging import Id, Paging
-from app.web.problems import Problem
+from ..alerts import routes, subscribing
+from ..alerts.reach import reach
+from ..core.work import Caller
+from ..monitoring.errors import Conflict, Invalid
+from ..web.paging import Id, Paging
+from ..web.problems import Problem
+from .guard import Form, OpenReader, filled
+from .rendering import attempting, page, see
 
 router = APIRouter(prefix="/trials/{trial_id}/alerts")
 

@@ -6,19 +6,19 @@ from typing import Any
 
 from fastapi import APIRouter, Request, Response
 
-from app.core.work import Caller
-from app.dashboard.guard import ClosedReader, Form, Statistician, filled
-from app.dashboard.rendering import attempting, page, see
-from app.monitoring.design import Design
-from app.monitoring.records.batches import parse_json
-from app.monitoring.sizing.reestimating import Wanted
-from app.reports.common import when
-from app.reports.document import Section, Table
-from app.reports.sizing import reestimate_section, size_section
-from app.trials import lifecycle
-from app.trials.sizing import reestimate_sample_size
-from app.trials.versions import DesignVersion, versions
-from app.web.problems import Problem
+from ..core.work import Caller
+from ..monitoring.design import Design
+from ..monitoring.records.batches import parse_json
+from ..monitoring.sizing.reestimating import Wanted
+from ..reports.common import when
+from ..reports.document import Section, Table
+from ..reports.sizing import reestimate_section, size_section
+from ..trials import lifecycle
+from ..trials.sizing import reestimate_sample_size
+from ..trials.versions import DesignVersion, versions
+from ..web.problems import Problem
+from .guard import ClosedReader, Form, Statistician, filled
+from .rendering import attempting, page, see
 
 router = APIRouter(prefix="/trials/{trial_id}")
 

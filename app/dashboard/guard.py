@@ -7,13 +7,13 @@ from typing import Annotated, Any
 from fastapi import Depends, Request
 from starlette.datastructures import FormData
 
-from app.access import members, sessions
-from app.access.guard import Bearer, anywhere, authenticate, in_trial
-from app.access.tokens import EndedToken
-from app.core.errors import Forbidden, Unauthenticated
-from app.core.roles import Actor
-from app.core.work import Caller
-from app.web.services import services
+from ..access import members, sessions
+from ..access.guard import Bearer, anywhere, authenticate, in_trial
+from ..access.tokens import EndedToken
+from ..core.errors import Forbidden, Unauthenticated
+from ..core.roles import Actor
+from ..core.work import Caller
+from ..web.services import services
 
 SESSION_COOKIE, SIGN_IN_COOKIE = "interlook_session", "interlook_sign_in"
 NOT_SIGNED_IN = "Sign in, or send a token in the header Authorization: Bearer TOKEN."

@@ -6,21 +6,21 @@ from typing import Annotated, Any
 import sqlalchemy as sa
 from fastapi import APIRouter, Query, Request, Response
 
-from app.core.tables import audit_entries
-from app.core.work import Caller, Work
-from app.dashboard.guard import ClosedReader, Form, filled
-from app.dashboard.rendering import attempting, page
-from app.looks import store
-from app.looks.readers import readers
-from app.looks.routes import resample_look
-from app.monitoring.fields import ONE_LINE
-from app.monitoring.look.resampling import Resampled, ResamplingRequest
-from app.monitoring.look.results import Look
-from app.reports.common import when
-from app.reports.document import Block, Facts, Section, Table, Text
-from app.reports.wording import NONE, number, p_value
-from app.web.paging import Ordinal, Paging
-from app.web.problems import Problem
+from ..core.tables import audit_entries
+from ..core.work import Caller, Work
+from ..looks import store
+from ..looks.readers import readers
+from ..looks.routes import resample_look
+from ..monitoring.fields import ONE_LINE
+from ..monitoring.look.resampling import Resampled, ResamplingRequest
+from ..monitoring.look.results import Look
+from ..reports.common import when
+from ..reports.document import Block, Facts, Section, Table, Text
+from ..reports.wording import NONE, number, p_value
+from ..web.paging import Ordinal, Paging
+from ..web.problems import Problem
+from .guard import ClosedReader, Form, filled
+from .rendering import attempting, page
 
 router = APIRouter(prefix="/trials/{trial_id}")
 Filter = Annotated[str, Query(pattern=ONE_LINE, max_length=254)]

@@ -5,15 +5,15 @@ from typing import Any
 
 from fastapi import APIRouter, Request, Response
 
-from app.core.work import Caller, View
-from app.dashboard.guard import Form, Statistician, filled
-from app.dashboard.rendering import attempting, page, see
-from app.looks import store, voiding
-from app.looks.demand import LookChoice, LookRequest, Preview, preview, take_on_demand
-from app.monitoring.errors import Conflict, Invalid
-from app.reports.accounting import accounting_blocks, voided_section
-from app.reports.document import Block, Section, Text, Warnings
-from app.web.problems import Problem
+from ..core.work import Caller, View
+from ..looks import store, voiding
+from ..looks.demand import LookChoice, LookRequest, Preview, preview, take_on_demand
+from ..monitoring.errors import Conflict, Invalid
+from ..reports.accounting import accounting_blocks, voided_section
+from ..reports.document import Block, Section, Text, Warnings
+from ..web.problems import Problem
+from .guard import Form, Statistician, filled
+from .rendering import attempting, page, see
 
 router = APIRouter(prefix="/trials/{trial_id}")
 

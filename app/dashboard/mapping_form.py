@@ -14,17 +14,17 @@ from typing import Any
 
 from starlette.datastructures import FormData
 
-from app.dashboard.mapping_words import FIELDS, PLAIN_OPTIONS, SAFETY_CODES, YES_OR_NO
-from app.imports.endpoints import ENDPOINT, fields_of
-from app.imports.headers import RANDOMIZATION_FIELDS
-from app.imports.layout import Layout
-from app.imports.options import Kind, Mapping
-from app.imports.safety_layout import KINDS as SAFETY_KINDS
-from app.imports.survey import Survey, SurveyedColumn
-from app.imports.visits import with_outcome_visits
-from app.monitoring.design import Design, Endpoint
-from app.monitoring.records import OUTCOME
-from app.web.problems import ProblemFault
+from ..imports.endpoints import ENDPOINT, fields_of
+from ..imports.headers import RANDOMIZATION_FIELDS
+from ..imports.layout import Layout
+from ..imports.options import Kind, Mapping
+from ..imports.safety_layout import KINDS as SAFETY_KINDS
+from ..imports.survey import Survey, SurveyedColumn
+from ..imports.visits import with_outcome_visits
+from ..monitoring.design import Design, Endpoint
+from ..monitoring.records import OUTCOME
+from ..web.problems import ProblemFault
+from .mapping_words import FIELDS, PLAIN_OPTIONS, SAFETY_CODES, YES_OR_NO
 
 NOTHING, GIVEN = "-", "="
 FEW_VALUES, MANY_VALUES, MOST_CONDITIONS = 12, 60, 1500

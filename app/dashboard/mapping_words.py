@@ -2,9 +2,9 @@
 
 from typing import get_args
 
-from app.imports.times import DAYS_IN
-from app.monitoring.records.adverse_events import FLAGS
-from app.monitoring.records.courses import Status
+from ..imports.times import DAYS_IN
+from ..monitoring.records.adverse_events import FLAGS
+from ..monitoring.records.courses import Status
 
 FIELDS = {
     "subject": "Subject",

@@ -6,21 +6,21 @@ from typing import Any
 from fastapi import APIRouter, Request, Response
 from starlette.datastructures import FormData
 
-from app.dashboard.guard import Administrator, Form, filled
-from app.dashboard.rendering import attempting, page, see
-from app.monitoring.design import PRIMARY, Design
-from app.monitoring.design.boundary import FAMILY_NAMES
-from app.monitoring.design.hypotheses import fixed_sequence, holm
-from app.monitoring.errors import Invalid
-from app.monitoring.records.batches import parse_json
-from app.monitoring.sizing.information import Assumptions
-from app.monitoring.sizing.planning import Size, size
-from app.reports import hypotheses
-from app.reports.bounds import planned_section
-from app.reports.common import open_design
-from app.reports.document import Block, Facts, Section, Warnings
-from app.reports.sizing import size_section
-from app.trials import lifecycle
+from ..monitoring.design import PRIMARY, Design
+from ..monitoring.design.boundary import FAMILY_NAMES
+from ..monitoring.design.hypotheses import fixed_sequence, holm
+from ..monitoring.errors import Invalid
+from ..monitoring.records.batches import parse_json
+from ..monitoring.sizing.information import Assumptions
+from ..monitoring.sizing.planning import Size, size
+from ..reports import hypotheses
+from ..reports.bounds import planned_section
+from ..reports.common import open_design
+from ..reports.document import Block, Facts, Section, Warnings
+from ..reports.sizing import size_section
+from ..trials import lifecycle
+from .guard import Administrator, Form, filled
+from .rendering import attempting, page, see
 
 router = APIRouter()
 # The form's fields are named by their paths in the design.

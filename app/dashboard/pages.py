@@ -2,19 +2,19 @@
 
 from fastapi import APIRouter, Request, Response
 
-from app.access.members import roles_of
-from app.alerts.reach import reach
-from app.conduct.status import open_looks
-from app.core.work import Caller
-from app.dashboard.guard import Anyone, ClosedReader, OpenReader, Statistician
-from app.dashboard.rendering import page, see
-from app.looks import routes as look_routes
-from app.looks.store import count_looks
-from app.recommendations.store import recorded
-from app.reports import routes as report_routes
-from app.reports.assembly import ClosedFacts, open_now
-from app.trials.listing import visible_trials
-from app.web.paging import Ordinal, Paging
+from ..access.members import roles_of
+from ..alerts.reach import reach
+from ..conduct.status import open_looks
+from ..core.work import Caller
+from ..looks import routes as look_routes
+from ..looks.store import count_looks
+from ..recommendations.store import recorded
+from ..reports import routes as report_routes
+from ..reports.assembly import ClosedFacts, open_now
+from ..trials.listing import visible_trials
+from ..web.paging import Ordinal, Paging
+from .guard import Anyone, ClosedReader, OpenReader, Statistician
+from .rendering import page, see
 
 router = APIRouter()
 

@@ -4,15 +4,15 @@ from typing import Any
 
 from fastapi import APIRouter, Request, Response
 
-from app.core.work import Caller
-from app.dashboard.guard import Committee, Form, filled
-from app.dashboard.rendering import attempting, page, see
-from app.looks.store import count_looks
-from app.monitoring.errors import Invalid
-from app.recommendations import recording
-from app.recommendations.store import recorded
-from app.web.paging import Ordinal
-from app.web.problems import Problem
+from ..core.work import Caller
+from ..looks.store import count_looks
+from ..monitoring.errors import Invalid
+from ..recommendations import recording
+from ..recommendations.store import recorded
+from ..web.paging import Ordinal
+from ..web.problems import Problem
+from .guard import Committee, Form, filled
+from .rendering import attempting, page, see
 
 router = APIRouter(prefix="/trials/{trial_id}")
 

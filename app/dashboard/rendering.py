@@ -13,18 +13,18 @@ from pydantic import ValidationError
 from starlette.requests import Request
 from starlette.responses import HTMLResponse, RedirectResponse, Response
 
-from app import __version__
-from app.access.refusals import on_the_trail
-from app.access.sessions import form_token
-from app.access.tokens import ends_soon
-from app.core.errors import Forbidden, TooManyAttempts, Unauthenticated
-from app.dashboard.guard import NOT_SIGNED_IN, SIGN_IN_COOKIE
-from app.monitoring.errors import Conflict, Invalid, TooLarge
-from app.reports.common import when
-from app.reports.direction import in_order
-from app.reports.document import Section
-from app.web.problems import Problem, problem_of
-from app.web.services import services
+from .. import __version__
+from ..access.refusals import on_the_trail
+from ..access.sessions import form_token
+from ..access.tokens import ends_soon
+from ..core.errors import Forbidden, TooManyAttempts, Unauthenticated
+from ..monitoring.errors import Conflict, Invalid, TooLarge
+from ..reports.common import when
+from ..reports.direction import in_order
+from ..reports.document import Section
+from ..web.problems import Problem, problem_of
+from ..web.services import services
+from .guard import NOT_SIGNED_IN, SIGN_IN_COOKIE
 
 PAGE_PATHS = ("", "trials", "new-trial", "sign-in", "sign-out")
 templates = Environment(

@@ -4,18 +4,18 @@ from typing import Any
 
 from fastapi import APIRouter, Request, Response
 
-from app.core.work import Caller
-from app.dashboard.guard import ConductReader, Form, Statistician, filled
-from app.dashboard.rendering import attempting, page, see
-from app.looks.store import count_looks
-from app.reports import routes as report_routes
-from app.reports.document import Section
-from app.reports.review.assembly import stored_review
-from app.reports.review.safety import rules_blocks
-from app.reviews import freezing, signals, store
-from app.reviews.routes import Naming
-from app.web.paging import Ordinal
-from app.web.problems import Problem
+from ..core.work import Caller
+from ..looks.store import count_looks
+from ..reports import routes as report_routes
+from ..reports.document import Section
+from ..reports.review.assembly import stored_review
+from ..reports.review.safety import rules_blocks
+from ..reviews import freezing, signals, store
+from ..reviews.routes import Naming
+from ..web.paging import Ordinal
+from ..web.problems import Problem
+from .guard import ConductReader, Form, Statistician, filled
+from .rendering import attempting, page, see
 
 router = APIRouter(prefix="/trials/{trial_id}/reviews")
 

@@ -6,15 +6,15 @@ from fastapi import APIRouter, Depends, Query, Request, Response
 from starlette.concurrency import run_in_threadpool
 from starlette.datastructures import FormData
 
-from app.access import members, sessions
-from app.access.guard import authenticate
-from app.access.members import Person
-from app.access.provider import CALLBACK, OUT_OF_DATE, Flow, Provider
-from app.core.errors import Forbidden, NotFound, Unauthenticated
-from app.core.roles import Actor
-from app.dashboard.guard import SESSION_COOKIE, SIGN_IN_COOKIE, Anyone, Form, check_form
-from app.dashboard.rendering import attempting, see, set_cookie, sign_in_page
-from app.web.services import services
+from ..access import members, sessions
+from ..access.guard import authenticate
+from ..access.members import Person
+from ..access.provider import CALLBACK, OUT_OF_DATE, Flow, Provider
+from ..core.errors import Forbidden, NotFound, Unauthenticated
+from ..core.roles import Actor
+from ..web.services import services
+from .guard import SESSION_COOKIE, SIGN_IN_COOKIE, Anyone, Form, check_form
+from .rendering import attempting, see, set_cookie, sign_in_page
 
 router = APIRouter()
 FLOW_COOKIE, SIGNED_OUT_COOKIE, FLOW_SECONDS = "interlook_flow", "interlook_signed_out", 900

@@ -7,13 +7,13 @@ from typing import Any
 from fastapi import APIRouter, Request, Response
 from starlette.datastructures import FormData
 
-from app.core.work import Caller, Work
-from app.dashboard.guard import Coordinator, FileSender, Form, agreed_looks, filled
-from app.dashboard.rendering import attempting, page
-from app.intake import batches, undoing
-from app.intake.terms import LooksNotAgreed, Terms
-from app.monitoring.errors import Invalid
-from app.web.paging import Id, Paging, Window
+from ..core.work import Caller, Work
+from ..intake import batches, undoing
+from ..intake.terms import LooksNotAgreed, Terms
+from ..monitoring.errors import Invalid
+from ..web.paging import Id, Paging, Window
+from .guard import Coordinator, FileSender, Form, agreed_looks, filled
+from .rendering import attempting, page
 
 router = APIRouter(prefix="/trials/{trial_id}")
 NEWEST = Window(limit=100, offset=0)

@@ -8,16 +8,16 @@ from fastapi import APIRouter, Request, Response
 from pydantic import ValidationError
 from starlette.datastructures import FormData, UploadFile
 
-from app.core.work import Caller
-from app.dashboard import mapping_form
-from app.dashboard.guard import CARRIED_BYTES, FileSender, Form, agreed_looks, filled
-from app.dashboard.rendering import attempting, page
-from app.imports.options import ImportOptions, parse_mapping
-from app.imports.safety_layout import KINDS as SAFETY_KINDS
-from app.imports.survey import survey
-from app.intake.files import import_file, kinds_for, main_kinds_for, mapping_to_show
-from app.monitoring.errors import Invalid, Refusal
-from app.web.problems import Problem
+from ..core.work import Caller
+from ..imports.options import ImportOptions, parse_mapping
+from ..imports.safety_layout import KINDS as SAFETY_KINDS
+from ..imports.survey import survey
+from ..intake.files import import_file, kinds_for, main_kinds_for, mapping_to_show
+from ..monitoring.errors import Invalid, Refusal
+from ..web.problems import Problem
+from . import mapping_form
+from .guard import CARRIED_BYTES, FileSender, Form, agreed_looks, filled
+from .rendering import attempting, page
 
 router = APIRouter(prefix="/trials/{trial_id}")
 

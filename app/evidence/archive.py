@@ -7,18 +7,18 @@ import zlib
 from operator import attrgetter
 from typing import IO, Any
 
-from app import __version__
-from app.core import clock
-from app.core.chain import as_sealed, canonical, shortest_row
-from app.core.database import insert_rows
-from app.core.work import Caller
-from app.evidence.sealed import BY_NAME, COLUMNS, SEALED, Evidence, gather
-from app.evidence.verify import check_chain
-from app.looks.schedule import next_step
-from app.monitoring.design import Design
-from app.monitoring.errors import Invalid
-from app.trials.lifecycle import begin
-from app.trials.state import rebuild_state
+from .. import __version__
+from ..core import clock
+from ..core.chain import as_sealed, canonical, shortest_row
+from ..core.database import insert_rows
+from ..core.work import Caller
+from ..looks.schedule import next_step
+from ..monitoring.design import Design
+from ..monitoring.errors import Invalid
+from ..trials.lifecycle import begin
+from ..trials.state import rebuild_state
+from .sealed import BY_NAME, COLUMNS, SEALED, Evidence, gather
+from .verify import check_chain
 
 FORMAT, VERSION = "interlook-archive", 4
 # The archive version that first had each table, if not 1.

@@ -4,15 +4,15 @@ import json
 from collections.abc import Iterator
 from typing import Any
 
-from app.evidence.sealed import Evidence
-from app.evidence.verify import SEARCH_TOLERANCE, Mismatch, differences, ledger_before, reading
-from app.looks.store import LookRow
-from app.monitoring.design import Design
-from app.monitoring.look.cohort import Cohort
-from app.monitoring.records.ledger import KINDS
-from app.monitoring.review.package import Occasion, build_review
-from app.monitoring.review.results import Review
-from app.reviews.store import VOIDED
+from ..looks.store import LookRow
+from ..monitoring.design import Design
+from ..monitoring.look.cohort import Cohort
+from ..monitoring.records.ledger import KINDS
+from ..monitoring.review.package import Occasion, build_review
+from ..monitoring.review.results import Review
+from ..reviews.store import VOIDED
+from .sealed import Evidence
+from .verify import SEARCH_TOLERANCE, Mismatch, differences, ledger_before, reading
 
 
 def _counting(evidence: Evidence, before: int) -> Iterator[LookRow]:

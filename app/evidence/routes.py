@@ -2,9 +2,9 @@ import io
 
 from fastapi import APIRouter, Response
 
-from app.access.guard import Statistician
-from app.evidence.archive import export
-from app.web.downloads import documented, download
+from ..access.guard import Statistician
+from ..web.downloads import documented, download
+from .archive import export
 
 router = APIRouter(prefix="/v1/trials/{trial_id}", tags=["evidence"])
 

@@ -7,14 +7,14 @@ from typing import Any
 
 import sqlalchemy as sa
 
-from app.core.chain import second_key
-from app.core.tables import audit_entries, designs
-from app.core.work import trial_row
-from app.intake.tables import mappings
-from app.looks.tables import looks, voids
-from app.recommendations.tables import publications, recommendations
-from app.records.tables import TABLES
-from app.reviews.tables import reviews
+from ..core.chain import second_key
+from ..core.tables import audit_entries, designs
+from ..core.work import trial_row
+from ..intake.tables import mappings
+from ..looks.tables import looks, voids
+from ..recommendations.tables import publications, recommendations
+from ..records.tables import TABLES
+from ..reviews.tables import reviews
 
 # The database refuses updates and deletes on these. All but the first name their audit entry in `entry`.
 SEALED = (audit_entries, designs, *TABLES.values(), looks, voids, reviews, recommendations, publications, mappings)

@@ -4,10 +4,10 @@ from typing import Any
 from fastapi import APIRouter
 from pydantic import Field
 
-from app.access.guard import ClosedReader
-from app.core.tables import audit_entries
-from app.monitoring.fields import Model
-from app.web.paging import Page, Paging
+from ..access.guard import ClosedReader
+from ..core.tables import audit_entries
+from ..monitoring.fields import Model
+from ..web.paging import Page, Paging
 
 router = APIRouter(prefix="/v1/trials/{trial_id}/audit", tags=["evidence"])
 

@@ -6,15 +6,15 @@ from typing import Any
 
 import sqlalchemy as sa
 
-from app.access.tables import tokens
-from app.access.tokens import seal
-from app.alerts.subscribing import destination
-from app.alerts.tables import subscriptions
-from app.core.work import View, load_view
-from app.evidence.sealed import Evidence
-from app.evidence.verify import Mismatch, reading
-from app.records.store import whole_ledger
-from app.trials.state import derived_state
+from ..access.tables import tokens
+from ..access.tokens import seal
+from ..alerts.subscribing import destination
+from ..alerts.tables import subscriptions
+from ..core.work import View, load_view
+from ..records.store import whole_ledger
+from ..trials.state import derived_state
+from .sealed import Evidence
+from .verify import Mismatch, reading
 
 # The roles of entries that no trial's token makes.
 OUTSIDERS = ("administrator", "service", "operator")

@@ -12,16 +12,16 @@ from typing import Any
 
 import numpy as np
 
-from app.core.chain import Entry, content_digest, entry_hash
-from app.evidence.sealed import BY_NAME, COLUMNS, Evidence
-from app.looks.store import LookRow
-from app.monitoring.design import Design
-from app.monitoring.look import Monitor, Taken
-from app.monitoring.look.cohort import Cohort, Selection
-from app.monitoring.look.results import METHOD_VERSION
-from app.monitoring.records import Kind
-from app.monitoring.records.ledger import LOOK_KINDS, Ledger
-from app.recommendations.store import closed_by
+from ..core.chain import Entry, content_digest, entry_hash
+from ..looks.store import LookRow
+from ..monitoring.design import Design
+from ..monitoring.look import Monitor, Taken
+from ..monitoring.look.cohort import Cohort, Selection
+from ..monitoring.look.results import METHOD_VERSION
+from ..monitoring.records import Kind
+from ..monitoring.records.ledger import LOOK_KINDS, Ledger
+from ..recommendations.store import closed_by
+from .sealed import BY_NAME, COLUMNS, Evidence
 
 # Far above the last-digit differences between machines, and far below anything that a committee reads.
 TOLERANCE = 1e-6

@@ -2,14 +2,14 @@
 
 from collections.abc import Callable
 
-from app.imports.options import ImportOptions, Kind, Mapping, SafetyKind, parse_dictionary
-from app.imports.reader import FileRecords, opened_table
-from app.imports.reading import ReadFile
-from app.imports.safety import SafetyFile
-from app.imports.safety_layout import kind_by_headers
-from app.imports.several import SeveralEndpoints
-from app.imports.stored import Stored
-from app.monitoring.design import Design
+from ..monitoring.design import Design
+from .options import ImportOptions, Kind, Mapping, SafetyKind, parse_dictionary
+from .reader import FileRecords, opened_table
+from .reading import ReadFile
+from .safety import SafetyFile
+from .safety_layout import kind_by_headers
+from .several import SeveralEndpoints
+from .stored import Stored
 
 
 def trial_records(design: Design) -> type[FileRecords] | type[SeveralEndpoints]:

@@ -2,12 +2,12 @@
 
 import re
 
-from app.imports.cells import text_of
-from app.imports.headers import key
-from app.imports.layout import Layout
-from app.imports.options import Mapping
-from app.imports.sheet import Sheet
-from app.monitoring.records import OUTCOME
+from ..monitoring.records import OUTCOME
+from .cells import text_of
+from .headers import key
+from .layout import Layout
+from .options import Mapping
+from .sheet import Sheet
 
 BASELINE = re.compile(r"(baseline|screening|pre[- ]?(dose|treatment|randomi[sz]ation))\b", re.IGNORECASE)
 

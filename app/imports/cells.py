@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from datetime import date
 from typing import Any
 
-from app.monitoring.fields import number_text
+from ..monitoring.fields import number_text
 
 # Text as it stands in the file, or the value of a format that has types.
 Cell = str | int | float | bool | date | None

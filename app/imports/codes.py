@@ -6,14 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from app.imports.cells import Cell, text_of
-from app.imports.layout import Layout
-from app.imports.numbers import TRUTH, is_empty
-from app.imports.options import Mapping
-from app.imports.sheet import Sheet
-from app.imports.spelling import as_label, as_value, without_point_zero
-from app.monitoring.fields import number_text
-from app.monitoring.records.kind import some_of
+from ..monitoring.fields import number_text
+from ..monitoring.records.kind import some_of
+from .cells import Cell, text_of
+from .layout import Layout
+from .numbers import TRUTH, is_empty
+from .options import Mapping
+from .sheet import Sheet
+from .spelling import as_label, as_value, without_point_zero
 
 MISSING = "missing"
 # As SAS and Stata write their special missing values.

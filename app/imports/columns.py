@@ -7,23 +7,23 @@ from typing import Any
 
 from pydantic import TypeAdapter
 
-from app.imports import times
-from app.imports.cells import Cell, Unreadable, text_of
-from app.imports.codes import MISSING, Codes, is_truth
-from app.imports.dates import DateReader
-from app.imports.headers import DATE_FIELDS, KNOWN, MEASURED_FIELDS, key
-from app.imports.ids import settle_subjects
-from app.imports.labels import ArmReader, LevelReader, ScaleReader, plain_ids, read_id
-from app.imports.layout import Layout
-from app.imports.numbers import NumberReader, is_empty, read_truth
-from app.imports.options import Mapping
-from app.imports.reading import ColumnReading
-from app.imports.sheet import Sheet
-from app.imports.stored import Stored
-from app.monitoring.design import Design
-from app.monitoring.fields import number_text
-from app.monitoring.records import Covariate
-from app.monitoring.records.kind import some_of
+from ..monitoring.design import Design
+from ..monitoring.fields import number_text
+from ..monitoring.records import Covariate
+from ..monitoring.records.kind import some_of
+from . import times
+from .cells import Cell, Unreadable, text_of
+from .codes import MISSING, Codes, is_truth
+from .dates import DateReader
+from .headers import DATE_FIELDS, KNOWN, MEASURED_FIELDS, key
+from .ids import settle_subjects
+from .labels import ArmReader, LevelReader, ScaleReader, plain_ids, read_id
+from .layout import Layout
+from .numbers import NumberReader, is_empty, read_truth
+from .options import Mapping
+from .reading import ColumnReading
+from .sheet import Sheet
+from .stored import Stored
 
 Reader = Callable[[Cell], Any]
 TYPES = {name: column.rule for name, column in KNOWN.items() if column.rule} | {"covariate": Covariate}

@@ -4,8 +4,8 @@ import re
 from collections.abc import Iterable
 from datetime import UTC, date, datetime, timedelta
 
-from app.imports.cells import Cell, Unreadable, text_of
-from app.imports.numbers import is_empty
+from .cells import Cell, Unreadable, text_of
+from .numbers import is_empty
 
 EPOCHS = {"excel": date(1899, 12, 30), "excel1904": date(1904, 1, 1), "sas": date(1960, 1, 1)}
 # As an Excel day this is in 1980, and as a SAS day in 2040, so from here up the number is Excel's.

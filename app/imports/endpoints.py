@@ -5,18 +5,18 @@ from collections.abc import Iterable
 from dataclasses import replace
 from typing import Any
 
-from app.imports.cells import text_of
-from app.imports.headers import key
-from app.imports.layout import Layout
-from app.imports.options import Mapping
-from app.imports.sheet import matching, read_columns
-from app.imports.spelling import as_value
-from app.imports.table import Table
-from app.imports.times import DAYS_IN
-from app.monitoring.design import PRIMARY, Design
-from app.monitoring.errors import Fault, Invalid
-from app.monitoring.records import OUTCOME
-from app.monitoring.records.kind import some_of
+from ..monitoring.design import PRIMARY, Design
+from ..monitoring.errors import Fault, Invalid
+from ..monitoring.records import OUTCOME
+from ..monitoring.records.kind import some_of
+from .cells import text_of
+from .headers import key
+from .layout import Layout
+from .options import Mapping
+from .sheet import matching, read_columns
+from .spelling import as_value
+from .table import Table
+from .times import DAYS_IN
 
 ENDPOINT = "endpoint"
 CODE_HEADERS = (ENDPOINT, "paramcd", "param")

@@ -2,13 +2,13 @@
 
 import re
 
-from app.imports.headers import DATE_FIELDS, HELPERS, KNOWN, RANDOMIZATION_FIELDS, UNNAMED, key
-from app.imports.layout import Layout
-from app.imports.options import Dictionary, Kind, Mapping
-from app.imports.table import HEADER_WITHIN, Table
-from app.monitoring.design import Design
-from app.monitoring.errors import Fault
-from app.monitoring.records.kind import Column
+from ..monitoring.design import Design
+from ..monitoring.errors import Fault
+from ..monitoring.records.kind import Column
+from .headers import DATE_FIELDS, HELPERS, KNOWN, RANDOMIZATION_FIELDS, UNNAMED, key
+from .layout import Layout
+from .options import Dictionary, Kind, Mapping
+from .table import HEADER_WITHIN, Table
 
 # Columns that say which visit a row is of. The first two are ADaM's, and mean that there are others.
 VISITS = ("avisit", "avisitn", "visit", "visitname", "visitnum", "timepoint")

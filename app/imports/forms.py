@@ -1,9 +1,9 @@
 """An outcome on a form that is not filled in is awaited, whatever its cells say."""
 
-from app.imports.cells import text_of
-from app.imports.layout import Layout
-from app.imports.sheet import Sheet, matching
-from app.imports.spelling import as_value
+from .cells import text_of
+from .layout import Layout
+from .sheet import Sheet, matching
+from .spelling import as_value
 
 TICKED = ("1", "checked")
 # REDCap gives a form that nobody has opened the same status as one saved half done.

@@ -4,12 +4,12 @@ import re
 import unicodedata
 from collections.abc import Sequence
 
-from app.imports.cells import Cell
-from app.imports.options import Mapping
-from app.imports.table import Recognise
-from app.monitoring.fields import Name
-from app.monitoring.records import ADVERSE_EVENT, COURSE, OUTCOME, RANDOMIZATION
-from app.monitoring.records.kind import Column
+from ..monitoring.fields import Name
+from ..monitoring.records import ADVERSE_EVENT, COURSE, OUTCOME, RANDOMIZATION
+from ..monitoring.records.kind import Column
+from .cells import Cell
+from .options import Mapping
+from .table import Recognise
 
 SUBJECT = Column(
     (

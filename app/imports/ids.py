@@ -4,13 +4,13 @@ import re
 from collections.abc import Collection
 from typing import Any
 
-from app.imports.labels import loose_id
-from app.imports.layout import Layout
-from app.imports.options import Mapping
-from app.imports.sheet import Sheet
-from app.imports.spelling import as_value, without_point_zero
-from app.imports.stored import Stored
-from app.monitoring.errors import Fault, Invalid
+from ..monitoring.errors import Fault, Invalid
+from .labels import loose_id
+from .layout import Layout
+from .options import Mapping
+from .sheet import Sheet
+from .spelling import as_value, without_point_zero
+from .stored import Stored
 
 HASH = re.compile(r"[0-9a-f]{32}")
 EXPONENT = re.compile(r"\d(\.\d+)?[eE]\+\d\d?")

@@ -7,10 +7,10 @@ from collections.abc import Collection, Sequence
 from datetime import date
 from typing import Any
 
-from app.imports.cells import Cell, Unreadable, all_match, text_of
-from app.imports.numbers import is_empty, narrow
-from app.imports.spelling import as_label, as_value
-from app.monitoring.records.levels import lookalikes
+from ..monitoring.records.levels import lookalikes
+from .cells import Cell, Unreadable, all_match, text_of
+from .numbers import is_empty, narrow
+from .spelling import as_label, as_value
 
 LARGEST_EXACT = 2**53
 ROUNDED = re.compile(r"\d[.,]\d+E\+[1-9]\d")

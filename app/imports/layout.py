@@ -2,9 +2,9 @@
 
 from dataclasses import dataclass, field
 
-from app.imports.options import Kind
-from app.monitoring.errors import Fault
-from app.monitoring.records import OUTCOME
+from ..monitoring.errors import Fault
+from ..monitoring.records import OUTCOME
+from .options import Kind
 
 
 @dataclass

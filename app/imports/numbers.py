@@ -6,8 +6,8 @@ import unicodedata
 from collections.abc import Iterable, Iterator
 from typing import cast
 
-from app.imports.cells import Cell, Unreadable, all_match, text_of
-from app.imports.table import Table
+from .cells import Cell, Unreadable, all_match, text_of
+from .table import Table
 
 EMPTY = {"", "na", "n/a", ".", "null", "<na>"}
 TRUTH = dict.fromkeys(("yes", "y", "true", "t", "checked"), 1.0) | dict.fromkeys(

@@ -3,15 +3,15 @@
 from collections.abc import Callable
 from typing import Literal, NamedTuple
 
-from app.imports.any_file import trial_records
-from app.imports.options import ImportOptions, Kind, Mapping
-from app.imports.stored import Stored
-from app.monitoring.design import Design
-from app.monitoring.errors import Invalid, Refusal
-from app.monitoring.records import OTHER_OUTCOME, OUTCOME
-from app.monitoring.records.cautions import doubt_about_empties, future_dates
-from app.monitoring.records.ledger import Ledger
-from app.monitoring.replay import add_randomizations
+from ..monitoring.design import Design
+from ..monitoring.errors import Invalid, Refusal
+from ..monitoring.records import OTHER_OUTCOME, OUTCOME
+from ..monitoring.records.cautions import doubt_about_empties, future_dates
+from ..monitoring.records.ledger import Ledger
+from ..monitoring.replay import add_randomizations
+from .any_file import trial_records
+from .options import ImportOptions, Kind, Mapping
+from .stored import Stored
 
 Empty = Literal["missing", "awaited"]
 

@@ -5,9 +5,9 @@ from typing import Annotated, Any, Literal
 
 from pydantic import BeforeValidator, ConfigDict, Field, StringConstraints, ValidationError, field_validator
 
-from app.monitoring.errors import Invalid
-from app.monitoring.fields import ONE_LINE, Model, Name, Reason, scalar_text
-from app.monitoring.records.batches import parse_json
+from ..monitoring.errors import Invalid
+from ..monitoring.fields import ONE_LINE, Model, Name, Reason, scalar_text
+from ..monitoring.records.batches import parse_json
 
 SafetyKind = Literal["adverse_events", "courses"]
 Kind = Literal["randomizations", "outcomes", "both", SafetyKind]

@@ -5,29 +5,29 @@ from functools import cache
 from itertools import compress, islice
 from typing import Any
 
-from app.imports.baselines import refuse_baselines
-from app.imports.cells import text_of
-from app.imports.columns import Columns
-from app.imports.finder import find_layout
-from app.imports.formats import open_table
-from app.imports.forms import hold_back_unfinished
-from app.imports.headers import RANDOMIZATION_FIELDS, recogniser
-from app.imports.ids import settle_blocks
-from app.imports.layout import Layout
-from app.imports.options import Dictionary, ImportOptions, Kind, Mapping, parse_dictionary
-from app.imports.reading import ReadFile, Reading
-from app.imports.rows import Records
-from app.imports.safety_layout import has_courses, kind_by_headers
-from app.imports.sheet import Sheet, read_sheet
-from app.imports.spelling import as_value
-from app.imports.stored import Stored
-from app.imports.table import Table
-from app.imports.unused import unused_options
-from app.imports.visits import merge_visits
-from app.monitoring.design import Design
-from app.monitoring.errors import Invalid
-from app.monitoring.records import OUTCOME, RANDOMIZATION
-from app.monitoring.records.batches import RANDOMIZATIONS, validate_records
+from ..monitoring.design import Design
+from ..monitoring.errors import Invalid
+from ..monitoring.records import OUTCOME, RANDOMIZATION
+from ..monitoring.records.batches import RANDOMIZATIONS, validate_records
+from .baselines import refuse_baselines
+from .cells import text_of
+from .columns import Columns
+from .finder import find_layout
+from .formats import open_table
+from .forms import hold_back_unfinished
+from .headers import RANDOMIZATION_FIELDS, recogniser
+from .ids import settle_blocks
+from .layout import Layout
+from .options import Dictionary, ImportOptions, Kind, Mapping, parse_dictionary
+from .reading import ReadFile, Reading
+from .rows import Records
+from .safety_layout import has_courses, kind_by_headers
+from .sheet import Sheet, read_sheet
+from .spelling import as_value
+from .stored import Stored
+from .table import Table
+from .unused import unused_options
+from .visits import merge_visits
 
 NO_ARMS = " If this file has the arms too, name their column in the option columns."
 

@@ -7,13 +7,13 @@ from typing import Any, Self
 
 from pydantic import Field
 
-from app.imports.cells import Cell, text_of
-from app.imports.layout import Layout
-from app.imports.options import Kind
-from app.imports.rows import Records
-from app.imports.sheet import Sheet
-from app.monitoring.errors import Fault, Refusal
-from app.monitoring.fields import Model
+from ..monitoring.errors import Fault, Refusal
+from ..monitoring.fields import Model
+from .cells import Cell, text_of
+from .layout import Layout
+from .options import Kind
+from .rows import Records
+from .sheet import Sheet
 
 LISTED_SUBJECTS = 100
 RECORD = re.compile(r"/records/(\d+)/?(.*)")

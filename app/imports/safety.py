@@ -7,25 +7,25 @@ from typing import Any
 
 from pydantic import TypeAdapter
 
-from app.imports import safety_cells as cells
-from app.imports.cells import Cell, text_of
-from app.imports.codes import MISSING, Codes
-from app.imports.dates import DateReader
-from app.imports.headers import KNOWN, key
-from app.imports.ids import as_whole, settle_subjects
-from app.imports.labels import read_id
-from app.imports.numbers import is_empty
-from app.imports.options import Dictionary, ImportOptions, Mapping, SafetyKind
-from app.imports.reading import ColumnReading, ReadFile, Reading
-from app.imports.rows import Records
-from app.imports.safety_layout import KINDS, find_safety_layout
-from app.imports.sheet import read_sheet
-from app.imports.spelling import as_value
-from app.imports.stored import Stored
-from app.imports.table import Table
-from app.monitoring.design import Design
-from app.monitoring.errors import Invalid
-from app.monitoring.records.courses import DEATH
+from ..monitoring.design import Design
+from ..monitoring.errors import Invalid
+from ..monitoring.records.courses import DEATH
+from . import safety_cells as cells
+from .cells import Cell, text_of
+from .codes import MISSING, Codes
+from .dates import DateReader
+from .headers import KNOWN, key
+from .ids import as_whole, settle_subjects
+from .labels import read_id
+from .numbers import is_empty
+from .options import Dictionary, ImportOptions, Mapping, SafetyKind
+from .reading import ColumnReading, ReadFile, Reading
+from .rows import Records
+from .safety_layout import KINDS, find_safety_layout
+from .sheet import read_sheet
+from .spelling import as_value
+from .stored import Stored
+from .table import Table
 
 Reader = Callable[[Cell], Any]
 YES_OR_NO = cells.vocabulary(cells.YES_OR_NO, "yes or no")

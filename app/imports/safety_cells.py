@@ -4,10 +4,10 @@ import re
 from collections.abc import Callable, Mapping
 from typing import Any
 
-from app.imports.cells import Cell, Unreadable, text_of
-from app.imports.dates import MONTHS, DateReader
-from app.imports.numbers import TRUTH, is_empty
-from app.imports.spelling import as_value
+from .cells import Cell, Unreadable, text_of
+from .dates import MONTHS, DateReader
+from .numbers import TRUTH, is_empty
+from .spelling import as_value
 
 
 def _words(**meanings: str) -> dict[str, str]:

@@ -2,13 +2,13 @@
 
 from typing import Any
 
-from app.imports.finder import Finder
-from app.imports.headers import KNOWN, SUBJECT, key
-from app.imports.layout import Layout
-from app.imports.options import Dictionary, Mapping, SafetyKind
-from app.imports.table import Table
-from app.monitoring.design import Design
-from app.monitoring.records import ADVERSE_EVENT, COURSE, Kind
+from ..monitoring.design import Design
+from ..monitoring.records import ADVERSE_EVENT, COURSE, Kind
+from .finder import Finder
+from .headers import KNOWN, SUBJECT, key
+from .layout import Layout
+from .options import Dictionary, Mapping, SafetyKind
+from .table import Table
 
 KINDS: dict[SafetyKind, Kind[Any, Any]] = {"adverse_events": ADVERSE_EVENT, "courses": COURSE}
 # CDISC's other ways to say what a field says.

@@ -7,19 +7,19 @@ from dataclasses import replace
 from functools import cached_property, partial
 from typing import Any
 
-from app.imports import endpoints
-from app.imports.finder import find_layout
-from app.imports.headers import key
-from app.imports.options import ImportOptions, Kind, Mapping, parse_dictionary
-from app.imports.reader import FileRecords, opened_table
-from app.imports.reading import RECORD, ReadFile, Reading
-from app.imports.rows import Records
-from app.imports.stored import Stored
-from app.imports.table import Table
-from app.monitoring.design import PRIMARY, Design
-from app.monitoring.errors import Fault, Invalid, Refusal
-from app.monitoring.records import OTHER_OUTCOME, OUTCOME
-from app.monitoring.records.kind import some_of
+from ..monitoring.design import PRIMARY, Design
+from ..monitoring.errors import Fault, Invalid, Refusal
+from ..monitoring.records import OTHER_OUTCOME, OUTCOME
+from ..monitoring.records.kind import some_of
+from . import endpoints
+from .finder import find_layout
+from .headers import key
+from .options import ImportOptions, Kind, Mapping, parse_dictionary
+from .reader import FileRecords, opened_table
+from .reading import RECORD, ReadFile, Reading
+from .rows import Records
+from .stored import Stored
+from .table import Table
 
 NOTHING = Records({}, [])
 

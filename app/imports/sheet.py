@@ -9,13 +9,13 @@ from typing import Any, cast
 
 from pydantic import TypeAdapter, ValidationError
 
-from app.imports.cells import Cell, Unreadable, text_of
-from app.imports.headers import key
-from app.imports.layout import Layout
-from app.imports.spelling import as_value
-from app.imports.table import MAX_ROWS, Row, Table
-from app.monitoring.errors import MAX_FAULTS, Fault, Invalid, validation_fault
-from app.monitoring.records.kind import some_of
+from ..monitoring.errors import MAX_FAULTS, Fault, Invalid, validation_fault
+from ..monitoring.records.kind import some_of
+from .cells import Cell, Unreadable, text_of
+from .headers import key
+from .layout import Layout
+from .spelling import as_value
+from .table import MAX_ROWS, Row, Table
 
 SHARED_TEXTS = 30_000
 CHUNK = 2000

@@ -3,8 +3,8 @@
 import re
 from decimal import Decimal
 
-from app.imports.cells import Cell, text_of
-from app.monitoring.records.levels import same_spelling
+from ..monitoring.records.levels import same_spelling
+from .cells import Cell, text_of
 
 NUMBER = re.compile(r"[+-]?(\d{1,30}([.,]\d{0,30})?|[.,]\d{1,30})(e[+-]?\d{1,2})?", re.ASCII)
 THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2},\d{3}")

@@ -3,8 +3,8 @@
 from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 
-from app.monitoring.records.ledger import Ledger
-from app.monitoring.records.levels import levels_of
+from ..monitoring.records.ledger import Ledger
+from ..monitoring.records.levels import levels_of
 
 
 @dataclass(frozen=True)

@@ -3,18 +3,18 @@
 from contextlib import suppress
 from dataclasses import dataclass, field
 
-from app.imports import endpoints
-from app.imports.cells import text_of
-from app.imports.finder import find_layout
-from app.imports.formats import open_table
-from app.imports.formats.workbooks import WhichSheet
-from app.imports.headers import key, recogniser
-from app.imports.layout import Layout
-from app.imports.options import Dictionary, Kind, Mapping
-from app.imports.safety_layout import find_safety_layout, kind_by_headers
-from app.imports.sheet import read_columns
-from app.monitoring.design import Design
-from app.monitoring.errors import Refusal
+from ..monitoring.design import Design
+from ..monitoring.errors import Refusal
+from . import endpoints
+from .cells import text_of
+from .finder import find_layout
+from .formats import open_table
+from .formats.workbooks import WhichSheet
+from .headers import key, recogniser
+from .layout import Layout
+from .options import Dictionary, Kind, Mapping
+from .safety_layout import find_safety_layout, kind_by_headers
+from .sheet import read_columns
 
 SURVEYED_ROWS = 5000
 SURVEYED_CELLS = 1_000_000

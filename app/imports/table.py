@@ -3,8 +3,8 @@
 from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 
-from app.imports.cells import Cell
-from app.monitoring.errors import Fault, Invalid, TooLarge
+from ..monitoring.errors import Fault, Invalid, TooLarge
+from .cells import Cell
 
 MAX_BYTES = 512 * 2**20
 MAX_UNPACKED_BYTES = 2 * 2**30

@@ -5,10 +5,10 @@ from collections.abc import Callable, Iterator, Mapping
 from datetime import date
 from typing import Any
 
-from app.imports.cells import Cell, Unreadable, text_of
-from app.imports.layout import Layout
-from app.imports.sheet import Sheet
-from app.monitoring.fields import MAX_DAYS
+from ..monitoring.fields import MAX_DAYS
+from .cells import Cell, Unreadable, text_of
+from .layout import Layout
+from .sheet import Sheet
 
 DAYS_IN = {"days": 1.0, "weeks": 7.0, "months": 30.4375, "years": 365.25}
 PLURALS = {

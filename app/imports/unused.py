@@ -1,10 +1,10 @@
 """Options that had nothing to act on. Each is reported, since its giver believes that it did something."""
 
-from app.imports.headers import DATE_FIELDS, RANDOMIZATION_FIELDS
-from app.imports.layout import Layout
-from app.imports.options import Mapping
-from app.imports.table import Table
-from app.monitoring.records import OUTCOME
+from ..monitoring.records import OUTCOME
+from .headers import DATE_FIELDS, RANDOMIZATION_FIELDS
+from .layout import Layout
+from .options import Mapping
+from .table import Table
 
 
 def unused_options(table: Table, layout: Layout, mapping: Mapping) -> list[str]:

@@ -6,14 +6,14 @@ The caller must name it. A file that has only baselines so far looks just like o
 import re
 from collections.abc import Sequence
 
-from app.imports.cells import Cell, text_of
-from app.imports.headers import key
-from app.imports.layout import Layout
-from app.imports.options import Dictionary, Mapping
-from app.imports.sheet import Sheet
-from app.imports.spelling import as_value
-from app.monitoring.records import OUTCOME
-from app.monitoring.records.kind import some_of
+from ..monitoring.records import OUTCOME
+from ..monitoring.records.kind import some_of
+from .cells import Cell, text_of
+from .headers import key
+from .layout import Layout
+from .options import Dictionary, Mapping
+from .sheet import Sheet
+from .spelling import as_value
 
 # REDCap's own arms, which are schedules of events, each repeat an event under a suffix.
 REDCAP_ARM = re.compile(r"_arm_\d+$|\s*\(arm \d+:.*\)$")

@@ -6,18 +6,18 @@ from typing import Any, Literal
 import sqlalchemy as sa
 from pydantic import Field
 
-from app.core.chain import content_digest
-from app.core.database import RowQuery
-from app.core.errors import NotFound
-from app.core.roles import Action
-from app.core.tables import audit_entries
-from app.core.work import Caller, View
-from app.monitoring.fields import Model
-from app.monitoring.records import RANDOMIZATION
-from app.monitoring.records.ledger import KINDS
-from app.monitoring.records.undoing import AnyKind
-from app.records.tables import TABLES
-from app.web.paging import Page, Window
+from ..core.chain import content_digest
+from ..core.database import RowQuery
+from ..core.errors import NotFound
+from ..core.roles import Action
+from ..core.tables import audit_entries
+from ..core.work import Caller, View
+from ..monitoring.fields import Model
+from ..monitoring.records import RANDOMIZATION
+from ..monitoring.records.ledger import KINDS
+from ..monitoring.records.undoing import AnyKind
+from ..records.tables import TABLES
+from ..web.paging import Page, Window
 
 SENDING: dict[AnyKind, Action] = {kind: "randomize" if kind is RANDOMIZATION else "send_outcomes" for kind in KINDS}
 STORED, RETRACTED, UNDONE = "records.stored", "records.retracted", "batch.undone"

@@ -4,11 +4,11 @@ from fastapi import APIRouter, Depends, Query, Request
 from pydantic import ValidationError
 from starlette.datastructures import UploadFile
 
-from app.access.guard import FileSender
-from app.core.errors import NotFound
-from app.imports.options import ImportOptions, Kind, Mapping
-from app.intake import files
-from app.monitoring.errors import Invalid
+from ..access.guard import FileSender
+from ..core.errors import NotFound
+from ..imports.options import ImportOptions, Kind, Mapping
+from ..monitoring.errors import Invalid
+from . import files
 
 router = APIRouter(prefix="/v1/trials/{trial_id}", tags=["imports"])
 

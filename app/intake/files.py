@@ -6,27 +6,27 @@ from typing import Any
 
 from pydantic import Field, ValidationError
 
-from app.core.database import row_of
-from app.core.errors import Forbidden
-from app.core.roles import Action, Actor
-from app.core.work import Caller, View, Work
-from app.imports.any_file import read_records
-from app.imports.endpoints import BY_FIELD, other_fields
-from app.imports.options import ImportOptions, Kind, Mapping, parse_mapping
-from app.imports.reading import Reading
-from app.imports.safety_layout import KINDS as SAFETY_KINDS
-from app.imports.stored import Stored
-from app.intake import batches
-from app.intake.ingest import ingest
-from app.intake.receipts import Receipt, Tally
-from app.intake.tables import mappings
-from app.intake.terms import Terms
-from app.monitoring.design import Design
-from app.monitoring.errors import Conflict, Invalid
-from app.monitoring.records import ADVERSE_EVENT, COURSE, OTHER_OUTCOME, OUTCOME, RANDOMIZATION
-from app.records.levels import known_levels
-from app.records.store import current
-from app.records.tables import other_outcomes, outcomes, randomizations
+from ..core.database import row_of
+from ..core.errors import Forbidden
+from ..core.roles import Action, Actor
+from ..core.work import Caller, View, Work
+from ..imports.any_file import read_records
+from ..imports.endpoints import BY_FIELD, other_fields
+from ..imports.options import ImportOptions, Kind, Mapping, parse_mapping
+from ..imports.reading import Reading
+from ..imports.safety_layout import KINDS as SAFETY_KINDS
+from ..imports.stored import Stored
+from ..monitoring.design import Design
+from ..monitoring.errors import Conflict, Invalid
+from ..monitoring.records import ADVERSE_EVENT, COURSE, OTHER_OUTCOME, OUTCOME, RANDOMIZATION
+from ..records.levels import known_levels
+from ..records.store import current
+from ..records.tables import other_outcomes, outcomes, randomizations
+from . import batches
+from .ingest import ingest
+from .receipts import Receipt, Tally
+from .tables import mappings
+from .terms import Terms
 
 READER = 2
 """On each file's audit entry. The first reader, which converted no unit of time, left no number."""

@@ -5,23 +5,23 @@ from dataclasses import dataclass, replace
 from itertools import chain
 from typing import Any
 
-from app.core import clock
-from app.core.work import Work
-from app.intake import batches
-from app.intake.receipts import Receipt, Tally, sequel
-from app.intake.terms import Terms
-from app.looks.schedule import Step, follow_schedule, next_step
-from app.monitoring.design import Design
-from app.monitoring.records import ADVERSE_EVENT, COURSE, OTHER_OUTCOME, OUTCOME, RANDOMIZATION, Randomization, cautions
-from app.monitoring.records.kind import some_of
-from app.monitoring.records.ledger import KINDS, Change, Ledger
-from app.monitoring.records.undoing import AnyKind
-from app.monitoring.review.rules import matcher
-from app.recommendations.store import published
-from app.records.levels import register_levels
-from app.records.store import ledger_around, versions_of, whole_ledger
-from app.records.tables import TABLES
-from app.reviews.signals import watch_rules
+from ..core import clock
+from ..core.work import Work
+from ..looks.schedule import Step, follow_schedule, next_step
+from ..monitoring.design import Design
+from ..monitoring.records import ADVERSE_EVENT, COURSE, OTHER_OUTCOME, OUTCOME, RANDOMIZATION, Randomization, cautions
+from ..monitoring.records.kind import some_of
+from ..monitoring.records.ledger import KINDS, Change, Ledger
+from ..monitoring.records.undoing import AnyKind
+from ..monitoring.review.rules import matcher
+from ..recommendations.store import published
+from ..records.levels import register_levels
+from ..records.store import ledger_around, versions_of, whole_ledger
+from ..records.tables import TABLES
+from ..reviews.signals import watch_rules
+from . import batches
+from .receipts import Receipt, Tally, sequel
+from .terms import Terms
 
 
 @dataclass(frozen=True)

@@ -2,12 +2,12 @@
 
 from pydantic import Field
 
-from app.core.work import Work
-from app.intake.terms import Terms
-from app.looks.schedule import Step
-from app.monitoring.fields import Model
-from app.monitoring.look.results import Hold
-from app.monitoring.records.ledger import Change
+from ..core.work import Work
+from ..looks.schedule import Step
+from ..monitoring.fields import Model
+from ..monitoring.look.results import Hold
+from ..monitoring.records.ledger import Change
+from .terms import Terms
 
 MAX_NAMED = 1000
 

@@ -2,14 +2,14 @@ from typing import Annotated, Any
 
 from fastapi import APIRouter, Depends, Request
 
-from app.access.guard import Coordinator, Randomizer
-from app.core.work import Caller
-from app.intake.ingest import ingest
-from app.intake.receipts import Receipt
-from app.intake.terms import QueryTerms, Terms
-from app.monitoring.records import ADVERSE_EVENT, COURSE, OTHER_OUTCOME, OUTCOME, RANDOMIZATION, Kind
-from app.monitoring.records.batches import read_batch
-from app.monitoring.records.undoing import AnyKind
+from ..access.guard import Coordinator, Randomizer
+from ..core.work import Caller
+from ..monitoring.records import ADVERSE_EVENT, COURSE, OTHER_OUTCOME, OUTCOME, RANDOMIZATION, Kind
+from ..monitoring.records.batches import read_batch
+from ..monitoring.records.undoing import AnyKind
+from .ingest import ingest
+from .receipts import Receipt
+from .terms import QueryTerms, Terms
 
 router = APIRouter(prefix="/v1/trials/{trial_id}", tags=["records"])
 

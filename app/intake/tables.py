@@ -1,6 +1,6 @@
 import sqlalchemy as sa
 
-from app.core.database import metadata, required, trial_column
+from ..core.database import metadata, required, trial_column
 
 mappings = sa.Table(
     "mappings",

@@ -5,9 +5,9 @@ from typing import Annotated
 
 from fastapi import Depends, Query
 
-from app.core.work import Work
-from app.looks.schedule import Step
-from app.monitoring.errors import Conflict
+from ..core.work import Work
+from ..looks.schedule import Step
+from ..monitoring.errors import Conflict
 
 
 class LooksNotAgreed(Conflict):

@@ -1,9 +1,9 @@
 from fastapi import APIRouter
 
-from app.access.guard import Coordinator, FileSender
-from app.intake import batches, undoing
-from app.intake.terms import QueryTerms
-from app.web.paging import Id, Page, Paging
+from ..access.guard import Coordinator, FileSender
+from ..web.paging import Id, Page, Paging
+from . import batches, undoing
+from .terms import QueryTerms
 
 router = APIRouter(prefix="/v1/trials/{trial_id}", tags=["undoing"])
 

@@ -9,22 +9,22 @@ from typing import Any
 import sqlalchemy as sa
 from pydantic import ConfigDict, Field
 
-from app.core.work import Work
-from app.intake import batches
-from app.intake.receipts import Sequel, sequel
-from app.intake.terms import Terms
-from app.looks.schedule import Step, follow_schedule, next_step
-from app.looks.store import count_looks
-from app.monitoring.errors import Conflict
-from app.monitoring.fields import Model, Text
-from app.monitoring.records import RANDOMIZATION, WITHDRAWAL, WithdrawalRecord
-from app.monitoring.records.kind import some_of
-from app.monitoring.records.ledger import KINDS, LOOK_KINDS
-from app.monitoring.records.undoing import AnyKind, Retraction, Revision
-from app.records.levels import rebuild_levels
-from app.records.store import versions_of, whole_ledger
-from app.records.tables import TABLES
-from app.reviews.signals import watch_rules
+from ..core.work import Work
+from ..looks.schedule import Step, follow_schedule, next_step
+from ..looks.store import count_looks
+from ..monitoring.errors import Conflict
+from ..monitoring.fields import Model, Text
+from ..monitoring.records import RANDOMIZATION, WITHDRAWAL, WithdrawalRecord
+from ..monitoring.records.kind import some_of
+from ..monitoring.records.ledger import KINDS, LOOK_KINDS
+from ..monitoring.records.undoing import AnyKind, Retraction, Revision
+from ..records.levels import rebuild_levels
+from ..records.store import versions_of, whole_ledger
+from ..records.tables import TABLES
+from ..reviews.signals import watch_rules
+from . import batches
+from .receipts import Sequel, sequel
+from .terms import Terms
 
 LEFT_TOGETHER = (
     "Any other record leaves with its subject. Undoing this brings them back; sending the subject again does not."

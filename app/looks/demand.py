@@ -4,17 +4,17 @@ from typing import Annotated
 
 from pydantic import ConfigDict, Field
 
-from app.core import clock
-from app.core.database import UNAVAILABLE
-from app.core.work import Caller, View
-from app.looks import store, taking
-from app.looks.schedule import follow_schedule
-from app.monitoring.errors import Conflict, Invalid, Refusal
-from app.monitoring.fields import Day, Flag, Model, Reason
-from app.monitoring.look import Monitor, accounting
-from app.monitoring.look.cohort import Selection
-from app.monitoring.look.results import Accounting, Look
-from app.records.store import changed_after
+from ..core import clock
+from ..core.database import UNAVAILABLE
+from ..core.work import Caller, View
+from ..monitoring.errors import Conflict, Invalid, Refusal
+from ..monitoring.fields import Day, Flag, Model, Reason
+from ..monitoring.look import Monitor, accounting
+from ..monitoring.look.cohort import Selection
+from ..monitoring.look.results import Accounting, Look
+from ..records.store import changed_after
+from . import store, taking
+from .schedule import follow_schedule
 
 Ordinal = Annotated[int, Field(strict=True, ge=1, le=1000)]
 

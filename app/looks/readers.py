@@ -5,13 +5,13 @@ from collections import defaultdict
 
 from pydantic import Field
 
-from app.alerts.events import told_of
-from app.core.roles import SCHEDULE
-from app.core.tables import audit_entries
-from app.core.work import Work
-from app.looks import store
-from app.monitoring.fields import Model
-from app.monitoring.look.results import Look
+from ..alerts.events import told_of
+from ..core.roles import SCHEDULE
+from ..core.tables import audit_entries
+from ..core.work import Work
+from ..monitoring.fields import Model
+from ..monitoring.look.results import Look
+from . import store
 
 # The entries that show a result: of the look that they name, or of that one and all before it.
 SHOW_ONE = ("look.read", "look.taken", "look_data.read")

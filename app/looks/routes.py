@@ -2,18 +2,18 @@ from typing import Annotated
 
 from fastapi import APIRouter, Query, Response
 
-from app.access.guard import AnyToken, ClosedReader, Statistician
-from app.looks import store, voiding
-from app.looks.demand import LookChoice, LookRequest, Preview, preview, take_on_demand
-from app.looks.readers import Reader, readers
-from app.monitoring.design.boundary import BoundariesRequest, BoundariesResult
-from app.monitoring.errors import Invalid
-from app.monitoring.fields import Day
-from app.monitoring.look.resampling import Resampled, ResamplingRequest, resample
-from app.monitoring.look.results import History, Look
-from app.monitoring.look.spreadsheets import data_csv, history_csv
-from app.web.downloads import documented, download
-from app.web.paging import Ordinal, Page, Paging
+from ..access.guard import AnyToken, ClosedReader, Statistician
+from ..monitoring.design.boundary import BoundariesRequest, BoundariesResult
+from ..monitoring.errors import Invalid
+from ..monitoring.fields import Day
+from ..monitoring.look.resampling import Resampled, ResamplingRequest, resample
+from ..monitoring.look.results import History, Look
+from ..monitoring.look.spreadsheets import data_csv, history_csv
+from ..web.downloads import documented, download
+from ..web.paging import Ordinal, Page, Paging
+from . import store, voiding
+from .demand import LookChoice, LookRequest, Preview, preview, take_on_demand
+from .readers import Reader, readers
 
 router = APIRouter(prefix="/v1", tags=["looks"])
 Named = Annotated[str | None, Query(max_length=128, description="The default is the first.")]

@@ -4,16 +4,16 @@ from dataclasses import dataclass, field
 
 import sqlalchemy as sa
 
-from app.alerts.events import announce
-from app.core.database import UNAVAILABLE, Database
-from app.core.roles import SCHEDULE
-from app.core.tables import trials
-from app.core.work import Caller, View, Work
-from app.looks import store, taking
-from app.monitoring.look import Taken
-from app.monitoring.look.results import Hold
-from app.monitoring.records.ledger import Ledger
-from app.settings import Settings
+from ..alerts.events import announce
+from ..core.database import UNAVAILABLE, Database
+from ..core.roles import SCHEDULE
+from ..core.tables import trials
+from ..core.work import Caller, View, Work
+from ..monitoring.look import Taken
+from ..monitoring.look.results import Hold
+from ..monitoring.records.ledger import Ledger
+from ..settings import Settings
+from . import store, taking
 
 
 @dataclass

@@ -6,15 +6,15 @@ from typing import NamedTuple
 import numpy as np
 import sqlalchemy as sa
 
-from app.core.work import Caller, View
-from app.looks.store import entry_of, pinned_data
-from app.monitoring.look.cohort import Selection, day_number, ended_if_lost, no_news
-from app.monitoring.look.dataset import DataSet
-from app.monitoring.look.results import Look
-from app.monitoring.records import OUTCOME, RANDOMIZATION, Outcome, Randomization
-from app.monitoring.records.ledger import LOOK_KINDS, Ledger
-from app.records.store import versions_of
-from app.records.tables import courses, other_outcomes, outcomes, randomizations, withdrawals
+from ..core.work import Caller, View
+from ..monitoring.look.cohort import Selection, day_number, ended_if_lost, no_news
+from ..monitoring.look.dataset import DataSet
+from ..monitoring.look.results import Look
+from ..monitoring.records import OUTCOME, RANDOMIZATION, Outcome, Randomization
+from ..monitoring.records.ledger import LOOK_KINDS, Ledger
+from ..records.store import versions_of
+from ..records.tables import courses, other_outcomes, outcomes, randomizations, withdrawals
+from .store import entry_of, pinned_data
 
 
 class Since(NamedTuple):

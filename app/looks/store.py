@@ -11,20 +11,20 @@ import numpy as np
 import sqlalchemy as sa
 from numpy.typing import NDArray
 
-from app.core.chain import canonical
-from app.core.database import RowQuery
-from app.core.errors import NotFound
-from app.core.tables import audit_entries, designs
-from app.core.work import Caller, View
-from app.looks.tables import looks, voids
-from app.monitoring.design import Design
-from app.monitoring.look import Taken, next_target
-from app.monitoring.look.cohort import Cohort
-from app.monitoring.look.dataset import DataSet
-from app.monitoring.look.results import Look, VoidedLook
-from app.monitoring.look.traces import Trace
-from app.monitoring.review.results import OpenReview, Review
-from app.records.store import whole_ledger
+from ..core.chain import canonical
+from ..core.database import RowQuery
+from ..core.errors import NotFound
+from ..core.tables import audit_entries, designs
+from ..core.work import Caller, View
+from ..monitoring.design import Design
+from ..monitoring.look import Taken, next_target
+from ..monitoring.look.cohort import Cohort
+from ..monitoring.look.dataset import DataSet
+from ..monitoring.look.results import Look, VoidedLook
+from ..monitoring.look.traces import Trace
+from ..monitoring.review.results import OpenReview, Review
+from ..records.store import whole_ledger
+from .tables import looks, voids
 
 
 class LookRow(NamedTuple):

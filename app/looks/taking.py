@@ -3,18 +3,18 @@
 from dataclasses import replace
 from typing import Any
 
-from app.alerts.events import announce
-from app.core import clock
-from app.core.logs import log_failure
-from app.core.roles import SCHEDULE, Actor
-from app.core.work import View, Work
-from app.looks import store
-from app.looks.tables import looks
-from app.monitoring.look import Monitor, Taken, next_target
-from app.monitoring.look.cohort import Cohort
-from app.monitoring.look.results import Look
-from app.monitoring.records.ledger import Ledger
-from app.records.store import whole_ledger
+from ..alerts.events import announce
+from ..core import clock
+from ..core.logs import log_failure
+from ..core.roles import SCHEDULE, Actor
+from ..core.work import View, Work
+from ..monitoring.look import Monitor, Taken, next_target
+from ..monitoring.look.cohort import Cohort
+from ..monitoring.look.results import Look
+from ..monitoring.records.ledger import Ledger
+from ..records.store import whole_ledger
+from . import store
+from .tables import looks
 
 
 def monitor_of(view: View, whole: Ledger | None = None) -> Monitor:

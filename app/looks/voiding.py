@@ -4,17 +4,17 @@ import json
 
 from pydantic import ConfigDict, Field
 
-from app.alerts.events import announce
-from app.core.database import row_of
-from app.core.work import Work
-from app.looks import store
-from app.looks.demand import Ordinal, check_revision
-from app.looks.readers import readers
-from app.looks.tables import voids
-from app.looks.taking import facts_of
-from app.monitoring.errors import Conflict
-from app.monitoring.fields import Model, Text
-from app.monitoring.look.results import VoidedLook
+from ..alerts.events import announce
+from ..core.database import row_of
+from ..core.work import Work
+from ..monitoring.errors import Conflict
+from ..monitoring.fields import Model, Text
+from ..monitoring.look.results import VoidedLook
+from . import store
+from .demand import Ordinal, check_revision
+from .readers import readers
+from .tables import voids
+from .taking import facts_of
 
 
 class VoidRequest(Model):

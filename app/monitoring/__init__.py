@@ -3,7 +3,7 @@
 `look` uses `records`, which uses `design`. `replay`, `amendments` and `sizing` use all three.
 """
 
-from app.monitoring import _aliases
+from . import _aliases
 
 _aliases.install()
 __getattr__ = _aliases.attribute

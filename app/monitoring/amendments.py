@@ -1,11 +1,11 @@
 """What an amendment may change."""
 
-from app.monitoring.design import PRIMARY, Design
-from app.monitoring.errors import Conflict, Fault, Refusal
-from app.monitoring.fields import MAX_LOOKS
-from app.monitoring.look.results import Look
-from app.monitoring.records import OTHER_OUTCOME, OUTCOME
-from app.monitoring.records.ledger import LOOK_KINDS, Ledger
+from .design import PRIMARY, Design
+from .errors import Conflict, Fault, Refusal
+from .fields import MAX_LOOKS
+from .look.results import Look
+from .records import OTHER_OUTCOME, OUTCOME
+from .records.ledger import LOOK_KINDS, Ledger
 
 # These bear on no result, and so are never fixed.
 ONLY_DESCRIBE = ("baseline", "accrual_plan")

@@ -2,15 +2,15 @@
 
 from collections.abc import Mapping, Sequence
 
-from app.monitoring.design import Design
-from app.monitoring.errors import Invalid
-from app.monitoring.look import Monitor
-from app.monitoring.look.cohort import Cohort
-from app.monitoring.look.dataset import DataSet
-from app.monitoring.look.results import History
-from app.monitoring.records import OutcomeRecord, RandomizationRecord
-from app.monitoring.records.ledger import Change, Ledger
-from app.monitoring.records.levels import check_level_count, levels_of
+from .design import Design
+from .errors import Invalid
+from .look import Monitor
+from .look.cohort import Cohort
+from .look.dataset import DataSet
+from .look.results import History
+from .records import OutcomeRecord, RandomizationRecord
+from .records.ledger import Change, Ledger
+from .records.levels import check_level_count, levels_of
 
 
 def add_randomizations(ledger: Ledger, records: Sequence[RandomizationRecord]) -> Change:

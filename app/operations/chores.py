@@ -4,9 +4,9 @@ import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
-from app.core.database import Database
-from app.core.logs import log_failure
-from app.settings import Settings
+from ..core.database import Database
+from ..core.logs import log_failure
+from ..settings import Settings
 
 EVERY_SECONDS = 3600
 

@@ -6,17 +6,17 @@ import sqlalchemy as sa
 from fastapi import APIRouter, HTTPException, Request, Response
 from prometheus_client import CONTENT_TYPE_LATEST, generate_latest
 
-from app import __version__
-from app.access.guard import Bearer, bearer_actor
-from app.access.tokens import fingerprint
-from app.alerts.queue import oldest_undelivered
-from app.alerts.reach import count_unreached
-from app.core import clock
-from app.core.database import UNAVAILABLE
-from app.core.tables import trials
-from app.monitoring.fields import Model
-from app.web.metrics import Metrics
-from app.web.services import services
+from .. import __version__
+from ..access.guard import Bearer, bearer_actor
+from ..access.tokens import fingerprint
+from ..alerts.queue import oldest_undelivered
+from ..alerts.reach import count_unreached
+from ..core import clock
+from ..core.database import UNAVAILABLE
+from ..core.tables import trials
+from ..monitoring.fields import Model
+from ..web.metrics import Metrics
+from ..web.services import services
 
 router = APIRouter(tags=["operations"])
 

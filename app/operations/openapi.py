@@ -8,11 +8,11 @@ import numpy as np
 from fastapi import FastAPI
 from pydantic.json_schema import models_json_schema
 
-from app.monitoring.records.batches import AdverseEventBatch, CourseBatch, OutcomeBatch, RandomizationBatch
-from app.monitoring.replay import replay
-from app.simulation.example import DEMO, DEMO_SCENARIO, DEMO_SEED
-from app.simulation.scenario import draw
-from app.web.problems import MEDIA_TYPE, UNAVAILABLE_DETAIL, Problem
+from ..monitoring.records.batches import AdverseEventBatch, CourseBatch, OutcomeBatch, RandomizationBatch
+from ..monitoring.replay import replay
+from ..simulation.example import DEMO, DEMO_SCENARIO, DEMO_SEED
+from ..simulation.scenario import draw
+from ..web.problems import MEDIA_TYPE, UNAVAILABLE_DETAIL, Problem
 
 DESCRIPTION = """\
 Group sequential monitoring of multi-centre randomized trials.

@@ -5,17 +5,17 @@ from typing import Annotated
 
 from pydantic import ConfigDict, Field
 
-from app.alerts.events import announce
-from app.core import clock
-from app.core.database import row_of
-from app.core.errors import NotFound
-from app.core.work import Work
-from app.looks.schedule import follow_schedule
-from app.looks.store import count_looks, history, planned_target
-from app.monitoring.errors import Conflict, Invalid
-from app.monitoring.fields import Flag, Label, Model, Reason
-from app.recommendations import store
-from app.recommendations.tables import publications, recommendations
+from ..alerts.events import announce
+from ..core import clock
+from ..core.database import row_of
+from ..core.errors import NotFound
+from ..core.work import Work
+from ..looks.schedule import follow_schedule
+from ..looks.store import count_looks, history, planned_target
+from ..monitoring.errors import Conflict, Invalid
+from ..monitoring.fields import Flag, Label, Model, Reason
+from . import store
+from .tables import publications, recommendations
 
 
 class RecommendationRequest(Model):

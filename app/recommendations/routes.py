@@ -1,8 +1,8 @@
 from fastapi import APIRouter
 
-from app.access.guard import Committee, OpenReader
-from app.recommendations import recording, store
-from app.web.paging import Ordinal, Page, Paging
+from ..access.guard import Committee, OpenReader
+from ..web.paging import Ordinal, Page, Paging
+from . import recording, store
 
 router = APIRouter(prefix="/v1/trials/{trial_id}/recommendations", tags=["recommendations"])
 

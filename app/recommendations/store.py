@@ -7,10 +7,10 @@ from typing import Any, Literal
 import sqlalchemy as sa
 from pydantic import Field
 
-from app.core.work import View
-from app.looks.tables import voids
-from app.monitoring.fields import Model
-from app.recommendations.tables import publications, recommendations
+from ..core.work import View
+from ..looks.tables import voids
+from ..monitoring.fields import Model
+from .tables import publications, recommendations
 
 Advice = Literal["continue", "modify", "stop"]
 

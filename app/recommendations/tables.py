@@ -1,6 +1,6 @@
 import sqlalchemy as sa
 
-from app.core.database import metadata, optional_tail, required, trial_column
+from ..core.database import metadata, optional_tail, required, trial_column
 
 recommendations = sa.Table(
     "recommendations",

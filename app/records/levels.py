@@ -4,12 +4,12 @@ from collections.abc import Collection
 
 import sqlalchemy as sa
 
-from app.core.database import insert_rows
-from app.core.work import View, Work
-from app.monitoring.records import Randomization
-from app.monitoring.records.kind import MAX_WARNINGS
-from app.monitoring.records.levels import check_level_count, levels_of, lookalikes
-from app.records.tables import levels
+from ..core.database import insert_rows
+from ..core.work import View, Work
+from ..monitoring.records import Randomization
+from ..monitoring.records.kind import MAX_WARNINGS
+from ..monitoring.records.levels import check_level_count, levels_of, lookalikes
+from .tables import levels
 
 
 def known_levels(view: View) -> dict[str, set[str]]:

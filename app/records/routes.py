@@ -5,17 +5,17 @@ import sqlalchemy as sa
 from fastapi import APIRouter, Query
 from pydantic import Field
 
-from app.access.guard import ClosedReader
-from app.core.chain import second_key
-from app.core.database import RowQuery
-from app.core.work import View
-from app.monitoring.design import PRIMARY, Design
-from app.monitoring.errors import Invalid
-from app.monitoring.fields import ONE_LINE, Model
-from app.monitoring.records import OTHER_OUTCOME, OtherOutcome
-from app.records.store import current
-from app.records.tables import adverse_events, courses, other_outcomes, outcomes, randomizations, withdrawals
-from app.web.paging import Page, Paging
+from ..access.guard import ClosedReader
+from ..core.chain import second_key
+from ..core.database import RowQuery
+from ..core.work import View
+from ..monitoring.design import PRIMARY, Design
+from ..monitoring.errors import Invalid
+from ..monitoring.fields import ONE_LINE, Model
+from ..monitoring.records import OTHER_OUTCOME, OtherOutcome
+from ..web.paging import Page, Paging
+from .store import current
+from .tables import adverse_events, courses, other_outcomes, outcomes, randomizations, withdrawals
 
 router = APIRouter(prefix="/v1/trials/{trial_id}", tags=["records"])
 

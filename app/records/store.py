@@ -6,13 +6,13 @@ from typing import Any
 
 import sqlalchemy as sa
 
-from app.core.chain import second_key
-from app.core.database import RowQuery
-from app.core.work import View
-from app.monitoring.design import Design
-from app.monitoring.records import RANDOMIZATION, Kind
-from app.monitoring.records.ledger import LOOK_KINDS, Ledger
-from app.records.tables import LOOK_TABLES, TABLES, randomizations
+from ..core.chain import second_key
+from ..core.database import RowQuery
+from ..core.work import View
+from ..monitoring.design import Design
+from ..monitoring.records import RANDOMIZATION, Kind
+from ..monitoring.records.ledger import LOOK_KINDS, Ledger
+from .tables import LOOK_TABLES, TABLES, randomizations
 
 CHUNK = 2000
 

@@ -5,9 +5,9 @@ from typing import Any, get_args, get_type_hints
 
 import sqlalchemy as sa
 
-from app.core.database import metadata, optional_tail, required, trial_column
-from app.monitoring.records import ADVERSE_EVENT, COURSE, OTHER_OUTCOME, OUTCOME, RANDOMIZATION, WITHDRAWAL, Kind
-from app.monitoring.records.ledger import KINDS, LOOK_KINDS
+from ..core.database import metadata, optional_tail, required, trial_column
+from ..monitoring.records import ADVERSE_EVENT, COURSE, OTHER_OUTCOME, OUTCOME, RANDOMIZATION, WITHDRAWAL, Kind
+from ..monitoring.records.ledger import KINDS, LOOK_KINDS
 
 TYPES: dict[type, Any] = {str: sa.Text, int: sa.Integer, float: sa.Double}
 

@@ -2,13 +2,13 @@
 
 from collections.abc import Sequence
 
-from app.looks.since import Since
-from app.monitoring.design import Design
-from app.monitoring.look.results import Accounting, Hold, Look, VoidedLook
-from app.reports import wording
-from app.reports.common import when
-from app.reports.document import Block, Facts, Section, Table, Text
-from app.reports.wording import counted, number, share
+from ..looks.since import Since
+from ..monitoring.design import Design
+from ..monitoring.look.results import Accounting, Hold, Look, VoidedLook
+from . import wording
+from .common import when
+from .document import Block, Facts, Section, Table, Text
+from .wording import counted, number, share
 
 
 def accounting_blocks(

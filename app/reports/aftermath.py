@@ -1,11 +1,11 @@
 """What has happened since a look, which the reader of any closed document that shows it must know."""
 
-from app.core.work import Caller, View
-from app.looks.since import since
-from app.monitoring.design import Design
-from app.monitoring.look.results import Look
-from app.records.tables import LOOK_TABLES
-from app.reports.accounting import changes_notice
+from ..core.work import Caller, View
+from ..looks.since import since
+from ..monitoring.design import Design
+from ..monitoring.look.results import Look
+from ..records.tables import LOOK_TABLES
+from .accounting import changes_notice
 
 
 def identity_of(view: View, look: Look) -> tuple[object, ...]:

@@ -4,28 +4,28 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
-from app.conduct import status
-from app.conduct.forecasts import open_forecast
-from app.core.errors import NotFound
-from app.core.memo import DOCUMENTS
-from app.core.roles import Actor
-from app.core.tables import designs
-from app.core.work import Caller, View
-from app.looks import store
-from app.monitoring.design import Design
-from app.monitoring.look.results import Look, VoidedLook
-from app.monitoring.records.cautions import unfilled_blocks
-from app.monitoring.review.attention import of_spent_rules, signal_sentence
-from app.recommendations.store import Recommendation, published, recorded
-from app.records.tables import TABLES
-from app.reports import aftermath, hypotheses, wording
-from app.reports.accounting import hold_notice, voided_notice, voided_section
-from app.reports.bounds import planned_section
-from app.reports.closed import as_it_stands, closed_document
-from app.reports.common import when
-from app.reports.document import Document, Section, Table
-from app.reports.open import HELD, open_report, open_view
-from app.reviews.signals import standing, states
+from ..conduct import status
+from ..conduct.forecasts import open_forecast
+from ..core.errors import NotFound
+from ..core.memo import DOCUMENTS
+from ..core.roles import Actor
+from ..core.tables import designs
+from ..core.work import Caller, View
+from ..looks import store
+from ..monitoring.design import Design
+from ..monitoring.look.results import Look, VoidedLook
+from ..monitoring.records.cautions import unfilled_blocks
+from ..monitoring.review.attention import of_spent_rules, signal_sentence
+from ..recommendations.store import Recommendation, published, recorded
+from ..records.tables import TABLES
+from ..reviews.signals import standing, states
+from . import aftermath, hypotheses, wording
+from .accounting import hold_notice, voided_notice, voided_section
+from .bounds import planned_section
+from .closed import as_it_stands, closed_document
+from .common import when
+from .document import Document, Section, Table
+from .open import HELD, open_report, open_view
 
 
 def _advice_section(advice: Sequence[Recommendation]) -> Section | None:

@@ -2,12 +2,12 @@
 
 from collections.abc import Sequence
 
-from app.monitoring.design import Design
-from app.monitoring.look.results import Look, Projection
-from app.monitoring.look.sequence import planned_looks
-from app.reports import charts, wording
-from app.reports.document import Block, Chart, Section, Table, Text
-from app.reports.wording import number, p_value
+from ..monitoring.design import Design
+from ..monitoring.look.results import Look, Projection
+from ..monitoring.look.sequence import planned_looks
+from . import charts, wording
+from .document import Block, Chart, Section, Table, Text
+from .wording import number, p_value
 
 
 def digits_of(look: Look) -> int:

@@ -5,12 +5,12 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from app.monitoring.design import Design
-from app.monitoring.look import agreement
-from app.monitoring.look.results import RATIOS, Look, Projection
-from app.reports import wording
-from app.reports.drawing import AMBER, BLUE, GREEN, GREY, INK, RED, STYLES, Drawing, short
-from app.stats.arrays import Floats
+from ..monitoring.design import Design
+from ..monitoring.look import agreement
+from ..monitoring.look.results import RATIOS, Look, Projection
+from ..stats.arrays import Floats
+from . import wording
+from .drawing import AMBER, BLUE, GREEN, GREY, INK, RED, STYLES, Drawing, short
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

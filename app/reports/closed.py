@@ -3,19 +3,19 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
-from app.monitoring.design import Design
-from app.monitoring.look import accounting
-from app.monitoring.look.cohort import Selection
-from app.monitoring.look.dataset import DataSet
-from app.monitoring.look.results import Look, VoidedLook
-from app.reports import hypotheses, states, wording
-from app.reports.accounting import accounting_blocks, voided_notice, voided_section
-from app.reports.bounds import bound_text, digits_of, monitoring_section
-from app.reports.common import METHOD, open_design, when, with_chain_head
-from app.reports.document import Block, Document, Facts, Headline, Section, Text, Warnings
-from app.reports.effects import correction_notice, effect_section, power_section, supportive_section
-from app.reports.outcomes import arms_section, centers_section, other_endpoint_sections
-from app.reports.wording import NONE, chance, counted, interval, number
+from ..monitoring.design import Design
+from ..monitoring.look import accounting
+from ..monitoring.look.cohort import Selection
+from ..monitoring.look.dataset import DataSet
+from ..monitoring.look.results import Look, VoidedLook
+from . import hypotheses, states, wording
+from .accounting import accounting_blocks, voided_notice, voided_section
+from .bounds import bound_text, digits_of, monitoring_section
+from .common import METHOD, open_design, when, with_chain_head
+from .document import Block, Document, Facts, Headline, Section, Text, Warnings
+from .effects import correction_notice, effect_section, power_section, supportive_section
+from .outcomes import arms_section, centers_section, other_endpoint_sections
+from .wording import NONE, chance, counted, interval, number
 
 
 def closed_document(design: Design, looks: Sequence[Look], data: DataSet) -> Document:

@@ -5,9 +5,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from app.monitoring.design import Design
-from app.reports import charts, wording
-from app.reports.document import Block, Chart, Document, Facts, Section, Table, Text
+from ..monitoring.design import Design
+from . import charts, wording
+from .document import Block, Chart, Document, Facts, Section, Table, Text
 
 SHOWN_CENTERS = 20
 SIZE_CLASSES = (1, 2, 5, 10, 20, 50, 100)

@@ -6,7 +6,7 @@ from threading import Lock
 from typing import TYPE_CHECKING, ClassVar, Literal
 
 if TYPE_CHECKING:
-    from app.reports.drawing import Drawing
+    from .drawing import Drawing
 
 Tone = Literal["neutral", "good", "bad", "caution"]
 

@@ -9,8 +9,8 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
-from app.reports.direction import in_order
-from app.reports.fonts import USUAL, families_for
+from .direction import in_order
+from .fonts import USUAL, families_for
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

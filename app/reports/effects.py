@@ -3,13 +3,13 @@
 import math
 from collections.abc import Sequence
 
-from app.monitoring.design import Design
-from app.monitoring.look import effects
-from app.monitoring.look.dataset import DataSet
-from app.monitoring.look.results import METHOD_VERSION, Effect, Look
-from app.reports import charts, wording
-from app.reports.document import Block, Chart, Section, Table, Text
-from app.reports.wording import amount, chance, estimate, interval, number, p_value
+from ..monitoring.design import Design
+from ..monitoring.look import effects
+from ..monitoring.look.dataset import DataSet
+from ..monitoring.look.results import METHOD_VERSION, Effect, Look
+from . import charts, wording
+from .document import Block, Chart, Section, Table, Text
+from .wording import amount, chance, estimate, interval, number, p_value
 
 TIED = "So many values are tied that a shift would say little, so win odds take its place."
 NOT_FINITE = "The data set no finite estimate, as when an arm has no event or the arms do not overlap."

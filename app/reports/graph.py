@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from app.reports.drawing import BLUE, GREEN, GREY, INK, RED, WIDTH, Drawing
+from .drawing import BLUE, GREEN, GREY, INK, RED, WIDTH, Drawing
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -3,16 +3,16 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
-from app.monitoring.design import Design, Hypothesis
-from app.monitoring.design.hypotheses import reached_from
-from app.monitoring.look import agreement
-from app.monitoring.look.results import RATIOS, Look, Tested
-from app.reports import graph, wording
-from app.reports.bounds import bound_text, monitoring_section
-from app.reports.document import Block, Chart, Facts, Headline, Section, State, Table, Text
-from app.reports.effects import effect_section, power_section, supportive_section
-from app.reports.outcomes import arms_table
-from app.reports.wording import NONE, number
+from ..monitoring.design import Design, Hypothesis
+from ..monitoring.design.hypotheses import reached_from
+from ..monitoring.look import agreement
+from ..monitoring.look.results import RATIOS, Look, Tested
+from . import graph, wording
+from .bounds import bound_text, monitoring_section
+from .document import Block, Chart, Facts, Headline, Section, State, Table, Text
+from .effects import effect_section, power_section, supportive_section
+from .outcomes import arms_table
+from .wording import NONE, number
 
 RULE = (
     "A hypothesis is rejected when its repeated p-value is at most the alpha that it holds. It then passes that alpha "

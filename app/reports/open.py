@@ -3,16 +3,16 @@
 from collections.abc import Sequence
 from itertools import accumulate
 
-from app import __version__
-from app.conduct.status import Accrual, Counts, OpenLook, Status
-from app.monitoring.design import Design
-from app.monitoring.review.results import Forecast
-from app.recommendations.store import Published
-from app.reports import charts, wording
-from app.reports.common import METHOD, center_tables, open_design, when
-from app.reports.document import Block, Chart, Document, Facts, Headline, Section, State, Table, Text
-from app.reports.review.conduct import forecast_blocks
-from app.reports.wording import counted, share
+from .. import __version__
+from ..conduct.status import Accrual, Counts, OpenLook, Status
+from ..monitoring.design import Design
+from ..monitoring.review.results import Forecast
+from ..recommendations.store import Published
+from . import charts, wording
+from .common import METHOD, center_tables, open_design, when
+from .document import Block, Chart, Document, Facts, Headline, Section, State, Table, Text
+from .review.conduct import forecast_blocks
+from .wording import counted, share
 
 HELD = "A look is held"
 

@@ -5,15 +5,15 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from app.monitoring.design import Design, Endpoint
-from app.monitoring.look.dataset import DataSet
-from app.monitoring.look.results import ArmOutcomes, ArmSummary, Look
-from app.monitoring.look.summaries import by_arm, by_center
-from app.reports import charts, wording
-from app.reports.common import center_tables
-from app.reports.document import Block, Chart, Section, Table, Text
-from app.reports.wording import counted, number
-from app.stats.scores import RiskSets
+from ..monitoring.design import Design, Endpoint
+from ..monitoring.look.dataset import DataSet
+from ..monitoring.look.results import ArmOutcomes, ArmSummary, Look
+from ..monitoring.look.summaries import by_arm, by_center
+from ..stats.scores import RiskSets
+from . import charts, wording
+from .common import center_tables
+from .document import Block, Chart, Section, Table, Text
+from .wording import counted, number
 
 
 def _digits(arm: ArmSummary) -> int:

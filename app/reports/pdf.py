@@ -16,9 +16,9 @@ from reportlab.lib.styles import ParagraphStyle
 from reportlab.pdfbase import pdfmetrics
 from reportlab.pdfbase.ttfonts import TTFont
 
-from app.reports.document import Block, Chart, Document, Facts, Section, Table, Text, Warnings
-from app.reports.drawing import AMBER, BLUE, GREEN, GREY, INK, RED, WIDTH
-from app.reports.shaping import ShapedText, needs_shaping, shaped_width
+from .document import Block, Chart, Document, Facts, Section, Table, Text, Warnings
+from .drawing import AMBER, BLUE, GREEN, GREY, INK, RED, WIDTH
+from .shaping import ShapedText, needs_shaping, shaped_width
 
 MARGIN = 48
 TEXT_WIDTH = A4[0] - 2 * MARGIN - 12

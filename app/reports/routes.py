@@ -2,12 +2,12 @@ from typing import Literal
 
 from fastapi import APIRouter, Response
 
-from app.access.guard import ConductReader, OpenReader
-from app.reports.assembly import closed_for, open_for
-from app.reports.review.assembly import stored_review
-from app.reviews.routes import Naming
-from app.web.downloads import documented, download
-from app.web.paging import Ordinal
+from ..access.guard import ConductReader, OpenReader
+from ..reviews.routes import Naming
+from ..web.downloads import documented, download
+from ..web.paging import Ordinal
+from .assembly import closed_for, open_for
+from .review.assembly import stored_review
 
 router = APIRouter(prefix="/v1/trials/{trial_id}", tags=["looks"])
 Audience = Literal["open", "closed"]
@@ -17,7 +17,7 @@ XLSX = "application/vnd.openxmlformats-officedocument.spreadsheetml.sheet"
 @router.get("/looks/{number}/report.pdf", **documented("application/pdf"))
 def read_report(caller: OpenReader, number: Ordinal, audience: Audience = "open") -> Response:
     """The open report is for every role, and the closed one for the committee and the statistician."""
-    from app.reports.pdf import render_pdf  # large, and not needed until a report is
+    from .pdf import render_pdf  # large, and not needed until a report is
 
     document = closed_for(caller, number) if audience == "closed" else open_for(caller, number)
     return download(render_pdf(document), "application/pdf", f"{caller.trial_id}-look-{number}-{audience}.pdf")
@@ -28,7 +28,7 @@ def read_review_report(
     caller: ConductReader, number: Ordinal, audience: Audience = "open", arms: Naming = "named"
 ) -> Response:
     """The open review is for every role but the randomizer."""
-    from app.reports.pdf import render_pdf
+    from .pdf import render_pdf
 
     document = stored_review(caller, number, audience, arms, "pdf")[1]
     return download(render_pdf(document), "application/pdf", f"{caller.trial_id}-review-{number}-{audience}.pdf")
@@ -38,7 +38,7 @@ def read_review_report(
 def read_review_tables(
     caller: ConductReader, number: Ordinal, audience: Audience = "open", arms: Naming = "named"
 ) -> Response:
-    from app.reports.review.workbook import render_workbook
+    from .review.workbook import render_workbook
 
     review, document = stored_review(caller, number, audience, arms, "xlsx")
     return download(

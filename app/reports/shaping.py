@@ -21,9 +21,9 @@ from reportlab.lib.styles import ParagraphStyle
 from reportlab.pdfbase import pdfmetrics
 from reportlab.pdfbase.ttfonts import TTFont
 
-from app.reports import fonts
-from app.reports.direction import in_order
-from app.reports.drawing import MATPLOTLIB
+from . import fonts
+from .direction import in_order
+from .drawing import MATPLOTLIB
 
 UNSEEN, UNSEEN_ADVANCE, INVISIBLE = "Unseen", 0.5, 3
 JOINERS = "\u200c\u200d"

@@ -1,9 +1,9 @@
 """A sample size, in words and as a table."""
 
-from app.monitoring.sizing.planning import Chances, Size
-from app.monitoring.sizing.reestimating import Reestimate
-from app.reports.document import Block, Facts, Section, Table, Text, Warnings
-from app.reports.wording import NONE, number
+from ..monitoring.sizing.planning import Chances, Size
+from ..monitoring.sizing.reestimating import Reestimate
+from .document import Block, Facts, Section, Table, Text, Warnings
+from .wording import NONE, number
 
 
 def sentence(found: Size) -> str:

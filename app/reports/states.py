@@ -2,12 +2,12 @@
 
 from collections.abc import Sequence
 
-from app.monitoring.design import Design
-from app.monitoring.look import agreement
-from app.monitoring.look.results import Look
-from app.reports import hypotheses
-from app.reports.document import State
-from app.reports.wording import DECISIONS, concluding
+from ..monitoring.design import Design
+from ..monitoring.look import agreement
+from ..monitoring.look.results import Look
+from . import hypotheses
+from .document import State
+from .wording import DECISIONS, concluding
 
 
 def state(design: Design, looks: Sequence[Look]) -> State:

@@ -3,9 +3,9 @@
 import math
 from collections.abc import Sequence
 
-from app.monitoring.design import PRIMARY, Adjustment, Design, Endpoint, Hypothesis
-from app.monitoring.design.boundary import FAMILY_NAMES, Boundary, Futility
-from app.monitoring.look.results import RATIOS, Effect, Interval, Look, Supportive
+from ..monitoring.design import PRIMARY, Adjustment, Design, Endpoint, Hypothesis
+from ..monitoring.design.boundary import FAMILY_NAMES, Boundary, Futility
+from ..monitoring.look.results import RATIOS, Effect, Interval, Look, Supportive
 
 NONE = "–"
 DECISIONS = {

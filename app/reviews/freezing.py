@@ -2,20 +2,20 @@
 
 from pydantic import ConfigDict, Field
 
-from app.core import clock
-from app.core.database import row_of
-from app.core.tables import audit_entries
-from app.core.work import Caller, View, Work
-from app.looks import store as looks
-from app.looks.demand import Ordinal
-from app.monitoring.errors import Conflict, Invalid
-from app.monitoring.fields import Day, Model, Text
-from app.monitoring.records.ledger import KINDS
-from app.monitoring.review.package import Occasion, build_review
-from app.monitoring.review.results import Review
-from app.records.store import whole_ledger
-from app.reviews import store
-from app.reviews.tables import reviews
+from ..core import clock
+from ..core.database import row_of
+from ..core.tables import audit_entries
+from ..core.work import Caller, View, Work
+from ..looks import store as looks
+from ..looks.demand import Ordinal
+from ..monitoring.errors import Conflict, Invalid
+from ..monitoring.fields import Day, Model, Text
+from ..monitoring.records.ledger import KINDS
+from ..monitoring.review.package import Occasion, build_review
+from ..monitoring.review.results import Review
+from ..records.store import whole_ledger
+from . import store
+from .tables import reviews
 
 
 class ReviewRequest(Model):

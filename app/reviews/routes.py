@@ -2,11 +2,11 @@ from typing import Annotated, Literal
 
 from fastapi import APIRouter, Query
 
-from app.access.guard import ClosedReader, ConductReader, Statistician
-from app.monitoring.review.coding import coded
-from app.monitoring.review.results import OpenReview, Review, RuleState
-from app.reviews import freezing, signals, store
-from app.web.paging import Ordinal, Page, Paging
+from ..access.guard import ClosedReader, ConductReader, Statistician
+from ..monitoring.review.coding import coded
+from ..monitoring.review.results import OpenReview, Review, RuleState
+from ..web.paging import Ordinal, Page, Paging
+from . import freezing, signals, store
 
 router = APIRouter(prefix="/v1/trials/{trial_id}", tags=["reviews"])
 Naming = Annotated[Literal["named", "coded"], Query(description="With codes, nothing shows which is the control.")]

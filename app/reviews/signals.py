@@ -2,19 +2,19 @@
 
 import json
 
-from app.alerts.events import announce
-from app.core import clock
-from app.core.database import UNAVAILABLE
-from app.core.logs import log_failure
-from app.core.roles import SCHEDULE
-from app.core.tables import audit_entries
-from app.core.work import View, Work
-from app.monitoring.records import ADVERSE_EVENT, COURSE, RANDOMIZATION
-from app.monitoring.records.ledger import Ledger
-from app.monitoring.review.population import Population
-from app.monitoring.review.results import RuleState
-from app.monitoring.review.rules import rule_states
-from app.records.store import whole_ledger
+from ..alerts.events import announce
+from ..core import clock
+from ..core.database import UNAVAILABLE
+from ..core.logs import log_failure
+from ..core.roles import SCHEDULE
+from ..core.tables import audit_entries
+from ..core.work import View, Work
+from ..monitoring.records import ADVERSE_EVENT, COURSE, RANDOMIZATION
+from ..monitoring.records.ledger import Ledger
+from ..monitoring.review.population import Population
+from ..monitoring.review.results import RuleState
+from ..monitoring.review.rules import rule_states
+from ..records.store import whole_ledger
 
 SIGNAL, LAPSED = "safety.signal", "safety.lapsed"
 

@@ -4,12 +4,12 @@ import json
 
 import sqlalchemy as sa
 
-from app.core.errors import NotFound
-from app.core.tables import audit_entries
-from app.core.work import Caller, View
-from app.monitoring.fields import Model
-from app.monitoring.review.results import OpenReview, Review
-from app.reviews.tables import reviews
+from ..core.errors import NotFound
+from ..core.tables import audit_entries
+from ..core.work import Caller, View
+from ..monitoring.fields import Model
+from ..monitoring.review.results import OpenReview, Review
+from .tables import reviews
 
 FROZEN, VOIDED = "review.frozen", "review.voided"
 

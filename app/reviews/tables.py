@@ -1,6 +1,6 @@
 import sqlalchemy as sa
 
-from app.core.database import metadata, required, trial_column
+from ..core.database import metadata, required, trial_column
 
 # A review is computed without the trial's lock, so it pins the versions stored before `pinned`, and not `entry`.
 reviews = sa.Table(

@@ -6,16 +6,16 @@ from typing import Literal, NamedTuple
 import numpy as np
 from scipy import sparse
 
-from app.monitoring.design import Endpoint
-from app.simulation.scenario import Trials
-from app.stats.arrays import Bools, Floats, levels, total_by
-from app.stats.blocks import Blocks
-from app.stats.frailty import FrailtyModel
-from app.stats.layout import free_subjects
-from app.stats.scores import RiskSets
-from app.stats.shrinkage import best_ratios
-from app.stats.statistic import ZERO_VARIANCE
-from app.stats.tridiagonal import Reduction
+from ..monitoring.design import Endpoint
+from ..stats.arrays import Bools, Floats, levels, total_by
+from ..stats.blocks import Blocks
+from ..stats.frailty import FrailtyModel
+from ..stats.layout import free_subjects
+from ..stats.scores import RiskSets
+from ..stats.shrinkage import best_ratios
+from ..stats.statistic import ZERO_VARIANCE
+from ..stats.tridiagonal import Reduction
+from .scenario import Trials
 
 Method = Literal["conditional", "none", "shrunk"]
 METHODS: tuple[Method, ...] = ("conditional", "none", "shrunk")

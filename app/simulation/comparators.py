@@ -3,9 +3,9 @@
 import numpy as np
 from scipy.special import ndtri, stdtr
 
-from app.simulation.batch import BatchLook
-from app.stats.arrays import Floats, total_by
-from app.stats.scores import RiskSets
+from ..stats.arrays import Floats, total_by
+from ..stats.scores import RiskSets
+from .batch import BatchLook
 
 
 def t_test(look: BatchLook, *, by_block: bool) -> Floats:

@@ -1,7 +1,7 @@
 """The simulated trial of `interlook demo`, which also supplies the API's examples."""
 
-from app.monitoring.design import EXAMPLE, Design
-from app.simulation.scenario import Scenario
+from ..monitoring.design import EXAMPLE, Design
+from .scenario import Scenario
 
 DEMO = Design.model_validate(
     EXAMPLE

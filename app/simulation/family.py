@@ -9,21 +9,21 @@ import numpy as np
 from pydantic import Field
 from scipy.special import ndtri
 
-from app.monitoring.design import PRIMARY, Design, Hypothesis
-from app.monitoring.design.hypotheses import graph_of
-from app.monitoring.errors import Invalid
-from app.monitoring.fields import Model
-from app.monitoring.look.dataset import DataSet
-from app.monitoring.look.effects import Effects
-from app.monitoring.look.results import METHOD_VERSION
-from app.monitoring.look.traces import correlation_by_fraction
-from app.simulation.monitor import Selected, paths, selections
-from app.simulation.parallel import Runner
-from app.simulation.scenario import Scenario, Trials
-from app.simulation.study import Estimate, chunk_size
-from app.simulation.truth import ArmedTrials, Truth, draw_armed
-from app.stats.arrays import Bools, Floats, Ints
-from app.stats.boundaries import spending_bounds
+from ..monitoring.design import PRIMARY, Design, Hypothesis
+from ..monitoring.design.hypotheses import graph_of
+from ..monitoring.errors import Invalid
+from ..monitoring.fields import Model
+from ..monitoring.look.dataset import DataSet
+from ..monitoring.look.effects import Effects
+from ..monitoring.look.results import METHOD_VERSION
+from ..monitoring.look.traces import correlation_by_fraction
+from ..stats.arrays import Bools, Floats, Ints
+from ..stats.boundaries import spending_bounds
+from .monitor import Selected, paths, selections
+from .parallel import Runner
+from .scenario import Scenario, Trials
+from .study import Estimate, chunk_size
+from .truth import ArmedTrials, Truth, draw_armed
 
 ON_THE_NULL = 1e-12
 

@@ -6,15 +6,15 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import ndtri
 
-from app.monitoring.design import Design
-from app.monitoring.look.results import Look
-from app.monitoring.replay import replay
-from app.simulation.batch import BatchLook, Method
-from app.simulation.scenario import Trials
-from app.stats.arrays import Bools, Floats, Ints
-from app.stats.boundaries import spending_bounds
-from app.stats.integration import MAX_CORRELATION
-from app.stats.statistic import CORRELATION_RANGE
+from ..monitoring.design import Design
+from ..monitoring.look.results import Look
+from ..monitoring.replay import replay
+from ..stats.arrays import Bools, Floats, Ints
+from ..stats.boundaries import spending_bounds
+from ..stats.integration import MAX_CORRELATION
+from ..stats.statistic import CORRELATION_RANGE
+from .batch import BatchLook, Method
+from .scenario import Trials
 
 DECISIONS = ("not_rejected", "efficacy", "harm", "futility")
 Selected = tuple[Bools, Floats | None, Ints, Bools]

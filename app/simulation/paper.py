@@ -13,15 +13,15 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import expit, ndtri
 
-from app.monitoring.design import EXAMPLE, Design, Endpoint
-from app.monitoring.fields import Model
-from app.simulation import comparators
-from app.simulation.batch import BatchLook
-from app.simulation.monitor import paths, stops
-from app.simulation.parallel import Runner
-from app.simulation.scenario import Trials, assign
-from app.simulation.study import Estimate, chunk_size
-from app.stats.arrays import Bools, Floats
+from ..monitoring.design import EXAMPLE, Design, Endpoint
+from ..monitoring.fields import Model
+from ..stats.arrays import Bools, Floats
+from . import comparators
+from .batch import BatchLook
+from .monitor import paths, stops
+from .parallel import Runner
+from .scenario import Trials, assign
+from .study import Estimate, chunk_size
 
 TITLES = {
     1: "Continuous outcomes, no block variation",

@@ -3,9 +3,9 @@
 import numpy as np
 from matplotlib.axes import Axes
 
-from app.reports.drawing import INK, STYLES, Drawing
-from app.simulation.paper import PaperTable
-from app.simulation.study import Study
+from ..reports.drawing import INK, STYLES, Drawing
+from .paper import PaperTable
+from .study import Study
 
 
 def plot_result(result: Study | PaperTable) -> Drawing:

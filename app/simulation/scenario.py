@@ -8,12 +8,12 @@ import numpy as np
 from pydantic import Field
 from scipy.special import expit, logit
 
-from app.monitoring.design import Design, Endpoint
-from app.monitoring.errors import Invalid
-from app.monitoring.fields import Model
-from app.monitoring.look.cohort import day_number, day_text
-from app.monitoring.records import MAX_DAYS
-from app.stats.arrays import Bools, Floats, Ints
+from ..monitoring.design import Design, Endpoint
+from ..monitoring.errors import Invalid
+from ..monitoring.fields import Model
+from ..monitoring.look.cohort import day_number, day_text
+from ..monitoring.records import MAX_DAYS
+from ..stats.arrays import Bools, Floats, Ints
 
 FIRST_DAY = day_number("2020-01-06")
 SUBJECTS_PER_EVENT = 1.5

@@ -7,15 +7,15 @@ from functools import partial
 import numpy as np
 from pydantic import Field
 
-from app.monitoring.design import Design
-from app.monitoring.errors import Invalid
-from app.monitoring.fields import Model
-from app.monitoring.sizing.planning import spaced
-from app.simulation.batch import METHODS, Method
-from app.simulation.monitor import DECISIONS, Stops, paths, stops, stops_with_futility
-from app.simulation.parallel import Runner
-from app.simulation.scenario import Scenario, draw, simplified
-from app.stats.arrays import Bools, Ints
+from ..monitoring.design import Design
+from ..monitoring.errors import Invalid
+from ..monitoring.fields import Model
+from ..monitoring.sizing.planning import spaced
+from ..stats.arrays import Bools, Ints
+from .batch import METHODS, Method
+from .monitor import DECISIONS, Stops, paths, stops, stops_with_futility
+from .parallel import Runner
+from .scenario import Scenario, draw, simplified
 
 CHUNK_CELLS = 2_500_000
 MAX_SUBJECTS = 1_000_000

@@ -8,11 +8,11 @@ import numpy as np
 from pydantic import Field
 from scipy.special import expit, log_ndtr, logit, ndtr
 
-from app.monitoring.design import PRIMARY, Design, Hypothesis
-from app.monitoring.errors import Invalid
-from app.monitoring.fields import Model
-from app.simulation.scenario import Scenario, Trials, draw_centers, draw_levels, entry_days, followed, shaped
-from app.stats.arrays import Ints
+from ..monitoring.design import PRIMARY, Design, Hypothesis
+from ..monitoring.errors import Invalid
+from ..monitoring.fields import Model
+from ..stats.arrays import Ints
+from .scenario import Scenario, Trials, draw_centers, draw_levels, entry_days, followed, shaped
 
 Effects = dict[tuple[str, str], float]
 OWN_TO_AN_ENDPOINT = (

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from app.stats.arrays import Bools, Floats, Ints, total_by
+from .arrays import Bools, Floats, Ints, total_by
 
 
 class Blocks:

@@ -7,9 +7,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import ndtri
 
-from app.stats.arrays import Floats
-from app.stats.integration import Walk, correlations_of, crossing
-from app.stats.roots import root_between
+from .arrays import Floats
+from .integration import Walk, correlations_of, crossing
+from .roots import root_between
 
 Numbers = Sequence[float] | Floats
 # A step this small, relative to what is already spent, is rounding in the earlier bounds.

@@ -12,8 +12,8 @@ its rank among them is a valid p-value however slowly the chain mixes.
 import numpy as np
 from numpy.typing import NDArray
 
-from app.stats.arrays import Bools, Floats, Ints
-from app.stats.layout import edges, free_subjects
+from .arrays import Bools, Floats, Ints
+from .layout import edges, free_subjects
 
 # A spoke is long enough to reverse each subject this often on average.
 REVERSALS = 3

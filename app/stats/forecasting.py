@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from app.stats.arrays import Bools, Floats
+from .arrays import Bools, Floats
 
 DRAWS, LEAST_DRAWS, CELLS = 2000, 250, 1_500_000
 MOST_SIMULATED = 6000

@@ -8,10 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from app.stats.arrays import Floats, Ints, levels, total_by
-from app.stats.inversion import MAX_LOG_RATIO, Inversion, eventless_arm
-from app.stats.scores import RiskSets
-from app.stats.statistic import Fit, Statistic
+from .arrays import Floats, Ints, levels, total_by
+from .inversion import MAX_LOG_RATIO, Inversion, eventless_arm
+from .scores import RiskSets
+from .statistic import Fit, Statistic
 
 VARIANCE_RANGE = (1e-6, 20.0)
 SETTLED = 1e-8

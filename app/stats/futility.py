@@ -5,10 +5,10 @@ from collections.abc import Callable
 
 from scipy.special import ndtri
 
-from app.stats.arrays import Floats
-from app.stats.boundaries import NO_STEP, Numbers
-from app.stats.integration import Walk, relative_drift
-from app.stats.roots import falling_root
+from .arrays import Floats
+from .boundaries import NO_STEP, Numbers
+from .integration import Walk, relative_drift
+from .roots import falling_root
 
 
 def beta_spending_bounds(

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from app.stats.arrays import Floats
+from .arrays import Floats
 
 NO_WEIGHT = 1e-12  # less is left over from rounding
 

@@ -7,10 +7,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import ndtr, ndtri
 
-from app.stats.boundaries import Numbers, mirror, spending_bounds
-from app.stats.integration import crossing, relative_drift
-from app.stats.roots import falling_root, root_between
-from app.stats.spending import Spending
+from .boundaries import Numbers, mirror, spending_bounds
+from .integration import crossing, relative_drift
+from .roots import falling_root, root_between
+from .spending import Spending
 
 # A repeated p-value outside this range is reported at its nearer end. No design has an alpha above it.
 SMALLEST_P, LARGEST_P = 1e-15, 0.5

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import ndtr, ndtri
 
-from app.stats.arrays import Floats
+from .arrays import Floats
 
 MAX_CORRELATION = 0.99999
 TAIL = 8.0  # where an open end of the grid is cut

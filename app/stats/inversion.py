@@ -11,10 +11,10 @@ from functools import cache
 
 import numpy as np
 
-from app.stats.arrays import Bools, Floats
-from app.stats.roots import falling_root
-from app.stats.scores import RiskSets, midranks
-from app.stats.statistic import Fit, Statistic
+from .arrays import Bools, Floats
+from .roots import falling_root
+from .scores import RiskSets, midranks
+from .statistic import Fit, Statistic
 
 Moments = Callable[[float], tuple[float, float]]
 MAX_LOG_RATIO = 10.0

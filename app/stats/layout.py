@@ -6,8 +6,8 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from app.stats.arrays import Bools, Ints, levels
-from app.stats.blocks import Blocks
+from .arrays import Bools, Ints, levels
+from .blocks import Blocks
 
 
 def edges(block: Ints, center: Ints, treated: Bools) -> tuple[Ints, Ints]:

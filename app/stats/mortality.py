@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from app.stats.arrays import Bools, Floats
+from .arrays import Bools, Floats
 
 
 def mortality_ratio(time: Floats, event: Bools, treated: Bools) -> float | None:

@@ -5,9 +5,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import expit, logit
 
-from app.stats.arrays import Bools, Floats, Ints, levels, total_by
-from app.stats.inversion import MAX_LOG_RATIO, Inversion
-from app.stats.statistic import Fit, Statistic
+from .arrays import Bools, Floats, Ints, levels, total_by
+from .inversion import MAX_LOG_RATIO, Inversion
+from .statistic import Fit, Statistic
 
 MAX_STEPS, FEW_PAIRS = 200, 30
 

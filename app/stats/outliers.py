@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.special import betainc
 
-from app.stats.arrays import Bools, Floats, Ints, total_by
+from .arrays import Bools, Floats, Ints, total_by
 
 
 def too_many(flagged: Bools, among: Bools, center: Ints) -> tuple[Floats, Floats]:

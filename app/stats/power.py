@@ -6,9 +6,9 @@ z is oriented so that benefit is positive. `information` is that of each later l
 
 import numpy as np
 
-from app.stats.arrays import Floats
-from app.stats.boundaries import mirror
-from app.stats.integration import correlations_of, crossing
+from .arrays import Floats
+from .boundaries import mirror
+from .integration import correlations_of, crossing
 
 
 def conditional_power(z: float, drift: float, critical: Floats, information: Floats, *, sides: int) -> float:

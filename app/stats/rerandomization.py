@@ -7,7 +7,7 @@ from itertools import combinations
 
 import numpy as np
 
-from app.stats.arrays import Bools, Floats, Ints, total_by
+from .arrays import Bools, Floats, Ints, total_by
 
 TABLE_ROWS = 8192  # small enough for a table to stay in the processor's cache
 CHUNK_CELLS = 2_000_000

@@ -4,10 +4,10 @@ import math
 
 import numpy as np
 
-from app.stats.arrays import Floats
-from app.stats.inversion import Inversion
-from app.stats.roots import root_between
-from app.stats.statistic import Fit, Statistic
+from .arrays import Floats
+from .inversion import Inversion
+from .roots import root_between
+from .statistic import Fit, Statistic
 
 NEARLY_ONE = 1 - 1e-9
 Z_95 = 1.959963984540054

@@ -8,10 +8,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from app.stats.arrays import Floats, Ints
-from app.stats.blocks import Blocks
-from app.stats.rerandomization import TABLE_ROWS, assignments
-from app.stats.statistic import ZERO_VARIANCE, Fit
+from .arrays import Floats, Ints
+from .blocks import Blocks
+from .rerandomization import TABLE_ROWS, assignments
+from .statistic import ZERO_VARIANCE, Fit
 
 CHUNK_CELLS = 2_000_000
 TIES = 1e-8

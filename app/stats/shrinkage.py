@@ -14,10 +14,10 @@ from collections.abc import Callable
 import numpy as np
 from scipy import sparse
 
-from app.stats.arrays import Floats
-from app.stats.blocks import Blocks
-from app.stats.terms import Terms
-from app.stats.tridiagonal import Reduction, Tridiagonal
+from .arrays import Floats
+from .blocks import Blocks
+from .terms import Terms
+from .tridiagonal import Reduction, Tridiagonal
 
 # Above this many centres a dense reduction is too slow, and Lanczos quadrature with random probes stands
 # in. Any arm-blind penalty gives a valid test, so the approximation can cost power but not size.

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import linalg, sparse
 from scipy.sparse.linalg import LinearOperator, cg, splu
 
-from app.stats.arrays import Floats
+from .arrays import Floats
 
 DENSE_LIMIT = 600
 GRADIENT_STEPS = 120

@@ -10,11 +10,11 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from app.stats.arrays import Bools, Floats, Ints, levels
-from app.stats.blocks import Blocks
-from app.stats.shrinkage import reml_penalty
-from app.stats.solver import NormalEquations
-from app.stats.terms import Terms
+from .arrays import Bools, Floats, Ints, levels
+from .blocks import Blocks
+from .shrinkage import reml_penalty
+from .solver import NormalEquations
+from .terms import Terms
 
 ZERO_VARIANCE = 1e-10  # as a share of the unadjusted variance
 SETTLED = 1e-10

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import sparse
 
-from app.stats.arrays import Floats, Ints, levels, total_by
-from app.stats.blocks import Blocks
+from .arrays import Floats, Ints, levels, total_by
+from .blocks import Blocks
 
 COLLINEAR = 1e-9
 

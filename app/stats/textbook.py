@@ -5,11 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from app.stats.arrays import Bools, Floats, Ints, levels, total_by
-from app.stats.inversion import MAX_LOG_RATIO
-from app.stats.ordinal import ProportionalOdds
-from app.stats.roots import falling_root
-from app.stats.scores import RiskSets, midranks
+from .arrays import Bools, Floats, Ints, levels, total_by
+from .inversion import MAX_LOG_RATIO
+from .ordinal import ProportionalOdds
+from .roots import falling_root
+from .scores import RiskSets, midranks
 
 
 class Wald(NamedTuple):

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from app.stats.arrays import Floats
+from .arrays import Floats
 
 NOISE = 1e-10  # as a share of the values' scale
 RELATIVE_NOISE = 1e-6  # and of their own size

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg.lapack import dsytrd
 
-from app.stats.arrays import Floats
+from .arrays import Floats
 
 
 class Tridiagonal(NamedTuple):

@@ -6,7 +6,7 @@ from functools import lru_cache
 import numpy as np
 from scipy.special import bdtrc
 
-from app.stats.arrays import Floats, Ints
+from .arrays import Floats, Ints
 
 
 def upper_tail(count: Ints | int, steps: Ints | int, chance: float) -> Floats:

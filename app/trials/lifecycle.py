@@ -5,21 +5,21 @@ from dataclasses import asdict
 import sqlalchemy as sa
 from pydantic import ConfigDict
 
-from app.core import clock
-from app.core.database import row_of
-from app.core.tables import designs, trials
-from app.core.work import Caller, State, Work
-from app.looks.schedule import follow_schedule
-from app.looks.store import history, times_voided
-from app.monitoring import amendments
-from app.monitoring.design import EXAMPLE, Design
-from app.monitoring.errors import Conflict, Invalid
-from app.monitoring.fields import Model, Text
-from app.records.store import whole_ledger
-from app.reviews.signals import watch_rules
-from app.reviews.store import listing
-from app.trials.open_design import OpenTrial
-from app.trials.state import ARCHIVED, UNARCHIVED, rebuild_state
+from ..core import clock
+from ..core.database import row_of
+from ..core.tables import designs, trials
+from ..core.work import Caller, State, Work
+from ..looks.schedule import follow_schedule
+from ..looks.store import history, times_voided
+from ..monitoring import amendments
+from ..monitoring.design import EXAMPLE, Design
+from ..monitoring.errors import Conflict, Invalid
+from ..monitoring.fields import Model, Text
+from ..records.store import whole_ledger
+from ..reviews.signals import watch_rules
+from ..reviews.store import listing
+from .open_design import OpenTrial
+from .state import ARCHIVED, UNARCHIVED, rebuild_state
 
 
 class Amendment(Model):

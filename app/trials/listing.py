@@ -2,11 +2,11 @@
 
 import sqlalchemy as sa
 
-from app.access.members import roles_of
-from app.core.tables import trials
-from app.core.work import Caller, load_view
-from app.trials.open_design import OpenTrial
-from app.web.paging import Page, Window
+from ..access.members import roles_of
+from ..core.tables import trials
+from ..core.work import Caller, load_view
+from ..web.paging import Page, Window
+from .open_design import OpenTrial
 
 
 def visible_trials(caller: Caller, window: Window, *, archived: bool = False) -> Page[OpenTrial]:

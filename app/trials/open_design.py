@@ -2,11 +2,11 @@
 
 from pydantic import Field
 
-from app.core.work import View
-from app.monitoring.design import Adjustment, Arms, Endpoint, Hypothesis, OtherEndpoint
-from app.monitoring.design.boundary import Boundary, Futility
-from app.monitoring.design.safety import AccrualPlan, SafetyRule
-from app.monitoring.fields import Model
+from ..core.work import View
+from ..monitoring.design import Adjustment, Arms, Endpoint, Hypothesis, OtherEndpoint
+from ..monitoring.design.boundary import Boundary, Futility
+from ..monitoring.design.safety import AccrualPlan, SafetyRule
+from ..monitoring.fields import Model
 
 
 class OpenSchedule(Model):

@@ -1,12 +1,12 @@
 from fastapi import APIRouter, Response
 
-from app.access.guard import Administrator, AnyToken, ClosedReader, OpenReader, Statistician, TrialAdministrator
-from app.monitoring.design import Design
-from app.trials import lifecycle
-from app.trials.listing import visible_trials
-from app.trials.open_design import OpenTrial
-from app.trials.versions import DesignVersion, versions
-from app.web.paging import Page, Paging
+from ..access.guard import Administrator, AnyToken, ClosedReader, OpenReader, Statistician, TrialAdministrator
+from ..monitoring.design import Design
+from ..web.paging import Page, Paging
+from . import lifecycle
+from .listing import visible_trials
+from .open_design import OpenTrial
+from .versions import DesignVersion, versions
 
 router = APIRouter(prefix="/v1/trials", tags=["trials"])
 

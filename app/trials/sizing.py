@@ -4,12 +4,12 @@ from typing import Annotated
 
 from fastapi import APIRouter, Query
 
-from app.access.guard import AnyToken, Statistician
-from app.looks.store import history
-from app.monitoring.look.cohort import Cohort
-from app.monitoring.sizing.planning import Size, SizingRequest, size
-from app.monitoring.sizing.reestimating import Reestimate, Wanted, reestimate
-from app.records.store import whole_ledger
+from ..access.guard import AnyToken, Statistician
+from ..looks.store import history
+from ..monitoring.look.cohort import Cohort
+from ..monitoring.sizing.planning import Size, SizingRequest, size
+from ..monitoring.sizing.reestimating import Reestimate, Wanted, reestimate
+from ..records.store import whole_ledger
 
 router = APIRouter(prefix="/v1", tags=["trials"])
 

@@ -4,14 +4,14 @@ from dataclasses import replace
 
 import sqlalchemy as sa
 
-from app.core.tables import audit_entries
-from app.core.work import State, View, Work
-from app.looks.store import is_paused, planned_target
-from app.monitoring.records.ledger import Ledger
-from app.recommendations.store import closed_arms, standing_stop
-from app.records.levels import rebuild_levels
-from app.records.store import arrivals, whole_ledger
-from app.records.tables import outcomes, randomizations
+from ..core.tables import audit_entries
+from ..core.work import State, View, Work
+from ..looks.store import is_paused, planned_target
+from ..monitoring.records.ledger import Ledger
+from ..recommendations.store import closed_arms, standing_stop
+from ..records.levels import rebuild_levels
+from ..records.store import arrivals, whole_ledger
+from ..records.tables import outcomes, randomizations
 
 ARCHIVED, UNARCHIVED = "trial.archived", "trial.unarchived"
 

@@ -2,11 +2,11 @@
 
 from typing import Any
 
-from app.core.database import RowQuery
-from app.core.tables import audit_entries, designs
-from app.core.work import View
-from app.monitoring.design import Design
-from app.monitoring.fields import Model
+from ..core.database import RowQuery
+from ..core.tables import audit_entries, designs
+from ..core.work import View
+from ..monitoring.design import Design
+from ..monitoring.fields import Model
 
 
 class DesignVersion(Model):

@@ -9,21 +9,21 @@ from typing import Any, NamedTuple
 
 from scipy.special import ndtri
 
-from app.imports.options import ImportOptions, Mapping
-from app.imports.reader import FileRecords
-from app.monitoring.design import EXAMPLE, Design
-from app.monitoring.design.boundary import BoundariesRequest, Boundary
-from app.monitoring.fields import Model
-from app.monitoring.look import Monitor
-from app.monitoring.look.resampling import ResamplingRequest, resample
-from app.monitoring.look.sequence import Position, Stage
-from app.monitoring.replay import replay
-from app.monitoring.sizing.planning import SizingRequest, size
-from app.stats.graph import Graph
-from app.stats.inference import repeated_p
-from app.stats.integration import correlations_of
-from app.stats.inversion import Inversion
-from app.stats.spending import Spending
+from ..imports.options import ImportOptions, Mapping
+from ..imports.reader import FileRecords
+from ..monitoring.design import EXAMPLE, Design
+from ..monitoring.design.boundary import BoundariesRequest, Boundary
+from ..monitoring.fields import Model
+from ..monitoring.look import Monitor
+from ..monitoring.look.resampling import ResamplingRequest, resample
+from ..monitoring.look.sequence import Position, Stage
+from ..monitoring.replay import replay
+from ..monitoring.sizing.planning import SizingRequest, size
+from ..stats.graph import Graph
+from ..stats.inference import repeated_p
+from ..stats.integration import correlations_of
+from ..stats.inversion import Inversion
+from ..stats.spending import Spending
 
 REFERENCE = Path(__file__).with_name("reference")
 FIFTHS = [0.2, 0.4, 0.6, 0.8, 1]

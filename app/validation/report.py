@@ -8,9 +8,10 @@ from importlib import metadata
 from pathlib import Path
 
 import app
-from app.core import clock
-from app.monitoring.fields import Model
-from app.validation.checks import Check, run_checks
+
+from ..core import clock
+from ..monitoring.fields import Model
+from .checks import Check, run_checks
 
 
 class Validation(Model):

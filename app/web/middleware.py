@@ -11,9 +11,9 @@ from starlette.requests import ClientDisconnect, Request
 from starlette.responses import Response
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
-from app.core.logs import log, request_id
-from app.monitoring.errors import TooLarge
-from app.web.metrics import Metrics
+from ..core.logs import log, request_id
+from ..monitoring.errors import TooLarge
+from .metrics import Metrics
 
 MIB = 2**20
 BODY_BYTES = MIB // 4

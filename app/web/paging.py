@@ -8,7 +8,7 @@ import sqlalchemy as sa
 from fastapi import Depends, Path, Query
 from pydantic import BaseModel, Field
 
-from app.core.database import RowQuery
+from ..core.database import RowQuery
 
 Item = TypeVar("Item")
 Id = Annotated[str, Path(pattern=r"^[a-z0-9_]{1,40}$")]

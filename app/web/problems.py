@@ -10,10 +10,10 @@ from starlette.exceptions import HTTPException
 from starlette.requests import Request
 from starlette.responses import Response
 
-from app.core.database import UNAVAILABLE
-from app.core.errors import Forbidden, NotFound, TooManyAttempts, Unauthenticated
-from app.core.logs import log_failure, request_id
-from app.monitoring.errors import MAX_FAULTS, Conflict, Fault, Invalid, Refusal, TooLarge, validation_fault
+from ..core.database import UNAVAILABLE
+from ..core.errors import Forbidden, NotFound, TooManyAttempts, Unauthenticated
+from ..core.logs import log_failure, request_id
+from ..monitoring.errors import MAX_FAULTS, Conflict, Fault, Invalid, Refusal, TooLarge, validation_fault
 
 MEDIA_TYPE = "application/problem+json"
 STATUS: dict[type[Refusal], int] = {

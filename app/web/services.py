@@ -5,9 +5,9 @@ from dataclasses import dataclass, field
 import anyio
 from starlette.requests import Request
 
-from app.core.database import Database
-from app.settings import Settings
-from app.web.throttle import Throttle
+from ..core.database import Database
+from ..settings import Settings
+from .throttle import Throttle
 
 
 @dataclass(frozen=True)

@@ -4,7 +4,7 @@ import threading
 import time
 from collections import Counter
 
-from app.core.errors import TooManyAttempts
+from ..core.errors import TooManyAttempts
 
 WINDOW_SECONDS = 60
 MAX_ADDRESSES = 100_000

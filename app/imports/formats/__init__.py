@@ -5,13 +5,13 @@ The binary formats' libraries are slow to load, so each is loaded by the first f
 
 import re
 
-from app.imports.formats.delimited import read_delimited
-from app.imports.formats.encodings import choose_encoding
-from app.imports.formats.json_files import read_json
-from app.imports.formats.packed import unpack
-from app.imports.formats.unread import refuse_binary, refuse_text
-from app.imports.options import Mapping
-from app.imports.table import Recognise, Table, check_bytes, unreadable
+from ..options import Mapping
+from ..table import Recognise, Table, check_bytes, unreadable
+from .delimited import read_delimited
+from .encodings import choose_encoding
+from .json_files import read_json
+from .packed import unpack
+from .unread import refuse_binary, refuse_text
 
 STATISTICAL = {
     "xpt": re.compile(rb"HEADER RECORD\*{7}"),
@@ -32,19 +32,19 @@ def open_table(content: bytes, mapping: Mapping, recognise: Recognise) -> Table:
 def _open_binary(content: bytes, mapping: Mapping, recognise: Recognise) -> Table | None:
     refuse_binary(content)
     if content.startswith(b"PK\x03\x04"):
-        from app.imports.formats.xlsx import read_xlsx
+        from .xlsx import read_xlsx
 
         return read_xlsx(content, mapping, recognise)
     if content.startswith(b"\xd0\xcf\x11\xe0"):
-        from app.imports.formats.xls import read_xls
+        from .xls import read_xls
 
         return read_xls(content, mapping, recognise)
     if content.startswith(b"PAR1\x15") or (content.startswith(b"PAR1") and content.endswith(b"PAR1")):
-        from app.imports.formats.parquet import read_parquet
+        from .parquet import read_parquet
 
         return read_parquet(content)
     if name := next((name for name, start in STATISTICAL.items() if start.match(content)), None):
-        from app.imports.formats.statistical import read_statistical
+        from .statistical import read_statistical
 
         return read_statistical(name, content, mapping)
     return None

@@ -6,9 +6,9 @@ from collections.abc import Iterator, Sequence
 from functools import partial
 from itertools import chain, islice
 
-from app.imports.options import Mapping
-from app.imports.table import Recognise, Row, Table, check_rows, find_header, header_text, unreadable
-from app.monitoring.errors import Invalid, TooLarge
+from ...monitoring.errors import Invalid, TooLarge
+from ..options import Mapping
+from ..table import Recognise, Row, Table, check_rows, find_header, header_text, unreadable
 
 DELIMITERS: Sequence[str] = (",", ";", "\t", "|")
 MAX_LINE = 2**20

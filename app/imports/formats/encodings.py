@@ -3,7 +3,7 @@
 import codecs
 import re
 
-from app.imports.table import unreadable
+from ..table import unreadable
 
 MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),

@@ -4,9 +4,9 @@ import re
 from collections.abc import Iterable, Iterator
 from typing import Any
 
-from app.imports.table import MAX_COLUMNS, Row, Table, check_rows, unreadable
-from app.monitoring.errors import Invalid, TooLarge
-from app.monitoring.records.batches import parse_json
+from ...monitoring.errors import Invalid, TooLarge
+from ...monitoring.records.batches import parse_json
+from ..table import MAX_COLUMNS, Row, Table, check_rows, unreadable
 
 MAX_VALUES = 40_000_000
 # Outside a string, a value that ends a line with no comma and is followed by another starts a new document.

@@ -7,8 +7,8 @@ import zipfile
 import zlib
 from pathlib import PurePosixPath
 
-from app.imports.table import MAX_BYTES, MAX_RATIO, unpacked_limit, unreadable
-from app.monitoring.errors import TooLarge
+from ...monitoring.errors import TooLarge
+from ..table import MAX_BYTES, MAX_RATIO, unpacked_limit, unreadable
 
 DATA = ("csv", "tsv", "tab", "xlsx", "xls", "xpt", "sas7bdat", "dta", "sav", "zsav", "parquet", "json", "ndjson")
 # Zip files that are documents, by a part that each has.

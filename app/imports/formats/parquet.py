@@ -8,9 +8,9 @@ from typing import Any
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from app.imports.cells import Cell
-from app.imports.table import MAX_COLUMNS, MAX_UNPACKED_BYTES, Table, check_rows, header_text, unreadable
-from app.monitoring.errors import TooLarge
+from ...monitoring.errors import TooLarge
+from ..cells import Cell
+from ..table import MAX_COLUMNS, MAX_UNPACKED_BYTES, Table, check_rows, header_text, unreadable
 
 DAMAGED = "This Parquet file is damaged or cut short. Copy it again."
 FAULTS = (pa.ArrowException, OSError, ValueError, OverflowError, LookupError)

@@ -10,12 +10,12 @@ from typing import Any
 import numpy as np
 import pyreadstat
 
-from app.imports.cells import Cell, text_of
-from app.imports.formats import xpt
-from app.imports.formats.encodings import choose_encoding
-from app.imports.options import Mapping
-from app.imports.table import MAX_CELLS, MAX_ROWS, Table, check_rows, header_text, unreadable
-from app.monitoring.errors import Invalid, TooLarge
+from ...monitoring.errors import Invalid, TooLarge
+from ..cells import Cell, text_of
+from ..options import Mapping
+from ..table import MAX_CELLS, MAX_ROWS, Table, check_rows, header_text, unreadable
+from . import xpt
+from .encodings import choose_encoding
 
 READERS: dict[str, tuple[str, Callable[..., Any]]] = {
     "xpt": ("SAS transport file", pyreadstat.read_xport),

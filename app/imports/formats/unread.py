@@ -2,7 +2,7 @@
 
 import re
 
-from app.imports.table import unreadable
+from ..table import unreadable
 
 AS_CSV = "Save the table as CSV."
 UNPACK = "Unpack it, or pack it with zip or gzip."

@@ -4,8 +4,8 @@ import re
 from collections.abc import Iterator, Mapping
 from itertools import chain
 
-from app.imports.table import Recognise, Row, Table, find_header, header_text
-from app.monitoring.errors import Fault, Invalid
+from ...monitoring.errors import Fault, Invalid
+from ..table import Recognise, Row, Table, find_header, header_text
 
 
 class WhichSheet(Invalid):

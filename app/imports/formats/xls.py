@@ -6,10 +6,10 @@ from typing import Any
 
 import xlrd
 
-from app.imports.cells import Cell
-from app.imports.formats.workbooks import choose_sheet, with_zeros
-from app.imports.options import Mapping
-from app.imports.table import Recognise, Row, Table, unreadable
+from ..cells import Cell
+from ..options import Mapping
+from ..table import Recognise, Row, Table, unreadable
+from .workbooks import choose_sheet, with_zeros
 
 DAMAGED = (
     "This is an old Office file, but no workbook that can be read. It may be damaged, have a password, or be a "

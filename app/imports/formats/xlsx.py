@@ -11,10 +11,10 @@ from typing import IO, Any
 import openpyxl
 from openpyxl.utils import column_index_from_string
 
-from app.imports.cells import Cell
-from app.imports.formats.workbooks import choose_sheet, with_zeros
-from app.imports.options import Mapping
-from app.imports.table import (
+from ...monitoring.errors import Refusal, TooLarge
+from ..cells import Cell
+from ..options import Mapping
+from ..table import (
     MAX_RATIO,
     MAX_UNPACKED_BYTES,
     Recognise,
@@ -24,7 +24,7 @@ from app.imports.table import (
     unpacked_limit,
     unreadable,
 )
-from app.monitoring.errors import Refusal, TooLarge
+from .workbooks import choose_sheet, with_zeros
 
 DAMAGED = "This is not an xlsx workbook, or it is damaged. Save it again, or save it as CSV."
 FORMULA = re.compile(

@@ -8,8 +8,8 @@ import struct
 from dataclasses import dataclass
 from itertools import accumulate
 
-from app.imports.cells import Cell
-from app.imports.table import unreadable
+from ..cells import Cell
+from ..table import unreadable
 
 RECORD = 80
 HEADER = re.compile(rb"HEADER RECORD\*{7}(MEMB|NAM|OBS)")

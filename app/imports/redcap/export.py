@@ -9,9 +9,9 @@ from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
-from app.imports.ids import HASH
-from app.imports.options import Described, Dictionary
-from app.imports.redcap.api import Api, RedcapError
+from ..ids import HASH
+from ..options import Described, Dictionary
+from .api import Api, RedcapError
 
 BATCH_SIZE = 500
 PAUSE_SECONDS = 0.25  # REDCap bans, for good, an address that asks too often in a minute

@@ -1,9 +1,9 @@
 """What a design is: arms, endpoint, adjustment, schedule and stopping rules."""
 
-from app.monitoring.design.boundary import Boundary, Futility
-from app.monitoring.design.endpoint import SCORES, Endpoint
-from app.monitoring.design.hypotheses import PRIMARY, Hypothesis, OtherEndpoint
-from app.monitoring.design.plan import (
+from .boundary import Boundary, Futility
+from .endpoint import SCORES, Endpoint
+from .hypotheses import PRIMARY, Hypothesis, OtherEndpoint
+from .plan import (
     EXAMPLE,
     MAX_TERMS,
     RESERVED_NAMES,

@@ -9,11 +9,11 @@ import numpy as np
 from pydantic import ConfigDict, Field, model_validator
 from scipy.special import ndtr, ndtri
 
-from app.monitoring.fields import MAX_LOOKS, Model, Number, Sides, wrong
-from app.stats import boundaries
-from app.stats.arrays import Floats
-from app.stats.integration import MAX_CORRELATION, correlations_of
-from app.stats.spending import Spending
+from ...stats import boundaries
+from ...stats.arrays import Floats
+from ...stats.integration import MAX_CORRELATION, correlations_of
+from ...stats.spending import Spending
+from ..fields import MAX_LOOKS, Model, Number, Sides, wrong
 
 SpendingFamily = Literal["lan_demets_obrien_fleming", "lan_demets_pocock", "power", "hwang_shih_decani"]
 Family = Literal["obrien_fleming", "pocock", "wang_tsiatis", "haybittle_peto", SpendingFamily, "custom"]

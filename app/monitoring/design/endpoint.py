@@ -7,7 +7,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, model_validator
 
-from app.monitoring.fields import MAX_DAYS, Label, Model, Number, wrong
+from ..fields import MAX_DAYS, Label, Model, Number, wrong
 
 SCORES = {
     "continuous": ("value", "rank"),

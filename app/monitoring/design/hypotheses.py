@@ -5,9 +5,9 @@ from typing import Annotated
 
 from pydantic import Field
 
-from app.monitoring.design.endpoint import Endpoint
-from app.monitoring.fields import Count, Label, Model, Name, Number, wrong
-from app.stats.graph import Graph
+from ...stats.graph import Graph
+from ..fields import Count, Label, Model, Name, Number, wrong
+from .endpoint import Endpoint
 
 PRIMARY = "primary"
 MAX_HYPOTHESES, MAX_ENDPOINTS = 30, 20

@@ -4,12 +4,12 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import ConfigDict, Field, model_validator
 
-from app.monitoring.design import hypotheses as several
-from app.monitoring.design.boundary import Boundary, Futility, rising
-from app.monitoring.design.endpoint import Endpoint
-from app.monitoring.design.hypotheses import MAX_ENDPOINTS, MAX_HYPOTHESES, PRIMARY, Hypothesis, OtherEndpoint
-from app.monitoring.design.safety import AccrualPlan, SafetyRule
-from app.monitoring.fields import MAX_LOOKS, BlockSize, Count, Flag, Label, Model, Name, Number, Title, wrong
+from ..fields import MAX_LOOKS, BlockSize, Count, Flag, Label, Model, Name, Number, Title, wrong
+from . import hypotheses as several
+from .boundary import Boundary, Futility, rising
+from .endpoint import Endpoint
+from .hypotheses import MAX_ENDPOINTS, MAX_HYPOTHESES, PRIMARY, Hypothesis, OtherEndpoint
+from .safety import AccrualPlan, SafetyRule
 
 TRIAL_ID = r"^[A-Za-z0-9][A-Za-z0-9._-]{0,63}$"
 MAX_TERMS = 10

@@ -4,7 +4,7 @@ from typing import Annotated, Self
 
 from pydantic import Field, model_validator
 
-from app.monitoring.fields import Count, Day, Flag, Grade, Model, Name, Number, Term, wrong
+from ..fields import Count, Day, Flag, Grade, Model, Name, Number, Term, wrong
 
 MAX_WALK = 10_000
 WalkLength = Annotated[Count, Field(le=MAX_WALK)]

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from app.monitoring.look import holds
-from app.monitoring.look.cohort import Cohort, Selection
-from app.monitoring.look.results import Accounting
-from app.monitoring.records.cautions import unfilled_blocks
-from app.stats.arrays import Ints
+from ...stats.arrays import Ints
+from ..records.cautions import unfilled_blocks
+from . import holds
+from .cohort import Cohort, Selection
+from .results import Accounting
 
 WARNING_COMPLETENESS = 0.8
 

@@ -1,7 +1,7 @@
 """Why a look's figures can seem to contradict its decision. It needs only the look, so it serves recorded ones too."""
 
-from app.monitoring.design import Design
-from app.monitoring.look.results import RATIOS, Effect, Interval, Look, Measure
+from ..design import Design
+from .results import RATIOS, Effect, Interval, Look, Measure
 
 EDGE = 1e-4  # in standard errors: how near to no effect the first method's search left a shift's limit that lies on it
 

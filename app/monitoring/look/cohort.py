@@ -7,13 +7,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from app.monitoring.design import PRIMARY, Design
-from app.monitoring.errors import Conflict, Invalid
-from app.monitoring.look.holds import longest_ready_run, reasons_for
-from app.monitoring.look.roll import NO_DATE, Roll, day_number, day_text
-from app.monitoring.records import RANDOMIZATION, Outcome, Randomization
-from app.monitoring.records.ledger import Ledger
-from app.stats.arrays import Bools, Ints, encode, levels
+from ...stats.arrays import Bools, Ints, encode, levels
+from ..design import PRIMARY, Design
+from ..errors import Conflict, Invalid
+from ..records import RANDOMIZATION, Outcome, Randomization
+from ..records.ledger import Ledger
+from .holds import longest_ready_run, reasons_for
+from .roll import NO_DATE, Roll, day_number, day_text
 
 __all__ = ["NO_DATE", "Cohort", "Selection", "day_number", "day_text"]
 

@@ -11,15 +11,15 @@ from typing import Any
 
 import numpy as np
 
-from app.monitoring.look.cohort import NO_DATE, Cohort, day_number, day_text
-from app.monitoring.look.results import METHOD_VERSION
-from app.stats import inversion
-from app.stats.arrays import Bools, Floats, Ints, encode, levels
-from app.stats.frailty import Frailties, FrailtyModel
-from app.stats.layout import free_subjects, freedom_used
-from app.stats.scores import RiskSets, midranks
-from app.stats.statistic import Fit, Statistic
-from app.stats.ties import without_noise
+from ...stats import inversion
+from ...stats.arrays import Bools, Floats, Ints, encode, levels
+from ...stats.frailty import Frailties, FrailtyModel
+from ...stats.layout import free_subjects, freedom_used
+from ...stats.scores import RiskSets, midranks
+from ...stats.statistic import Fit, Statistic
+from ...stats.ties import without_noise
+from .cohort import NO_DATE, Cohort, day_number, day_text
+from .results import METHOD_VERSION
 
 LEAST_ARM_INFORMATION = 1e-6
 PLACING = ("subject", "center", "stratum", "block", "arm")

@@ -3,16 +3,16 @@
 import math
 from functools import cached_property
 
-from app.monitoring.design import Design
-from app.monitoring.look.dataset import DataSet
-from app.monitoring.look.measures import measure_of as measure_of
-from app.monitoring.look.measures import scale_of, statistic_at_margin
-from app.monitoring.look.results import Effect, FinalInference, Interval, Measure
-from app.stats.arrays import Floats
-from app.stats.inference import Stagewise
-from app.stats.ordinal import ranks_per_log_odds
-from app.stats.scores import midranks
-from app.stats.statistic import Statistic
+from ...stats.arrays import Floats
+from ...stats.inference import Stagewise
+from ...stats.ordinal import ranks_per_log_odds
+from ...stats.scores import midranks
+from ...stats.statistic import Statistic
+from ..design import Design
+from .dataset import DataSet
+from .measures import measure_of as measure_of
+from .measures import scale_of, statistic_at_margin
+from .results import Effect, FinalInference, Interval, Measure
 
 ESTIMANDS: dict[Measure, str] = {
     "mean_difference": "The mean outcome on treatment minus that on control",

@@ -4,14 +4,14 @@ from collections.abc import Collection
 
 import numpy as np
 
-from app.monitoring.design import Design, Hypothesis
-from app.monitoring.look import holds
-from app.monitoring.look.accounting import WARNING_COMPLETENESS, incomplete_follow_up
-from app.monitoring.look.cohort import NO_DATE, Cohort, Selection
-from app.monitoring.look.dataset import DataSet
-from app.monitoring.look.results import ArmOutcomes, EndpointSummary
-from app.monitoring.look.summaries import of_arm
-from app.stats.arrays import Bools
+from ...stats.arrays import Bools
+from ..design import Design, Hypothesis
+from . import holds
+from .accounting import WARNING_COMPLETENESS, incomplete_follow_up
+from .cohort import NO_DATE, Cohort, Selection
+from .dataset import DataSet
+from .results import ArmOutcomes, EndpointSummary
+from .summaries import of_arm
 
 
 def data_for(cohort: Cohort, selection: Selection, hypothesis: Hypothesis, closed: Collection[str]) -> DataSet:

@@ -5,9 +5,9 @@ All of it is over the arms together, so the reasons may be shown to the blinded 
 
 import numpy as np
 
-from app.monitoring.look.roll import Roll, day_number
-from app.monitoring.records.kind import some_of
-from app.stats.arrays import Bools, Floats, Ints, total_by
+from ...stats.arrays import Bools, Floats, Ints, total_by
+from ..records.kind import some_of
+from .roll import Roll, day_number
 
 SILENT_SUBJECTS = 10
 SILENT_EVENTS = 10

@@ -5,18 +5,18 @@ from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
-from app.monitoring.design import Design
-from app.monitoring.design.boundary import finite
-from app.monitoring.design.hypotheses import graph_of
-from app.monitoring.look import agreement, endpoints, summaries
-from app.monitoring.look.cohort import Cohort, Selection
-from app.monitoring.look.effects import Effects
-from app.monitoring.look.results import Decision, HypothesisState, Look, Tested
-from app.monitoring.look.sequence import Position, Stage
-from app.monitoring.look.supportive import supportive
-from app.monitoring.look.traces import Trace, correlation_by_fraction, observed_correlation, retained_freedom
-from app.stats import boundaries, inference
-from app.stats.graph import Graph, Rejection
+from ...stats import boundaries, inference
+from ...stats.graph import Graph, Rejection
+from ..design import Design
+from ..design.boundary import finite
+from ..design.hypotheses import graph_of
+from . import agreement, endpoints, summaries
+from .cohort import Cohort, Selection
+from .effects import Effects
+from .results import Decision, HypothesisState, Look, Tested
+from .sequence import Position, Stage
+from .supportive import supportive
+from .traces import Trace, correlation_by_fraction, observed_correlation, retained_freedom
 
 Earlier = Sequence[tuple[Look, Mapping[str, Trace]]]
 ROUNDING = 1e-12

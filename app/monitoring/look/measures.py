@@ -6,13 +6,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from app.monitoring.design import Design
-from app.monitoring.look.dataset import LEAST_ARM_INFORMATION, DataSet
-from app.monitoring.look.results import RATIOS, Measure
-from app.stats import frailty, inversion, ordinal, risks
-from app.stats.inversion import Inversion
-from app.stats.statistic import ZERO_VARIANCE, Statistic
-from app.stats.ties import tie_jump
+from ...stats import frailty, inversion, ordinal, risks
+from ...stats.inversion import Inversion
+from ...stats.statistic import ZERO_VARIANCE, Statistic
+from ...stats.ties import tie_jump
+from ..design import Design
+from .dataset import LEAST_ARM_INFORMATION, DataSet
+from .results import RATIOS, Measure
 
 # By how far z jumps at a tie: when ranks lie on a grid, and when the grid is too coarse for a shift to mean much.
 GRID_JUMP, COARSE_JUMP = 0.25, 2.0

@@ -6,22 +6,22 @@ from typing import Any
 
 import numpy as np
 
-from app import __version__
-from app.monitoring.design import Design
-from app.monitoring.design.boundary import finite
-from app.monitoring.errors import Conflict
-from app.monitoring.fields import MAX_LOOKS
-from app.monitoring.look import accounting, agreement, effects, endpoints, holds, hypotheses, summaries
-from app.monitoring.look.cohort import Cohort, Selection, day_number
-from app.monitoring.look.dataset import DataSet
-from app.monitoring.look.results import METHOD_VERSION, Hold, Look, RepeatedP, Unadjusted
-from app.monitoring.look.sequence import Position, Stage
-from app.monitoring.look.supportive import supportive
-from app.monitoring.look.traces import Trace, correlation_by_fraction, observed_correlation
-from app.monitoring.look.traces import retained_freedom as retained_freedom
-from app.monitoring.records.kind import some_of
-from app.stats.arrays import Bools, Floats, Ints, levels
-from app.stats.statistic import Fit
+from ... import __version__
+from ...stats.arrays import Bools, Floats, Ints, levels
+from ...stats.statistic import Fit
+from ..design import Design
+from ..design.boundary import finite
+from ..errors import Conflict
+from ..fields import MAX_LOOKS
+from ..records.kind import some_of
+from . import accounting, agreement, effects, endpoints, holds, hypotheses, summaries
+from .cohort import Cohort, Selection, day_number
+from .dataset import DataSet
+from .results import METHOD_VERSION, Hold, Look, RepeatedP, Unadjusted
+from .sequence import Position, Stage
+from .supportive import supportive
+from .traces import Trace, correlation_by_fraction, observed_correlation
+from .traces import retained_freedom as retained_freedom
 
 
 @dataclass(frozen=True)

@@ -7,14 +7,14 @@ from typing import Annotated, Literal
 import numpy as np
 from pydantic import ConfigDict, Field
 
-from app.monitoring.errors import Conflict, Invalid
-from app.monitoring.fields import Model
-from app.monitoring.look.dataset import DataSet
-from app.monitoring.look.results import Interval, Look
-from app.stats.arrays import Floats
-from app.stats.cycles import CycleSampler
-from app.stats.mortality import mortality_ratio, redraw_ratios
-from app.stats.rerandomization import redraw_scores
+from ...stats.arrays import Floats
+from ...stats.cycles import CycleSampler
+from ...stats.mortality import mortality_ratio, redraw_ratios
+from ...stats.rerandomization import redraw_scores
+from ..errors import Conflict, Invalid
+from ..fields import Model
+from .dataset import DataSet
+from .results import Interval, Look
 
 Method = Literal["blocks", "conditional", "size", "mortality_ratio"]
 MIN_DRAWS, DEFAULT_DRAWS, MAX_DRAWS = 100, 10_000, 1_000_000

@@ -4,7 +4,7 @@ from typing import Literal
 
 from pydantic import Field
 
-from app.monitoring.fields import Model
+from ..fields import Model
 
 Decision = Literal["continue", "efficacy", "harm", "futility", "not_rejected", "not_evaluable"]
 Measure = Literal["mean_difference", "location_shift", "risk_difference", "hazard_ratio", "odds_ratio", "win_odds"]

@@ -5,9 +5,9 @@ from functools import cached_property
 
 import numpy as np
 
-from app.monitoring.design import Design
-from app.monitoring.records import Outcome, Randomization
-from app.stats.arrays import Bools, Floats, Ints, encode
+from ...stats.arrays import Bools, Floats, Ints, encode
+from ..design import Design
+from ..records import Outcome, Randomization
 
 NO_DATE = -(10**6)
 

@@ -12,13 +12,13 @@ from functools import cached_property
 
 import numpy as np
 
-from app.monitoring.design import Design
-from app.monitoring.design.boundary import finite
-from app.monitoring.look.results import Decision, Look, Power, Projection, RepeatedP
-from app.stats import boundaries, futility, inference, power
-from app.stats.arrays import Floats
-from app.stats.integration import correlations_of
-from app.stats.spending import Spending
+from ...stats import boundaries, futility, inference, power
+from ...stats.arrays import Floats
+from ...stats.integration import correlations_of
+from ...stats.spending import Spending
+from ..design import Design
+from ..design.boundary import finite
+from .results import Decision, Look, Power, Projection, RepeatedP
 
 
 @dataclass(frozen=True)

@@ -6,8 +6,8 @@ from collections.abc import Iterable, Iterator, Sequence
 from itertools import chain
 from typing import Any
 
-from app.monitoring.look.dataset import DataSet
-from app.monitoring.look.results import Accounting, Look
+from .dataset import DataSet
+from .results import Accounting, Look
 
 # Where a spreadsheet could see a formula begin: at the start of a text, or after a semicolon where that is
 # the separator. The apostrophe that stops it is itself listed, so escaping never makes two labels equal.

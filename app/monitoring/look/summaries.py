@@ -4,12 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from app.monitoring.look.dataset import DataSet
-from app.monitoring.look.results import ArmSummary, ByArm, Look, Uninformative
-from app.stats.arrays import Bools, Floats, total_by
-from app.stats.ordinal import ranks_per_log_odds
-from app.stats.scores import RiskSets
-from app.stats.statistic import Fit
+from ...stats.arrays import Bools, Floats, total_by
+from ...stats.ordinal import ranks_per_log_odds
+from ...stats.scores import RiskSets
+from ...stats.statistic import Fit
+from .dataset import DataSet
+from .results import ArmSummary, ByArm, Look, Uninformative
 
 # When a look carries a warning.
 MISSING_SHARE = 0.10

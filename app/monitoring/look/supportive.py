@@ -3,10 +3,10 @@
 import math
 from collections.abc import Iterator
 
-from app.monitoring.look.dataset import DataSet
-from app.monitoring.look.results import Interval, Supportive, SupportiveMeasure
-from app.stats import textbook
-from app.stats.textbook import Wald
+from ...stats import textbook
+from ...stats.textbook import Wald
+from .dataset import DataSet
+from .results import Interval, Supportive, SupportiveMeasure
 
 BY_CENTER = "stratified by centre and any stratum"
 LARGEST_LOG = 700.0

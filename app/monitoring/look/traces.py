@@ -4,11 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from app.monitoring.look.dataset import DataSet
-from app.stats.arrays import Floats, Ints
-from app.stats.integration import MAX_CORRELATION
-from app.stats.layout import freedom_used
-from app.stats.statistic import CORRELATION_RANGE, look_correlation
+from ...stats.arrays import Floats, Ints
+from ...stats.integration import MAX_CORRELATION
+from ...stats.layout import freedom_used
+from ...stats.statistic import CORRELATION_RANGE, look_correlation
+from .dataset import DataSet
 
 
 class Trace(NamedTuple):

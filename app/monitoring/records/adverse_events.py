@@ -6,13 +6,13 @@ from typing import TYPE_CHECKING, Annotated, Any, ClassVar, NamedTuple, NotRequi
 from pydantic import ConfigDict, Field, TypeAdapter, with_config
 from typing_extensions import TypedDict
 
-from app.monitoring.design import Design
-from app.monitoring.fields import Grade, Label, PartialDay, Term
-from app.monitoring.records.kind import Column, Kind
-from app.monitoring.records.values import CheckedCenter, Truth
+from ..design import Design
+from ..fields import Grade, Label, PartialDay, Term
+from .kind import Column, Kind
+from .values import CheckedCenter, Truth
 
 if TYPE_CHECKING:
-    from app.monitoring.records.ledger import Ledger
+    from .ledger import Ledger
 
 FLAGS = ("serious", "related", "fatal", "emergent")
 SEVERE, DEATH = 3, 5

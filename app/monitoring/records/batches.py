@@ -6,12 +6,12 @@ from typing import Any, Generic, TypeVar
 from pydantic import ConfigDict, Field, TypeAdapter, ValidationError
 from pydantic_core import from_json
 
-from app.monitoring.errors import MAX_FAULTS, Fault, Invalid, TooLarge
-from app.monitoring.fields import Model, Reason
-from app.monitoring.records.adverse_events import AdverseEventRecord
-from app.monitoring.records.courses import CourseRecord
-from app.monitoring.records.outcomes import OUTCOME, OutcomeRecord
-from app.monitoring.records.randomizations import RANDOMIZATION, RandomizationRecord
+from ..errors import MAX_FAULTS, Fault, Invalid, TooLarge
+from ..fields import Model, Reason
+from .adverse_events import AdverseEventRecord
+from .courses import CourseRecord
+from .outcomes import OUTCOME, OutcomeRecord
+from .randomizations import RANDOMIZATION, RandomizationRecord
 
 MAX_BATCH = 250_000
 MAX_BATCH_VALUES = 4_000_000

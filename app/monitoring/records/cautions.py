@@ -6,13 +6,13 @@ from functools import cache
 
 import numpy as np
 
-from app.monitoring.design import Design
-from app.monitoring.records.adverse_events import AdverseEvent
-from app.monitoring.records.courses import Course
-from app.monitoring.records.kind import some_of
-from app.monitoring.records.ledger import Ledger
-from app.monitoring.records.outcomes import Outcome
-from app.monitoring.records.randomizations import Randomization
+from ..design import Design
+from .adverse_events import AdverseEvent
+from .courses import Course
+from .kind import some_of
+from .ledger import Ledger
+from .outcomes import Outcome
+from .randomizations import Randomization
 
 # Blocks have piled up when they hold this share of the planned subjects, and more than a few blocks would.
 UNFILLED_SHARE = 0.05

@@ -7,13 +7,13 @@ from typing import TYPE_CHECKING, Any, ClassVar, Literal, NamedTuple, NotRequire
 from pydantic import ConfigDict, TypeAdapter, with_config
 from typing_extensions import TypedDict
 
-from app.monitoring.design import Design
-from app.monitoring.fields import Day, Label, Term
-from app.monitoring.records.kind import Column, Kind, Unfit
-from app.monitoring.records.values import CheckedCenter
+from ..design import Design
+from ..fields import Day, Label, Term
+from .kind import Column, Kind, Unfit
+from .values import CheckedCenter
 
 if TYPE_CHECKING:
-    from app.monitoring.records.ledger import Ledger
+    from .ledger import Ledger
 
 Status = Literal["ongoing", "completed", "discontinued", "lost", "died"]
 DEATH = re.compile(r"((subject|patient|participant) )?(died|dead|deceased|death(?! of)|fatal)\b", re.IGNORECASE)

@@ -8,11 +8,11 @@ from typing import TYPE_CHECKING, Any, ClassVar, Generic, NamedTuple, Protocol, 
 
 from pydantic import TypeAdapter
 
-from app.monitoring.design import Design
-from app.monitoring.errors import Conflict, Fault, Invalid
+from ..design import Design
+from ..errors import Conflict, Fault, Invalid
 
 if TYPE_CHECKING:
-    from app.monitoring.records.ledger import Ledger
+    from .ledger import Ledger
 
 MAX_WARNINGS = 20
 # Why a version takes its record out of the trial. It repeats the content that it removes.

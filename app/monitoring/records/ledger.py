@@ -7,11 +7,11 @@ from dataclasses import dataclass, field, replace
 from operator import attrgetter
 from typing import Any, Generic
 
-from app.monitoring.design import Design
-from app.monitoring.errors import MAX_FAULTS, Fault
-from app.monitoring.records.adverse_events import ADVERSE_EVENT, AdverseEvent
-from app.monitoring.records.courses import COURSE, Course
-from app.monitoring.records.kind import (
+from ..design import Design
+from ..errors import MAX_FAULTS, Fault
+from .adverse_events import ADVERSE_EVENT, AdverseEvent
+from .courses import COURSE, Course
+from .kind import (
     MAX_WARNINGS,
     RETRACTED,
     UNDONE,
@@ -23,12 +23,12 @@ from app.monitoring.records.kind import (
     replaced,
     some_of,
 )
-from app.monitoring.records.levels import same_spelling
-from app.monitoring.records.other_outcomes import OTHER_OUTCOME, OtherOutcome
-from app.monitoring.records.outcomes import OUTCOME, Outcome, OutcomeRecord
-from app.monitoring.records.randomizations import RANDOMIZATION, Randomization, RandomizationRecord
-from app.monitoring.records.randomizations import block_name as block_name  # a released name
-from app.monitoring.records.withdrawals import WITHDRAWAL, Withdrawal
+from .levels import same_spelling
+from .other_outcomes import OTHER_OUTCOME, OtherOutcome
+from .outcomes import OUTCOME, Outcome, OutcomeRecord
+from .randomizations import RANDOMIZATION, Randomization, RandomizationRecord
+from .randomizations import block_name as block_name  # a released name
+from .withdrawals import WITHDRAWAL, Withdrawal
 
 # In the order in which one batch's records are added.
 KINDS: tuple[Kind[Any, Any], ...] = (RANDOMIZATION, OUTCOME, OTHER_OUTCOME, WITHDRAWAL, COURSE, ADVERSE_EVENT)

@@ -5,9 +5,9 @@ import re
 import unicodedata
 from collections.abc import Collection, Iterable
 
-from app.monitoring.design import Design
-from app.monitoring.errors import Invalid
-from app.monitoring.records.randomizations import Randomization
+from ..design import Design
+from ..errors import Invalid
+from .randomizations import Randomization
 
 MAX_CENTERS = 20_000  # and strata
 MAX_LEVELS = 1_000

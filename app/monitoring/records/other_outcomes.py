@@ -3,13 +3,13 @@
 from collections.abc import Callable, Mapping, Sequence
 from typing import TYPE_CHECKING, ClassVar, NamedTuple
 
-from app.monitoring.design import Design, Endpoint
-from app.monitoring.errors import Fault
-from app.monitoring.records.kind import Column, Kind, Unfit
-from app.monitoring.records.outcomes import OUTCOME, Outcome, OutcomeRecord, record_of, stored_content
+from ..design import Design, Endpoint
+from ..errors import Fault
+from .kind import Column, Kind, Unfit
+from .outcomes import OUTCOME, Outcome, OutcomeRecord, record_of, stored_content
 
 if TYPE_CHECKING:
-    from app.monitoring.records.ledger import Ledger
+    from .ledger import Ledger
 
 
 class OtherOutcome(NamedTuple):

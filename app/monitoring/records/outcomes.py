@@ -6,14 +6,14 @@ from typing import TYPE_CHECKING, Annotated, ClassVar, NamedTuple, NotRequired
 from pydantic import ConfigDict, Field, TypeAdapter, with_config
 from typing_extensions import TypedDict
 
-from app.monitoring.design import PRIMARY, Design, Endpoint
-from app.monitoring.errors import Fault
-from app.monitoring.fields import Day, Label, Name
-from app.monitoring.records.kind import Column, Kind, Unfit
-from app.monitoring.records.values import CheckedCenter, Days, Truth, Value, ValueOrLevel
+from ..design import PRIMARY, Design, Endpoint
+from ..errors import Fault
+from ..fields import Day, Label, Name
+from .kind import Column, Kind, Unfit
+from .values import CheckedCenter, Days, Truth, Value, ValueOrLevel
 
 if TYPE_CHECKING:
-    from app.monitoring.records.ledger import Ledger
+    from .ledger import Ledger
 
 
 @with_config(ConfigDict(extra="forbid"))

@@ -9,14 +9,14 @@ from typing import TYPE_CHECKING, Annotated, ClassVar, NamedTuple, NotRequired
 from pydantic import ConfigDict, Field, TypeAdapter, with_config
 from typing_extensions import TypedDict
 
-from app.monitoring.design import Design
-from app.monitoring.errors import Fault
-from app.monitoring.fields import MAX_VALUE, BlockSize, Day, Label, Name, number_text
-from app.monitoring.records.kind import MAX_WARNINGS, Column, Kind, Unfit
-from app.monitoring.records.values import MAX_COVARIATES, Covariate
+from ..design import Design
+from ..errors import Fault
+from ..fields import MAX_VALUE, BlockSize, Day, Label, Name, number_text
+from .kind import MAX_WARNINGS, Column, Kind, Unfit
+from .values import MAX_COVARIATES, Covariate
 
 if TYPE_CHECKING:
-    from app.monitoring.records.ledger import Ledger
+    from .ledger import Ledger
 WITHIN_CENTERS = (
     " If each centre numbers its own blocks, give the centre as the stratum too: for a file, with the option "
     'columns, as {"stratum": "center"}.'

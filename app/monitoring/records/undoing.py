@@ -7,17 +7,17 @@ from typing import Any, Literal, Self
 
 from pydantic import Field, model_validator
 
-from app.monitoring.design import PRIMARY
-from app.monitoring.errors import MAX_FAULTS, Conflict, Fault, Invalid
-from app.monitoring.fields import Label, Model, Name, wrong
-from app.monitoring.records.adverse_events import ADVERSE_EVENT
-from app.monitoring.records.courses import COURSE
-from app.monitoring.records.kind import RETRACTED, UNDONE, WITH_SUBJECT, Kind, Unfit, replaced
-from app.monitoring.records.ledger import KINDS, Change, Ledger
-from app.monitoring.records.other_outcomes import OTHER_OUTCOME
-from app.monitoring.records.outcomes import OUTCOME
-from app.monitoring.records.randomizations import RANDOMIZATION
-from app.monitoring.records.withdrawals import WITHDRAWAL, WithdrawalRecord
+from ..design import PRIMARY
+from ..errors import MAX_FAULTS, Conflict, Fault, Invalid
+from ..fields import Label, Model, Name, wrong
+from .adverse_events import ADVERSE_EVENT
+from .courses import COURSE
+from .kind import RETRACTED, UNDONE, WITH_SUBJECT, Kind, Unfit, replaced
+from .ledger import KINDS, Change, Ledger
+from .other_outcomes import OTHER_OUTCOME
+from .outcomes import OUTCOME
+from .randomizations import RANDOMIZATION
+from .withdrawals import WITHDRAWAL, WithdrawalRecord
 
 AnyKind = Kind[Any, Any]
 What = Literal["subject", "outcome", "withdrawal", "course", "adverse_event"]

@@ -4,7 +4,7 @@ from typing import Annotated, Any
 
 from pydantic import BeforeValidator, Field, PlainValidator, StringConstraints, WithJsonSchema
 
-from app.monitoring.fields import MAX_DAYS, MAX_VALUE, ONE_LINE, Label, Number, scalar_text
+from ..fields import MAX_DAYS, MAX_VALUE, ONE_LINE, Label, Number, scalar_text
 
 MAX_COVARIATES = 50
 

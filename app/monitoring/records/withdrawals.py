@@ -6,12 +6,12 @@ from typing import TYPE_CHECKING, ClassVar, NamedTuple
 from pydantic import ConfigDict, TypeAdapter, with_config
 from typing_extensions import TypedDict
 
-from app.monitoring.design import Design
-from app.monitoring.fields import Label
-from app.monitoring.records.kind import Column, Kind
+from ..design import Design
+from ..fields import Label
+from .kind import Column, Kind
 
 if TYPE_CHECKING:
-    from app.monitoring.records.ledger import Ledger
+    from .ledger import Ledger
 
 
 @with_config(ConfigDict(extra="forbid"))

@@ -3,10 +3,10 @@
 from collections import Counter
 from collections.abc import Iterator, Sequence
 
-from app.monitoring.records.kind import some_of
-from app.monitoring.records.levels import same_spelling
-from app.monitoring.review.population import Population
-from app.monitoring.review.results import Change, OpenReview, Review, RuleState, Safety
+from ..records.kind import some_of
+from ..records.levels import same_spelling
+from .population import Population
+from .results import Change, OpenReview, Review, RuleState, Safety
 
 FLAGGED, BEHIND_PLAN, UNLIKELY, SHOWN = 0.05, 0.8, 0.9, 8
 CONCERNS = {"overdue": "overdue outcomes", "missing": "missing outcomes", "few_events": "few adverse events"}

@@ -4,10 +4,10 @@ from typing import Any
 
 import numpy as np
 
-from app.monitoring.review.population import Population
-from app.monitoring.review.results import CenterFlag, Conduct
-from app.stats.arrays import Bools, Floats, levels, total_by
-from app.stats.outliers import too_few, too_many
+from ...stats.arrays import Bools, Floats, levels, total_by
+from ...stats.outliers import too_few, too_many
+from .population import Population
+from .results import CenterFlag, Conduct
 
 FALSE_FLAGS, CONCERNS = 0.05, 3
 DUE_QUANTILE, STALE_DAYS = 0.9, 365

@@ -6,8 +6,8 @@ anything stands out, since only an excess over the control does.
 
 from typing import Any
 
-from app.monitoring.review import attention
-from app.monitoring.review.results import Review
+from . import attention
+from .results import Review
 
 BY_ARM = ("subjects", "events", "treated", "missing", "numbers", "exposure", "worst_grade", "per_100_years")
 

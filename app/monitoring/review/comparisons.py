@@ -5,16 +5,16 @@ from functools import lru_cache
 
 import numpy as np
 
-from app.monitoring.look.dataset import imputed_numbers
-from app.monitoring.look.results import Interval
-from app.monitoring.review.events import OVERVIEW, EventTables, listings
-from app.monitoring.review.population import Population
-from app.monitoring.review.results import Comparison, Safety, Tally
-from app.stats.arrays import Floats, Ints, encode
-from app.stats.layout import free_subjects
-from app.stats.risks import miettinen_nurminen
-from app.stats.screening import Screen, screen
-from app.stats.statistic import Fit
+from ...stats.arrays import Floats, Ints, encode
+from ...stats.layout import free_subjects
+from ...stats.risks import miettinen_nurminen
+from ...stats.screening import Screen, screen
+from ...stats.statistic import Fit
+from ..look.dataset import imputed_numbers
+from ..look.results import Interval
+from .events import OVERVIEW, EventTables, listings
+from .population import Population
+from .results import Comparison, Safety, Tally
 
 REDRAWS, SEED = 10_000, 20_080_601
 

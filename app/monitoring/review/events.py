@@ -9,11 +9,11 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 
-from app.monitoring.records import AdverseEvent
-from app.monitoring.records.adverse_events import SEVERE
-from app.monitoring.review.population import Columns, Population, days_of, usual_spellings
-from app.monitoring.review.results import Listed, OverviewRow, PooledSafety, Safety, TermRow
-from app.stats.arrays import Ints
+from ...stats.arrays import Ints
+from ..records import AdverseEvent
+from ..records.adverse_events import SEVERE
+from .population import Columns, Population, days_of, usual_spellings
+from .results import Listed, OverviewRow, PooledSafety, Safety, TermRow
 
 DAYS_A_YEAR, GRADES = 365.25, 6
 OVERVIEW = ("any", "serious", "severe", "related", "fatal")

@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from app.monitoring.look.cohort import ended_if_lost, no_news
-from app.monitoring.look.roll import day_text
-from app.monitoring.review.population import Population
-from app.monitoring.review.results import Due, Forecast
-from app.stats.arrays import Bools, Floats
-from app.stats.forecasting import DRAWS, FollowUp, Pace, arrival_days, event_days
+from ...stats.arrays import Bools, Floats
+from ...stats.forecasting import DRAWS, FollowUp, Pace, arrival_days, event_days
+from ..look.cohort import ended_if_lost, no_news
+from ..look.roll import day_text
+from .population import Population
+from .results import Due, Forecast
 
 SEED, FARTHEST_DAYS = 1, 20 * 365
 LEAST_SUBJECTS, LEAST_EVENTS, LEAST_WINDOW, MOST_UNDATED = 10, 5, 90, 0.1

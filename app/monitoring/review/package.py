@@ -6,19 +6,19 @@ from dataclasses import dataclass
 from string import ascii_uppercase
 from typing import Any
 
-from app import __version__
-from app.monitoring.look.dataset import DataSet
-from app.monitoring.look.results import METHOD_VERSION, Look
-from app.monitoring.records.ledger import Ledger
-from app.monitoring.review import attention, subjects
-from app.monitoring.review.centers import conduct
-from app.monitoring.review.comparisons import closed_safety
-from app.monitoring.review.events import EventTables
-from app.monitoring.review.forecast import CLOSED, forecast
-from app.monitoring.review.population import Population
-from app.monitoring.review.results import Efficacy, Forecast, OpenReview, Review
-from app.monitoring.review.rules import rule_states
-from app.monitoring.review.subgroups import subgroups
+from ... import __version__
+from ..look.dataset import DataSet
+from ..look.results import METHOD_VERSION, Look
+from ..records.ledger import Ledger
+from . import attention, subjects
+from .centers import conduct
+from .comparisons import closed_safety
+from .events import EventTables
+from .forecast import CLOSED, forecast
+from .population import Population
+from .results import Efficacy, Forecast, OpenReview, Review
+from .rules import rule_states
+from .subgroups import subgroups
 
 
 @dataclass(frozen=True)

@@ -8,12 +8,12 @@ from functools import cache, cached_property
 
 import numpy as np
 
-from app.monitoring.look.roll import day_number
-from app.monitoring.records import AdverseEvent, Course
-from app.monitoring.records.ledger import Ledger
-from app.monitoring.records.levels import same_spelling
-from app.monitoring.review.results import ALL, Counts
-from app.stats.arrays import Bools, Floats, Ints, encode
+from ...stats.arrays import Bools, Floats, Ints, encode
+from ..look.roll import day_number
+from ..records import AdverseEvent, Course
+from ..records.ledger import Ledger
+from ..records.levels import same_spelling
+from .results import ALL, Counts
 
 
 @cache

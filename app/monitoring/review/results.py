@@ -4,8 +4,8 @@ from typing import Literal
 
 from pydantic import Field
 
-from app.monitoring.fields import Model
-from app.monitoring.look.results import Interval, Look
+from ..fields import Model
+from ..look.results import Interval, Look
 
 ALL = "All"
 """What an open review calls the arms together."""

@@ -6,12 +6,12 @@ from functools import cache
 
 import numpy as np
 
-from app.monitoring.design.safety import SafetyRule
-from app.monitoring.records import AdverseEvent
-from app.monitoring.records.levels import same_spelling
-from app.monitoring.review.population import Population
-from app.monitoring.review.results import RuleState
-from app.stats.walks import signal_counts
+from ...stats.walks import signal_counts
+from ..design.safety import SafetyRule
+from ..records import AdverseEvent
+from ..records.levels import same_spelling
+from .population import Population
+from .results import RuleState
 
 UNDATED = "9999"
 

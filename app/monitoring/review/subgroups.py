@@ -6,12 +6,12 @@ from collections.abc import Iterator
 import numpy as np
 from scipy.special import chdtrc
 
-from app.monitoring.look.dataset import DataSet
-from app.monitoring.look.effects import Effects
-from app.monitoring.look.results import RATIOS, Interval, Look, Measure
-from app.monitoring.review.results import Subgroup, SubgroupLevel
-from app.monitoring.review.subjects import levels_in, numbers_in
-from app.stats.arrays import Bools
+from ...stats.arrays import Bools
+from ..look.dataset import DataSet
+from ..look.effects import Effects
+from ..look.results import RATIOS, Interval, Look, Measure
+from .results import Subgroup, SubgroupLevel
+from .subjects import levels_in, numbers_in
 
 MOST_LEVELS, NOT_KNOWN = 12, "Not known"
 

@@ -5,10 +5,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from app.monitoring.look.roll import day_number
-from app.monitoring.review.population import Columns, Population, days_of, usual_spellings
-from app.monitoring.review.results import AccrualByMonth, Characteristic, FlowRow, MonthTotal, Summary
-from app.stats.arrays import Bools, Floats
+from ...stats.arrays import Bools, Floats
+from ..look.roll import day_number
+from .population import Columns, Population, days_of, usual_spellings
+from .results import AccrualByMonth, Characteristic, FlowRow, MonthTotal, Summary
 
 FEW_NUMBERS, SMALL_CODE, MOST_LEVELS = 6, 10, 25
 OTHER_LEVELS, NO_REASON = "All others", "Not given"

@@ -7,11 +7,11 @@ import numpy as np
 from pydantic import Field
 from scipy.special import digamma, expit, logit, ndtri
 
-from app.monitoring.design import Design
-from app.monitoring.errors import Invalid
-from app.monitoring.fields import Count, Model, Number
-from app.stats.arrays import Floats
-from app.stats.risks import likeliest_risks
+from ...stats.arrays import Floats
+from ...stats.risks import likeliest_risks
+from ..design import Design
+from ..errors import Invalid
+from ..fields import Count, Model, Number
 
 RANK_EFFICIENCY = 3 / math.pi  # of ranks against means, on normal outcomes
 USUAL_EVENT_SHARE = 2 / 3

@@ -10,17 +10,17 @@ import numpy as np
 from pydantic import ConfigDict, Field, ValidationError
 from scipy.special import ndtri
 
-from app.monitoring.design import EXAMPLE, Design
-from app.monitoring.design.boundary import finite
-from app.monitoring.design.hypotheses import check_on_scale
-from app.monitoring.errors import Invalid
-from app.monitoring.fields import Model
-from app.monitoring.look.sequence import Position
-from app.monitoring.sizing.information import USUAL_EVENT_SHARE, Assumptions, effective_size, fixed_size
-from app.stats.arrays import Floats
-from app.stats.boundaries import mirror
-from app.stats.integration import crossing
-from app.stats.roots import falling_root
+from ...stats.arrays import Floats
+from ...stats.boundaries import mirror
+from ...stats.integration import crossing
+from ...stats.roots import falling_root
+from ..design import EXAMPLE, Design
+from ..design.boundary import finite
+from ..design.hypotheses import check_on_scale
+from ..errors import Invalid
+from ..fields import Model
+from ..look.sequence import Position
+from .information import USUAL_EVENT_SHARE, Assumptions, effective_size, fixed_size
 
 LARGEST, LEAST_SHARE, LEAST_GROWTH = 1e8, 1e-3, 1.0003
 

@@ -7,14 +7,14 @@ from typing import Annotated, Any
 import numpy as np
 from pydantic import Field
 
-from app.monitoring.design import Design
-from app.monitoring.errors import Conflict
-from app.monitoring.fields import Model
-from app.monitoring.look.cohort import Cohort, day_number
-from app.monitoring.look.results import Look
-from app.monitoring.sizing.information import Assumptions
-from app.monitoring.sizing.planning import Size, effect_to_detect, size, spaced, tested, with_looks
-from app.stats.arrays import Bools, Floats, Ints, levels, total_by
+from ...stats.arrays import Bools, Floats, Ints, levels, total_by
+from ..design import Design
+from ..errors import Conflict
+from ..fields import Model
+from ..look.cohort import Cohort, day_number
+from ..look.results import Look
+from .information import Assumptions
+from .planning import Size, effect_to_detect, size, spaced, tested, with_looks
 
 LEAST_FREEDOM, LEAST_EVENTS = 20, 5
 SEEN = "Results have been seen. If they play any part in changing the size, the false positive rate is not kept."

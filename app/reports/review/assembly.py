@@ -2,18 +2,18 @@
 
 from dataclasses import replace
 
-from app.core.memo import DOCUMENTS
-from app.core.work import Caller, View
-from app.looks import store as looks
-from app.monitoring.look.results import Look
-from app.monitoring.review.coding import coded
-from app.monitoring.review.results import OpenReview, Review
-from app.reports import aftermath
-from app.reports.accounting import voided_notice, voided_section
-from app.reports.common import with_chain_head
-from app.reports.document import Document
-from app.reports.review.document import review_document
-from app.reviews import signals, store
+from ...core.memo import DOCUMENTS
+from ...core.work import Caller, View
+from ...looks import store as looks
+from ...monitoring.look.results import Look
+from ...monitoring.review.coding import coded
+from ...monitoring.review.results import OpenReview, Review
+from ...reviews import signals, store
+from .. import aftermath
+from ..accounting import voided_notice, voided_section
+from ..common import with_chain_head
+from ..document import Document
+from .document import review_document
 
 
 def stored_review(

@@ -5,13 +5,13 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from app.monitoring.design import Design
-from app.monitoring.look import agreement
-from app.monitoring.look.results import RATIOS, Effect, Interval
-from app.monitoring.review.results import MonthTotal, Subgroup, TermRow
-from app.reports import wording
-from app.reports.charts import legend_below, ratio_ticks
-from app.reports.drawing import AMBER, BLUE, GREY, INK, Drawing, short
+from ...monitoring.design import Design
+from ...monitoring.look import agreement
+from ...monitoring.look.results import RATIOS, Effect, Interval
+from ...monitoring.review.results import MonthTotal, Subgroup, TermRow
+from .. import wording
+from ..charts import legend_below, ratio_ticks
+from ..drawing import AMBER, BLUE, GREY, INK, Drawing, short
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

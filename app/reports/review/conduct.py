@@ -1,9 +1,9 @@
 """The sections that the open and the closed review share. Their columns are the arms, or all of them together."""
 
-from app.monitoring.review.results import Characteristic, Counts, Forecast, OpenReview, Review, Summary
-from app.reports.document import Block, Chart, Section, Table, Text
-from app.reports.review import charts
-from app.reports.wording import NONE, chance, counted, decimals_for, number, p_value, share
+from ...monitoring.review.results import Characteristic, Counts, Forecast, OpenReview, Review, Summary
+from ..document import Block, Chart, Section, Table, Text
+from ..wording import NONE, chance, counted, decimals_for, number, p_value, share
+from . import charts
 
 Either = Review | OpenReview
 STEPS = {

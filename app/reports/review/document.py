@@ -3,13 +3,13 @@
 from dataclasses import replace
 from datetime import date
 
-from app.monitoring.design import Design
-from app.monitoring.review.attention import against_control, deaths
-from app.monitoring.review.results import Efficacy, OpenReview, Review
-from app.reports import states, wording
-from app.reports.closed import result_sections
-from app.reports.common import open_design, when
-from app.reports.document import (
+from ...monitoring.design import Design
+from ...monitoring.review.attention import against_control, deaths
+from ...monitoring.review.results import Efficacy, OpenReview, Review
+from .. import states, wording
+from ..closed import result_sections
+from ..common import open_design, when
+from ..document import (
     Block,
     Chart,
     Document,
@@ -23,9 +23,9 @@ from app.reports.document import (
     Warnings,
     numbered,
 )
-from app.reports.outcomes import other_endpoint_sections
-from app.reports.review import charts, conduct, safety
-from app.reports.wording import NONE, counted
+from ..outcomes import other_endpoint_sections
+from ..wording import NONE, counted
+from . import charts, conduct, safety
 
 NOT_SAFE = "That does not show that the treatment is safe."
 CODED = "Comparisons, safety rules and efficacy would show which is the control. Only the named review has them."

@@ -2,14 +2,14 @@
 
 from collections.abc import Sequence
 
-from app.monitoring.design import Design
-from app.monitoring.design.safety import SafetyRule
-from app.monitoring.review.attention import FLAGGED
-from app.monitoring.review.results import Comparison, Listed, PooledSafety, RuleState, Safety, Tally, TermRow
-from app.reports.document import Block, Chart, Section, Table, Text
-from app.reports.review import charts
-from app.reports.review.conduct import INDENT, heads, of_all
-from app.reports.wording import NONE, number, p_value
+from ...monitoring.design import Design
+from ...monitoring.design.safety import SafetyRule
+from ...monitoring.review.attention import FLAGGED
+from ...monitoring.review.results import Comparison, Listed, PooledSafety, RuleState, Safety, Tally, TermRow
+from ..document import Block, Chart, Section, Table, Text
+from ..wording import NONE, number, p_value
+from . import charts
+from .conduct import INDENT, heads, of_all
 
 KINDS = {
     "any": "Any adverse event",

@@ -9,8 +9,8 @@ from openpyxl.cell import WriteOnlyCell
 from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE
 from openpyxl.styles import Font
 
-from app.monitoring.review.results import PooledSafety
-from app.reports.document import Document, Table, Warnings
+from ...monitoring.review.results import PooledSafety
+from ..document import Document, Table, Warnings
 
 NUMBERS = (
     *("Body system", "Term", "Arm", "Treated", "Subjects", "Events", "Per 100 person-years", "Not graded"),
