@@ -67,7 +67,7 @@ PAGES = (
     *(signing_in, pages, uploading, recommending, looking, reviewing, undoing_forms),
     *(amending, alerting, inspecting, new_trial, administration),
 )
-# Routes that read their own body, and only once the caller is known.
+# These routes read their own body, and only once the caller is known.
 LARGE_BODIES = {
     r"/v1/trials/[^/]+/(randomizations|outcomes|adverse-events|courses)": 64 * MIB,
     r"/v1/trials/[^/]+/imports|/trials/[^/]+/upload": MAX_BYTES,
@@ -108,7 +108,8 @@ def create_app(settings: Settings) -> FastAPI:
     on_error = partial(respond, as_page=problem_page, record=on_the_trail)
     for kind in (HTTPException, RequestValidationError):
         app.add_exception_handler(kind, on_error)
-    app.state.metrics, app.state.provider = Metrics(), Provider(settings) if settings.oidc_issuer else None
+    app.state.metrics = Metrics()
+    app.state.provider = Provider(settings) if settings.oidc_issuer else None
     app.add_middleware(Envelope, metrics=app.state.metrics, on_error=on_error, large_bodies=LARGE_BODIES)
     if settings.cors_origins:
         app.add_middleware(
@@ -126,5 +127,5 @@ def __getattr__(name: str) -> FastAPI:
     """`app` is made on first use, so that importing this module does not read the environment."""
     if name != "app":
         raise AttributeError(name)
-    globals()["app"] = made = create_app(load_settings())
-    return made
+    globals()["app"] = application = create_app(load_settings())
+    return application

@@ -22,7 +22,7 @@ from .tables import tokens as token_table
 
 # A token this long is taken to be beyond guessing, so someone else's failures never lock it out.
 UNGUESSABLE = 20
-# The requests of one trial that run at once. The rest wait without a thread, so other trials go on.
+# This many requests of one trial run at once. The rest wait without a thread, so other trials go on.
 REQUESTS_PER_TRIAL = 6
 
 Bearer = Annotated[HTTPAuthorizationCredentials | None, Depends(HTTPBearer(auto_error=False))]

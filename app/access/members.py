@@ -28,7 +28,7 @@ ANOTHER_ACCOUNT = (
 
 class Person(NamedTuple):
     id: str
-    """The issuer and its subject, which never pass to someone else as an address can."""
+    """The provider's issuer and its id for the account. Unlike a mail address, these never pass to someone else."""
     email: str
 
 
@@ -64,7 +64,8 @@ def find(view: View, member_id: str) -> Member:
 
 
 def add(caller: Caller, request: MemberRequest) -> Member:
-    key, expires_at = credentials.new_id("mem"), clock.stamp(request.expires_at) if request.expires_at else None
+    key = credentials.new_id("mem")
+    expires_at = clock.stamp(request.expires_at) if request.expires_at else None
     member = {"id": key, "name": request.email, "email": request.email, "role": request.role, "expires_at": expires_at}
     with caller.work() as work:
         same = listing(work).where(tokens.c.email == request.email, tokens.c.revoked_at.is_(None))
@@ -77,9 +78,9 @@ def add(caller: Caller, request: MemberRequest) -> Member:
 
 
 def _rows(database: Database, person: Person) -> list[Any]:
-    own = (tokens.c.person == person.id) | ((tokens.c.email == person.email) & tokens.c.revoked_at.is_(None))
+    theirs = (tokens.c.person == person.id) | ((tokens.c.email == person.email) & tokens.c.revoked_at.is_(None))
     with database.read() as connection:
-        return list(connection.execute(credentials.with_trials().where(own).order_by(tokens.c.created_at)))
+        return list(connection.execute(credentials.with_trials().where(theirs).order_by(tokens.c.created_at)))
 
 
 def _bind(work: Work, member_id: str, person: Person) -> None:
@@ -100,7 +101,10 @@ def _bind(work: Work, member_id: str, person: Person) -> None:
 
 
 def memberships(database: Database, settings: Settings, person: Person) -> list[Any]:
-    """Oldest first, with those that have ended. Any that waits for this address becomes theirs for good."""
+    """A person's memberships, oldest first, including those that have ended.
+
+    Any membership that is waiting for this person's address is bound to their account for good.
+    """
     rows = _rows(database, person)
     if any(row.person not in (None, person.id) for row in rows):
         if not any(row.person == person.id and not row.revoked_at for row in rows):
@@ -114,9 +118,9 @@ def memberships(database: Database, settings: Settings, person: Person) -> list[
 
 
 def actor_in(database: Database, settings: Settings, person: Person, trial_id: str | None) -> Actor:
-    """Outside a trial, they may only list theirs."""
+    """The person as an actor in a trial. Outside any trial they are a `member`, who may only list their trials."""
     if not trial_id:
-        with suppress(Forbidden):  # they can still sign out
+        with suppress(Forbidden):  # Someone who is refused must still be able to sign out.
             memberships(database, settings, person)
         return Actor(person.email, "member", person=person.id)
     here = [row for row in memberships(database, settings, person) if row.trial_id == trial_id]
@@ -126,6 +130,6 @@ def actor_in(database: Database, settings: Settings, person: Person, trial_id: s
 
 
 def roles_of(connection: sa.Connection, person: str) -> dict[str, str]:
-    """By trial, for the memberships in force."""
+    """The person's role in each trial where their membership is in force."""
     query = credentials.with_trials().where(tokens.c.person == person, credentials.in_force())
     return {row.trial_id: row.role for row in connection.execute(query.order_by(tokens.c.created_at))}

@@ -30,7 +30,10 @@ class Flow(Model):
 
 @contextmanager
 def _asking() -> Iterator[None]:
-    """A library's message could quote a code or a token, so only its type is shown."""
+    """Turn a failed call to the provider into a refusal.
+
+    A library's message could quote a code or a token, so only the error's type is shown.
+    """
     try:
         yield
     except Refusal:
@@ -47,7 +50,7 @@ class Provider:
 
     @cached_property
     def _client(self) -> Any:
-        from authlib.integrations.starlette_client import OAuth  # slow to load, and most servers never need it
+        from authlib.integrations.starlette_client import OAuth  # It is slow to load, and seldom needed.
 
         secret = self._settings.oidc_client_secret
         return OAuth().register(
@@ -60,19 +63,23 @@ class Provider:
 
     async def _metadata(self) -> dict[str, Any]:
         """An id token must be signed with one of the provider's own keys, whatever else it offers."""
-        found, key = await self._client.load_server_metadata(), "id_token_signing_alg_values_supported"
-        if str(found.get("issuer")).rstrip("/") != self._issuer:
+        metadata = await self._client.load_server_metadata()
+        key = "id_token_signing_alg_values_supported"
+        if str(metadata.get("issuer")).rstrip("/") != self._issuer:
             raise Unauthenticated("The provider gives another issuer than INTERLOOK_OIDC_ISSUER. Tell the operator.")
-        found[key] = [name for name in found.get(key, ()) if not name.startswith(("none", "HS"))] or ["RS256"]
-        return found
+        metadata[key] = [name for name in metadata.get(key, ()) if not name.startswith(("none", "HS"))] or ["RS256"]
+        return metadata
 
     async def begin(self, onward: str, *, afresh: bool) -> tuple[str, Flow]:
-        """Where to send the browser. With `afresh`, the provider asks who they are even if it knows."""
+        """Return the URL to send the browser to, and what the browser must keep meanwhile.
+
+        With `afresh`, the provider asks who the person is even if it already knows.
+        """
         with _asking():
             await self._metadata()
             prompt = {"prompt": "login"} if afresh else {}
-            made = await self._client.create_authorization_url(self._settings.link(CALLBACK), **prompt)
-        return made.pop("url"), Flow(**made, onward=onward)
+            authorization = await self._client.create_authorization_url(self._settings.link(CALLBACK), **prompt)
+        return authorization.pop("url"), Flow(**authorization, onward=onward)
 
     async def finish(self, flow: Flow, answer: Mapping[str, str]) -> Person:
         """`answer` is the query that the browser came back with."""

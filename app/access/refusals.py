@@ -24,7 +24,7 @@ WITHHELD = " This token has been refused too often in this hour, so the records 
 
 
 def _count(database: Database, actor: Actor) -> int:
-    """This is the token's how-manieth refusal in this hour."""
+    """Count one more refusal of this token, and return how many it has had in this clock hour."""
     hour = clock.now()[:13]
     following = sa.case((tokens.c.refusals_hour == hour, tokens.c.refusals + 1), else_=1)
     update = tokens.update().where(tokens.c.id == actor.token).values(refusals=following, refusals_hour=hour)
@@ -33,12 +33,15 @@ def _count(database: Database, actor: Actor) -> int:
 
 
 def _gets_an_entry(count: int) -> bool:
-    """Each of the first few, and then one each time that the count doubles."""
+    """Each of an hour's first refusals gets an entry. After those, one does each time that the count doubles."""
     return count <= EACH_AN_HOUR or (count % EACH_AN_HOUR == 0 and (count // EACH_AN_HOUR).bit_count() == 1)
 
 
 def on_the_trail(request: Request, problem: Problem) -> Problem:
-    """Returns the problem to send. One that gets no entry does not say which records clashed."""
+    """Record a refusal and return the problem to send.
+
+    A refusal that gets no entry does not say which records clashed.
+    """
     actor: Actor | None = getattr(request.state, "known", None)
     trial_id = (actor and actor.trial) or request.path_params.get("trial_id", "")
     if not (actor and problem.status < 500 and re.fullmatch(TRIAL_ID, trial_id)):

@@ -1,3 +1,5 @@
+"""The administrator's routes for a trial's tokens and members."""
+
 from fastapi import APIRouter
 
 from ..web.paging import Id, Page, Paging

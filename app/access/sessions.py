@@ -14,18 +14,18 @@ from .members import Person
 from .tables import person_sessions, sessions, tokens
 from .tokens import UnknownToken, actor_where, fingerprint
 
-PERSONAL = "person."  # no other cookie has a full stop
+PERSONAL = "person."  # It begins a person's cookie. A token's cookie never has a full stop.
 ENDED = "Your session has ended. Sign in again."
 
 
 def start(database: Database, who: Actor | Person, minutes: int) -> str:
-    cookie = PERSONAL * isinstance(who, Person) + secrets.token_urlsafe(32)
-    table, own = (
-        (sessions, {"token": who.token})
-        if isinstance(who, Actor)
-        else (person_sessions, {"person": who.id, "email": who.email})
-    )
-    row = own | {"hash": fingerprint(cookie), "expires_at": clock.now(plus_seconds=60 * minutes)}
+    cookie = secrets.token_urlsafe(32)
+    if isinstance(who, Actor):
+        table, holder = sessions, {"token": who.token}
+    else:
+        cookie = PERSONAL + cookie
+        table, holder = person_sessions, {"person": who.id, "email": who.email}
+    row = holder | {"hash": fingerprint(cookie), "expires_at": clock.now(plus_seconds=60 * minutes)}
     with database.write() as connection:
         connection.execute(table.delete().where(table.c.expires_at < clock.now()))
         connection.execute(table.insert().values(row))

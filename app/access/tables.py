@@ -6,19 +6,19 @@ tokens = sa.Table(
     "tokens",
     metadata,
     sa.Column("id", sa.Text, primary_key=True),
-    sa.Column("trial", sa.Integer, sa.ForeignKey("trials.key")),  # null for the administrator
+    sa.Column("trial", sa.Integer, sa.ForeignKey("trials.key")),  # It is null for the administrator.
     required("name"),
     required("role"),
     required("hash", unique=True),
     required("created_at"),
     sa.Column("expires_at", sa.Text),
     sa.Column("revoked_at", sa.Text),
-    required("refusals", sa.Integer, server_default="0"),  # in the hour that follows
+    required("refusals", sa.Integer, server_default="0"),  # It counts those within `refusals_hour`.
     sa.Column("refusals_hour", sa.Text),
     # A member's row has an address, and no secret. It has the provider's name for them once they have signed in.
     sa.Column("email", sa.Text),
     sa.Column("person", sa.Text),
-    sa.Column("warned", sa.Text),  # the last alert about its expiry
+    sa.Column("warned", sa.Text),  # This names the last alert that was sent about its expiry.
 )
 
 sessions = sa.Table(

@@ -63,12 +63,15 @@ class UnknownToken(Unauthenticated):
 
 
 class EndedToken(Unauthenticated):
-    """It is known whose it was."""
+    """The token has expired or been revoked. Its holder is still known, so the refusal can go on the trail."""
 
     def __init__(self, actor: Actor, how: str) -> None:
         what = "Your membership of this trial" if actor.person else "This token"
-        remedy = "to add your present address" if actor.person else "for a new one"
-        super().__init__(f"{what} has {how}. Ask the administrator {'to extend it' if how == 'expired' else remedy}.")
+        if how == "expired":
+            remedy = "to extend it"
+        else:
+            remedy = "to add your present address" if actor.person else "for a new one"
+        super().__init__(f"{what} has {how}. Ask the administrator {remedy}.")
         self.actor = actor
 
 
@@ -77,7 +80,7 @@ def fingerprint(secret: str) -> str:
 
 
 def seal(stored_hash: str) -> str:
-    """For the trail, so that `verify` can tell if a token's secret has been replaced."""
+    """A digest of a token's stored hash. It goes on the trail, so that `verify` can tell if the secret was replaced."""
     return fingerprint(stored_hash)[:32]
 
 
@@ -86,7 +89,7 @@ def new_secret() -> str:
 
 
 def new_id(prefix: str) -> str:
-    """Random, so that an id says nothing of how many others exist."""
+    """Make an id. It is random, so that it says nothing of how many others exist."""
     return f"{prefix}_{secrets.token_hex(12)}"
 
 
@@ -107,8 +110,8 @@ def issue(caller: Caller, request: TokenRequest) -> IssuedToken:
 
 
 def listing(view: View, *, members: bool = False) -> RowQuery:
-    own = tokens.c.email.is_not(None) if members else tokens.c.email.is_(None)
-    query = sa.select(*(tokens.c[name] for name in Token.model_fields)).where(tokens.c.trial == view.key, own)
+    of_this_kind = tokens.c.email.is_not(None) if members else tokens.c.email.is_(None)
+    query = sa.select(*(tokens.c[name] for name in Token.model_fields)).where(tokens.c.trial == view.key, of_this_kind)
     return query.order_by(tokens.c.created_at, tokens.c.id)
 
 
@@ -129,7 +132,7 @@ def revoke(caller: Caller, token_id: str, *, member: bool = False) -> None:
 
 
 def extend(caller: Caller, token_id: str, extension: Extension, *, member: bool = False) -> Token:
-    """One that has expired works again, and so do its subscriptions."""
+    """Change when a token or a membership expires. One that has expired works again, and so do its subscriptions."""
     expires_at = clock.stamp(extension.expires_at) if extension.expires_at else None
     with caller.work() as work:
         token = _find(work, token_id, member)
@@ -151,7 +154,7 @@ def with_trials() -> RowQuery:
 
 
 def actor_of(token: Any) -> Actor:
-    """From a row of `with_trials`."""
+    """The actor for a row of `with_trials`. A token that has been revoked or has expired is refused."""
     actor = Actor(token.name, token.role, token.id, token.trial_id, token.person, token.expires_at)
     if token.revoked_at:
         raise EndedToken(actor, "been revoked")
@@ -174,10 +177,11 @@ def ensure_administrator(database: Database, settings: Settings, *, replace: boo
     Returns a token that was made up. A replacement ends the old token's sessions and shows on every trail.
     """
     configured = settings.admin_token.get_secret_value() if settings.admin_token and not replace else None
-    secret, own = configured or new_secret(), tokens.c.trial.is_(None)
+    secret = configured or new_secret()
+    is_administrator = tokens.c.trial.is_(None)
     with database.write() as connection:
-        connection.execute(heartbeat.update().values(at=clock.now()))  # servers starting together queue here
-        old = connection.execute(sa.select(tokens).where(own)).first()
+        connection.execute(heartbeat.update().values(at=clock.now()))  # Servers that start together queue here.
+        old = connection.execute(sa.select(tokens).where(is_administrator)).first()
         if old is None:
             row = {"id": new_id("tok"), "name": "administrator", "role": "administrator"}
             connection.execute(tokens.insert().values(**row, hash=fingerprint(secret), created_at=clock.now()))
@@ -186,7 +190,7 @@ def ensure_administrator(database: Database, settings: Settings, *, replace: boo
                 with locked(connection, trial_id, OPERATOR, settings) as work:
                     work.audit("administrator.replaced")
             connection.execute(sessions.delete().where(sessions.c.token == old.id))
-            connection.execute(tokens.update().where(own).values(hash=fingerprint(secret)))
+            connection.execute(tokens.update().where(is_administrator).values(hash=fingerprint(secret)))
         else:
             return None
     return None if configured else secret

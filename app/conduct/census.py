@@ -22,9 +22,9 @@ class Group(NamedTuple):
     block_size: int | None
     month: str | None
     sent_in: int | None
-    """For a subject with no date: the entry that placed them."""
+    """The audit entry that stored the subject, if they have no date of randomization."""
     known: bool | None
-    """Whether the outcome has a value or a time. None while it is awaited."""
+    """Whether the outcome has a value or a time. It is None while the outcome is awaited."""
 
 
 class _Counted(NamedTuple):
@@ -43,12 +43,12 @@ def _latest(
     rows = (
         view.connection.execute(query).all() if subjects is None else in_chunks(view, query, table.c.subject, subjects)
     )
-    found: dict[str, Any] = {}
+    latest: dict[str, Any] = {}
     versions: dict[str, int] = {}
-    for subject, version, removed, *own in rows:
+    for subject, version, removed, *cells in rows:
         if version > versions.get(subject, 0):
-            versions[subject], found[subject] = version, None if removed else own
-    return found
+            versions[subject], latest[subject] = version, None if removed else cells
+    return latest
 
 
 def _count(view: View, entry: int, subjects: set[str] | None, *, with_outcomes: bool) -> Counter[Group]:
@@ -58,15 +58,18 @@ def _count(view: View, entry: int, subjects: set[str] | None, *, with_outcomes: 
         sa.func.substr(placed.randomized_on, 1, 7),
         sa.case((placed.randomized_on.is_(None), placed.placed)),
     )
-    has = [sa.func.coalesce(outcomes.c.value, outcomes.c.time).is_not(None)]
-    known = _latest(view, outcomes, has, entry, subjects) if with_outcomes else {}
+    is_known = [sa.func.coalesce(outcomes.c.value, outcomes.c.time).is_not(None)]
+    known = _latest(view, outcomes, is_known, entry, subjects) if with_outcomes else {}
     rows = _latest(view, randomizations, placing, entry, subjects).items()
-    counts = Counter((*own, *(known.get(subject) or [None])) for subject, own in rows if own)
+    counts = Counter((*cells, *(known.get(subject) or [None])) for subject, cells in rows if cells)
     return Counter({Group._make(group): count for group, count in counts.items()})
 
 
 def _changed_since(view: View, earlier: _Counted, tables: Iterable[sa.Table]) -> set[str] | None:
-    """None if that count is of no use: it is ahead of this view, on another chain, or too far behind."""
+    """The subjects whose records have changed since an earlier count.
+
+    It is None if that count is of no use, because it is ahead of this view, on another chain, or too far behind.
+    """
     entry = sa.select(audit_entries.c.hash).where(view.owns(audit_entries), audit_entries.c.number == earlier.entry)
     if earlier.entry > view.state.entries or view.connection.scalar(entry) != earlier.hash:
         return None
@@ -76,8 +79,9 @@ def _changed_since(view: View, earlier: _Counted, tables: Iterable[sa.Table]) ->
 
 
 def census(view: View, *, with_outcomes: bool, before: int | None = None) -> Counter[Group]:
-    """As it stands, or as it stood before an audit entry."""
-    tables, now = [randomizations, *[outcomes] * with_outcomes], view.state.entries
+    """Count the subjects in each group, as the trial stands or as it stood before an audit entry."""
+    tables = [randomizations, outcomes] if with_outcomes else [randomizations]
+    now = view.state.entries
 
     def count() -> Counter[Group]:
         if before:

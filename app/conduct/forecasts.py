@@ -18,7 +18,7 @@ def open_forecast(view: View) -> Forecast:
     if view.design.schedule_depends_on_arms:
         return Forecast(as_of=clock.today(), looks=[], note=CLOSED)
     looks, today = open_looks(view), clock.today()
-    stopped = any(one.recommendation == "stop" and not one.rescinded for one in published(view))
+    stopped = any(advice.recommendation == "stop" and not advice.rescinded for advice in published(view))
 
     def compute() -> Forecast:
         ledger = whole_ledger(view)

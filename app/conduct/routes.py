@@ -1,3 +1,5 @@
+"""The routes that give open data on a trial's conduct."""
+
 from fastapi import APIRouter
 
 from ..access.guard import ConductReader, OpenReader

@@ -27,6 +27,7 @@ from ..records.tables import other_outcomes, outcomes, randomizations
 from .census import Group, census
 
 PERCENT_STEP = 5
+Stage = Literal["awaiting_records", "monitoring", "finished", "stopped"]
 
 
 class Counts(Model):
@@ -56,8 +57,9 @@ class Accrual(Model):
     counts_outcomes: bool = Field(description="False where the counts of outcomes are null.")
 
     def totals(self) -> Counts:
-        known = Counts.model_fields.keys() - ({} if self.counts_outcomes else NO_OUTCOMES)
-        return Counts(**NO_OUTCOMES | {name: sum(getattr(c, name) for c in self.by_center) for name in known})
+        told = list(Counts.model_fields) if self.counts_outcomes else ["randomized"]
+        sums = {name: sum(getattr(center, name) for center in self.by_center) for name in told}
+        return Counts(**NO_OUTCOMES | sums)
 
 
 class OpenLook(Model):
@@ -89,7 +91,7 @@ class EndpointCounts(Model):
 class Status(Counts):
     id: str
     title: str
-    state: Literal["awaiting_records", "monitoring", "finished", "stopped"]
+    state: Stage
     centers: int
     trigger: str
     looks_planned: int
@@ -104,35 +106,39 @@ class Status(Counts):
 
 
 def tables_seen(sight: Sight) -> list[sa.Table]:
-    """Those that the counts come from. A remembered answer comes sooner, so it must not turn on any other."""
-    return [randomizations, *[outcomes] * sight.outcomes]
+    """The tables that this reader's counts come from, for use in a cache key.
+
+    A cached answer arrives faster, so its speed shows whether a table has changed. A blinded role's cache key must
+    therefore leave out the tables that it may not read.
+    """
+    return [randomizations, outcomes] if sight.outcomes else [randomizations]
 
 
 def _by_month(view: View, groups: Mapping[Group, int]) -> list[MonthCount]:
     entries = sa.select(audit_entries.c.number, audit_entries.c.at).where(view.owns(audit_entries))
     wanted: Any = {group.sent_in for group in groups if not group.month}
-    sent, months = dict(map(tuple, in_chunks(view, entries, audit_entries.c.number, wanted))), Counter[str]()
+    sent_at = dict(map(tuple, in_chunks(view, entries, audit_entries.c.number, wanted)))
+    months = Counter[str]()
     for group, count in groups.items():
-        months[group.month or sent[group.sent_in][:7]] += count
+        months[group.month or sent_at[group.sent_in][:7]] += count
     return [MonthCount(month=name, randomized=count) for name, count in sorted(months.items())]
 
 
 def accrual(view: View, sight: Sight, *, before: int | None = None) -> Accrual:
-    """As it stands, or as it stood before an audit entry."""
+    """The counts by month and by centre, as the trial stands or as it stood before an audit entry."""
     return view.remembered(("accrual", sight, before), tables_seen(sight), lambda: _accrual(view, sight, before))
 
 
 def _accrual(view: View, sight: Sight, before: int | None) -> Accrual:
     unheard = "at_risk" if view.design.endpoint.follow_up == "cutoff" else "awaited"
-    groups, by_center = (
-        census(view, with_outcomes=sight.outcomes, before=before),
-        defaultdict[str, Counter[str]](Counter),
-    )
+    counted_as = {None: unheard, True: "with_outcome", False: "missing"}
+    groups = census(view, with_outcomes=sight.outcomes, before=before)
+    by_center = defaultdict[str, Counter[str]](Counter)
     for group, count in groups.items():
-        by_center[group.center][{None: unheard, True: "with_outcome", False: "missing"}[group.known]] += count
+        by_center[group.center][counted_as[group.known]] += count
     centers = [
-        CenterCounts(center=name, randomized=own.total(), **own if sight.outcomes else NO_OUTCOMES)
-        for name, own in by_center.items()
+        CenterCounts(center=name, randomized=counts.total(), **(counts if sight.outcomes else NO_OUTCOMES))
+        for name, counts in by_center.items()
     ]
     return Accrual(
         by_month=_by_month(view, groups),
@@ -143,21 +149,27 @@ def _accrual(view: View, sight: Sight, before: int | None) -> Accrual:
 
 
 def _other_endpoints(view: View, sight: Sight, randomized: int) -> list[EndpointCounts]:
-    names = [one.name for one in view.design.other_endpoints if sight.times or not one.timed]
+    names = [endpoint.name for endpoint in view.design.other_endpoints if sight.other_times or not endpoint.timed]
     if not names:
         return []
-    own = current(view, other_outcomes).subquery()
-    query = sa.select(own.c.endpoint, sa.func.count(), sa.func.count(sa.func.coalesce(own.c.value, own.c.time)))
+    latest = current(view, other_outcomes).subquery()
+    query = sa.select(
+        latest.c.endpoint, sa.func.count(), sa.func.count(sa.func.coalesce(latest.c.value, latest.c.time))
+    )
 
     def count() -> dict[str, tuple[int, int]]:
-        return {name: (done, have) for name, done, have in view.connection.execute(query.group_by(own.c.endpoint))}
+        rows = view.connection.execute(query.group_by(latest.c.endpoint))
+        return {name: (records, known) for name, records, known in rows}
 
-    sent = view.remembered("other endpoints", (other_outcomes,), count) if sight.times else count()
-    return [
-        EndpointCounts(name=name, with_outcome=have, missing=done - have, awaited=randomized - done)
-        for name in names
-        for done, have in [sent.get(name, (0, 0))]
-    ]
+    # This table holds the times too, so the speed of a cached answer would show when one of them arrives.
+    sent = view.remembered("other endpoints", (other_outcomes,), count) if sight.other_times else count()
+    counts = []
+    for name in names:
+        records, known = sent.get(name, (0, 0))
+        counts.append(
+            EndpointCounts(name=name, with_outcome=known, missing=records - known, awaited=randomized - records)
+        )
+    return counts
 
 
 def open_looks(view: View) -> list[Look]:
@@ -165,17 +177,27 @@ def open_looks(view: View) -> list[Look]:
     return [] if view.design.schedule_depends_on_arms else history(view)
 
 
+def _stage(looks: list[Look], counts: Accrual, *, stopped: bool) -> Stage:
+    if stopped:
+        return "stopped"
+    if looks and looks[-1].final:
+        return "finished"
+    return "monitoring" if counts.by_center else "awaiting_records"
+
+
 def status(view: View, sight: Sight, counts: Accrual | None = None) -> Status:
-    design, counts, advice, looks = view.design, counts or accrual(view, sight), published(view), open_looks(view)
-    stopped = any(one.recommendation == "stop" and not one.rescinded for one in advice)
-    target = None if stopped or not sight.progress else next_target(design, looks[-1] if looks else None)
-    finished = bool(looks and looks[-1].final)
-    running: Any = "monitoring" if counts.by_center else "awaiting_records"
+    design, looks = view.design, open_looks(view)
+    counts = counts or accrual(view, sight)
+    recommendations = published(view)
+    stopped = any(advice.recommendation == "stop" and not advice.rescinded for advice in recommendations)
+    target = None
+    if sight.progress and not stopped:
+        target = next_target(design, looks[-1] if looks else None)
     return Status(
         **dict(counts.totals()),
         id=design.id,
         title=design.title,
-        state="stopped" if stopped else "finished" if finished else running,
+        state=_stage(looks, counts, stopped=stopped),
         centers=len(counts.by_center),
         trigger=design.schedule.trigger,
         looks_planned=len(design.schedule.at),
@@ -185,22 +207,26 @@ def status(view: View, sight: Sight, counts: Accrual | None = None) -> Status:
         held=view.state.hold if sight.holds and target else None,
         paused=view.state.paused and sight.looks,
         archived=view.state.archived,
-        recommendations=advice,
+        recommendations=recommendations,
         other_endpoints=_other_endpoints(view, sight, counts.totals().randomized),
     )
 
 
 def _blocks_worth(view: View) -> float:
-    """Each outcome that is in counts as its share of a block."""
-    groups, usual = census(view, with_outcomes=True).items(), view.design.block_size or 1
-    return math.fsum(count / (group.block_size or usual) for group, count in groups if group.known is not None)
+    """Progress in blocks, where each outcome that has arrived counts as its share of a block."""
+    groups = census(view, with_outcomes=True).items()
+    usual_size = view.design.block_size or 1
+    return math.fsum(count / (group.block_size or usual_size) for group, count in groups if group.known is not None)
 
 
 def next_look(view: View, number: int, target: int) -> NextLook:
-    done, by_blocks = float(view.state.progress), view.design.schedule.unit == "blocks"
+    by_blocks = view.design.schedule.unit == "blocks"
+    done = float(view.state.progress)
     due = done >= target and not view.state.held
     if by_blocks and not due:
         done = view.remembered("blocks' worth", (randomizations, outcomes), lambda: _blocks_worth(view))
-    percent = 100 if due else min(int(100 * done / target / PERCENT_STEP + 1e-9) * PERCENT_STEP, 100 - PERCENT_STEP)
-    counted = {"done": None, "target": None} if by_blocks else {"done": int(done), "target": target}
-    return NextLook(number=number, due=due, percent=percent, **counted)
+    whole_steps = int(100 * done / target / PERCENT_STEP + 1e-9)
+    percent = 100 if due else min(whole_steps * PERCENT_STEP, 100 - PERCENT_STEP)
+    if by_blocks:
+        return NextLook(number=number, due=due, percent=percent, done=None, target=None)
+    return NextLook(number=number, due=due, percent=percent, done=int(done), target=target)

@@ -26,16 +26,17 @@ class Entry(NamedTuple):
 
 
 def canonical(value: Any) -> str:
-    """The standard library's encoder, whose spelling of numbers does not change between releases."""
+    """Encode a value as JSON with the standard library, whose spelling of numbers is the same in every release."""
     return json.dumps(value, separators=(",", ":"), check_circular=False)
 
 
 def shortest_row(table: sa.Table) -> int:
+    """The number of cells in a sealed row of this table when its whole optional tail is null."""
     return sum(column.name != "trial" and not column.info.get("tail") for column in table.columns)
 
 
 def as_sealed(table: sa.Table, rows: Rows) -> list[Sequence[Any]]:
-    """As they are hashed and archived: without the nulls that end them in the table's optional tail."""
+    """The rows as they are hashed and archived, which is without any trailing nulls in the table's optional tail."""
     shortest = shortest_row(table)
 
     def trimmed(row: Sequence[Any]) -> Sequence[Any]:
@@ -52,7 +53,7 @@ def second_key(table: sa.Table) -> list[sa.Column[Any]]:
 
 
 def content_digest(tables: Mapping[sa.Table, Rows]) -> str:
-    """Over the rows that an entry stored. They are in order of their first column, and then of any second key."""
+    """The hash of the rows that an audit entry stored, sorted by their first column and then by any second key."""
     digest = hashlib.sha256()
     for table in sorted(tables, key=attrgetter("name")):
         rows = sorted(tables[table], key=itemgetter(0, 1) if second_key(table) else itemgetter(0))

@@ -16,5 +16,5 @@ def seconds_since(instant: str) -> float:
 
 
 def today() -> str:
-    """In the latest time zone, so that no centre's today is in the future."""
+    """Today's date in the time zone that is furthest ahead, so that no centre's today is in the future."""
     return stamp(datetime.fromisoformat(now()) + timedelta(hours=14))[:10]

@@ -26,9 +26,9 @@ SNAPSHOT = "SET TRANSACTION ISOLATION LEVEL REPEATABLE READ"
 TRANSACTION_SETTINGS = (
     f"SET LOCAL lock_timeout = '{LOCK_SECONDS}s'; SET LOCAL enable_nestloop = off; SET LOCAL jit = off"
 )
-# As PostgreSQL and PgBouncer say it. A refused connection comes with no error code.
+# A refused connection comes with no error code, so it is known by the words that PostgreSQL and PgBouncer use.
 NO_ROOM = re.compile("too many clients|too many connections|remaining connection slots|no more connections allowed")
-ROWS_A_STATEMENT = 80  # under the 999 parameters that every SQLite allows
+ROWS_A_STATEMENT = 80  # This keeps a statement under the 999 parameters that every SQLite allows.
 # The database cannot be reached or written just now. Bulk inserts raise the drivers' own errors.
 UNAVAILABLE = (
     *(exc.OperationalError, exc.InterfaceError, exc.InternalError, exc.TimeoutError),
@@ -51,7 +51,10 @@ def required(name: str, kind: Any = sa.Text, **options: Any) -> sa.Column[Any]:
 
 
 def optional_tail(name: str, kind: Any = sa.Text) -> sa.Column[Any]:
-    """A last column of a sealed table. Rows end before it while it is null, so adding one changes no hash."""
+    """A column added at the end of a sealed table.
+
+    A row is hashed without it while it is null, so adding such a column changes no hash.
+    """
     return sa.Column(name, kind, info={"tail": True})
 
 
@@ -65,7 +68,10 @@ def row_of(table: sa.Table, **values: Any) -> tuple[Any, ...]:
 
 
 def file_uri(path: PurePath) -> str:
-    """Separators are escaped too. SQLite would take the server of a UNC path for an authority, and refuse it."""
+    """The URI that opens an SQLite file.
+
+    Separators are escaped, since SQLite would take the server of a UNC path for an authority, and refuse it.
+    """
     return f"file:{quote(os.fsencode(path), safe='')}?mode=rw"
 
 
@@ -123,7 +129,7 @@ class Database:
         return connection
 
     def _connect(self) -> sa.Connection:
-        """A server with no connection to spare is waited for, as the pool is."""
+        """Connect, and wait if the server has no connection to spare, just as a full pool is waited for."""
         deadline = time.monotonic() + LOCK_SECONDS
         while True:
             try:
@@ -135,14 +141,17 @@ class Database:
 
     @contextmanager
     def read(self) -> Iterator[sa.Connection]:
-        """One consistent view."""
+        """Open a transaction in which every query sees the same state of the database."""
         with self._connect() as connection:
             connection.exec_driver_sql("BEGIN" if self.file else f"{SNAPSHOT}; {TRANSACTION_SETTINGS}")
             yield connection
 
     @contextmanager
     def write(self, *, wait: float = LOCK_SECONDS) -> Iterator[sa.Connection]:
-        """Commits on leaving. On SQLite it excludes every other writer; on PostgreSQL, lock the rows."""
+        """Open a transaction that commits on leaving.
+
+        On SQLite it excludes every other writer. On PostgreSQL the caller must lock the rows that it changes.
+        """
         if not self.file:
             with self._connect() as connection, connection.begin():
                 connection.exec_driver_sql(TRANSACTION_SETTINGS)
@@ -163,7 +172,7 @@ class Database:
             with self.write(wait=0.2) as connection:
                 connection.execute(heartbeat.update().values(at=clock.now()))
         except exc.TimeoutError:
-            return self.file is not None  # another request is writing to it
+            return self.file is not None  # On SQLite, a timeout means only that another request is writing.
         except UNAVAILABLE:
             return False
         return True

@@ -10,28 +10,31 @@ Value = TypeVar("Value")
 
 
 class Memo:
-    """It keeps the most recently used. Callers who ask together wait for one of them to do the work."""
+    """A cache of the most recently used values.
+
+    Callers who ask for the same key together wait for one of them to compute it.
+    """
 
     def __init__(self, size: int) -> None:
         self._size, self._lock = size, threading.Lock()
         self._kept: OrderedDict[Hashable, Future[Any]] = OrderedDict()
 
     def get(self, key: Hashable, compute: Callable[[], Value]) -> Value:
-        mine: Future[Value] = Future()
+        fresh: Future[Value] = Future()
         with self._lock:
-            found = self._kept.setdefault(key, mine)
+            kept = self._kept.setdefault(key, fresh)
             self._kept.move_to_end(key)
             while len(self._kept) > self._size:
                 self._kept.popitem(last=False)
-        if found is mine:
+        if kept is fresh:
             try:
-                mine.set_result(compute())
+                fresh.set_result(compute())
             except BaseException as error:
                 with self._lock:
                     self._kept.pop(key, None)
-                mine.set_exception(error)
-        return found.result()
+                fresh.set_exception(error)
+        return kept.result()
 
 
-# Apart, so that many small results never push out a document that took seconds to draw.
+# There are two caches, so that many small results never push out a document that took seconds to draw.
 FIGURES, DOCUMENTS = Memo(512), Memo(48)

@@ -24,14 +24,15 @@ ROLES: dict[Action, tuple[str, ...]] = {
     # A person is a `member` outside any trial, and has one of the other roles inside each of theirs.
     "list_trials": ("administrator", "randomizer", "coordinator", "observer", "committee", "statistician", "member"),
     "read_open": ("administrator", "randomizer", "coordinator", "observer", "committee", "statistician"),
-    # Forecasts and open reviews, which pool what the randomizer could split by arm.
+    # This covers forecasts and open reviews. They pool what the randomizer could split by arm.
     "read_conduct": ("administrator", "coordinator", "observer", "committee", "statistician"),
     "read_closed": ("committee", "statistician"),
     "randomize": ("randomizer", "statistician"),
     "send_outcomes": ("coordinator", "statistician"),
     "send_files": ("randomizer", "coordinator", "statistician"),
     "recommend": ("committee", "statistician"),
-    "conduct": ("statistician",),  # take looks, freeze reviews, amend the design, export subject-level data
+    # This covers taking looks, freezing reviews, amending the design and exporting subject-level data.
+    "conduct": ("statistician",),
 }
 
 
@@ -43,7 +44,7 @@ class Actor:
     trial: str | None = None
     """The one trial that the token is good for."""
     person: str | None = None
-    """Who the provider says they are, if they signed in there."""
+    """The id of the person's account at the OpenID Connect provider, if they signed in there."""
     expires_at: str | None = None
 
     def may(self, action: Action) -> bool:

@@ -7,26 +7,33 @@ from ..monitoring.design import Design
 
 @dataclass(frozen=True)
 class Sight:
+    """What a reader may be told of a trial's conduct. docs/blinding.md gives the reasons."""
+
     looks: bool
-    """That looks were taken. Not where their timing depends on the arms."""
+    """The reader may know which looks were taken or voided. This is closed where their timing depends on the arms."""
     outcomes: bool
-    """Who has an outcome. With times that can mean who has had the event, and the randomizer knows their arms."""
+    """The reader may know how many subjects have a primary outcome. With times, that can mean an event."""
     holds: bool
-    times: bool = True
-    """Who has an outcome on another endpoint that is a time."""
+    """The reader may know that a look is waiting for its data, and why."""
+    other_times: bool
+    """The reader may know how many subjects have an outcome on each other endpoint that is a time."""
 
     @property
     def progress(self) -> bool:
-        """How near the next look is, and whether it is due."""
+        """The reader may know how near the next look is, and whether it is due."""
         return self.looks and self.outcomes
 
 
-EVERYTHING = Sight(looks=True, outcomes=True, holds=True)
+EVERYTHING = Sight(looks=True, outcomes=True, holds=True, other_times=True)
 
 
 def open_sight(design: Design, role: str) -> Sight:
     """What open data shows to this role."""
-    looks, knows_arms = not design.schedule_depends_on_arms, role == "randomizer"
+    knows_arms = role == "randomizer"
+    looks_are_open = not design.schedule_depends_on_arms
     return Sight(
-        looks, outcomes=not (knows_arms and design.endpoint.timed), holds=looks and not knows_arms, times=not knows_arms
+        looks=looks_are_open,
+        outcomes=not (knows_arms and design.endpoint.timed),
+        holds=looks_are_open and not knows_arms,
+        other_times=not knows_arms,
     )

@@ -30,10 +30,10 @@ class State:
     head: str = ""
     randomized: int = 0
     resolved: int = 0
-    """These two count arrivals, and so give the next one's number. A retraction does not lower them."""
+    """`randomized` and `resolved` count arrivals, and so number the next one. A retraction does not lower them."""
     progress: int = 0
     target: int | None = None
-    """The progress at which the next look falls due. None once the looks have ended."""
+    """The progress at which the next look falls due. It is None once the looks have ended."""
     unfilled: int = 0
     stopped: bool = False
     paused: bool = False
@@ -42,15 +42,18 @@ class State:
     announced: int | None = None
     failure: str | None = None
     held: str | None = None
-    """A `Hold`, as JSON."""
+    """The `Hold` on the next look, as JSON."""
     closed: str | None = None
     """The arms that the committee has closed, as JSON."""
     stamps: str | None = None
-    """JSON: for each sealed table, the hash of the last entry that stored rows in it. "" stands for all the rest."""
+    """For each sealed table, the hash of the last entry that stored rows in it, as JSON. The key "" is the default."""
 
     @property
     def closed_arms(self) -> dict[str, int]:
-        """Each with the look that it is closed after. A look up to that one which is taken again still tests it."""
+        """The closed arms, each with the number of the look after which it was closed.
+
+        If that look or an earlier one is taken again, it still tests the arm.
+        """
         return json.loads(self.closed or "{}")
 
     @property
@@ -59,7 +62,7 @@ class State:
 
     @property
     def reached(self) -> bool:
-        """The next look's target. The look is due unless it is held."""
+        """Whether progress has reached the next look's target. The look is then due, unless it is held."""
         return self.target is not None and self.progress >= self.target
 
 
@@ -76,28 +79,37 @@ class View:
     design_version: int
 
     def open_to(self, actor: Actor) -> Sight:
+        """What open data shows to this actor. It shows a closed role no more than it shows an observer."""
         return open_sight(self.design, actor.role)
 
     def version_of(self, *tables: sa.Table) -> tuple[str | None, ...]:
-        """It changes whenever the trial's rows in these tables do, in every process, and never comes back."""
+        """A cache key for the trial's rows in these tables.
+
+        It changes whenever those rows do, in every process, and never returns to an earlier value.
+        """
         stamps = json.loads(self.state.stamps or "{}")
         return self.id, *(stamps.get(table.name, stamps.get("")) for table in tables)
 
     def remembered(self, what: Hashable, tables: Iterable[sa.Table], compute: Callable[[], Value]) -> Value:
-        """`what` must name all else that the value depends on, such as the reader's `Sight`. Never change the value."""
+        """Compute a value, or reuse it if the design and these tables have not changed.
+
+        `what` must name everything else that the value depends on, such as the reader's `Sight`. The value is shared
+        between requests, so never change it.
+        """
         return FIGURES.get((what, self.version_of(designs, *tables)), compute)
 
     def owns(self, table: sa.FromClause) -> sa.ColumnElement[bool]:
-        """The key is hidden in a subquery.
+        """The condition that a row belongs to this trial.
 
-        PostgreSQL would take a trial newer than its statistics to have one row, and then scan the whole
-        trial for each subject. With the key hidden, it supposes a trial of average size.
+        The trial's key is hidden in a subquery. Otherwise PostgreSQL would take a trial newer than its statistics to
+        have one row, and then scan the whole trial for each subject. With the key hidden, it supposes a trial of
+        average size.
         """
         return table.c.trial == sa.select(sa.literal(self.key)).scalar_subquery()
 
     def select(self, table: sa.Table) -> RowQuery:
         """The trial's rows, without the `trial` column."""
-        return sa.select(*(c for c in table.columns if c.name != "trial")).where(self.owns(table))
+        return sa.select(*(column for column in table.columns if column.name != "trial")).where(self.owns(table))
 
 
 @dataclass
@@ -113,6 +125,7 @@ class Work(View):
 
     @property
     def sight(self) -> Sight:
+        """What the answer to a write may tell its sender. A closed role is told everything."""
         return EVERYTHING if self.actor.may("read_closed") else self.open_to(self.actor)
 
     def audit(
@@ -192,7 +205,10 @@ class Caller:
 
     @contextmanager
     def view(self) -> Iterator[View]:
-        """For open data, or for closed data whose reading is already on the trail."""
+        """Read the trial without its lock.
+
+        Use it for open data, or for closed data whose reading is already on the trail.
+        """
         with self.database.read() as connection:
             yield load_view(connection, self.trial_id)
 
@@ -203,7 +219,7 @@ class Caller:
 
     @contextmanager
     def closed_read(self, what: str, **detail: Any) -> Iterator[Work]:
-        """What is read here leaves only if its audit entry commits."""
+        """Put a read of closed data on the trail. What is read leaves only if that entry commits."""
         with self.work() as work:
             work.audit(f"{what}.read", detail, reason=self.reason)
             yield work

@@ -13,7 +13,7 @@ EVERY_SECONDS = 3600
 
 @contextmanager
 def hourly(database: Database, settings: Settings, *chores: Callable[[Database, Settings], None]) -> Iterator[None]:
-    """Each runs at once too. Any number of servers may run them together."""
+    """Run each chore at once, and then every hour. Any number of servers may run them together."""
     stopping = threading.Event()
 
     def run() -> None:

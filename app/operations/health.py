@@ -42,9 +42,10 @@ def check_ready(request: Request) -> Health:
 
 @router.get("/metrics", include_in_schema=False)
 def read_metrics(request: Request, credentials: Bearer) -> Response:
-    shared, own = services(request), services(request).settings.metrics_token
+    shared = services(request)
+    metrics_token = shared.settings.metrics_token
     given = fingerprint(credentials.credentials if credentials else "")
-    if not (own and secrets.compare_digest(given, fingerprint(own.get_secret_value()))):
+    if not (metrics_token and secrets.compare_digest(given, fingerprint(metrics_token.get_secret_value()))):
         bearer_actor(request, credentials).require("administer")
     metrics: Metrics = request.app.state.metrics
     try:

@@ -68,7 +68,9 @@ def complete(app: FastAPI) -> None:
         for path, operations in spec["paths"].items():
             for method, operation in operations.items():
                 declared = operation["responses"]
-                possible = [s for s in ERRORS if method != "get" or s not in WRITES_ONLY or str(s) in declared]
+                possible = [
+                    code for code in ERRORS if method != "get" or code not in WRITES_ONLY or str(code) in declared
+                ]
                 for status in {"/healthz": [], "/readyz": [503]}.get(path, possible):
                     operation["responses"][str(status)] = {"$ref": f"#/components/responses/{status}"}
         return spec

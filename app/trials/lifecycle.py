@@ -36,7 +36,7 @@ class Archiving(Model):
 
 
 def begin(connection: sa.Connection, caller: Caller, design: Design, created_at: str) -> Work:
-    """The row of a trial that is not there yet."""
+    """Insert the row of a new trial, and return the work that goes on to fill it."""
     state = State(target=design.schedule.at[0])
     try:
         insert = trials.insert().values(id=design.id, created_at=created_at, **asdict(state))
@@ -58,7 +58,7 @@ def amend(work: Work, amendment: Amendment) -> None:
     design, looks = amendment.design, history(work)
     if design.id != work.id:
         raise Invalid.at("/design/id", f"A trial keeps its id, {work.id}.")
-    if design == work.design:  # a retry
+    if design == work.design:  # The request is a retry.
         work.audit("design.read", reason=amendment.reason)
         return
     if work.state.target is None:
@@ -84,9 +84,9 @@ def _store_design(work: Work, action: str, reason: str | None) -> None:
 
 
 def set_archived(work: Work, archived: bool, reason: str | None) -> None:
-    """Nothing is lost by it. Asking for what is already so changes nothing."""
+    """Archive a trial or bring it back. No data is lost, and asking for what is already so changes nothing."""
     if work.state.archived != archived:
         work.audit(ARCHIVED if archived else UNARCHIVED, reason=reason)
         work.state.archived, work.state.announced, work.state.held = archived, None, None
-        work.save()  # the alerts' queries read the row
+        work.save()  # The queries that find subscribers read `archived` from the row.
         follow_schedule(work)

@@ -43,12 +43,12 @@ class OpenTrial(Model):
     @classmethod
     def of(cls, view: View) -> "OpenTrial":
         design, plan = view.design, view.design.schedule
-        # Rounded, since an exact fraction such as 500/2429 would give the counts back.
-        fractions = [round(t, 2) for t in plan.fractions]
+        # The fractions are rounded, since an exact one such as 500/2429 would give the counts of blocks back.
+        fractions = [round(fraction, 2) for fraction in plan.fractions]
         at = None if plan.unit == "blocks" else plan.at
         schedule = OpenSchedule(
             unit=plan.unit, trigger=plan.trigger, fractions=fractions, at=at, max_awaited=plan.max_awaited
         )
         shared = {name: value for name, value in design if name in cls.model_fields}
-        own = {"schedule": schedule, "warnings": design.warnings, "archived": view.state.archived}
-        return cls(**shared | own, created_at=view.created_at, design_version=view.design_version)
+        derived = {"schedule": schedule, "warnings": design.warnings, "archived": view.state.archived}
+        return cls(**shared | derived, created_at=view.created_at, design_version=view.design_version)

@@ -1,3 +1,5 @@
+"""The routes that create, list, amend and archive trials."""
+
 from fastapi import APIRouter, Response
 
 from ..access.guard import Administrator, AnyToken, ClosedReader, OpenReader, Statistician, TrialAdministrator
@@ -19,7 +21,10 @@ def create_trial(caller: Administrator, design: Design, response: Response) -> O
 
 @router.get("")
 def list_trials(caller: AnyToken, paging: Paging, archived: bool = False) -> Page[OpenTrial]:
-    """All of them for the administrator, and otherwise the token's own. With `archived`, the archived ones instead."""
+    """The administrator gets every trial, and a token its own.
+
+    With `archived`, the archived ones are listed instead.
+    """
     return visible_trials(caller, paging, archived=archived)
 
 
@@ -38,7 +43,10 @@ def list_designs(caller: ClosedReader, paging: Paging) -> Page[DesignVersion]:
 
 @router.post("/{trial_id}/amendments", status_code=201)
 def amend_design(caller: Statistician, amendment: lifecycle.Amendment) -> DesignVersion:
-    """Before the first look, anything that fits the records. After it, a spending design's future looks."""
+    """Before the first look, any change that fits the records is allowed.
+
+    After it, only the future looks of a spending design can change.
+    """
     with caller.work() as work:
         lifecycle.amend(work, amendment)
         return DesignVersion.of(work.connection.execute(versions(work)).all()[-1])

@@ -22,7 +22,10 @@ def compute_sample_size(_: AnyToken, request: SizingRequest) -> Size:
 
 @router.get("/trials/{trial_id}/sample-size", responses={409: {}})
 def reestimate_sample_size(caller: Statistician, wanted: Annotated[Wanted, Query()]) -> Reestimate:
-    """From the outcomes pooled over the arms. It changes nothing: acting on it is an amendment."""
+    """The size is estimated again from the outcomes pooled over the arms.
+
+    This changes nothing: acting on it is an amendment.
+    """
     with caller.closed_read("sample_size", **wanted.model_dump()):
         pass
     with caller.view() as view:

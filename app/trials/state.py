@@ -17,7 +17,10 @@ ARCHIVED, UNARCHIVED = "trial.archived", "trial.unarchived"
 
 
 def derived_state(view: View, ledger: Ledger) -> State:
-    """The chain's length and head, and the schedule's notes to itself, are left as they are."""
+    """The state that the sealed tables imply.
+
+    The chain's length and head, and what the schedule has announced, held or failed at, are left as they are.
+    """
     moves = sa.select(audit_entries.c.action).where(
         view.owns(audit_entries), audit_entries.c.action.in_((ARCHIVED, UNARCHIVED))
     )

@@ -44,7 +44,8 @@ class Envelope:
         if scope["type"] != "http":
             await self._app(scope, receive, send)
             return
-        headers, began, status = Headers(scope=scope), time.perf_counter(), 0
+        headers, began = Headers(scope=scope), time.perf_counter()
+        status = 0  # It stays 0 until the response has begun.
         given = headers.get("x-request-id", "")
         identity = given if re.fullmatch(r"[\w.-]{1,64}", given, re.ASCII) else secrets.token_hex(8)
         request_id.set(identity)
@@ -54,10 +55,13 @@ class Envelope:
             if message["type"] == "http.response.start":
                 status = message["status"]
                 policy = DOCS_POLICY if scope["path"] == "/docs" else POLICY
-                own = {"X-Request-Id": identity, "Content-Security-Policy": f"{policy}; frame-ancestors 'none'"}
+                added_headers = {
+                    "X-Request-Id": identity,
+                    "Content-Security-Policy": f"{policy}; frame-ancestors 'none'",
+                }
                 if expiring := scope.get("state", {}).get("expiring"):
-                    own[EXPIRY_HEADER] = expiring
-                MutableHeaders(scope=message).update(HEADERS | own)
+                    added_headers[EXPIRY_HEADER] = expiring
+                MutableHeaders(scope=message).update(HEADERS | added_headers)
             await send(message)
 
         try:
@@ -68,9 +72,10 @@ class Envelope:
             response = await run_in_threadpool(self._on_error, Request(scope), error)
             if not status:
                 await response(scope, receive, send_marked)
-        # The route's pattern and not its path, and never the query, which can name a subject or an arm.
+        # Only the route's pattern is logged, since the path and the query can name a subject or an arm.
         route = getattr(scope.get("route"), "path", "unmatched")
-        method, seconds = (scope["method"] if scope["method"] in METHODS else "OTHER", time.perf_counter() - began)
+        method = scope["method"] if scope["method"] in METHODS else "OTHER"
+        seconds = time.perf_counter() - began
         self._metrics.observe(method, route, status, seconds)
         fields = {"method": method, "route": route, "status": status, "ms": round(seconds * 1000, 1)}
         write = log.debug if route in ("/healthz", "/readyz") and status == 200 else log.info

@@ -56,7 +56,7 @@ Recorder = Callable[[Request, Problem], Problem]
 
 
 def _problem(status: int, detail: str, faults: Iterable[Fault] = ()) -> Problem:
-    errors = [ProblemFault(pointer=f.pointer, detail=f.detail, **f.place or {}) for f in faults]
+    errors = [ProblemFault(pointer=fault.pointer, detail=fault.detail, **fault.place or {}) for fault in faults]
     title = HTTPStatus(status).phrase
     return Problem(title=title, status=status, detail=detail, errors=errors or None, request_id=request_id.get())
 
@@ -68,7 +68,7 @@ def problem_of(error: Exception) -> Problem:
     if isinstance(error, RequestValidationError):
         return _problem(422, "The request is not valid.", map(_request_fault, error.errors()[:MAX_FAULTS]))
     if isinstance(error, HTTPException):
-        if isinstance(error.__cause__, Refusal):  # raised while FastAPI was reading the body
+        if isinstance(error.__cause__, Refusal):  # It was raised while FastAPI was reading the body.
             return problem_of(error.__cause__)
         plain = error.detail in (HTTPStatus(error.status_code).phrase, "There was an error parsing the body")
         return _problem(error.status_code, DETAILS.get(error.status_code, error.detail) if plain else error.detail)
@@ -92,11 +92,11 @@ def _request_fault(error: dict[str, object]) -> Fault:
 def respond(request: Request, error: Exception, as_page: PageRenderer, record: Recorder) -> Response:
     try:
         problem = record(request, problem_of(error))
-    except Exception as failure:  # a refusal that cannot be recorded is not given
+    except Exception as failure:  # A refusal that cannot be put on the trail is not given.
         problem = problem_of(failure)
-    own: Mapping[str, str] = getattr(error, "headers", None) or {}
+    error_headers: Mapping[str, str] = getattr(error, "headers", None) or {}
     response = as_page(request, problem) or Response(
         json.dumps(problem.model_dump(exclude_none=True)), problem.status, media_type=MEDIA_TYPE
     )
-    response.headers.update({**HEADERS.get(response.status_code, {}), **own})
+    response.headers.update({**HEADERS.get(response.status_code, {}), **error_headers})
     return response
