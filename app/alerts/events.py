@@ -32,6 +32,7 @@ Event = Literal[
 
 
 def _is_open(event: Event, sight: Sight) -> bool:
+    """Whether an open subscription with this sight hears of the event. An event that is not listed is closed."""
     return {
         "look.due": sight.progress,
         "look.held": sight.holds,
@@ -50,8 +51,10 @@ def announce(work: Work, event: Event, facts: Mapping[str, Any], results: Mappin
     """`facts` go to everyone who may hear of the event, and `results` to closed webhooks alone."""
     for subscription in subscribers(work):
         if subscription.audience == "closed":
-            own = {"chain_head": work.state.head, **(results or {} if subscription.kind == "webhook" else {})}
-            enqueue(work, subscription.id, event, {**facts, **own})
+            closed_facts = {**facts, "chain_head": work.state.head}
+            if results and subscription.kind == "webhook":
+                closed_facts.update(results)
+            enqueue(work, subscription.id, event, closed_facts)
         elif _is_open(event, open_sight(work.design, subscription.role)):
             enqueue(work, subscription.id, event, facts)
 
@@ -66,7 +69,7 @@ def enqueue(work: Work, subscription: str, event: Event, facts: Mapping[str, Any
 
 
 def told_of(work: Work, number: int, since: str) -> list[tuple[str, str]]:
-    """Whose closed subscriptions have had an alert of this look queued since then, and where they go."""
+    """The holder and destination of each closed subscription that was sent this look's result after `since`."""
     query = sa.select(alerts.c.payload, tokens.c.name, subscriptions.c.kind, subscriptions.c.target)
     query = query.select_from(alerts.join(subscriptions).join(tokens)).where(
         subscriptions.c.trial == work.key,

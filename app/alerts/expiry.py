@@ -16,7 +16,10 @@ TOLD_OF_OTHERS = ("administrator", "statistician")
 
 
 def warn_of_expiry(database: Database, settings: Settings) -> None:
-    """Once for each date of expiry, to its holder while they can still hear, and to those who can act on it."""
+    """Send each warning once for each date of expiry.
+
+    It goes to the holder, while their access lasts, and to the roles that can act on it.
+    """
     near = tokens.c.expires_at.between(
         clock.now(plus_seconds=-WARNING_SECONDS), clock.now(plus_seconds=WARNING_SECONDS)
     )
@@ -30,6 +33,8 @@ def warn_of_expiry(database: Database, settings: Settings) -> None:
         with Caller(database, settings, SCHEDULE, row.trial_id).work() as work:
             marking = tokens.update().where(same, tokens.c.warned.is_distinct_from(warned)).values(warned=warned)
             facts = {"name": row.name, "role": row.role, "expires_at": row.expires_at}
-            for subscription in subscribers(work) if work.connection.execute(marking).rowcount else ():
+            if not work.connection.execute(marking).rowcount:
+                continue  # Another server has sent the warning, or the date has just been changed.
+            for subscription in subscribers(work):
                 if subscription.token == row.id or subscription.role in TOLD_OF_OTHERS:
                     enqueue(work, subscription.id, event, facts)

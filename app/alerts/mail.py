@@ -52,7 +52,7 @@ def compose(delivery: Delivery, sender: str) -> EmailMessage:
 
 
 def _hand_over(server: smtplib.SMTP, delivery: Delivery, settings: Settings) -> tuple[int, bytes]:
-    """The server's last reply."""
+    """Give the mail to the server, and return the server's last reply."""
     if settings.smtp_security == "starttls":
         server.starttls(context=ssl.create_default_context())
     if settings.smtp_username and settings.smtp_password:
@@ -64,7 +64,7 @@ def _hand_over(server: smtplib.SMTP, delivery: Delivery, settings: Settings) -> 
     assert server.sock
     server.sock.settimeout(ACKNOWLEDGE_SECONDS)
     reply = server.data(compose(delivery, settings.smtp_from).as_bytes())
-    with suppress(OSError):  # it has answered for the mail, and how it says goodbye changes nothing
+    with suppress(OSError):  # The server has answered for the mail, so a failed goodbye changes nothing.
         server.sock.settimeout(settings.alert_timeout_seconds)
         server.quit()
     return reply
@@ -85,9 +85,9 @@ def send_mail(delivery: Delivery, settings: Settings) -> Attempt:
         return Attempt(False, "The mail server does not offer STARTTLS or sign-in. See INTERLOOK_SMTP_SECURITY.")
     except smtplib.SMTPResponseException as error:
         code, text = error.smtp_code, error.smtp_error if isinstance(error.smtp_error, bytes) else b""
-    except OSError as error:  # smtplib's other errors are among these
+    except OSError as error:  # This includes smtplib's other errors.
         return Attempt(False, f"The mail server did not take it ({type(error).__name__}).")
-    # Its own words are left out: they can name the service's account, and every role reads some of these logs.
+    # The server's words are left out: they can name the service's account, and every role reads some of these logs.
     reply = " ".join([str(code), *re.findall(r"^\d\.\d{1,3}\.\d{1,3}", text.decode("latin-1"))])
     if code // 100 == 2:
         return Attempt(True, f"The mail server took it ({reply}).")

@@ -20,7 +20,7 @@ from .tables import alerts, attempts, subscriptions
 
 LONGEST_WAIT_SECONDS = 3 * 3600
 RETRY_FOR_SECONDS = 7 * 86_400
-# That one of these exists is a result, so no metric may move with them.
+# The mere existence of one of these alerts is a result, so no metric may depend on them.
 RESULTS = ("boundary.crossed", "safety.signal")
 
 
@@ -35,14 +35,14 @@ class Delivery(NamedTuple):
     secret: str | None
     lease: str
     old_secrets: Sequence[str] = ()
-    """Those that were replaced, while they still sign too."""
+    """The secrets that have been replaced, but still sign the webhook during their overlap."""
 
 
 class Attempt(NamedTuple):
     delivered: bool
     outcome: str
     final: bool = False
-    """A refusal that another try would only repeat."""
+    """The receiver refused the alert in a way that another try would only repeat."""
     gone: bool = False
     """The receiver wants no more alerts at all."""
     wait: float = 0.0
@@ -60,7 +60,7 @@ def live_subscriptions() -> RowQuery:
 
 
 def last_failure() -> sa.ScalarSelect[Any]:
-    """For a query of subscriptions: the outcome of each one's last try, unless that was a delivery."""
+    """A column for a query of subscriptions: the outcome of each one's last try, or null if that delivered."""
     outcome = sa.select(sa.case((~attempts.c.delivered, attempts.c.outcome))).select_from(attempts.join(alerts))
     return (
         outcome.where(alerts.c.subscription == subscriptions.c.id)
@@ -95,24 +95,24 @@ def waiting_subscriptions(database: Database, limit: int) -> list[str]:
 
 
 def still_signing(subscription: Any) -> dict[str, str]:
-    """Its replaced secrets, each with the end of its overlap."""
+    """A subscription's replaced secrets that still sign, each with the end of its overlap."""
     return {old: until for old, until in json.loads(subscription.old_secrets or "{}").items() if until > clock.now()}
 
 
 def claim(database: Database, subscription: str, lease_seconds: float) -> Delivery | None:
-    """The subscription's oldest due alert, unless another worker has the subscription."""
-    own = subscriptions.c.id == subscription
+    """Lease a subscription and return its oldest due alert, unless another worker holds the lease."""
+    this_subscription = subscriptions.c.id == subscription
     with database.write() as connection:
-        free = sa.select(subscriptions).where(own, subscriptions.c.leased_until < clock.now())
-        found = connection.execute(free.with_for_update(skip_locked=True, key_share=True)).first()
+        free = sa.select(subscriptions).where(this_subscription, subscriptions.c.leased_until < clock.now())
+        leased = connection.execute(free.with_for_update(skip_locked=True, key_share=True)).first()
         query = _owed(alerts.c.id).add_columns(*alerts.c["subscription", "payload", "queued_at", "failures"])
         query = query.where(alerts.c.subscription == subscription, _due())
-        alert = connection.execute(query.order_by(alerts.c.created_at).limit(1)).first() if found else None
-        if found is None or alert is None:
+        alert = connection.execute(query.order_by(alerts.c.created_at).limit(1)).first() if leased else None
+        if leased is None or alert is None:
             return None
         lease = clock.now(plus_seconds=lease_seconds)
-        connection.execute(subscriptions.update().where(own).values(leased_until=lease))
-    return Delivery._make((*alert, found.kind, found.target, found.secret, lease, list(still_signing(found))))
+        connection.execute(subscriptions.update().where(this_subscription).values(leased_until=lease))
+    return Delivery._make((*alert, leased.kind, leased.target, leased.secret, lease, list(still_signing(leased))))
 
 
 def _held(delivery: Delivery) -> sa.ColumnElement[bool]:
@@ -120,7 +120,7 @@ def _held(delivery: Delivery) -> sa.ColumnElement[bool]:
 
 
 def renew(database: Database, delivery: Delivery, lease_seconds: float) -> Delivery:
-    """For a delivery that is still under way, so that no other worker sends it too."""
+    """Extend the lease of a delivery that is still under way, so that no other worker sends it too."""
     lease = clock.now(plus_seconds=lease_seconds)
     with database.write() as connection:
         connection.execute(subscriptions.update().where(_held(delivery)).values(leased_until=lease))
@@ -128,7 +128,11 @@ def renew(database: Database, delivery: Delivery, lease_seconds: float) -> Deliv
 
 
 def retry_wait(failures: int, first: float) -> float:
-    """Doubling, with jitter so that receivers that failed together are not all tried together."""
+    """The seconds until the next try.
+
+    The wait doubles with each failure. It has jitter, so that receivers that failed together are not all tried
+    together.
+    """
     return min(first * 2.0 ** min(failures - 1, 40), LONGEST_WAIT_SECONDS) * random.uniform(0.5, 1)
 
 
@@ -141,7 +145,8 @@ def settle(database: Database, delivery: Delivery, attempt: Attempt, first_retry
         values["next_attempt_at"] = retry
     # A redelivery asked for meanwhile, or a worker that took over the lease, has the last word.
     unchanged = (alerts.c.id == delivery.id) & (alerts.c.queued_at == delivery.queued_at)
-    rest = clock.now(plus_seconds=attempt.wait) if attempt.wait else ""  # its other alerts wait too
+    # A receiver that asks for a wait stays leased until then, so that its other alerts wait too.
+    leased_until = clock.now(plus_seconds=attempt.wait) if attempt.wait else ""
     with database.write() as connection:
         connection.execute(
             attempts.insert().values(
@@ -149,4 +154,4 @@ def settle(database: Database, delivery: Delivery, attempt: Attempt, first_retry
             )
         )
         connection.execute(alerts.update().where(unchanged, alerts.c.state == "pending").values(values))
-        connection.execute(subscriptions.update().where(_held(delivery)).values(leased_until=rest))
+        connection.execute(subscriptions.update().where(_held(delivery)).values(leased_until=leased_until))

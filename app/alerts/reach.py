@@ -30,7 +30,8 @@ def _working(*, ignoring: Sequence[str] = ()) -> RowQuery:
 def reach(view: View) -> Reach:
     query = _working().with_only_columns(tokens.c.expires_at).where(subscriptions.c.trial == view.key)
     ends = view.connection.scalars(query).all()
-    until, warning = max(ends) if ends and all(ends) else None, None
+    until = max(ends) if ends and all(ends) else None
+    warning = None
     if not (ends or view.state.archived):
         warning = "Closed alerts would reach no one: nobody would be told of a crossing or a safety signal."
     elif until and ends_soon(until):
@@ -39,6 +40,9 @@ def reach(view: View) -> Reach:
 
 
 def count_unreached(connection: sa.Connection) -> int:
-    """Of the trials that are not archived. Leaving out those that have stopped would tell of a stop."""
+    """Count the trials, other than archived ones, whose closed alerts would reach no one.
+
+    Stopped trials are counted too, since leaving them out would tell of a stop.
+    """
     unreached = trials.c.key.not_in(_working(ignoring=RESULTS).with_only_columns(subscriptions.c.trial))
     return connection.scalar(sa.select(sa.func.count()).select_from(trials).where(~trials.c.archived, unreached)) or 0

@@ -1,3 +1,5 @@
+"""The routes for subscriptions and their delivery logs."""
+
 import json
 from typing import Any
 
@@ -44,7 +46,9 @@ def _alert(work: Work, row: Any, subscription: Any) -> Alert:
         created_at=row.created_at,
         state=state,
         next_attempt_at=max(row.next_attempt_at, subscription.leased_until) if state == "pending" else None,
-        attempts=[AttemptLog(**one._asdict()) for one in work.connection.execute(query.order_by(attempts.c.key))],
+        attempts=[
+            AttemptLog(**attempt._asdict()) for attempt in work.connection.execute(query.order_by(attempts.c.key))
+        ],
     )
 
 
@@ -56,7 +60,7 @@ def subscribe(caller: OpenReader, request: subscribing.SubscriptionRequest) -> s
 
 @router.get("")
 def list_subscriptions(caller: OpenReader, paging: Paging) -> Page[subscribing.Subscription]:
-    """Blinded roles see the open ones alone."""
+    """Blinded roles see only the open subscriptions, and a randomizer only those of its own role."""
     with caller.work() as work:
         if caller.actor.may("read_closed"):
             work.audit("subscriptions.read", reason=caller.reason)

@@ -102,6 +102,7 @@ def destination(kind: str, target: str) -> str:
 
 
 def visible(work: Work) -> RowQuery:
+    """The query for the subscriptions that the actor may know of."""
     active = is_live().label("active")
     query = (
         work.select(subscriptions)
@@ -115,7 +116,7 @@ def visible(work: Work) -> RowQuery:
     )
     if not work.actor.may("read_closed"):
         query = query.where(subscriptions.c.audience == "open")
-    if work.actor.role == "randomizer":  # the others' alerts tell of holds, and of looks falling due
+    if work.actor.role == "randomizer":  # Other roles' alerts tell of holds, and of looks falling due.
         query = query.where(tokens.c.role == "randomizer")
     return query.order_by(subscriptions.c.created_at, subscriptions.c.id)
 
@@ -151,8 +152,8 @@ def subscribe(caller: Caller, request: SubscriptionRequest) -> NewSubscription:
     with caller.work() as work:
         if work.state.archived:
             raise Conflict("This trial is archived, so it sends no alerts.")
-        own = visible(work).where(subscriptions.c.token == work.actor.token, subscriptions.c.ended_at.is_(None))
-        if len(work.connection.execute(own).all()) >= MAX_PER_TOKEN:
+        existing = visible(work).where(subscriptions.c.token == work.actor.token, subscriptions.c.ended_at.is_(None))
+        if len(work.connection.execute(existing).all()) >= MAX_PER_TOKEN:
             raise Conflict(f"A token has at most {MAX_PER_TOKEN} subscriptions. End one first.")
         target = request.url or request.address or ""
         work.audit("subscription.created", row | {"to": destination(request.kind, target)})
@@ -169,11 +170,12 @@ def unsubscribe(work: Work, subscription_id: str) -> None:
 
 
 def end_as_gone(database: Database, settings: Settings, subscription_id: str) -> None:
-    own, why = subscriptions.c.id == subscription_id, "Its receiver answered 410 Gone."
+    this_subscription = subscriptions.c.id == subscription_id
+    why = "Its receiver answered 410 Gone."
     with database.read() as connection:
-        trial_id = connection.execute(sa.select(trials.c.id).join(subscriptions).where(own)).scalar_one()
+        trial_id = connection.execute(sa.select(trials.c.id).join(subscriptions).where(this_subscription)).scalar_one()
     with Caller(database, settings, SCHEDULE, trial_id).work() as work:
-        ending = subscriptions.update().where(own, subscriptions.c.ended_at.is_(None))
+        ending = subscriptions.update().where(this_subscription, subscriptions.c.ended_at.is_(None))
         if work.connection.execute(ending.values(ended_at=clock.now(), ended_because=why)).rowcount:
             work.audit("subscription.ended", {"id": subscription_id}, reason=why)
 
@@ -183,20 +185,20 @@ def rotate(work: Work, subscription_id: str, rotation: Rotation) -> NewSubscript
     if row.kind != "webhook" or row.ended_at:
         raise Conflict("Only a webhook that has not been ended has a secret.")
     secret, until = _new_secret(), clock.now(plus_seconds=3600 * rotation.overlap_hours)
-    own = subscriptions.update().where(subscriptions.c.id == subscription_id)
+    update = subscriptions.update().where(subscriptions.c.id == subscription_id)
     # All that are in their overlap go on signing, so a request that is repeated does not cut the receiver off.
     old = {replaced: min(ends, until) for replaced, ends in (still_signing(row) | {row.secret: until}).items()}
     if len(old) > MAX_OLD_SECRETS and rotation.overlap_hours:
         raise Conflict(
             f"{MAX_OLD_SECRETS} old secrets still sign. Wait for one to end, or end them with overlap_hours 0."
         )
-    work.connection.execute(own.values(secret=secret, old_secrets=json.dumps(old)))
+    work.connection.execute(update.values(secret=secret, old_secrets=json.dumps(old)))
     work.audit("subscription.rotated", {"id": subscription_id, "old_until": until})
     return NewSubscription.of(row, secret=secret)
 
 
 def _check_url(text: str, audience: str, settings: Settings) -> None:
-    """A courtesy, to refuse early. The check that counts is made again for each delivery."""
+    """Refuse a bad URL early, as a courtesy. The check that counts is made again for each delivery."""
     try:
         url = httpx.URL(text)
         if not url.host or url.userinfo or not 0 < (url.port or 1) < 65_536:
@@ -206,8 +208,9 @@ def _check_url(text: str, audience: str, settings: Settings) -> None:
         raise Invalid.at("/url", "This is not a valid URL.") from None
     except targets.PrivateTarget as refusal:
         raise Invalid.at("/url", str(refusal)) from None
-    except OSError:  # the name may come to resolve
+    except OSError:  # A name that does not resolve today may do so later.
         addresses = [url.host]
-    trusted = [targets.listed(host, settings.webhook_allow_hosts) for host in (url.host, *addresses)]
-    if audience == "closed" and url.scheme != "https" and not (trusted[0] or all(trusted[1:])):
+    allowed = settings.webhook_allow_hosts
+    trusted = targets.listed(url.host, allowed) or all(targets.listed(address, allowed) for address in addresses)
+    if audience == "closed" and url.scheme != "https" and not trusted:
         raise Invalid.at("/url", "Closed alerts carry results, so they need an https URL.")

@@ -16,7 +16,7 @@ subscriptions = sa.Table(
     sa.Column("ended_at", sa.Text),
     required("leased_until"),
     sa.Column("ended_because", sa.Text),
-    sa.Column("old_secrets", sa.Text),  # JSON: each replaced secret, with the end of its overlap
+    sa.Column("old_secrets", sa.Text),  # This JSON maps each replaced secret to the end of its overlap.
 )
 
 alerts = sa.Table(
@@ -27,8 +27,8 @@ alerts = sa.Table(
     required("type"),
     required("payload"),
     required("created_at"),
-    required("state", index=True),  # pending, delivered or failed
-    required("queued_at"),  # retries run for a time from here; a redelivery moves it
+    required("state", index=True),  # It is pending, delivered or failed.
+    required("queued_at"),  # Retries run for a fixed time from this moment, which a redelivery resets.
     required("failures", sa.Integer),
     required("next_attempt_at"),
 )

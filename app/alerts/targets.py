@@ -7,7 +7,7 @@ from ipaddress import IPv4Address, IPv6Address, ip_address, ip_network
 import httpx
 
 Address = IPv4Address | IPv6Address
-# Ranges that lead to private hosts, or embed an address that may, though some Pythons call them global.
+# These ranges lead to private hosts, or embed an address that may, though some Pythons call them global.
 SUSPECT = [
     ip_network(block) for block in ("192.0.0.0/24", "::/96", "64:ff9b::/96", "64:ff9b:1::/48", "2002::/16", "fec0::/10")
 ]
@@ -19,11 +19,11 @@ class PrivateTarget(Exception):
 
 
 def resolve(host: str) -> list[str]:
-    return [str(found[4][0]) for found in socket.getaddrinfo(host, None, type=socket.SOCK_STREAM)]
+    return [str(answer[4][0]) for answer in socket.getaddrinfo(host, None, type=socket.SOCK_STREAM)]
 
 
 def listed(host: str, allowed: Sequence[str]) -> bool:
-    """An entry is a host name, an address or a network."""
+    """Whether the host matches an allowed entry, which is a host name, an address or a network."""
     for entry in allowed:
         if entry.lower().strip("[]") == host.lower():
             return True
@@ -43,9 +43,13 @@ def _public(address: Address) -> bool:
 
 
 def permitted_addresses(url: httpx.URL, allowed: Sequence[str]) -> list[str]:
-    """The caller connects to one of these and never looks the name up again, so the answer cannot change."""
+    """Resolve the URL's host, and refuse it if it is private and not allowed.
+
+    The caller connects to one of these addresses and never looks the name up again, so the answer cannot change.
+    """
     host = url.raw_host.decode()
     addresses = list(dict.fromkeys(resolve(host)))
-    if not listed(host, allowed) and not all(_public(ip_address(a)) or listed(a, allowed) for a in addresses):
+    permitted = (_public(ip_address(address)) or listed(address, allowed) for address in addresses)
+    if not (listed(host, allowed) or all(permitted)):
         raise PrivateTarget
     return addresses

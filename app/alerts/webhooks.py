@@ -50,11 +50,13 @@ async def send_webhook(delivery: Delivery, settings: Settings) -> Attempt:
         return Attempt(False, f"{status}: the receiver has ended this subscription.", final=True, gone=True)
     if not response.is_success and (wait := _asked_wait(response.headers.get("retry-after", "").strip())):
         return Attempt(False, f"{status}: it asks for a wait of {wait:,.0f} seconds.", wait=wait)
-    return Attempt(response.is_success, status + ": redirects are not followed." * (response.status_code // 100 == 3))
+    if response.status_code // 100 == 3:
+        return Attempt(False, f"{status}: redirects are not followed.")
+    return Attempt(response.is_success, status)
 
 
 def _asked_wait(retry_after: str) -> float:
-    """It is given in seconds, or as a date."""
+    """The seconds that a Retry-After header asks for. It gives either a number of seconds or a date."""
     try:
         if retry_after.isdecimal():
             return min(float(retry_after), LONGEST_ASKED_SECONDS)
@@ -68,7 +70,10 @@ def _asked_wait(retry_after: str) -> float:
 async def _post(
     url: httpx.URL, addresses: list[str], headers: dict[str, str], body: str, seconds: float
 ) -> httpx.Response:
-    """No proxy and no redirect, either of which would reach an unchecked address. The body is not read."""
+    """Post to the first of the checked addresses that answers, without reading the response's body.
+
+    No proxy is used and no redirect is followed, since either would reach an unchecked address.
+    """
     timeout = httpx.Timeout(None, connect=seconds / min(len(addresses), 3))
     async with httpx.AsyncClient(verify=_tls(), trust_env=False, follow_redirects=False, timeout=timeout) as client:
         for address in addresses:

@@ -21,7 +21,7 @@ from .webhooks import send_webhook
 POLL_SECONDS = 0.25
 OUTAGE_POLL_SECONDS = 2.0
 RECEIVERS_AT_ONCE = 200
-LONGEST_LEASE_SECONDS = 21  # how long a killed worker's delivery waits for another
+LONGEST_LEASE_SECONDS = 21  # A killed worker's delivery waits this long for another worker.
 
 
 class Worker:
@@ -30,7 +30,7 @@ class Worker:
         self.stopping = threading.Event()
 
     def run(self) -> None:
-        """Until `stopping` is set. Deliveries under way are finished first."""
+        """Deliver alerts until `stopping` is set, and then finish the deliveries that are under way."""
         asyncio.run(self._poll())
 
     @contextmanager
@@ -70,7 +70,7 @@ class Worker:
                     return
                 sending = asyncio.create_task(self._send(delivery))
                 while not (await asyncio.wait([sending], timeout=lease / 3))[0]:
-                    with suppress(*UNAVAILABLE):  # the answer is still worth waiting for
+                    with suppress(*UNAVAILABLE):  # The receiver's answer is still worth waiting for.
                         delivery = await asyncio.to_thread(queue.renew, database, delivery, lease)
                 attempt = sending.result()
                 await asyncio.to_thread(queue.settle, database, delivery, attempt, settings.alert_first_retry_seconds)
@@ -85,5 +85,5 @@ class Worker:
             if delivery.kind == "email":
                 return await asyncio.to_thread(send_mail, delivery, self._settings)
             return await send_webhook(delivery, self._settings)
-        except Exception as error:  # it still backs off, and shows in the subscription's log
+        except Exception as error:  # As a failed attempt, it backs off and shows in the subscription's log.
             return queue.Attempt(False, f"The alert could not be sent ({type(error).__name__}).")

@@ -51,10 +51,13 @@ class Preview(Model):
 
 
 def check_revision(view: View, number: int, given: int | None) -> None:
-    """So that a late retry of a request about a voided look does nothing to its successor."""
+    """Refuse a request that names another revision of the look than the current one.
+
+    A late retry of a request about a voided look then does nothing to the look that replaced it.
+    """
     current = store.times_voided(view)[number] + 1
     if (given or 1) != current:
-        why = f"Look {number} has been voided before. " * (current > 1)
+        why = f"Look {number} has been voided before. " if current > 1 else ""
         raise Conflict(f"{why}Its revision is now {current}: send that as revision, if it is the one you mean.")
 
 

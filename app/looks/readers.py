@@ -13,9 +13,9 @@ from ..monitoring.fields import Model
 from ..monitoring.look.results import Look
 from . import store
 
-# The entries that show a result: of the look that they name, or of that one and all before it.
+# An entry in SHOW_ONE shows the result of the look that it names. One in SHOW_EARLIER shows all before it too.
 SHOW_ONE = ("look.read", "look.taken", "look_data.read")
-REVIEWS = ("review.frozen", "review.read")  # these show no look unless they name one
+REVIEWS = ("review.frozen", "review.read")  # These show no look unless they name one.
 SHOW_EARLIER = (
     *REVIEWS,
     "looks.read",
@@ -42,7 +42,9 @@ def readers(work: Work, look: Look) -> list[Reader]:
         audit_entries.c.action.in_(SHOW_ONE + SHOW_EARLIER),
         audit_entries.c.role != SCHEDULE.role,
     )
-    reads, roles, places = defaultdict[str, list[str]](list), dict[str, str](), defaultdict[str, set[str]](set)
+    reads: dict[str, list[str]] = defaultdict(list)
+    roles: dict[str, str] = {}
+    places: dict[str, set[str]] = defaultdict(set)
     for entry in work.connection.execute(query.order_by(audit_entries.c.number)):
         shown = json.loads(entry.detail).get("look") or (0 if entry.action in REVIEWS else look.number)
         if shown == look.number or (shown > look.number and entry.action in SHOW_EARLIER):

@@ -1,3 +1,5 @@
+"""The routes that take, read, export and void looks."""
+
 from typing import Annotated
 
 from fastapi import APIRouter, Query, Response
@@ -20,8 +22,8 @@ Named = Annotated[str | None, Query(max_length=128, description="The default is 
 
 
 def _about(looks: list[Look], hypothesis: str | None) -> tuple[list[Look], int]:
-    """The looks up to the one whose figures the hypothesis has, and its place in the design."""
-    names = [one.name for one in looks[-1].hypotheses]
+    """The looks up to the last one that tested this hypothesis, and the hypothesis's place in the design."""
+    names = [tested.name for tested in looks[-1].hypotheses]
     if hypothesis and hypothesis not in names:
         raise Invalid.at("/query/hypothesis", f"The design's hypotheses are: {', '.join(names) or 'none'}.")
     index = names.index(hypothesis) if hypothesis else 0
@@ -85,7 +87,9 @@ def export_look_data(caller: Statistician, number: Ordinal, hypothesis: Named = 
     with caller.closed_read("look_data", look=number) as work:
         looks, index = _about(store.history_to(work, number), hypothesis)
     (data,) = store.pinned_data(caller, looks[-1:], index)
-    name = f"{caller.trial_id}-look-{number}" + f"-hypothesis-{index + 1}" * bool(hypothesis)
+    name = f"{caller.trial_id}-look-{number}"
+    if hypothesis:
+        name += f"-hypothesis-{index + 1}"
     return download(data_csv(data), "text/csv", f"{name}-data.csv")
 
 
@@ -96,8 +100,8 @@ def resample_look(
     """An exact p-value, the real size of the bounds, or the mortality ratio's interval. It spends no alpha."""
     with caller.closed_read("resampling", look=number, **request.model_dump()) as work:
         looks, index = _about(store.history_to(work, number), hypothesis)
-    own = [look.about(index) if look.hypotheses else look for look in looks]
-    return resample(request, own, store.pinned_data(caller, looks[::-1], index))
+    hypothesis_looks = [look.about(index) if look.hypotheses else look for look in looks]
+    return resample(request, hypothesis_looks, store.pinned_data(caller, looks[::-1], index))
 
 
 @router.post("/boundaries")

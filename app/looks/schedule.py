@@ -26,11 +26,14 @@ class Step:
 
     @property
     def numbers(self) -> list[int]:
-        return [one.look.number for one in self.taken]
+        return [taken.look.number for taken in self.taken]
 
 
 def is_automatic(view: View) -> bool:
-    """In an archived trial, a crossing would reach nobody."""
+    """Whether the service takes due looks by itself.
+
+    It does not in an archived trial, where a crossing would reach nobody.
+    """
     state = view.state
     return (
         view.design.schedule.trigger == "automatic"
@@ -40,15 +43,15 @@ def is_automatic(view: View) -> bool:
 
 
 def next_step(view: View, whole: Ledger | None = None) -> Step:
-    """For a trial that has reached its target. It stores nothing."""
+    """Work out what the schedule does with a trial that has reached its target. Nothing is stored."""
     step = Step()
     if not is_automatic(view) and view.design.schedule.unit != "randomized":
         return step
     try:
         monitor = taking.monitor_of(view, whole)
         if is_automatic(view):
-            for one in monitor.take_due():
-                step.taken.append(one)
+            for taken in monitor.take_due():
+                step.taken.append(taken)
             step.hold = monitor.held
         elif selection := monitor.due():
             step.hold = monitor.hold_on(selection)
@@ -66,8 +69,8 @@ def follow_schedule(work: Work, whole: Ledger | None = None) -> Step:
         state.held, state.announced = None, None
         return Step()
     automatic, step = is_automatic(work), next_step(work, whole)
-    for one in step.taken:
-        taking.record(work, one, SCHEDULE, None)
+    for taken in step.taken:
+        taking.record(work, taken, SCHEDULE, None)
     if step.failure:
         taking.record_failure(work, step.failure)
     if step.hold and not state.held:
@@ -81,7 +84,10 @@ def follow_schedule(work: Work, whole: Ledger | None = None) -> Step:
 
 
 def recheck_holds(database: Database, settings: Settings) -> None:
-    """A cut-off in the future stops being one without any batch."""
+    """Try every held look again.
+
+    A look held for a cut-off in the future becomes due as time passes, with no batch to prompt it.
+    """
     with database.read() as connection:
         held = connection.scalars(sa.select(trials.c.id).where(trials.c.held.is_not(None), ~trials.c.archived)).all()
     for trial_id in held:

@@ -44,8 +44,8 @@ class LookRow(NamedTuple):
 
     def taken(self) -> Taken:
         traces = {name: _unpacked(*texts) for name, texts in json.loads(self.traces or "{}").items()}
-        own = _unpacked(self.members, self.contributions)
-        return Taken(Look.model_validate_json(self.body), *own, self.horizon, traces)
+        trace = _unpacked(self.members, self.contributions)
+        return Taken(Look.model_validate_json(self.body), *trace, self.horizon, traces)
 
 
 def _packed(trace: Trace) -> tuple[str, str]:
@@ -93,16 +93,18 @@ def voided(view: View) -> list[VoidedLook]:
 def _voided(view: View) -> list[VoidedLook]:
     entry = (audit_entries.c.trial == view.key) & (audit_entries.c.number == voids.c.entry)
     query = view.select(voids).add_columns(*audit_entries.c["reason", "actor", "at"]).join(audit_entries, entry)
-    found = []
+    voided_looks = []
     for void in view.connection.execute(query).all():
         body = view.connection.scalar(_revision(view, void.number, void.revision).with_only_columns(looks.c.body))
         told = {"read_by": json.loads(void.read_by), "sent_to": json.loads(void.sent_to)}
         why = {"void_reason": void.reason, "voided_by": void.actor, "voided_at": void.at}
-        found.append(VoidedLook.model_validate(json.loads(body) | told | why))
-    return sorted(found, key=lambda look: (look.taken_at, look.number))
+        voided_looks.append(VoidedLook.model_validate(json.loads(body) | told | why))
+    return sorted(voided_looks, key=lambda look: (look.taken_at, look.number))
 
 
 def is_paused(view: View) -> bool:
+    """Whether a look has been voided since the last one was taken."""
+
     def latest(table: sa.Table) -> int:
         return view.connection.scalar(sa.select(sa.func.max(table.c.entry)).where(table.c.trial == view.key)) or 0
 
@@ -110,17 +112,17 @@ def is_paused(view: View) -> bool:
 
 
 def planned_target(view: View) -> int | None:
-    """What `State.target` must be."""
+    """The value for `State.target` that the looks on record imply."""
     counting = history(view)
     return None if view.state.stopped else next_target(view.design, counting[-1] if counting else None)
 
 
 def history_to(view: View, number: int) -> list[Look]:
-    found = history(view)[:number]
-    if len(found) < number:
+    so_far = history(view)[:number]
+    if len(so_far) < number:
         was = "was voided, and has not been taken again" if times_voided(view)[number] else "has not been taken"
         raise NotFound(f"Look {number} {was}.")
-    return found
+    return so_far
 
 
 def taken_so_far(view: View) -> list[Taken]:
@@ -144,7 +146,10 @@ def design_of(view: View, look: Look | Review | OpenReview) -> Design:
 
 
 def pinned_data(caller: Caller, wanted: Sequence[Look], hypothesis: int = 0) -> Iterator[DataSet]:
-    """Pinned rows never change, so they are read without the trial's lock, once the read is audited."""
+    """Each look's data set, from the record versions that it pinned.
+
+    Those never change, so they are read without the trial's lock. The caller must have put the read on the trail.
+    """
     for look in wanted:
         with caller.view() as view:
             row = LookRow._make(view.connection.execute(_revision(view, look.number, look.revision)).one())

@@ -13,10 +13,10 @@ looks = sa.Table(
     sa.Column("horizon", sa.Text),
     required("members"),
     required("contributions"),
-    optional_tail("traces", sa.Text),  # JSON: each hypothesis's own members and contributions
+    optional_tail("traces", sa.Text),  # This JSON holds each hypothesis's members and contributions.
 )
 
-# One row for each look that no longer counts. Its audit entry says who voided it, when and why.
+# There is one row for each look that no longer counts. Its audit entry says who voided it, when and why.
 voids = sa.Table(
     "voids",
     metadata,
@@ -24,6 +24,6 @@ voids = sa.Table(
     required("number", sa.Integer, primary_key=True),
     required("revision", sa.Integer, primary_key=True),
     required("entry", sa.Integer),
-    required("read_by"),  # these two are JSON arrays
+    required("read_by"),  # This and `sent_to` are JSON arrays.
     required("sent_to"),
 )

@@ -24,7 +24,7 @@ def monitor_of(view: View, whole: Ledger | None = None) -> Monitor:
 
 
 def facts_of(look: Look) -> dict[str, Any]:
-    """For the trail and for alerts. Only a number that has been used before comes with its revision."""
+    """How the trail and the alerts name a look. Its revision is given only if its number has been used before."""
     return {"look": look.number} | ({"revision": look.revision} if look.revision > 1 else {})
 
 
@@ -33,20 +33,25 @@ def record(work: Work, taken: Taken, actor: Actor, reason: str | None) -> Look:
     row = store.LookRow.of(replace(taken, look=look), work.next_entry)
     work.audit("look.taken", facts_of(look), reason=reason, store={looks: [row]}, actor=actor)
     state = work.state
-    state.target, state.paused, state.failure, state.held = next_target(work.design, look), False, None, None
+    state.target, state.paused = next_target(work.design, look), False
+    state.failure = state.held = None
     facts = facts_of(look) | {"final": look.final}
     result = look.model_dump(include={"decision", "z", "boundary", "information_fraction", "data_digest"})
     if look.hypotheses:
         told = {"name", "state", "z", "boundary", "repeated_p", "alpha", "rejected", "rejected_at"}
-        result["hypotheses"] = [one.model_dump(include=told) for one in look.hypotheses]
+        result["hypotheses"] = [hypothesis.model_dump(include=told) for hypothesis in look.hypotheses]
     announce(work, "look.taken", facts, result)
-    if (look.newly_rejected if look.hypotheses else look.crossed) or look.decision == "futility":
+    newly_crossed = bool(look.newly_rejected) if look.hypotheses else look.crossed
+    if newly_crossed or look.decision == "futility":
         announce(work, "boundary.crossed", facts, result)
     return look
 
 
 def record_failure(work: Work, error: Exception) -> None:
-    """The error's message could quote data and is not kept. Its frames go to the log."""
+    """Record that the next look could not be computed.
+
+    The error's message could quote data and is not kept. Its frames go to the log.
+    """
     number = store.count_looks(work) + 1
     log_failure("a look failed", error, trial=work.id)
     failure = (

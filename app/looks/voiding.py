@@ -29,7 +29,7 @@ class Voided(Model):
 
 
 def void(work: Work, number: int, request: VoidRequest) -> Voided:
-    """Later looks go too, since their bounds rest on this one's."""
+    """Void a look and all later ones, since their bounds rest on this one's."""
     looks = store.history(work)[number - 1 :]
     if not looks and store.times_voided(work)[number]:
         raise Conflict(f"Look {number} has already been voided, and has not been taken again.")
@@ -38,7 +38,7 @@ def void(work: Work, number: int, request: VoidRequest) -> Voided:
     rows = []
     for look in looks:
         seen = readers(work, look)
-        read_by, sent_to = {one.name for one in seen}, {place for one in seen for place in one.sent_to}
+        read_by, sent_to = {reader.name for reader in seen}, {place for reader in seen for place in reader.sent_to}
         told = {"read_by": json.dumps(sorted(read_by)), "sent_to": json.dumps(sorted(sent_to))}
         rows.append(row_of(voids, number=look.number, revision=look.revision, entry=work.next_entry, **told))
     facts = facts_of(looks[0]) | {"looks": [look.number for look in looks]}
@@ -47,5 +47,5 @@ def void(work: Work, number: int, request: VoidRequest) -> Voided:
     state.target, state.paused = store.planned_target(work), True
     state.announced = state.failure = state.held = None
     announce(work, "look.voided", facts)
-    own = {(look.number, look.revision) for look in looks}
-    return Voided(voided=[look for look in store.voided(work) if (look.number, look.revision) in own])
+    just_voided = {(look.number, look.revision) for look in looks}
+    return Voided(voided=[look for look in store.voided(work) if (look.number, look.revision) in just_voided])

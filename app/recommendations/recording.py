@@ -49,9 +49,9 @@ def _check_rescinding(request: RecommendationRequest, earlier: list[store.Recomm
 
 
 def _check_closing(work: Work, request: RecommendationRequest, earlier: list[store.Recommendation]) -> None:
-    standing = [one for one in earlier if not one.rescinded_by and one.number != request.rescinds]
+    standing = [advice for advice in earlier if not advice.rescinded_by and advice.number != request.rescinds]
     tested = work.design.tested_arms
-    closed = {*request.closes, *(arm for one in standing for arm in one.closes)}
+    closed = {*request.closes, *(arm for advice in standing for arm in advice.closes)}
     if request.closes and request.recommendation != "modify":
         raise Invalid.at("/closes", "Closing an arm is a change to the trial, so recommend modify.")
     if not set(request.closes) <= set(tested):
@@ -89,7 +89,8 @@ def record(work: Work, request: RecommendationRequest) -> store.Recommendation:
         recorded_by=work.actor.name,
         recorded_at=clock.now(),
     )
-    detail |= {"rescinds": request.rescinds} if request.rescinds else {}
+    if request.rescinds:
+        detail["rescinds"] = request.rescinds
     work.audit(
         "recommendation.recorded", detail, reason=request.reason or request.rationale, store={recommendations: [row]}
     )
@@ -104,17 +105,19 @@ def record(work: Work, request: RecommendationRequest) -> store.Recommendation:
 
 def publish(work: Work, number: int) -> store.Recommendation:
     """Publishing twice changes nothing."""
-    found = store.recorded(work)
-    if number > len(found):
+    recorded = store.recorded(work)
+    if number > len(recorded):
         raise NotFound(f"There is no recommendation {number}.")
-    one = found[number - 1]
-    if one.published_at:
+    recommendation = recorded[number - 1]
+    if recommendation.published_at:
         work.audit("recommendations.read", {"number": number})
-        return one
-    if one.rescinded_by:
-        raise Conflict(f"Recommendation {number} has been rescinded. Publish number {one.rescinded_by} instead.")
-    one = one.model_copy(update={"published_at": clock.now()})
-    row = row_of(publications, number=number, entry=work.next_entry, published_at=one.published_at)
+        return recommendation
+    if recommendation.rescinded_by:
+        raise Conflict(
+            f"Recommendation {number} has been rescinded. Publish number {recommendation.rescinded_by} instead."
+        )
+    recommendation = recommendation.model_copy(update={"published_at": clock.now()})
+    row = row_of(publications, number=number, entry=work.next_entry, published_at=recommendation.published_at)
     work.audit("recommendation.published", {"number": number}, store={publications: [row]})
-    announce(work, "recommendation.published", store.open_part(one).model_dump())
-    return one
+    announce(work, "recommendation.published", store.open_part(recommendation).model_dump())
+    return recommendation

@@ -1,3 +1,5 @@
+"""The routes that record, list and publish recommendations."""
+
 from fastapi import APIRouter
 
 from ..access.guard import Committee, OpenReader
@@ -16,14 +18,14 @@ def record_recommendation(caller: Committee, request: recording.RecommendationRe
 @router.get("")
 def list_recommendations(caller: OpenReader, paging: Paging) -> Page[store.Recommendation | store.Published]:
     """Closed roles get them all. Blinded roles get the open part of the published ones."""
-    found: list[store.Recommendation | store.Published]
+    visible: list[store.Recommendation | store.Published]
     if caller.actor.may("read_closed"):
         with caller.closed_read("recommendations") as work:
-            found = [*store.recorded(work)]
+            visible = [*store.recorded(work)]
     else:
         with caller.view() as view:
-            found = [*store.published(view)]
-    return paging.cut(found)
+            visible = [*store.published(view)]
+    return paging.cut(visible)
 
 
 @router.post("/{number}/publish")

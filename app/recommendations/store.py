@@ -16,7 +16,7 @@ Advice = Literal["continue", "modify", "stop"]
 
 
 class Published(Model):
-    """The open part. It has no number, since a gap would show that another is being withheld."""
+    """The open part of a recommendation. It has no number, since a gap would show that another is being withheld."""
 
     look: int | None
     recommendation: Advice
@@ -57,10 +57,10 @@ def _recorded(view: View) -> list[Recommendation]:
     )
     rows = view.connection.execute(query.outerjoin(publications, link).order_by(recommendations.c.number)).all()
     successors = {row.rescinds: row.number for row in rows}
-    own = Recommendation.model_fields.keys() - {"rescinded_by", "closes"}
+    plain_fields = Recommendation.model_fields.keys() - {"rescinded_by", "closes"}
     return [
         Recommendation(
-            **{name: getattr(row, name) for name in own},
+            **{name: getattr(row, name) for name in plain_fields},
             rescinded_by=successors.get(row.number),
             closes=json.loads(row.closes or "[]"),
         )
@@ -73,18 +73,20 @@ def open_part(recommendation: Recommendation, *, rescinded: bool = False) -> Pub
 
 
 def published(view: View) -> list[Published]:
-    """One stands in the open until what replaced it is published too."""
-    found = {one.number: one for one in recorded(view)}
+    """The published recommendations. One shows as rescinded only once its replacement is published too."""
+    by_number = {advice.number: advice for advice in recorded(view)}
 
-    def replaced(one: Recommendation) -> bool:
-        successor = found.get(one.rescinded_by or 0)
+    def replaced(advice: Recommendation) -> bool:
+        successor = by_number.get(advice.rescinded_by or 0)
         return bool(successor and (successor.published_at or replaced(successor)))
 
-    return [open_part(one, rescinded=replaced(one)) for one in found.values() if one.published_at]
+    return [open_part(advice, rescinded=replaced(advice)) for advice in by_number.values() if advice.published_at]
 
 
 def standing_stop(view: View) -> Recommendation | None:
-    return next((one for one in recorded(view) if one.recommendation == "stop" and not one.rescinded_by), None)
+    return next(
+        (advice for advice in recorded(view) if advice.recommendation == "stop" and not advice.rescinded_by), None
+    )
 
 
 def closed_by(rows: Iterable[Any]) -> dict[str, int]:
@@ -95,6 +97,6 @@ def closed_by(rows: Iterable[Any]) -> dict[str, int]:
 
 
 def closed_arms(view: View) -> str | None:
-    """What `State.closed` must be."""
+    """The value for `State.closed` that the stored recommendations imply."""
     arms = closed_by(view.connection.execute(view.select(recommendations)))
     return json.dumps(arms, sort_keys=True) if arms else None

@@ -15,7 +15,7 @@ recommendations = sa.Table(
     required("recorded_by"),
     required("recorded_at"),
     optional_tail("rescinds", sa.Integer),
-    optional_tail("closes", sa.Text),  # a JSON array of arms
+    optional_tail("closes", sa.Text),  # It holds a JSON array of arms.
 )
 
 publications = sa.Table(

@@ -40,7 +40,7 @@ def _occasion(view: View, request: ReviewRequest, today: str) -> Occasion:
         raise Invalid.at("/cutoff", "The cut-off cannot be in the future.")
     if request.look and request.look > len(history):
         raise Conflict(f"Look {request.look} has not been taken, or has been voided.")
-    last = max((one.number for one in earlier if not one.voided), default=None)
+    last = max((review.number for review in earlier if not review.voided), default=None)
     first_entry = view.select(audit_entries).where(audit_entries.c.number == 1)
     return Occasion(
         number=request.number,
@@ -55,7 +55,10 @@ def _occasion(view: View, request: ReviewRequest, today: str) -> Occasion:
 
 
 def freeze(caller: Caller, request: ReviewRequest) -> Review:
-    """Records may come while it is computed. They belong to the next review."""
+    """Compute a review without the trial's lock, and store it.
+
+    Records that arrive meanwhile belong to the next review.
+    """
     with caller.view() as view:
         occasion, pinned = _occasion(view, request, clock.today()), view.state.entries + 1
         ledger = whole_ledger(view, kinds=KINDS)
@@ -83,7 +86,10 @@ def freeze(caller: Caller, request: ReviewRequest) -> Review:
 
 
 def void(work: Work, number: int, request: ReviewVoid) -> store.ListedReview:
-    """It can still be read, under a warning. The next review says what has changed since the one before it."""
+    """Void a review.
+
+    It can still be read, under a warning. The next review says what has changed since the last one that stands.
+    """
     if store.stored(work, number).voided:
         raise Conflict(f"Review {number} has already been voided.")
     work.audit(store.VOIDED, {"review": number}, reason=request.reason)

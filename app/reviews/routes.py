@@ -1,3 +1,5 @@
+"""The routes that freeze, read and void reviews."""
+
 from typing import Annotated, Literal
 
 from fastapi import APIRouter, Query

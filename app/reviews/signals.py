@@ -27,7 +27,7 @@ def states(view: View, whole: Ledger | None = None) -> list[RuleState]:
 
 
 def standing(view: View) -> dict[tuple[str, str], str]:
-    """When each rule and arm that signals at present began to."""
+    """The rules that signal at present, by rule and arm, each with the time when its signal began."""
     query = view.select(audit_entries).where(audit_entries.c.action.in_((SIGNAL, LAPSED)))
     latest = {}
     for entry in view.connection.execute(query.order_by(audit_entries.c.number)):
@@ -42,7 +42,7 @@ def watch_rules(work: Work, whole: Ledger | None = None) -> None:
         signals = {(state.name, state.arm): state for state in states(work, whole) if state.signal}
     except UNAVAILABLE:
         raise
-    except Exception as error:  # the records must still be stored
+    except Exception as error:  # The records must still be stored.
         log_failure("the safety rules failed", error, trial=work.id)
         work.audit("safety.failed", {"error": type(error).__name__}, actor=SCHEDULE)
         announce(work, "safety.failed", {})

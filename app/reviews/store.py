@@ -24,7 +24,7 @@ class ListedReview(Model):
 
 
 def void_reasons(view: View) -> dict[int, str]:
-    """A void is an entry of the trail, and needs no row."""
+    """The reason for each voided review, by its number. Voids are kept only as entries of the trail."""
     entries = view.connection.execute(view.select(audit_entries).where(audit_entries.c.action == VOIDED))
     return {json.loads(entry.detail)["review"]: entry.reason for entry in entries}
 
@@ -34,24 +34,31 @@ def listing(view: View) -> list[ListedReview]:
     query = sa.select(reviews.c.number, reviews.c.cutoff, audit_entries.c.at).join(audit_entries, sealed_by)
     rows = view.connection.execute(query.where(reviews.c.trial == view.key).order_by(reviews.c.number)).all()
     voided = void_reasons(view) if rows else {}
-    return [ListedReview(number=n, cutoff=cutoff, frozen_at=at, voided=n in voided) for n, cutoff, at in rows]
+    return [
+        ListedReview(number=number, cutoff=cutoff, frozen_at=at, voided=number in voided) for number, cutoff, at in rows
+    ]
 
 
-def _own(view: View, number: int, column: sa.Column[str]) -> str:
-    found = view.connection.scalar(sa.select(column).where(reviews.c.trial == view.key, reviews.c.number == number))
-    if found is None:
+def _body(view: View, number: int) -> str:
+    body = view.connection.scalar(
+        sa.select(reviews.c.body).where(reviews.c.trial == view.key, reviews.c.number == number)
+    )
+    if body is None:
         raise NotFound(f"Review {number} has not been frozen.")
-    return found
+    return body
 
 
 def stored(view: View, number: int) -> Review:
-    review = Review.model_validate_json(_own(view, number, reviews.c.body))
+    review = Review.model_validate_json(_body(view, number))
     voided = {"voided": number in void_reasons(view)}
     return review.model_copy(update=voided | {"open": review.open.model_copy(update=voided)})
 
 
 def read_closed(caller: Caller, number: int, form: str) -> Review:
-    """The entry names the look that is shown, so that a void of that look can say who saw it."""
+    """Read a closed review, and put that on the trail.
+
+    The entry names the look that is shown, so that a void of that look can say who saw it.
+    """
     caller.actor.require("read_closed")
     with caller.view() as view:
         review = stored(view, number)
