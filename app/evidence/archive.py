@@ -21,7 +21,7 @@ from .sealed import BY_NAME, COLUMNS, SEALED, Evidence, gather
 from .verify import check_chain
 
 FORMAT, VERSION = "interlook-archive", 4
-# The archive version that first had each table, if not 1.
+# This gives the archive version that first had each table. A table that is not listed was in version 1.
 SINCE = {"withdrawals": 2, "voids": 2, "courses": 3, "adverse_events": 3, "reviews": 3, "other_outcomes": 4}
 
 
@@ -49,7 +49,7 @@ def export(caller: Caller, out: IO[bytes]) -> Evidence:
 
 
 def _rows(archive: zipfile.ZipFile, name: str) -> list[tuple[Any, ...]]:
-    """With the nulls put back that end a row."""
+    """Read a table's rows from the archive, putting back the trailing nulls that were left off."""
     shortest, width = shortest_row(BY_NAME[name]), len(COLUMNS[name])
     rows = []
     with archive.open(f"{name}.ndjson") as lines:
@@ -81,7 +81,10 @@ def read_archive(source: IO[bytes]) -> Evidence:
 
 
 def restore(caller: Caller, evidence: Evidence) -> None:
-    """Only the chain has to hold. The looks go in as the committee saw them, whatever release took them."""
+    """Put an archived trial into the database.
+
+    Only its chain is checked. The looks go in as the committee saw them, whatever release took them.
+    """
     check_chain(evidence)
     latest = max(evidence.named("designs"), key=attrgetter("version"))
     with caller.database.write() as connection:

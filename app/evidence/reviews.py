@@ -16,6 +16,7 @@ from .verify import SEARCH_TOLERANCE, Mismatch, differences, ledger_before, read
 
 
 def _counting(evidence: Evidence, before: int) -> Iterator[LookRow]:
+    """The looks that had been taken, and not voided, before an audit entry."""
     voids = [void for void in evidence.named("voids") if void.entry < before]
     for row in map(LookRow._make, evidence.tables["looks"]):
         if row.entry < before and not any(void.number == row.number and void.entry > row.entry for void in voids):
@@ -23,9 +24,12 @@ def _counting(evidence: Evidence, before: int) -> Iterator[LookRow]:
 
 
 def _figures(body: dict[str, Any]) -> dict[str, Any]:
-    """Without the wording, which a release may change, and the time of freezing."""
+    """A review's figures, without its time of freezing or its wording, which a release may change."""
     kept = {key: value for key, value in body.items() if key not in ("attention", "doubts", "frozen_at")}
-    return kept | {"forecast": body["forecast"]["looks"]} | ({"open": _figures(body["open"])} if "open" in body else {})
+    kept["forecast"] = body["forecast"]["looks"]
+    if "open" in body:
+        kept["open"] = _figures(body["open"])
+    return kept
 
 
 @reading("A review")
@@ -34,10 +38,13 @@ def check_reviews(evidence: Evidence) -> None:
     entries, earlier = list(evidence.named("audit_entries")), dict[int, Review]()
     voided = {json.loads(entry.detail)["review"]: entry.number for entry in entries if entry.action == VOIDED}
     for row in evidence.named("reviews"):
-        recorded, looks, data = Review.model_validate_json(row.body), list(_counting(evidence, row.pinned)), None
+        recorded = Review.model_validate_json(row.body)
+        looks = list(_counting(evidence, row.pinned))
         history = [look.taken() for look in looks]
+        data = None
         if recorded.look:
-            named, design = history[recorded.look - 1], designs[history[recorded.look - 1].look.design_version]
+            named = history[recorded.look - 1]
+            design = designs[named.look.design_version]
             data = named.data(Cohort(ledger_before(evidence, design, looks[recorded.look - 1].entry)))
         last = max((number for number in earlier if voided.get(number, row.pinned) >= row.pinned), default=0)
         occasion = Occasion(
@@ -54,7 +61,7 @@ def check_reviews(evidence: Evidence) -> None:
             ledger_before(evidence, designs[recorded.design_version], row.pinned, KINDS), occasion, data
         )
         for path in differences(_figures(json.loads(row.body)), _figures(again.model_dump()), SEARCH_TOLERANCE, {}):
-            part = path.partition(".")[0]  # deeper keys are arms and levels
+            part = path.partition(".")[0]  # Deeper keys name arms and levels, and must stay out of logs.
             raise Mismatch(
                 f"Review {row.number}: {part} differs when recomputed ({recorded.software_version} froze it)."
             )

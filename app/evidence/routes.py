@@ -1,3 +1,5 @@
+"""The route that exports a trial's archive."""
+
 import io
 
 from fastapi import APIRouter, Response

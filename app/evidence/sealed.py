@@ -36,7 +36,7 @@ class Evidence:
 
 
 def gather(connection: sa.Connection, trial_id: str) -> Evidence:
-    """Nothing is parsed here, so that verifying can name what is damaged."""
+    """Read a trial's sealed tables. Nothing is parsed here, so that verifying can name what is damaged."""
     trial = trial_row(connection, trial_id)
 
     def rows(table: sa.Table) -> list[tuple[Any, ...]]:

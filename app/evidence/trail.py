@@ -1,3 +1,5 @@
+"""The route that reads a trial's audit trail."""
+
 import json
 from typing import Any
 

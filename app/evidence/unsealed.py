@@ -16,37 +16,44 @@ from ..trials.state import derived_state
 from .sealed import Evidence
 from .verify import Mismatch, reading
 
-# The roles of entries that no trial's token makes.
+# These roles make audit entries without a token of the trial.
 OUTSIDERS = ("administrator", "service", "operator")
 
 
 @reading("The trail's tokens")
 def check_roles(evidence: Evidence) -> None:
-    """A role that was edited and then put back still shows, in what was done with it."""
+    """Check each entry's name and role against those that its token was issued with.
+
+    A role that was edited in the database and then put back still shows, in what was done with it.
+    """
     issued: dict[str, Any] = {}
     for entry in evidence.named("audit_entries"):
         if entry.action in ("token.issued", "member.added"):
             issued[json.loads(entry.detail)["id"]] = json.loads(entry.detail)
         if entry.token in issued or entry.role not in OUTSIDERS:
-            own = issued.get(entry.token, {})
-            if (entry.actor, entry.role) != (own.get("name"), own.get("role")):
+            token = issued.get(entry.token, {})
+            if (entry.actor, entry.role) != (token.get("name"), token.get("role")):
                 raise Mismatch(
                     f"Audit entry {entry.number} was made with a name or role that its token was not issued."
                 )
 
 
 def _on_the_trail(evidence: Evidence, made: str, ended: str, *changed: str) -> dict[str, dict[str, Any]]:
-    """By id, since the trial came to this database: an archive leaves tokens and subscriptions behind."""
-    found: dict[str, dict[str, Any]] = {}
+    """What the trail says of each token or subscription, by its id.
+
+    Only the entries since the trial was last restored count, since an archive leaves tokens and subscriptions behind.
+    """
+    by_id: dict[str, dict[str, Any]] = {}
     for entry in evidence.named("audit_entries"):
         if entry.action == "trial.restored":
-            found.clear()
+            by_id.clear()
         elif entry.action in (made, ended, *changed):
             detail = json.loads(entry.detail)
-            own = detail | {"token": entry.token} if entry.action == made else found[detail["id"]]
-            own |= detail if entry.action in changed else {}
-            found[detail["id"]] = own | {"ended": entry.action == ended}
-    return found
+            facts = detail | {"token": entry.token} if entry.action == made else by_id[detail["id"]]
+            if entry.action in changed:
+                facts |= detail
+            by_id[detail["id"]] = facts | {"ended": entry.action == ended}
+    return by_id
 
 
 def _compare(what: str, stored: dict[str, dict[str, Any]], trail: dict[str, dict[str, Any]]) -> None:
@@ -73,7 +80,7 @@ def _check_tokens(view: View, evidence: Evidence) -> None:
     }
     trail = _on_the_trail(evidence, "token.issued", "token.revoked", "token.extended")
     trail |= _on_the_trail(evidence, "member.added", "member.removed", "member.extended", "member.bound")
-    _compare("token", stored, {key: {"email": None, "person": None} | own for key, own in trail.items()})
+    _compare("token", stored, {key: {"email": None, "person": None} | facts for key, facts in trail.items()})
     everywhere = view.connection.execute(
         sa.select(*tokens.c["role", "email", "person"]).where(tokens.c.trial.is_(None))
     )
@@ -97,7 +104,7 @@ def _check_subscriptions(view: View, evidence: Evidence) -> None:
 
 @reading("The trial's row, a token or a subscription")
 def check_database(connection: sa.Connection, evidence: Evidence) -> None:
-    """In the transaction that gathered the evidence."""
+    """Check the unsealed rows against the evidence. Call it in the transaction that gathered that evidence."""
     view = load_view(connection, evidence.trial_id)
     stored = asdict(view.state)
     view = replace(view, state=replace(view.state, entries=len(evidence.tables["audit_entries"])))

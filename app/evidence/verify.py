@@ -23,13 +23,13 @@ from ..monitoring.records.ledger import LOOK_KINDS, Ledger
 from ..recommendations.store import closed_by
 from .sealed import BY_NAME, COLUMNS, Evidence
 
-# Far above the last-digit differences between machines, and far below anything that a committee reads.
+# This is far above the last-digit differences between machines, and far below anything that a committee reads.
 TOLERANCE = 1e-6
 # REML's penalty, the frailties and the rank interval come from searches that stop sooner.
 SEARCH_TOLERANCE = 1e-4
-# Wording and provenance, which may differ between releases without any number differing.
+# These fields hold wording and provenance, which may differ between releases without any number differing.
 NOT_RECOMPUTED = {"software_version", "taken_at", "warnings", "estimand", "reason", "method"}
-# The fields that are named when a correction changes them. Others, by being there, would tell of a stop.
+# Only these fields are named when a correction changes them. That others exist at all would tell of a stop.
 CORRECTABLE = ("z", "decision", "effect", "conditional_power", "futility_boundary")
 
 
@@ -49,8 +49,9 @@ def reading(what: str) -> Iterator[None]:
 def check_chain(evidence: Evidence, outside_heads: Sequence[str] = ()) -> None:
     stored: defaultdict[int, defaultdict[str, list[Any]]] = defaultdict(lambda: defaultdict(list))
     for name in evidence.tables:
-        for row in evidence.named(name) if "entry" in COLUMNS[name] else ():
-            stored[row.entry][name].append(row)
+        if "entry" in COLUMNS[name]:
+            for row in evidence.named(name):
+                stored[row.entry][name].append(row)
     previous, hashes = "", set()
     for number, entry in enumerate(map(Entry._make, evidence.tables["audit_entries"]), 1):
         if entry.number != number:
@@ -58,9 +59,9 @@ def check_chain(evidence: Evidence, outside_heads: Sequence[str] = ()) -> None:
         where = f"audit entry {number} ({entry.action}, {entry.at})"
         if entry.hash != entry_hash(evidence.trial_id, previous, entry):
             raise Mismatch(f"The hash of {where} is wrong: it, or the entry before it, was changed.")
-        own = stored.pop(number, defaultdict(list))
-        if entry.digest != content_digest({BY_NAME[name]: rows for name, rows in own.items()}):
-            what = " or ".join(own) or "rows"
+        sealed_rows = stored.pop(number, defaultdict(list))
+        if entry.digest != content_digest({BY_NAME[name]: rows for name, rows in sealed_rows.items()}):
+            what = " or ".join(sealed_rows) or "rows"
             raise Mismatch(f"The {what} stored by {where} were changed, added to or removed.")
         previous = entry.hash
         hashes.add(previous)
@@ -75,9 +76,10 @@ def check_chain(evidence: Evidence, outside_heads: Sequence[str] = ()) -> None:
 
 @reading("A look or a design")
 def check_looks(evidence: Evidence, corrected: Callable[[str], None] = lambda _: None) -> None:
-    """Voided looks too, each after the looks that counted when it was taken, and by the method that took it.
+    """Recompute every look, voided ones too, and compare it with what is on record.
 
-    `corrected` is told of each sound look to which the present method gives other figures.
+    Each is computed after the looks that counted when it was taken, and by the method that took it. `corrected` is
+    told of each sound look to which the present method gives other figures.
     """
     designs = {row.version: Design.model_validate_json(row.body) for row in evidence.named("designs")}
     history: list[Taken] = []
@@ -87,12 +89,12 @@ def check_looks(evidence: Evidence, corrected: Callable[[str], None] = lambda _:
         voided = [void for void in evidence.named("voids") if void.entry < row.entry]
         gone = {(void.number, void.revision) for void in voided}
         history = [taken for taken in history if (taken.look.number, taken.look.revision) not in gone]
-        name = f"Look {row.number}" + f" (revision {look.revision})" * (look.revision > 1)
+        name = f"Look {row.number} (revision {look.revision})" if look.revision > 1 else f"Look {row.number}"
         cohort = Cohort(ledger_before(evidence, designs[look.design_version], row.entry))
         selection = Selection(np.isin(cohort.arrival, recorded.members), look.cutoff, look.progress)
         if not 1 <= look.method_version <= METHOD_VERSION:
             raise Mismatch(f"{name} names a version of the method that this release does not have.")
-        closed = closed_by(one for one in evidence.named("recommendations") if one.entry < row.entry)
+        closed = closed_by(advice for advice in evidence.named("recommendations") if advice.entry < row.entry)
         times_voided = Counter(void.number for void in voided)
         monitor = partial(Monitor, cohort, history, look.design_version, voided=times_voided, closed=closed)
         again = monitor().take(selection, final=look.final, method_version=look.method_version)
@@ -100,7 +102,7 @@ def check_looks(evidence: Evidence, corrected: Callable[[str], None] = lambda _:
         old, new = json.loads(row.body), again.look.model_dump()
         if old["data_digest"] != new["data_digest"]:
             raise Mismatch(f"{name}: data_digest differs, so its pinned records are not those analysed.")
-        if _on_a_bound(old, tolerance):  # either decision is then right to the last digit
+        if _on_a_bound(old, tolerance):  # The last digit then decides, so either decision is right.
             del old["decision"], old["final_inference"]
         for path in _look_differences(old, new, tolerance):
             raise Mismatch(f"{name}: {path} differs when recomputed (it was taken by {look.software_version}).")
@@ -125,18 +127,20 @@ def ledger_before(
 
 
 def _tolerance(design: Design) -> float:
-    searched = (one.score == "rank" or one.score_scope == "frailty" for one in design.endpoints.values())
+    searched = (endpoint.score == "rank" or endpoint.score_scope == "frailty" for endpoint in design.endpoints.values())
     return SEARCH_TOLERANCE if design.adjustment.method == "shrunk" or any(searched) else TOLERANCE
 
 
 def _look_differences(old: dict[str, Any], new: dict[str, Any], tolerance: float) -> Iterator[str]:
-    """Each hypothesis has the units of its own endpoint."""
-    recorded, found = old.get("hypotheses", []), new["hypotheses"]
+    """The paths at which two looks differ. Each hypothesis is compared in the units of its own endpoint."""
+    recorded, recomputed = old.get("hypotheses", []), new["hypotheses"]
     yield from differences(
-        old | {"hypotheses": len(recorded)}, new | {"hypotheses": len(found)}, tolerance, _scales(old)
+        old | {"hypotheses": len(recorded)}, new | {"hypotheses": len(recomputed)}, tolerance, _scales(old)
     )
-    for index, (one, other) in enumerate(zip(recorded, found, strict=True)):
-        yield from differences(one, other, tolerance, _scales(one), f"hypotheses.{index}")
+    for index, (old_hypothesis, new_hypothesis) in enumerate(zip(recorded, recomputed, strict=True)):
+        yield from differences(
+            old_hypothesis, new_hypothesis, tolerance, _scales(old_hypothesis), f"hypotheses.{index}"
+        )
 
 
 def _on_a_bound(look: dict[str, Any], tolerance: float) -> bool:
@@ -153,14 +157,14 @@ def _scales(look: dict[str, Any]) -> dict[str, float]:
 
 
 def differences(old: Any, new: Any, tolerance: float, scales: dict[str, float], path: str = "") -> Iterator[str]:
-    """Only the recorded fields are compared, so a later release may add others."""
+    """The paths at which two values differ. Only recorded fields are compared, so a later release may add others."""
     if isinstance(old, dict) and isinstance(new, dict):
         for key in old:
             if key not in NOT_RECOMPUTED:
                 yield from differences(old[key], new.get(key), tolerance, scales, f"{path}.{key}".lstrip("."))
     elif isinstance(old, list) and isinstance(new, list) and len(old) == len(new):
-        for index, (a, b) in enumerate(zip(old, new, strict=True)):
-            yield from differences(a, b, tolerance, scales, f"{path}.{index}")
+        for index, (old_item, new_item) in enumerate(zip(old, new, strict=True)):
+            yield from differences(old_item, new_item, tolerance, scales, f"{path}.{index}")
     elif isinstance(old, float) and isinstance(new, float):
         unit = scales.get(path.rpartition(".")[2], 1.0)
         if not math.isclose(old, new, rel_tol=tolerance, abs_tol=tolerance * unit):

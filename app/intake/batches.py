@@ -39,7 +39,7 @@ class Batch(Model):
 
 
 def id_of(entry_hash: str) -> str:
-    """Not the entry's number, which would show how much else has happened to the trial."""
+    """A batch's id comes from its entry's hash. The entry's number would show how much else has happened."""
     return PREFIX + entry_hash[:ID_DIGITS]
 
 
@@ -57,8 +57,8 @@ def _entries(view: View) -> RowQuery:
 
 
 def find(view: View, batch: str) -> Any:
-    own = sa.func.substr(audit_entries.c.hash, 1, ID_DIGITS) == batch.removeprefix(PREFIX)
-    entry = view.connection.execute(_entries(view).where(own)).first()
+    has_this_id = sa.func.substr(audit_entries.c.hash, 1, ID_DIGITS) == batch.removeprefix(PREFIX)
+    entry = view.connection.execute(_entries(view).where(has_this_id)).first()
     if entry is None:
         raise NotFound("This trial has no batch with this id.")
     return entry
@@ -73,15 +73,18 @@ def files_read_before(view: View, reader: int) -> list[int]:
 def undoings(view: View) -> dict[int, int]:
     """For each entry that stands undone, the entry that undid it. An undoing can itself be undone."""
     query = _entries(view).where(audit_entries.c.action == UNDONE).order_by(audit_entries.c.number.desc())
-    found: dict[int, int] = {}
+    undone_by: dict[int, int] = {}
     for entry in view.connection.execute(query):
-        if entry.number not in found:
-            found[json.loads(entry.detail)["undoes"]] = entry.number
-    return found
+        if entry.number not in undone_by:
+            undone_by[json.loads(entry.detail)["undoes"]] = entry.number
+    return undone_by
 
 
 def _changed_something(view: View, caller: Caller) -> RowQuery:
-    """Only those that the role could have sent: the timing of the others' could tell a randomizer of events."""
+    """The query for the batches that changed something and that the caller's role could have sent.
+
+    The timing of other batches could tell a randomizer of events.
+    """
     query = _entries(view).where(audit_entries.c.digest != content_digest({}))
     for kind, action in SENDING.items():
         if not caller.actor.may(action):
@@ -90,16 +93,16 @@ def _changed_something(view: View, caller: Caller) -> RowQuery:
 
 
 def _subject_ranges(view: View, entries: list[Any]) -> dict[int, list[str]]:
-    found: dict[int, list[str]] = {}
+    ranges: dict[int, list[str]] = {}
     for kind, table in TABLES.items():
         if numbers := [entry.number for entry in entries if kind in kinds_of(entry)]:
             ends = sa.select(table.c.entry, sa.func.min(table.c.subject), sa.func.max(table.c.subject))
-            for entry, *own in view.connection.execute(
+            for entry, *first_and_last in view.connection.execute(
                 ends.where(view.owns(table), table.c.entry.in_(numbers)).group_by(table.c.entry)
             ):
-                every = [*found.get(entry, ()), *own]
-                found[entry] = sorted({min(every), max(every)})
-    return found
+                every = [*ranges.get(entry, ()), *first_and_last]
+                ranges[entry] = sorted({min(every), max(every)})
+    return ranges
 
 
 def listing(caller: Caller, window: Window) -> Page[Batch]:

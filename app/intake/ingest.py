@@ -20,7 +20,7 @@ from ..records.store import ledger_around, versions_of, whole_ledger
 from ..records.tables import TABLES
 from ..reviews.signals import watch_rules
 from . import batches
-from .receipts import Receipt, Tally, sequel
+from .receipts import Receipt, Tally, looks_triggered
 from .terms import Terms
 
 
@@ -78,7 +78,7 @@ def ingest(
     if work.sight.holds:
         changes[OUTCOME].warnings += _taken_without(work.design, step, dry_run=dry_run)
     receipt = Receipt(
-        **dict(Tally.of(*changes.values())), **dict(sequel(work, step, terms, batch_id, moves_progress=moves))
+        **dict(Tally.of(*changes.values())), **dict(looks_triggered(work, step, terms, batch_id, moves_progress=moves))
     )
     return Ingested(receipt, changes)
 

@@ -26,16 +26,18 @@ class Tally(Model):
     @classmethod
     def of(cls, *changes: Change) -> "Tally":
         counts = {name: sum(change.counts()[name] for change in changes) for name in Change().counts()}
+        corrected = dict.fromkeys(subject for change in changes for subject in change.corrections)
+        skipped = dict.fromkeys(subject for change in changes for subject in change.skipped)
         return cls(
             **counts,
             warnings=[warning for change in changes for warning in change.warnings],
-            corrected_subjects=list(dict.fromkeys(s for change in changes for s in change.corrections))[:MAX_NAMED],
-            skipped=list(dict.fromkeys(s for change in changes for s in change.skipped))[:MAX_NAMED],
+            corrected_subjects=list(corrected)[:MAX_NAMED],
+            skipped=list(skipped)[:MAX_NAMED],
         )
 
 
-class Sequel(Model):
-    """What followed from a batch, as far as the sender's role may know."""
+class LooksTriggered(Model):
+    """The looks that a batch took or left held, as far as the sender's role may know."""
 
     batch: str | None = Field(description="The id to undo it by. Null in a dry run.")
     dry_run: bool
@@ -44,13 +46,13 @@ class Sequel(Model):
     held: Hold | None = Field(description="The look that waits for its data, if there is one and the role may know.")
 
 
-class Receipt(Sequel, Tally):
+class Receipt(LooksTriggered, Tally):
     pass
 
 
-def sequel(work: Work, step: Step, terms: Terms, batch: str | None, *, moves_progress: bool) -> Sequel:
+def looks_triggered(work: Work, step: Step, terms: Terms, batch: str | None, *, moves_progress: bool) -> LooksTriggered:
     sight = work.sight
-    return Sequel(
+    return LooksTriggered(
         batch=batch,
         dry_run=terms.dry_run,
         looks=step.numbers if sight.progress else None,

@@ -1,3 +1,5 @@
+"""The routes that take batches of records as JSON."""
+
 from typing import Annotated, Any
 
 from fastapi import APIRouter, Depends, Request
@@ -23,14 +25,14 @@ def _takes(schema: str) -> dict[str, Any]:
     return {"requestBody": {"required": True, "content": content}}
 
 
-# Read after the caller is known, and parsed off the event loop.
+# The body is read only after the caller is known, and is parsed off the event loop.
 RawBody = Annotated[bytes, Depends(_raw_body)]
 
 
 def _receive(caller: Caller, kind: Kind[Any, Any], body: bytes, terms: Terms) -> Receipt:
     records, reason = read_batch(body, kind.batch)
     sharing: tuple[AnyKind, ...] = (OUTCOME, OTHER_OUTCOME) if kind is OUTCOME else ()
-    batch = {own: records for own in sharing if any(map(own.takes, records))} or {kind: records}
+    batch = {candidate: records for candidate in sharing if any(map(candidate.takes, records))} or {kind: records}
     with caller.work() as work:
         return ingest(work, batch, reason=reason, terms=terms).receipt
 

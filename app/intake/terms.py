@@ -11,11 +11,15 @@ from ..monitoring.errors import Conflict
 
 
 class LooksNotAgreed(Conflict):
-    """`looks` is None where the role may not know them."""
+    """The batch would take more looks than its sender agreed to. `looks` is None where the role may not know them."""
 
     def __init__(self, looks: list[int] | None) -> None:
         self.looks = looks
-        what = f"would take look{'s' * (len(looks) > 1)} {', '.join(map(str, looks))}" if looks else "may take a look"
+        if looks:
+            noun = "looks" if len(looks) > 1 else "look"
+            what = f"would take {noun} {', '.join(map(str, looks))}"
+        else:
+            what = "may take a look"
         super().__init__(f"Nothing was stored: this {what}. If it is right, send it again and agree to that.")
 
 
@@ -25,14 +29,19 @@ class Terms:
     max_looks: int | None = None
 
     def may_take_look(self, work: Work, step: Step, *, moves_progress: bool) -> bool:
-        """Refuses if that is more than was agreed.
+        """Say whether the batch takes a look, and refuse it if it takes more than were agreed.
 
-        Where the role may not know of progress, the answer rests on the batch and the design alone.
+        Where the role may not know of progress, the answer rests on the batch and the design alone: any batch that
+        could move an automatic schedule counts as taking one look.
         """
-        knows = work.sight.progress
-        count = len(step.taken) if knows else int(moves_progress and work.design.schedule.trigger == "automatic")
+        if work.sight.progress:
+            looks, count = step.numbers, len(step.numbers)
+        elif moves_progress and work.design.schedule.trigger == "automatic":
+            looks, count = None, 1
+        else:
+            looks, count = None, 0
         if self.max_looks is not None and count > self.max_looks and not self.dry_run:
-            raise LooksNotAgreed(step.numbers if knows else None)
+            raise LooksNotAgreed(looks)
         return count > 0
 
 

@@ -1,3 +1,5 @@
+"""The routes that retract records, record withdrawals, and list and undo batches."""
+
 from fastapi import APIRouter
 
 from ..access.guard import Coordinator, FileSender
@@ -24,12 +26,12 @@ def withdraw_subjects(caller: Coordinator, request: undoing.Withdrawals, terms: 
 
 @router.get("/batches")
 def list_batches(caller: FileSender, paging: Paging) -> Page[batches.Batch]:
-    """Those that changed something and that this role could have sent, newest first."""
+    """The batches that changed something and that this role could have sent, newest first."""
     return batches.listing(caller, paging)
 
 
 @router.post("/batches/{batch}/undo")
 def undo_batch(caller: FileSender, batch: Id, request: undoing.Undo, terms: QueryTerms) -> undoing.Changed:
-    """Its records go back to what they were before it. 409 if a later batch has changed one."""
+    """The batch's records go back to what they were before it. It gets 409 if a later batch has changed one of them."""
     with caller.work() as work:
         return undoing.undo(work, batch, request, terms)

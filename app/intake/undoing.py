@@ -23,7 +23,7 @@ from ..records.store import versions_of, whole_ledger
 from ..records.tables import TABLES
 from ..reviews.signals import watch_rules
 from . import batches
-from .receipts import Sequel, sequel
+from .receipts import LooksTriggered, looks_triggered
 from .terms import Terms
 
 LEFT_TOGETHER = (
@@ -58,7 +58,7 @@ class Undo(Model):
     reason: Text
 
 
-class Changed(Sequel):
+class Changed(LooksTriggered):
     changed: int = Field(description="Records retracted, put back or withdrawn.")
     unchanged: int = Field(description="Records that were already so, as on a retry.")
     warnings: list[str]
@@ -81,7 +81,7 @@ class _Amends:
     def store(self, action: str, counts: Mapping[AnyKind, int], **more: Any) -> Changed:
         """`counts` has only the kinds that the caller named, since they decide who may see and undo the batch."""
         work, ledger, batch = self.work, self.ledger, None
-        rows = {kind: list(own.values()) for kind, own in self.revision.rows.items()}
+        rows = {kind: list(versions.values()) for kind, versions in self.revision.rows.items()}
         detail = {kind.name: {"changed": counts[kind]} for kind in TABLES if kind in counts} | more
         state = replace(work.state, resolved=ledger.resolved, progress=ledger.progress(), unfilled=ledger.unfilled())
         self._warn(rows, counts)
@@ -90,25 +90,25 @@ class _Amends:
             step = next_step(replace(work, state=state), ledger) if state.reached else Step()
         else:
             work.state = state
-            work.audit(action, detail, reason=self.reason, store={TABLES[kind]: own for kind, own in rows.items()})
+            stored = {TABLES[kind]: versions for kind, versions in rows.items()}
+            work.audit(action, detail, reason=self.reason, store=stored)
             batch = batches.id_of(state.head)
             if rows[RANDOMIZATION]:
                 rebuild_levels(work, ledger.randomizations.values())
             step = follow_schedule(work, ledger)
             watch_rules(work, ledger)
-        followed = sequel(work, step, self.terms, batch, moves_progress=any(counts.get(kind) for kind in LOOK_KINDS))
-        return Changed(**dict(followed), changed=sum(counts.values()), unchanged=self.unchanged, warnings=self.warnings)
+        moves_progress = any(counts.get(kind) for kind in LOOK_KINDS)
+        triggered = looks_triggered(work, step, self.terms, batch, moves_progress=moves_progress)
+        return Changed(
+            **dict(triggered), changed=sum(counts.values()), unchanged=self.unchanged, warnings=self.warnings
+        )
 
     def _warn(self, rows: Mapping[AnyKind, list[Any]], counts: Mapping[AnyKind, int]) -> None:
         """Whether a subject had an outcome is not said, since the randomizer must not learn it."""
         if any(row.removed for row in rows[RANDOMIZATION]):
             self.warnings.append(LEFT_TOGETHER)
-        if (
-            WITHDRAWAL not in counts
-            and any(counts.get(kind) for kind in LOOK_KINDS)
-            and self.work.sight.looks
-            and count_looks(self.work)
-        ):
+        changes_look_data = WITHDRAWAL not in counts and any(counts.get(kind) for kind in LOOK_KINDS)
+        if changes_look_data and self.work.sight.looks and count_looks(self.work):
             self.warnings.append(LOOKS_STAND)
 
 

@@ -20,7 +20,7 @@ def known_levels(view: View) -> dict[str, set[str]]:
 
 
 def register_levels(work: Work, rows: Collection[Randomization], *, dry_run: bool = False) -> list[str]:
-    """Returns warnings about new levels that look like another spelling of an old one."""
+    """Store the levels that are new, and return a warning for each that looks like another spelling of an old one."""
     warnings = []
     for factor, names in levels_of(work.design, rows).items():
         query = sa.select(levels.c.name).where(levels.c.trial == work.key, levels.c.factor == factor)
@@ -42,6 +42,6 @@ def register_levels(work: Work, rows: Collection[Randomization], *, dry_run: boo
 
 
 def rebuild_levels(work: Work, rows: Collection[Randomization]) -> None:
-    """From the whole trial, so that the spellings of records that have left it bind no later file."""
+    """List the levels afresh from all the trial's records, so that the spellings of removed ones bind no later file."""
     work.connection.execute(levels.delete().where(levels.c.trial == work.key))
     register_levels(work, rows)

@@ -34,7 +34,7 @@ def arrivals(view: View, table: sa.Table) -> int:
 
 
 def changed_after(view: View, entry: int) -> bool:
-    """In any record that a look depends on."""
+    """Whether any record that a look depends on has changed since this audit entry."""
     later = (sa.select(table.c.entry).where(view.owns(table), table.c.entry > entry).limit(1) for table in LOOK_TABLES)
     return any(view.connection.scalar(query) for query in later)
 
@@ -52,7 +52,7 @@ def whole_ledger(
 
 
 def ledger_around(view: View, subjects: Collection[str], blocks: Iterable[tuple[str, str]]) -> Ledger:
-    """Enough of the trial for a batch: its subjects, and all of each block that they are in or will join."""
+    """Load only what a batch needs: its subjects, and all of each block that they are in or will join."""
     ledger = Ledger(view.design, randomized=view.state.randomized, resolved=view.state.resolved)
 
     def load(kind: Kind[Any, Any], wanted: Iterable[str]) -> None:

@@ -14,8 +14,10 @@ TYPES: dict[type, Any] = {str: sa.Text, int: sa.Integer, float: sa.Double}
 
 def _column(name: str, annotation: Any, *, tail: bool) -> sa.Column[Any]:
     allowed = set(get_args(annotation) or [annotation])
-    (own,) = allowed - {NoneType}
-    return optional_tail(name, TYPES[own]) if tail else sa.Column(name, TYPES[own], nullable=NoneType in allowed)
+    (python_type,) = allowed - {NoneType}
+    if tail:
+        return optional_tail(name, TYPES[python_type])
+    return sa.Column(name, TYPES[python_type], nullable=NoneType in allowed)
 
 
 def _table(kind: Kind[Any, Any]) -> sa.Table:
@@ -39,7 +41,7 @@ LOOK_TABLES = [TABLES[kind] for kind in LOOK_KINDS]
 randomizations, outcomes, withdrawals = TABLES[RANDOMIZATION], TABLES[OUTCOME], TABLES[WITHDRAWAL]
 other_outcomes, courses, adverse_events = TABLES[OTHER_OUTCOME], TABLES[COURSE], TABLES[ADVERSE_EVENT]
 
-# Each factor's levels, derived from the randomizations.
+# This table lists each factor's levels. It is derived from the randomizations.
 levels = sa.Table(
     "levels", metadata, trial_column(), required("factor", primary_key=True), required("name", primary_key=True)
 )
