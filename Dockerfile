@@ -4,6 +4,7 @@ COPY pyproject.toml constraints.txt README.md ./
 COPY app app
 COPY interlook interlook
 COPY migrations migrations
+COPY startup startup
 RUN python -m venv /opt/interlook && /opt/interlook/bin/pip install --no-cache-dir --constraint constraints.txt .
 
 FROM python:3.12-slim

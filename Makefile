@@ -17,6 +17,8 @@ lint: $(READY)
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+	@# `app` may be the user's own package, so the product never imports that name.
+	! grep -rnE --include='*.py' '^\s*(from|import) app\b' app interlook migrations
 
 bench: $(READY)
 	$(BIN)/python -m benchmarks.speed

@@ -6,7 +6,7 @@
 Importing this loads nothing heavy. Each part is loaded when it is first used.
 """
 
-from app import __version__
+from interlook._app import __version__
 from interlook.answers import Answer, History, Hypothesis, Look, Receipt, Status
 from interlook.client import Client, Trial
 from interlook.errors import InterlookError, InterlookWarning

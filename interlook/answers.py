@@ -151,6 +151,6 @@ class History:
         return as_text(self)
 
     def _repr_html_(self) -> str:
-        from interlook.display import as_html
+        from interlook._app.library import notebook
 
-        return as_html(self, self._design)
+        return notebook.as_html(self, self._design)

@@ -106,14 +106,9 @@ class Client:
         try:
             return self._http.request(method, url, headers=headers, **request)
         except (httpx.RequestError, httpx.InvalidURL) as error:
-            from app.imports.redcap.api import certificate_failure
+            from interlook._app.library import connections
 
-            if failure := certificate_failure(error):
-                advice = "To trust your own authority, name its PEM file in SSL_CERT_FILE."
-                detail = f"The certificate of {url} cannot be verified: {failure.verify_message}. {advice}"
-            else:
-                detail = f"{url} could not be reached ({type(error).__name__}). Sending again is safe."
-            raise InterlookError(detail) from None
+            raise InterlookError(connections.describe_failure(url, error)) from None
 
 
 class Trial:

@@ -2,11 +2,11 @@
 
 import warnings
 from collections.abc import Mapping, Sequence
-from typing import Any, Literal
+from typing import Literal
 
 from interlook.answers import History
-from interlook.data import Data, Json, content_of, json_of, name_of
-from interlook.errors import InterlookError, InterlookWarning
+from interlook.data import Data, Json
+from interlook.errors import InterlookWarning
 
 
 def analyze(
@@ -28,38 +28,20 @@ def analyze(
     tables of other endpoints. `closed` has the look after which each arm was closed. Doubts about the data are
     given as an `InterlookWarning`, and faults as an `InterlookError`.
     """
-    from pydantic import ValidationError
+    from interlook._app.library import replaying
 
-    from app.core import clock
-    from app.imports.offline import Gathering, Source
-    from app.imports.options import Mapping as FileMapping
-    from app.monitoring.design import Design
-    from app.monitoring.errors import Invalid, Refusal
-    from app.monitoring.replay import history_of, replay_ledger
-
-    notes: list[str] = []
-    further: Sequence[Any] = also if isinstance(also, list | tuple) else [also]
-    try:
-        try:
-            plan, how = Design.model_validate(json_of(design)), FileMapping.model_validate(json_of(mapping or {}))
-            gathering = Gathering(plan, empty, notes.append, 'empty="awaited", or empty="missing"')
-            first, *more = (Source(name_of(own), content_of(own), how) for own in (data, *further))
-            if outcomes is None:
-                gathering.take(first, "both")
-            else:
-                gathering.take_two(first, Source(name_of(outcomes), content_of(outcomes), how))
-        except ValidationError as error:
-            raise Invalid.of(error, f"The {'design' if error.title == 'Design' else 'mapping or an option'}") from None
-        for source in more:
-            gathering.take(source, "outcomes")
-        today = clock.today()
-        ledger = gathering.finished(today)
-        monitor = replay_ledger(
-            ledger, final=final, overrun=overrun, ignore_holds=ignore_holds, today=today, closings=closed
-        )
-    except Refusal as refusal:
-        raise InterlookError(refusal.detail, (fault.as_json() for fault in refusal.faults)) from None
-    history = History(history_of(monitor).model_dump(mode="json"), plan.model_dump)
-    for note in notes + history.notices():
-        warnings.warn(note, InterlookWarning, stacklevel=2)
+    history, doubts = replaying.replay(
+        data,
+        design,
+        outcomes=outcomes,
+        also=also,
+        mapping=mapping,
+        empty=empty,
+        final=final,
+        overrun=overrun,
+        ignore_holds=ignore_holds,
+        closed=closed,
+    )
+    for message in doubts + history.notices():
+        warnings.warn(message, InterlookWarning, stacklevel=2)
     return history

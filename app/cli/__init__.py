@@ -43,7 +43,7 @@ class Commands(click.Group):
         if cmd_name not in COMMANDS:
             return None
         entry = COMMANDS[cmd_name]
-        return getattr(importlib.import_module(f"app.cli.{entry.module}"), entry.function)
+        return getattr(importlib.import_module(f".{entry.module}", __name__), entry.function)
 
     def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
         with formatter.section("Commands"):

@@ -28,7 +28,7 @@ from .guard import NOT_SIGNED_IN, SIGN_IN_COOKIE
 
 PAGE_PATHS = ("", "trials", "new-trial", "sign-in", "sign-out")
 templates = Environment(
-    loader=PackageLoader("app.dashboard"),
+    loader=PackageLoader(__package__),
     autoescape=True,
     undefined=StrictUndefined,
     trim_blocks=True,

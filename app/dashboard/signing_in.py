@@ -18,7 +18,7 @@ from .rendering import attempting, see, set_cookie, sign_in_page
 
 router = APIRouter()
 FLOW_COOKIE, SIGNED_OUT_COOKIE, FLOW_SECONDS = "interlook_flow", "interlook_signed_out", 900
-STYLE = files("app.dashboard").joinpath("static/style.css").read_bytes()
+STYLE = files(__package__).joinpath("static/style.css").read_bytes()
 
 
 async def _plain_form(request: Request) -> FormData:

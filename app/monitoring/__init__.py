@@ -1,9 +1,4 @@
-"""A design and records in, a look out. No database and no HTTP.
+"""A design and records in, a look out. Nothing here uses the database or HTTP.
 
 `look` uses `records`, which uses `design`. `replay`, `amendments` and `sizing` use all three.
 """
-
-from . import _aliases
-
-_aliases.install()
-__getattr__ = _aliases.attribute

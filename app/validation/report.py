@@ -7,8 +7,7 @@ import sqlite3
 from importlib import metadata
 from pathlib import Path
 
-import app
-
+from .. import __version__
 from ..core import clock
 from ..monitoring.fields import Model
 from .checks import Check, run_checks
@@ -38,7 +37,7 @@ def _dependencies() -> dict[str, str]:
 
 
 def _source_digest() -> str:
-    digest, root = hashlib.sha256(), Path(app.__file__).parent
+    digest, root = hashlib.sha256(), Path(__file__).parents[1]
     for name in sorted(path.relative_to(root).as_posix() for path in root.rglob("*.py")):
         if not name.startswith("_migrations/"):  # only a wheel has them here
             digest.update(name.encode() + b"\0" + (root / name).read_bytes())
@@ -48,7 +47,7 @@ def _source_digest() -> str:
 def validate() -> Validation:
     checks = list(run_checks())
     versions = {
-        "interlook": app.__version__,
+        "interlook": __version__,
         "source SHA-256": _source_digest(),
         "Python": f"{platform.python_implementation()} {platform.python_version()}",
         "platform": platform.platform(),
