@@ -12,15 +12,22 @@ class Fault(NamedTuple):
     pointer: str
     detail: str
     place: dict[str, Any] | None = None
-    """For a fault in a file: its row, column and value."""
+    """A fault in a file has its row, column and value here."""
 
     def as_json(self) -> dict[str, Any]:
         return {"pointer": self.pointer, "detail": self.detail, **(self.place or {})}
 
 
+class Unfit(Exception):
+    """A record that its design cannot use."""
+
+    def __init__(self, field: str, detail: str) -> None:
+        self.field, self.detail = field, detail
+
+
 class Refusal(Exception):
     about: str | None = None
-    """`randomizations` or `outcomes`, when the faults point into a batch of those."""
+    """When the faults point into a batch of records, this names their kind."""
 
     def __init__(self, detail: str, faults: Iterable[Fault] = ()) -> None:
         self.faults = list(faults)
@@ -55,7 +62,7 @@ class TooLarge(Refusal):
 
 
 def validation_fault(error: Any) -> Fault:
-    """One of pydantic's errors, without the input that it would echo."""
+    """Turns one of pydantic's errors into a fault, without the input that it would echo."""
     path = [*error["loc"], *error.get("ctx", {}).get("below", ())]
     pointer = "".join("/" + str(part)[:80].replace("~", "~0").replace("/", "~1") for part in path)
     detail = {

@@ -1,0 +1,92 @@
+"""What a kind of endpoint is given when a trial is sized."""
+
+from typing import Annotated, NamedTuple
+
+from pydantic import Field
+from scipy.special import ndtri
+
+from ...stats.arrays import Bools, Floats, Ints
+from ..errors import Invalid
+from ..fields import Count, Model, Number
+from .observed import Observed
+
+LEAST_FREEDOM = 20
+Proportion = Annotated[Number, Field(gt=0, lt=1)]
+
+
+class Assumptions(Model):
+    power: Annotated[Number, Field(ge=0.5, le=0.9999)] = 0.9
+    effect: Number | None = Field(None, description="The default is the design's, or with a margin no effect.")
+    sd: Annotated[Number, Field(gt=0, le=1e100)] | None = Field(
+        None, description="Continuous: inside a centre, or overall if the design does not adjust for centre."
+    )
+    control_rate: Proportion | None = Field(None, description="Binary: the risk on control.")
+    control_shares: list[Annotated[Number, Field(ge=0, le=1e9)]] | None = Field(
+        None, description="Ordinal: the controls at each level, in any unit."
+    )
+    event_share: Annotated[Number, Field(ge=0.0001, le=1)] | None = Field(
+        None, description="Times: the share of subjects with an event by the last look."
+    )
+    centers: Count = Field(1, description="Of about equal size. Give 1 if each block is within a centre.")
+    missing: Annotated[Number, Field(ge=0, le=0.9)] = Field(0, description="The share of outcomes that will be.")
+
+
+def required(value: float | None, name: str, meaning: str) -> float:
+    """An assumption that this kind of endpoint cannot be sized without."""
+    if value is None:
+        raise Invalid.at(f"/{name}", f"Give {name}: {meaning}.")
+    return value
+
+
+class Aim(NamedTuple):
+    """What a trial with one look must be able to show."""
+
+    effect: float
+    margin: float | None
+    gain: float
+    """How much better the effect is than the margin or no effect, as a difference or the log of a ratio."""
+    treated_share: float
+    critical: float
+    power: float
+
+    @property
+    def z_for_power(self) -> float:
+        return float(ndtri(self.power))
+
+    @property
+    def size_at_unit_variance(self) -> float:
+        """The subjects that it takes when each one's outcome has variance 1."""
+        return (self.critical + self.z_for_power) ** 2 / (self.treated_share * (1 - self.treated_share) * self.gain**2)
+
+
+class Worth(NamedTuple):
+    """The subjects of each planned look, and what blocks and centres take from them."""
+
+    analysed: Floats
+    centers: Floats
+    """How many centres are expected to have a subject."""
+    adjusted: Floats
+    """What the subjects are worth once the adjustment has taken its degrees of freedom."""
+    spent: Floats
+    """The degrees of freedom that the adjustment takes."""
+
+
+class Pooled(NamedTuple):
+    """A running trial's known outcomes, with nothing that tells the arms apart."""
+
+    observed: Observed
+    group: Ints
+    """The centre if the design adjusts for it, and otherwise the same for everyone."""
+    follow_up_over: Bools
+    days_in_trial: Floats | None
+    """From randomization to the last date on file."""
+    active_share: float
+    """The share of the allocation that is not the control's."""
+
+
+class Reestimated(NamedTuple):
+    """What the pooled outcomes say of the assumptions."""
+
+    assumptions: Assumptions
+    rate: float | None = None
+    notes: tuple[str, ...] = ()

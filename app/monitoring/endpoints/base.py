@@ -1,0 +1,207 @@
+"""All that differs between kinds of endpoint. A kind that lacks a part is abstract, which mypy reports."""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any, ClassVar, Literal, Protocol
+
+import numpy as np
+
+from ...stats.arrays import Bools, Floats, Ints
+from ..fields import wrong
+from .assumptions import Aim, Assumptions, Pooled, Reestimated, Worth
+from .drawing import Cast, Chance, ManyTrials, OutcomeScenario
+from .observed import ArmSummary, Content, Observed, Stored
+from .sample import Sample
+from .scales import Measure, Scale, Textbook
+from .settings import EndpointSettings, Score
+
+UNLIKE_CENTERS = "Centres are supposed to be alike. If their risks differ much, check the power by simulation."
+
+
+class Declaration(Protocol):
+    """The facts that each kind states as class attributes."""
+
+    label: ClassVar[str]
+    """Its name in forms and reports."""
+    score_names: ClassVar[tuple[Score, ...]]
+    """The scores that a design may choose. The first is the default."""
+    options: ClassVar[tuple[str, ...]]
+    """Those of `settings.OPTIONS` that it takes."""
+    record_fields: ClassVar[tuple[str, ...]]
+    """The fields that a record must give, unless the outcome is missing."""
+    value_type: ClassVar[Literal["number", "yes_no", "level"] | None]
+    """What the field `value` holds, if its records have that field."""
+    timed: ClassVar[bool]
+    """Whether subjects are followed over time for events. A record then grows, and a cut-off shortens it."""
+    effect_name: ClassVar[str]
+    """What a design's effect or margin is, as it reads after "Give"."""
+    effect_meaning: ClassVar[str]
+    """Which way round that effect is taken."""
+    effect_is_ratio: ClassVar[bool]
+    effect_sign: ClassVar[Literal[1, -1]]
+    """This is −1 where higher outcomes make the effect lower, as longer times do to a hazard ratio."""
+
+
+class EndpointKind(Declaration, ABC):
+    """One endpoint of a design, with the behaviour of its kind."""
+
+    def __init__(self, settings: EndpointSettings) -> None:
+        self.settings = settings
+
+    # The design
+
+    @abstractmethod
+    def describe(self) -> str:
+        """The endpoint in a phrase, for a report's table of the design."""
+
+    def check_settings(self) -> None:
+        """Refuses options that this kind takes, but not as they are given."""
+
+    @property
+    def no_effect(self) -> float:
+        return 1.0 if self.effect_is_ratio else 0.0
+
+    def gain(self, effect: float, over: float | None = None) -> float:
+        """By how much one effect is better than another, or than none: as a difference, or the log of a ratio."""
+        over = self.no_effect if over is None else over
+        gap = math.log(effect / over) if self.effect_is_ratio else effect - over
+        return self.settings.direction * self.effect_sign * gap
+
+    def benefit(self, effect: float) -> float:
+        """This is positive for an effect that is a benefit. Unlike `gain`, it takes any number."""
+        return self.settings.direction * self.effect_sign * (effect - self.no_effect)
+
+    def check_effect(self, effect: float, *where: str | int) -> None:
+        """Refuses an effect that is off this kind's scale. `where` is its place in the design."""
+        if self.effect_is_ratio and not 1e-4 <= effect <= 1e4:
+            raise wrong(
+                f"Give {self.effect_name}, treatment over control, from 0.0001 to 10,000. No effect is 1.", *where
+            )
+
+    def check_margin(self, margin: float, *where: str | int) -> None:
+        self.check_effect(margin, *where)
+
+    # Records
+
+    @abstractmethod
+    def content(self, record: Mapping[str, Any]) -> Content:
+        """What is stored of a record that is not declared missing. Raises `Unfit` for one that does not fit."""
+
+    def as_sent(self, value: float) -> float | str:
+        """A stored value, as a record would give it."""
+        return value
+
+    @abstractmethod
+    def observed(self, outcomes: Sequence[Stored]) -> Observed:
+        """These stored outcomes, as columns."""
+
+    @abstractmethod
+    def cut(self, observed: Observed, days: Ints | Floats) -> Observed:
+        """The outcomes as they stood this many days after each subject's randomization."""
+
+    @abstractmethod
+    def exported(self, observed: Observed) -> Sequence[np.ndarray]:
+        """A column for each of `record_fields`, as a look's data set and its digest have them."""
+
+    # The test and the effect
+
+    @abstractmethod
+    def scores(self, sample: Sample) -> Floats:
+        """Each subject's score, which must not depend on the arms. A higher outcome has a higher score."""
+
+    @property
+    @abstractmethod
+    def measure(self) -> Measure:
+        """The measure of the design's effect and margin."""
+
+    @abstractmethod
+    def scale(self, sample: Sample, chosen: Measure | None, critical: float) -> Scale:
+        """The test to invert for the effect, on a sample whose arms the adjustment does not explain.
+
+        The data may call for another measure than the design's, unless one is `chosen`. `critical` is the bound of a
+        trial with one look.
+        """
+
+    def residuals_at(self, sample: Sample, margin: float) -> Floats:
+        """The residuals from which the correlation between looks is found, when the test is at this margin."""
+        return sample.statistic.residuals
+
+    def drift_per_design_effect(self, sample: Sample, scale: Scale) -> float | None:
+        """The mean of z for one unit of the design's effect. None means that the inverted test gives it."""
+        return None
+
+    @property
+    def averaged_over(self) -> str:
+        """Completes the estimand of a ratio, which moves towards 1 when it is averaged over groups."""
+        return "averaged over centres and any strata"
+
+    @property
+    def found_by_search(self) -> bool:
+        """Whether the scores or the interval come from a search that stops short of full precision."""
+        return False
+
+    @abstractmethod
+    def textbook(self, sample: Sample) -> Iterator[Textbook]:
+        """The conventional analyses to show beside the test."""
+
+    # Descriptions
+
+    @abstractmethod
+    def summary(self, arm: str, observed: Observed, missing: int) -> ArmSummary:
+        """Describes one arm's known outcomes, with no adjustment."""
+
+    def events(self, observed: Observed) -> int | None:
+        """The events that carry the information. None means that every analysed subject does."""
+        return None
+
+    def amounts(self, observed: Observed) -> Floats | Bools:
+        """What a table of centres adds up for each arm."""
+        return observed.measure
+
+    def evidence_count(self, observed: Observed) -> float:
+        """The count on which the normal approximation rests, such as that of the rarer outcome."""
+        return len(observed.measure)
+
+    def warnings(self, sample: Sample, margin: float | None) -> list[str]:
+        """What a committee should know about a look that could be evaluated."""
+        return []
+
+    # Sizing
+
+    @abstractmethod
+    def fixed_size(self, assumed: Assumptions, aim: Aim) -> float:
+        """The analysed subjects, or for times the events, of a trial with one look and no cost of centres."""
+
+    def event_share(self, assumed: Assumptions) -> float | None:
+        """The share of analysed subjects who have an event, if `fixed_size` counts events."""
+        return None
+
+    def effective_size(self, assumed: Assumptions, worth: Worth) -> Floats:
+        """What each look's subjects are worth, in the unit of `fixed_size`."""
+        return worth.adjusted
+
+    def sizing_notes(self, assumed: Assumptions) -> list[str]:
+        return [UNLIKE_CENTERS]
+
+    @abstractmethod
+    def reestimate(self, assumed: Assumptions, pooled: Pooled) -> Reestimated:
+        """Adds to the assumptions what a running trial's pooled outcomes show."""
+
+    # Simulation
+
+    def check_scenario(self, scenario: OutcomeScenario, effect: float) -> None:
+        """Refuses a true effect that cannot be simulated in this scenario."""
+
+    @abstractmethod
+    def draw(self, scenario: OutcomeScenario, cast: Cast, chance: Chance) -> Observed:
+        """Draws every subject's outcome in many trials at once."""
+
+    @abstractmethod
+    def batch_scores(self, observed: Observed, trials: ManyTrials) -> Floats:
+        """The same as `scores`, up to a constant in each trial, for many trials at once."""
+
+    @property
+    def margin_is_a_shift(self) -> bool:
+        """Whether the test at a margin is the usual one, once the margin is taken off the treated outcomes."""
+        return False

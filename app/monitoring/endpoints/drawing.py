@@ -1,0 +1,76 @@
+"""What a kind of endpoint is given when trials are simulated."""
+
+from dataclasses import dataclass
+from typing import Literal, NamedTuple
+
+import numpy as np
+from pydantic import Field
+
+from ...stats.arrays import Bools, Floats, Ints
+from ..fields import MAX_DAYS, Model
+
+
+class OutcomeScenario(Model):
+    """What a simulation supposes of the outcomes. Each kind of endpoint reads the fields that apply to it."""
+
+    sd: float = Field(1, gt=0, le=1e6, description="Continuous: SD inside a centre.")
+    sd_ratio: float = Field(1, gt=0, le=100, description="Continuous: the treated subjects' SD over that.")
+    noise: Literal["normal", "lognormal"] = Field("normal", description="Continuous: its shape.")
+    control_rate: float = Field(0.5, gt=0, lt=1, description="Binary: the control risk at an average centre.")
+    control_shares: str | None = Field(
+        None,
+        pattern=r"^\s*\d+(\.\d+)?(\s*,\s*\d+(\.\d+)?)+\s*$",
+        description="Ordinal: the controls' levels at an average centre, such as 20,30,50. The default is even.",
+    )
+    median_days: float = Field(365, ge=1, le=50_000, description="Times: the control median at an average centre.")
+    follow_up_days: int = Field(1825, ge=1, le=MAX_DAYS // 2, description="Times: each is censored at this.")
+    dropout: float = Field(0, ge=0, lt=1, description="Times: share lost to follow-up in a year.")
+
+
+@dataclass(frozen=True)
+class Chance:
+    """Each subject's own luck on one endpoint, in the distribution that its kind needs.
+
+    A kind calls one of these methods, once. A subclass can then tie a subject's luck on one endpoint to that on
+    another. Whatever else is random, such as dropping out, is drawn from `rng`.
+    """
+
+    rng: np.random.Generator
+    shape: tuple[int, int]
+
+    def normal(self) -> Floats:
+        return self.rng.standard_normal(self.shape)
+
+    def uniform(self) -> Floats:
+        """A low draw goes with a high outcome, as when it is compared with a risk."""
+        return self.rng.random(self.shape)
+
+    def logistic(self) -> Floats:
+        return self.rng.logistic(size=self.shape)
+
+    def exponential(self) -> Floats:
+        return self.rng.standard_exponential(self.shape)
+
+
+class Cast(NamedTuple):
+    """The subjects of many simulated trials, with a row for each trial and a column for each subject."""
+
+    level: Floats
+    """What the subject's centre, stratum and time of entry add, in outcome units, log odds or log hazard."""
+    effect: Floats
+    """The true effect of the subject's arm, which for a control is no effect."""
+    active: Bools
+    """Whether the subject is on an arm other than control."""
+    tested_at_margin: bool
+
+
+class ManyTrials(NamedTuple):
+    """The analysed subjects of many simulated trials, laid end to end. No two trials share a block or a centre."""
+
+    trial: Ints
+    block: Ints
+    center: Ints
+    """The trial's number times `centers`, plus the centre's number within it."""
+    centers: int
+    stratum: Ints
+    strata: int

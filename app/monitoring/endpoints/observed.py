@@ -1,0 +1,63 @@
+"""Outcomes on one endpoint: the content of one record, many subjects' as columns, and an arm's summary."""
+
+from dataclasses import dataclass, fields, replace
+from typing import NamedTuple, Protocol, Self
+
+import numpy as np
+from pydantic import Field
+
+from ...stats.arrays import Bools, Floats, Ints
+from ..fields import Model
+
+
+class Content(NamedTuple):
+    """What is stored of an outcome. A missing outcome has none of these."""
+
+    value: float | None = None
+    time: float | None = None
+    event: int | None = None
+
+
+class Stored(Protocol):
+    """A stored outcome, as far as a kind of endpoint reads it."""
+
+    @property
+    def value(self) -> float | None: ...
+    @property
+    def time(self) -> float | None: ...
+    @property
+    def event(self) -> int | None: ...
+
+
+@dataclass(frozen=True)
+class Observed:
+    """Many subjects' outcomes, as arrays with an entry for each subject.
+
+    A kind that needs more, such as each subject's list of events or their outcomes on other endpoints, adds arrays
+    in a subclass. Looks, subgroups and the simulator pass the whole value around, so those arrays go with it.
+    """
+
+    measure: Floats
+    """The value or the time. It is NaN where the outcome is missing."""
+    event: Bools
+    """Whether the time ended in an event. It is false throughout for a kind that has no times."""
+
+    @property
+    def known(self) -> Bools:
+        return ~np.isnan(self.measure)
+
+    def of(self, subjects: Ints | Bools) -> Self:
+        """The outcomes of these subjects alone."""
+        return replace(self, **{column.name: getattr(self, column.name)[subjects] for column in fields(self)})
+
+
+class ArmSummary(Model):
+    name: str
+    subjects: int
+    missing: int
+    events: int | None = Field(None, description="Events, or for a binary endpoint the subjects with value 1.")
+    mean: float | None = None
+    sd: float | None = None
+    median: float | None = Field(None, description="For times, the Kaplan-Meier median, if it is reached.")
+    follow_up: float | None = Field(None, description="Total days.")
+    counts: list[int] | None = Field(None, description="For an ordinal endpoint: subjects at each level, lowest first.")

@@ -1,0 +1,42 @@
+"""The keys of a design that describe one endpoint."""
+
+from typing import Annotated, Literal
+
+from pydantic import Field
+
+from ..fields import MAX_DAYS, Label, Model, Number
+
+MAX_LEVELS = 100
+EndpointType = Literal["continuous", "binary", "ordinal", "time_to_event"]
+Score = Literal["value", "rank", "logrank", "gehan"]
+# The keys that only some kinds take, each with what a design is told if it gives one to another kind.
+OPTIONS = {
+    "score_scope": "Only time-to-event scores can be computed inside blocks, strata or centres.",
+    "follow_up": "Only a time-to-event endpoint takes follow_up. Leave it out.",
+    "max_days": "Only a time-to-event endpoint takes max_days. Leave it out.",
+    "levels": "An ordinal endpoint, and no other, takes levels: list each, from lowest to highest.",
+}
+
+
+class EndpointSettings(Model):
+    type: EndpointType
+    better: Literal["higher", "lower"] = Field(description="For times, higher is longer.")
+    score: Score = Field("value", description="The default is `logrank` for times, and `rank` for an ordinal endpoint.")
+    score_scope: Literal["pooled", "block", "stratum", "center", "frailty"] = Field(
+        "pooled", description="For times: whom a subject is compared with."
+    )
+    levels: list[Label] | None = Field(
+        None, max_length=MAX_LEVELS, description="Of an ordinal endpoint, from lowest to highest."
+    )
+    follow_up: Literal["last_contact", "cutoff"] = Field(
+        "last_contact",
+        description="For times. With `cutoff`, a subject with no event is at risk until the cut-off, record or none.",
+    )
+    max_days: Annotated[Number, Field(gt=0, le=MAX_DAYS)] | None = Field(
+        None, description="For times: the protocol follows nobody for longer than this."
+    )
+
+    @property
+    def direction(self) -> int:
+        """Multiplying z by this makes benefit positive."""
+        return 1 if self.better == "higher" else -1
