@@ -12,10 +12,9 @@ import numpy as np
 from scipy.special import logit
 
 from app.monitoring.design import EXAMPLE, Design
-from app.monitoring.look import summaries
 from app.monitoring.look.cohort import Cohort
 from app.monitoring.look.dataset import DataSet
-from app.monitoring.look.effects import Effects
+from app.monitoring.look.effects import Estimates
 from app.monitoring.look.supportive import supportive
 from app.monitoring.replay import ledger_of
 from app.simulation.parallel import available_cores, runner
@@ -88,7 +87,7 @@ def truths(case: Case, treated_share: int) -> dict[str, float]:
         one, other, control = values[treated].mean(), values[~treated].mean(), scenario.control_rate
         within = math.exp(logit(control + effect) - logit(control))
         return {"risk_difference": one - other, "risk_ratio": one / other, "odds_ratio": within}
-    if not design.endpoint.timed:
+    if not design.endpoint.kind.timed:
         return {"mean_difference": effect, "location_shift": effect}
     groups = {"pooled": 0 * vast.block, "block": vast.block, "stratum": vast.stratum}.get(design.endpoint.score_scope)
     area = textbook.restricted_mean_difference(values, event, treated, scenario.follow_up_days)
@@ -108,9 +107,9 @@ def covered(
         data = DataSet(Cohort(ledger_of(design, *trials.records(design, row))), np.ones(SUBJECTS, dtype=bool), None)
         if data.statistic.z is None:
             continue
-        effect, others = Effects(data).effect(math.inf), supportive(data) if case.supportive else []
+        effect, others = Estimates(data.comparison, data).effect(math.inf), supportive(data) if case.supportive else []
         beside = [holds(one.interval, truth[one.measure]) for one in others if one.measure in case.supportive]
-        warned = summaries.needed_widening(data) > summaries.WIDENING
+        warned = any("should be about" in warning for warning in data.kind.warnings(data, None))
         rows.append([holds(effect.nominal, truth[effect.measure]), warned, *beside])
     return rows
 

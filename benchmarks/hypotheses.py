@@ -5,7 +5,7 @@ from typing import Any
 
 from app.monitoring.design import EXAMPLE, Design
 from app.monitoring.design.hypotheses import fixed_sequence, holm
-from app.monitoring.sizing.information import Assumptions
+from app.monitoring.endpoints.assumptions import Assumptions
 from app.monitoring.sizing.planning import size
 from app.simulation.family import simulate_family
 from app.simulation.parallel import Runner, available_cores, runner

@@ -68,7 +68,7 @@ def flagged(share_reported: float, rng: np.random.Generator) -> list[bool]:
 
 def interacts(endpoint: dict[str, Any], rng: np.random.Generator) -> list[bool]:
     design = plan_of("subjects", [SUBJECTS], endpoint=endpoint, subgroups=["group"])
-    effect = 0.7 if design.endpoint.timed else 0.15
+    effect = 0.7 if design.endpoint.kind.timed else 0.15
     randomizations, outcomes = draw(design, Scenario(centers=CENTERS, effect=effect), 1, rng).records(design, 0)
     monitor = replay(design, [r | {"covariates": {"group": "ABBC"[rng.integers(4)]}} for r in randomizations], outcomes)
     (found,) = subgroups(monitor.history[0].look, monitor.history[0].data(monitor.cohort))

@@ -5,10 +5,11 @@ from typing import Any
 import click
 from pydantic import ValidationError
 
-from ..monitoring.design import SCORES, Design
+from ..monitoring.design import Design
 from ..monitoring.design.boundary import FAMILY_NAMES
+from ..monitoring.endpoints.assumptions import Assumptions
+from ..monitoring.endpoints.catalog import ENDPOINT_KINDS
 from ..monitoring.errors import Invalid
-from ..monitoring.sizing.information import Assumptions
 from ..monitoring.sizing.planning import size
 from ..reports import sizing
 from .inputs import EXISTING_FILE, NEW_FILE, read_design
@@ -63,7 +64,9 @@ def _from_flags(flags: dict[str, Any], levels: int) -> Design:
 @click.option("--event-share", type=float, help="Times: the share of subjects with an event by the last look.")
 @click.option("--centers", type=int, help="Conditioning costs a degree of freedom for each.")
 @click.option("--missing", type=float, help="The share of outcomes that will be missing.")
-@click.option("--endpoint", type=click.Choice(list(SCORES)), help="This and the next ten stand in for --design.")
+@click.option(
+    "--endpoint", type=click.Choice(list(ENDPOINT_KINDS)), help="This and the next ten stand in for --design."
+)
 @click.option("--better", type=click.Choice(["higher", "lower"]))
 @click.option("--margin", type=float, help="For non-inferiority, on the scale of the effect.")
 @click.option("--looks", callback=_numbers, help="A number of even looks, or fractions such as 0.5,0.75,1.")

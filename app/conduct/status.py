@@ -149,7 +149,7 @@ def _accrual(view: View, sight: Sight, before: int | None) -> Accrual:
 
 
 def _other_endpoints(view: View, sight: Sight, randomized: int) -> list[EndpointCounts]:
-    names = [endpoint.name for endpoint in view.design.other_endpoints if sight.other_times or not endpoint.timed]
+    names = [endpoint.name for endpoint in view.design.other_endpoints if sight.other_times or not endpoint.kind.timed]
     if not names:
         return []
     latest = current(view, other_outcomes).subquery()

@@ -33,7 +33,7 @@ def open_sight(design: Design, role: str) -> Sight:
     looks_are_open = not design.schedule_depends_on_arms
     return Sight(
         looks=looks_are_open,
-        outcomes=not (knows_arms and design.endpoint.timed),
+        outcomes=not (knows_arms and design.endpoint.kind.timed),
         holds=looks_are_open and not knows_arms,
         other_times=not knows_arms,
     )

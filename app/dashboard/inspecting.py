@@ -109,7 +109,7 @@ def _checks_page(
 ) -> Response:
     with caller.closed_read("design") as work:
         store.history_to(work, number)
-    timed = any(endpoint.timed for endpoint in work.design.endpoints.values())
+    timed = any(endpoint.kind.timed for endpoint in work.design.endpoints.values())
     context["methods"] = {name: words for name, words in METHODS.items() if timed or name != "mortality_ratio"}
     context["hypotheses"] = {one.name: one.name for one in work.design.hypotheses}
     return page(request, "checks", problem, trial_id=work.id, number=number, **{"result": []} | context)

@@ -9,9 +9,9 @@ from starlette.datastructures import FormData
 from ..monitoring.design import PRIMARY, Design
 from ..monitoring.design.boundary import FAMILY_NAMES
 from ..monitoring.design.hypotheses import fixed_sequence, holm
+from ..monitoring.endpoints.assumptions import Assumptions
 from ..monitoring.errors import Invalid
 from ..monitoring.records.batches import parse_json
-from ..monitoring.sizing.information import Assumptions
 from ..monitoring.sizing.planning import Size, size
 from ..reports import hypotheses
 from ..reports.bounds import planned_section

@@ -56,6 +56,7 @@ def check_reviews(evidence: Evidence) -> None:
             look=recorded.look,
             before=earlier.get(last),
             design_version=recorded.design_version,
+            method_version=recorded.method_version,
         )
         again = build_review(
             ledger_before(evidence, designs[recorded.design_version], row.pinned, KINDS), occasion, data

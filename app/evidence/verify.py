@@ -15,9 +15,9 @@ import numpy as np
 from ..core.chain import Entry, content_digest, entry_hash
 from ..looks.store import LookRow
 from ..monitoring.design import Design
+from ..monitoring.endpoints.sample import METHOD_VERSION
 from ..monitoring.look import Monitor, Taken
 from ..monitoring.look.cohort import Cohort, Selection
-from ..monitoring.look.results import METHOD_VERSION
 from ..monitoring.records import Kind
 from ..monitoring.records.ledger import LOOK_KINDS, Ledger
 from ..recommendations.store import closed_by
@@ -109,6 +109,8 @@ def check_looks(evidence: Evidence, corrected: Callable[[str], None] = lambda _:
         if look.method_version < METHOD_VERSION:
             now = monitor().take(selection, final=look.final).look.model_dump()
             changed = {path.partition(".")[0] for path in differences(old, now, tolerance, _scales(old))}
+            if old["futility_boundary"] is None:  # The second method dropped it at a crossing, which is closed data.
+                changed.discard("futility_boundary")
             if names := [field for field in CORRECTABLE if field in changed]:
                 corrected(
                     f"{name} is just as Interlook {look.software_version} computed it, and has not been tampered with. "
@@ -127,7 +129,7 @@ def ledger_before(
 
 
 def _tolerance(design: Design) -> float:
-    searched = (endpoint.score == "rank" or endpoint.score_scope == "frailty" for endpoint in design.endpoints.values())
+    searched = (endpoint.kind.found_by_search for endpoint in design.endpoints.values())
     return SEARCH_TOLERANCE if design.adjustment.method == "shrunk" or any(searched) else TOLERANCE
 
 

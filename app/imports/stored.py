@@ -30,5 +30,5 @@ class Stored:
             blocks=lambda: {row.block for row in rows.values()},
             dates=lambda: {row.subject: row.randomized_on for row in rows.values()},
             measures=lambda: [o.value for o in ledger.outcomes.values() if o.value is not None],
-            other_measures=lambda name: cls.of(ledger.on_endpoint(name)).measures(),
+            other_measures=lambda name: [o.value for o in ledger.outcomes_on(name).values() if o.value is not None],
         )

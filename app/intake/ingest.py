@@ -9,7 +9,7 @@ from ..core import clock
 from ..core.work import Work
 from ..looks.schedule import Step, follow_schedule, next_step
 from ..monitoring.design import Design
-from ..monitoring.records import ADVERSE_EVENT, COURSE, OTHER_OUTCOME, OUTCOME, RANDOMIZATION, Randomization, cautions
+from ..monitoring.records import ADVERSE_EVENT, COURSE, OUTCOME, OUTCOME_KINDS, RANDOMIZATION, Randomization, cautions
 from ..monitoring.records.kind import some_of
 from ..monitoring.records.ledger import KINDS, Change, Ledger
 from ..monitoring.records.undoing import AnyKind
@@ -45,7 +45,8 @@ def ingest(
     ledger.load(ADVERSE_EVENT, versions_of(work, ADVERSE_EVENT, _subjects(batch.get(ADVERSE_EVENT, ()))))
     dry_run = terms.dry_run
     placing = bool(batch.get(RANDOMIZATION))
-    progress, unfilled, rows, changes = ledger.progress(), placing and ledger.unfilled(), {}, {}
+    progress, rows, changes = ledger.progress(), {}, {}
+    unfilled = ledger.unfilled() if placing else 0
     for kind in KINDS:
         records = batch.get(kind, ())
         rows[kind], changes[kind] = ledger.add(kind, records, entry=work.next_entry, reason=reason, export=bool(source))
@@ -53,7 +54,7 @@ def ingest(
         "randomized": ledger.randomized,
         "resolved": ledger.resolved,
         "progress": work.state.progress + ledger.progress() - progress,
-        "unfilled": work.state.unfilled + (placing and ledger.unfilled()) - unfilled,
+        "unfilled": work.state.unfilled + ledger.unfilled() - unfilled if placing else work.state.unfilled,
     }
     changes[RANDOMIZATION].warnings += register_levels(work, rows[RANDOMIZATION], dry_run=dry_run)
     _add_cautions(ledger, rows, changes, counts["unfilled"], dry_run=dry_run)
@@ -66,14 +67,14 @@ def ingest(
         step = next_step(supposed, ledger if whole else _with_rows(work, rows)) if supposed.state.reached else Step()
         batch_id = None
     else:
-        store = {TABLES[kind]: own for kind, own in rows.items()}
+        store = {TABLES[kind]: new_rows for kind, new_rows in rows.items()}
         work.audit(batches.STORED, detail | dict(source or {}), reason=reason, store=store)
         batch_id, work.state = batches.id_of(work.state.head), replace(work.state, **counts)
         step = follow_schedule(work, ledger if whole else None)
         if _bears_on_rules(work.design, rows, changes):
             watch_rules(work)
     moves = bool(
-        rows[OUTCOME] or (rows[COURSE] and work.design.endpoint.timed) or changes[RANDOMIZATION].corrected
+        rows[OUTCOME] or (rows[COURSE] and work.design.endpoint.kind.timed) or changes[RANDOMIZATION].corrected
     ) or (placing and work.design.schedule.unit == "randomized")
     if work.sight.holds:
         changes[OUTCOME].warnings += _taken_without(work.design, step, dry_run=dry_run)
@@ -84,16 +85,20 @@ def ingest(
 
 
 def _on_closed_arms(work: Work, rows: Sequence[Randomization]) -> list[str]:
-    """Only once the closing is published, and for subjects who are not known to be from before that."""
+    """Warns only once the closing is published, and of subjects who are not known to be from before that."""
     if not (rows and work.state.closed):
         return []
-    since = {arm: one.published_at[:10] for one in published(work) for arm in one.closes if not one.rescinded}
+    closed_on = {
+        arm: advice.published_at[:10] for advice in published(work) for arm in advice.closes if not advice.rescinded
+    }
     late = [
         row.subject
         for row in rows
-        if row.version == 1 and row.arm in since and (row.randomized_on or "9") > since[row.arm]
+        if row.version == 1
+        and row.arm in closed_on
+        and (row.randomized_on is None or row.randomized_on > closed_on[row.arm])
     ]
-    return [f"These new subjects are on an arm that the committee has closed: {some_of(late)}."] * bool(late)
+    return [f"These new subjects are on an arm that the committee has closed: {some_of(late)}."] if late else []
 
 
 def _taken_without(design: Design, step: Step, *, dry_run: bool) -> list[str]:
@@ -102,11 +107,10 @@ def _taken_without(design: Design, step: Step, *, dry_run: bool) -> list[str]:
     The subjects of a look by blocks are a multiple of the block size, so they are not counted.
     """
     counted = design.schedule.unit != "blocks"
+    remedy = " If those outcomes are known, send them first." if dry_run else ""
     return [
         f"Look {look.number} {'would be' if dry_run else 'was'} taken with {endpoint.name!r} awaited for "
-        f"{f'{endpoint.awaited:,}' if counted else 'some or all'} of its subjects."
-        + " If those outcomes are known, send them first."
-        * dry_run
+        f"{f'{endpoint.awaited:,}' if counted else 'some or all'} of its subjects.{remedy}"
         for look in (taken.look for taken in step.taken)
         for endpoint in look.other_endpoints
         if endpoint.awaited
@@ -137,10 +141,8 @@ def _add_cautions(
 ) -> None:
     today = clock.today()
     changes[RANDOMIZATION].warnings += cautions.future_dates(ledger, rows[RANDOMIZATION], (), today)
-    changes[OUTCOME].warnings += cautions.future_dates(ledger, (), rows[OUTCOME], today)
-    for name in (one.name for one in ledger.design.other_endpoints if one.timed):
-        if own := [row.as_primary() for row in rows[OTHER_OUTCOME] if row.endpoint == name]:
-            changes[OTHER_OUTCOME].warnings += cautions.future_dates(ledger.on_endpoint(name), (), own, today)
+    for outcome_kind in OUTCOME_KINDS:
+        changes[outcome_kind].warnings += cautions.future_dates(ledger, (), rows[outcome_kind], today)
     if rows[RANDOMIZATION]:
         changes[RANDOMIZATION].warnings += cautions.early_dates(ledger, rows[RANDOMIZATION])
         changes[RANDOMIZATION].warnings += cautions.unfilled_blocks(ledger.design, unfilled)
@@ -154,7 +156,7 @@ def _add_cautions(
 def _with_rows(work: Work, rows: Mapping[AnyKind, list[Any]]) -> Ledger:
     """The whole trial, as it would be with these versions."""
     ledger = whole_ledger(work)
-    for kind, own in rows.items():
-        for row in own:
+    for kind, new_rows in rows.items():
+        for row in new_rows:
             ledger.shelf(kind).put(row)
     return ledger

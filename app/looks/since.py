@@ -7,33 +7,39 @@ import numpy as np
 import sqlalchemy as sa
 
 from ..core.work import Caller, View
-from ..monitoring.look.cohort import Selection, day_number, ended_if_lost, no_news
+from ..monitoring.look.cohort import Selection, ended_if_lost, no_news
 from ..monitoring.look.dataset import DataSet
 from ..monitoring.look.results import Look
-from ..monitoring.records import OUTCOME, RANDOMIZATION, Outcome, Randomization
+from ..monitoring.look.roll import day_number
+from ..monitoring.records import RANDOMIZATION, AnyOutcome, Randomization
 from ..monitoring.records.ledger import LOOK_KINDS, Ledger
+from ..monitoring.records.outcomes import kept_as
 from ..records.store import versions_of
 from ..records.tables import courses, other_outcomes, outcomes, randomizations, withdrawals
 from .store import entry_of, pinned_data
 
 
 class Since(NamedTuple):
-    """Counts of subjects."""
+    """How many of a look's subjects each kind of change has touched."""
 
     corrected: int = 0
     retracted: int = 0
     late_events: int = 0
-    """From before the cut-off."""
+    """These events are from before the cut-off, but were reported after the look."""
     late_losses: int = 0
-    """Under `follow_up: cutoff`: taken to be at risk until the cut-off, but lost or withdrawn before it."""
+    """Under `follow_up: cutoff`, these were taken to be at risk until the cut-off, but lost or withdrawn before it."""
     late_others: int = 0
-    """At a final look: awaited on another endpoint that it tests for their arm, and now in."""
+    """At a final look, these were awaited on another endpoint that it tests for their arm, and are now in."""
 
 
 def _changed(view: View, look: Look) -> Ledger:
     """The subjects with a later version that could matter, as they are now."""
     entry, subjects, supposed = entry_of(view, look), set[str](), view.design.endpoint.follow_up == "cutoff"
-    news = sa.true() if supposed else (outcomes.c.event == 1) if look.cutoff else sa.false()
+    news: sa.ColumnElement[bool] = sa.false()
+    if supposed:
+        news = sa.true()
+    elif look.cutoff:
+        news = outcomes.c.event == 1
     may_matter = {
         randomizations: randomizations.c.version > 1,
         outcomes: (outcomes.c.version > 1) | news,
@@ -58,7 +64,8 @@ def _days_to(cutoff: str | None, placed: Randomization) -> float:
 
 
 def _news_of(now: Ledger, subject: str, cutoff: str | None, *, was_at_risk: bool) -> str | None:
-    outcome, window = now.outcomes.get(subject), _days_to(cutoff, now.randomizations[subject])
+    outcome: AnyOutcome | None = now.outcomes.get(subject)
+    window = _days_to(cutoff, now.randomizations[subject])
     if outcome and outcome.event:
         return "late_events" if int(outcome.time or 0) <= window else None
     if was_at_risk:
@@ -68,43 +75,42 @@ def _news_of(now: Ledger, subject: str, cutoff: str | None, *, was_at_risk: bool
     return "late_losses" if was_at_risk and lost and early else None
 
 
-def _change_of(now: Ledger, placed: Randomization, outcome: Outcome, cutoff: str | None, *, over: bool) -> str | None:
+def _change_of(now: Ledger, placed: Randomization, outcome: AnyOutcome) -> str | None:
     """`placed` and `outcome` are as the look had them. Longer follow-up is no correction."""
-    latest, supposed = now.outcomes.get(placed.subject), outcome.version == 0
-    if placed.subject not in now.randomizations or not (latest or supposed):
+    kind, was_sent = kept_as(outcome.endpoint), outcome.version > 0
+    latest = now.current(kind).get(kind.key_of(outcome))
+    if placed.subject not in now.randomizations or (was_sent and latest is None):
         return "retracted"
-    changed = (
-        latest
-        and not supposed
-        and OUTCOME.differing(now.design, outcome, latest)
-        and not OUTCOME.only_extends(outcome, latest)
-    )
-    if changed or RANDOMIZATION.differing(now.design, placed, now.randomizations[placed.subject]):
+    if was_sent and kind.differing(now.design, outcome, latest) and not kind.only_extends(outcome, latest):
         return "corrected"
-    return (
-        None if over else _news_of(now, placed.subject, cutoff, was_at_risk=now.design.endpoint.follow_up == "cutoff")
-    )
+    return "corrected" if RANDOMIZATION.differing(now.design, placed, now.randomizations[placed.subject]) else None
 
 
 def _changes_on_other_endpoints(now: Ledger, look: Look, data: DataSet) -> dict[str, str]:
-    found, cohort = dict[str, str](), data.cohort
-    for name in (one.name for one in cohort.design.other_endpoints if now.randomizations):
-        own, latest = cohort.on_endpoint(name), now.on_endpoint(name)
-        subjects = set(cohort.subjects_of(Selection(data.members, look.cutoff, look.progress)).tolist())
-        inside = np.isin(own.arrival, list(subjects))
-        tested = {cohort.design.arm_of(one) for one in cohort.design.hypotheses if one.endpoint == name}
-        tested -= set(look.closed_arms)
-        arms = {*tested, cohort.design.arms.control} if tested else set()
-        for subject in latest.outcomes.keys() - {row.subject for row in own.outcomes} if look.final else ():
-            entered = now.randomizations[subject]
-            if not latest.outcomes[subject].missing and entered.arrival in subjects and entered.arm in arms:
-                found.setdefault(subject, "late_others")
-        for row in np.flatnonzero(inside).tolist():
-            if (placed := own.randomizations[row]).subject in now.randomizations and (
-                change := _change_of(latest, placed, own.outcomes[row], look.cutoff, over=True)
-            ):
-                found[placed.subject] = change
-    return found
+    cohort, changes = data.cohort, dict[str, str]()
+    if not (now.randomizations and cohort.design.other_endpoints):
+        return changes
+    selection, comparisons = (
+        Selection(data.members, look.cutoff, look.progress),
+        cohort.design.comparisons(look.closed_arms),
+    )
+    arrivals = set(cohort.subjects_of(selection).tolist())
+    for name in (endpoint.name for endpoint in cohort.design.other_endpoints):
+        then = cohort.on_endpoint(name)
+        if look.final:
+            tested = [one for one in comparisons if one.endpoint_name == name and not one.closed]
+            arms = {arm for comparison in tested for arm in (comparison.arm, comparison.control)}
+            known_then = {outcome.subject for outcome in then.outcomes}
+            for subject, outcome in now.outcomes_on(name).items():
+                placed = now.randomizations[subject]
+                was_awaited = subject not in known_then and placed.arrival in arrivals and placed.arm in arms
+                if was_awaited and not outcome.missing:
+                    changes.setdefault(subject, "late_others")
+        for row in np.flatnonzero(cohort.members_on(name, selection)).tolist():
+            placed = then.randomizations[row]
+            if placed.subject in now.randomizations and (change := _change_of(now, placed, then.outcomes[row])):
+                changes[placed.subject] = change
+    return changes
 
 
 def since(caller: Caller, look: Look) -> Since:
@@ -120,8 +126,11 @@ def since(caller: Caller, look: Look) -> Since:
     for row in np.flatnonzero(data.members).tolist() if others else ():
         if (placed := cohort.randomizations[row]).subject in others:
             others.remove(placed.subject)
-            own = _change_of(now, placed, cohort.outcomes[row], look.cutoff, over=cohort.roll.over[row])
-            found.append(elsewhere.pop(placed.subject, own))
+            change = _change_of(now, placed, cohort.outcomes[row])
+            if change is None and not cohort.roll.over[row]:
+                at_risk = now.design.endpoint.follow_up == "cutoff"
+                change = _news_of(now, placed.subject, look.cutoff, was_at_risk=at_risk)
+            found.append(elsewhere.pop(placed.subject, change))
     found += elsewhere.values()
     found += [_news_of(now, subject, look.cutoff, was_at_risk=False) for subject in others & now.randomizations.keys()]
     return Since(**Counter(filter(None, found)))

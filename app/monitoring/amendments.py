@@ -12,7 +12,7 @@ ONLY_DESCRIBE = ("baseline", "accrual_plan")
 
 
 def check_fits_records(design: Design, stored: Ledger) -> None:
-    """Before the first look: anything under which the stored records would have been accepted."""
+    """Before the first look, any design is allowed under which the stored records would have been accepted."""
     _check_levels(design, stored)
     trial = Ledger(design)
     try:
@@ -33,7 +33,8 @@ def check_fits_records(design: Design, stored: Ledger) -> None:
 def _check_levels(design: Design, stored: Ledger) -> None:
     """A level is stored as its place on the scale. Even a retracted outcome can return, so it counts too."""
     used = {name for _, name in (*stored.other_outcomes, *stored.shelf(OTHER_OUTCOME).removed)}
-    used |= {PRIMARY} if stored.outcomes or stored.shelf(OUTCOME).removed else set()
+    if stored.outcomes or stored.shelf(OUTCOME).removed:
+        used.add(PRIMARY)
     for name in sorted(used):
         pointer = "/design/endpoint/levels" if name == PRIMARY else "/design/other_endpoints"
         old = stored.design.endpoints[name].levels or []
@@ -50,7 +51,7 @@ def _check_levels(design: Design, stored: Ledger) -> None:
 
 
 def check_future_only(design: Design, before: Design, last: Look | None) -> None:
-    """After a look or a review: only the looks still to come, and only where a spending function can follow them.
+    """After a look or a review only the later looks can change, and only if a spending function can follow them.
 
     `last` is the last look that counts, and None if all have been voided.
     """

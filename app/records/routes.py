@@ -55,9 +55,10 @@ class StoredOutcome(Stored):
 
     @classmethod
     def of(cls, row: Any, design: Design) -> "StoredOutcome":
-        own = OtherOutcome._make(getattr(row, name) for name in OtherOutcome._fields)
-        stored = {name: getattr(own, name) for name in Stored.model_fields}
-        return cls.model_validate(stored | dict(OTHER_OUTCOME.resent(own, design)))
+        """The row may be of either table of outcomes, as long as it names its endpoint."""
+        outcome = OtherOutcome._make(getattr(row, name) for name in OtherOutcome._fields)
+        stored = {name: getattr(outcome, name) for name in Stored.model_fields}
+        return cls.model_validate(stored | dict(OTHER_OUTCOME.resent(outcome, design)))
 
 
 class StoredAdverseEvent(Stored):
@@ -101,7 +102,7 @@ def list_randomizations(
 
 
 def _outcomes(view: View, subject: str | None, endpoint: str | None, all_versions: bool) -> RowQuery:
-    """The primary's in order of arrival, and then the others'."""
+    """The primary endpoint's outcomes come in order of arrival, and then those of the others."""
     primary, others = (_versions(view, table, subject, all_versions) for table in (outcomes, other_outcomes))
     primary = primary.add_columns(sa.literal(PRIMARY).label("endpoint"))
     if endpoint and endpoint not in view.design.endpoints:

@@ -6,8 +6,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ..monitoring.design import Design
+from ..monitoring.endpoints.scales import RATIOS
 from ..monitoring.look import agreement
-from ..monitoring.look.results import RATIOS, Look, Projection
+from ..monitoring.look.results import Look, Projection
 from ..stats.arrays import Floats
 from . import wording
 from .drawing import AMBER, BLUE, GREEN, GREY, INK, RED, STYLES, Drawing, short
@@ -118,7 +119,9 @@ def effects(design: Design, looks: Sequence[Look]) -> Drawing:
         axes.set(xlim=edges, ylim=(len(found) - 0.5, -0.7), xlabel=wording.measure(latest))
         if ratio:
             ratio_ticks(axes, edges)
-        left, right = (design.arms.control, design.arms.treatment)[:: agreement.good_way(design, latest.measure)]
+        left, right = (design.arms.control, design.arms.treatment)[
+            :: agreement.favourable_sign(design.first_comparison, latest.measure)
+        ]
         axes.set_title(f"← Favours {short(left)}", loc="left", weight="bold", fontsize=10.5)
         axes.set_title(f"Favours {short(right)} →", loc="right", weight="bold", fontsize=10.5)
         legend_below(axes, columns=3)

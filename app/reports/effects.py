@@ -4,9 +4,10 @@ import math
 from collections.abc import Sequence
 
 from ..monitoring.design import Design
+from ..monitoring.endpoints.sample import METHOD_VERSION
 from ..monitoring.look import effects
 from ..monitoring.look.dataset import DataSet
-from ..monitoring.look.results import METHOD_VERSION, Effect, Look
+from ..monitoring.look.results import Effect, Look
 from . import charts, wording
 from .document import Block, Chart, Section, Table, Text
 from .wording import amount, chance, estimate, interval, number, p_value
@@ -37,7 +38,7 @@ def effect_section(design: Design, looks: Sequence[Look]) -> Section | None:
                 *(interval(effect, effect.nominal), p_value(look.p_nominal)),
             ]
         )
-    estimand = effects.estimand(design, latest.measure)
+    estimand = effects.describe_estimand(design.first_comparison, latest.measure)
     notes = [
         f"What is estimated: {estimand[0].lower()}{estimand[1:]}",
         TIED * (latest.measure == "win_odds"),
@@ -89,7 +90,7 @@ def power_section(design: Design, look: Look) -> Section | None:
             planned = (
                 f"a difference in means of {number(design.design_effect, wording.decimals_for(design.design_effect))}"
             )
-        within = " within a centre" * (design.endpoint.effect_is_ratio and look.method_version > 1)
+        within = " within a centre" * (design.endpoint.kind.effect_is_ratio and look.method_version > 1)
         rows.append([f"The effect is the design's, {planned}{within}", chance(power.design)])
     rows += [
         ["There is no effect" if design.margin is None else "The effect is at the margin", chance(power.null)],
@@ -111,13 +112,13 @@ def correction_notice(look: Look, data: DataSet) -> list[str]:
         return [f"{lead} finds that these data cannot compare the arms at all."]
     if number(now.statistic.z) != number(look.z):
         said.append(f"gives z = {number(now.statistic.z)}")
-    estimates = effects.Effects(now)
+    estimates = effects.Estimates(now.comparison, now)
     old, new = (
         f"{wording.measure(own).lower()} {estimate(own, own.estimate)} ({interval(own, own.repeated or own.nominal)})"
         for own in (look.effect, estimates.effect(look.boundary or math.inf))
     )
     said += [f"gives {new}"] * (new != old)
-    drifts = effects.design_drift(data) or 0.0, estimates.design_drift() or 0.0
+    drifts = effects.Estimates(data.comparison, data).design_drift() or 0.0, estimates.design_drift() or 0.0
     if look.conditional_power and not math.isclose(*drifts, rel_tol=0.03):
         said.append(f"gives {'less' if drifts[1] < drifts[0] else 'more'} power under the design's effect")
         rule = data.design.futility

@@ -5,8 +5,9 @@ from dataclasses import replace
 
 from ..monitoring.design import Design, Hypothesis
 from ..monitoring.design.hypotheses import reached_from
+from ..monitoring.endpoints.scales import RATIOS
 from ..monitoring.look import agreement
-from ..monitoring.look.results import RATIOS, Look, Tested
+from ..monitoring.look.results import Look, Tested
 from . import graph, wording
 from .bounds import bound_text, monitoring_section
 from .document import Block, Chart, Facts, Headline, Section, State, Table, Text
@@ -50,7 +51,9 @@ def _within_reach(look: Look) -> set[str]:
 def sentence(design: Design, hypothesis: Hypothesis, look: Look, one: Tested) -> str:
     alone, effect = design.alone(hypothesis), one.effect
     worse = (
-        effect and effect.repeated and agreement.side_of(alone, effect, effect.repeated, effect.measure in RATIOS) < 0
+        effect
+        and effect.repeated
+        and agreement.side_of_value(alone.first_comparison, effect, effect.repeated, effect.measure in RATIOS) < 0
     )
     also = f" Its repeated interval has {alone.arms.treatment} doing worse than {alone.arms.control} throughout."
     return _verdict(alone, wording.on_endpoint(design, hypothesis), look, one) + also * bool(

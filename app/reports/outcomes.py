@@ -6,8 +6,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..monitoring.design import Design, Endpoint
+from ..monitoring.endpoints.observed import ArmSummary
 from ..monitoring.look.dataset import DataSet
-from ..monitoring.look.results import ArmOutcomes, ArmSummary, Look
+from ..monitoring.look.results import ArmOutcomes, Look
 from ..monitoring.look.summaries import by_arm, by_center
 from ..stats.scores import RiskSets
 from . import charts, wording

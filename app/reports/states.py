@@ -15,8 +15,10 @@ def state(design: Design, looks: Sequence[Look]) -> State:
     if design.hypotheses:
         return hypotheses.state(design, looks)
     found = _state(design, looks)
-    reasons, earlier = agreement.reasons(design, looks[-1]), concluding(looks)
-    if earlier and (own := [reason for reason in agreement.reasons(design, earlier) if reason not in reasons]):
+    reasons, earlier = agreement.explanations(design.first_comparison, looks[-1]), concluding(looks)
+    if earlier and (
+        own := [reason for reason in agreement.explanations(design.first_comparison, earlier) if reason not in reasons]
+    ):
         reasons = [*reasons, f"About look {earlier.number}:", *own]
     if not reasons:
         return found

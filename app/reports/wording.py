@@ -5,7 +5,8 @@ from collections.abc import Sequence
 
 from ..monitoring.design import PRIMARY, Adjustment, Design, Endpoint, Hypothesis
 from ..monitoring.design.boundary import FAMILY_NAMES, Boundary, Futility
-from ..monitoring.look.results import RATIOS, Effect, Interval, Look, Supportive
+from ..monitoring.endpoints.scales import RATIOS
+from ..monitoring.look.results import Effect, Interval, Look, Supportive
 
 NONE = "–"
 DECISIONS = {
@@ -88,7 +89,7 @@ def claim(design: Design) -> str:
     """What crossing the bound shows."""
     if design.margin is None:
         return "benefit"
-    return "non-inferiority" if design.endpoint.gain(design.margin) < 0 else "benefit beyond the margin"
+    return "non-inferiority" if design.endpoint.kind.gain(design.margin) < 0 else "benefit beyond the margin"
 
 
 def margin(design: Design) -> str:
@@ -168,7 +169,7 @@ def _equals(p: float) -> str:
 
 
 def describe_endpoint(endpoint: Endpoint) -> str:
-    if endpoint.timed:
+    if endpoint.kind.timed:
         scores = "log-rank" if endpoint.score == "logrank" else "Gehan"
         good = "longer" if endpoint.direction > 0 else "shorter"
         where = SCOPES[endpoint.score_scope]
@@ -204,7 +205,7 @@ def describe_hypothesis(design: Design, hypothesis: Hypothesis) -> str:
 
 
 def own_unit(design: Design, hypothesis: Hypothesis) -> str:
-    return "events" if design.endpoints[hypothesis.endpoint].timed else "subjects"
+    return "events" if design.endpoints[hypothesis.endpoint].kind.timed else "subjects"
 
 
 def describe_adjustment(adjustment: Adjustment) -> str:

@@ -9,13 +9,13 @@ import numpy as np
 from pydantic import Field
 from scipy.special import ndtri
 
-from ..monitoring.design import PRIMARY, Design, Hypothesis
+from ..monitoring.design import PRIMARY, Comparison, Design, Hypothesis
 from ..monitoring.design.hypotheses import graph_of
+from ..monitoring.endpoints.observed import Observed
+from ..monitoring.endpoints.sample import Layout, Sample
 from ..monitoring.errors import Invalid
 from ..monitoring.fields import Model
-from ..monitoring.look.dataset import DataSet
-from ..monitoring.look.effects import Effects
-from ..monitoring.look.results import METHOD_VERSION
+from ..monitoring.look.effects import Estimates
 from ..monitoring.look.traces import correlation_by_fraction
 from ..stats.arrays import Bools, Floats, Ints
 from ..stats.boundaries import spending_bounds
@@ -52,24 +52,17 @@ class FamilyStudy(Model):
     notes: list[str]
 
 
-class _Drawn(DataSet):
+def _sample(comparison: Comparison, trials: Trials, row: int, members: Bools, cutoff: float | None) -> Sample:
     """One simulated trial's look, with no records behind it."""
-
-    def __init__(self, design: Design, trials: Trials, row: int, members: Bools, cutoff: float | None) -> None:
-        own = members & ~np.isnan(trials.measure[row])
-        self.design, self.method_version = design, METHOD_VERSION
-        self.treated, self.measure, self.event = (
-            trials.treated[row, own],
-            trials.measure[row, own],
-            trials.event[row, own],
-        )
-        if cutoff is not None:
-            allowed = cutoff - trials.day[own]
-            self.measure, self.event = np.minimum(self.measure, allowed), self.event & (self.measure <= allowed)
-        self.block, self.center, self.stratum = (
-            np.unique(codes[own], return_inverse=True)[1]
-            for codes in (trials.block, trials.center[row], trials.stratum)
-        )
+    known = members & ~np.isnan(trials.measure[row])
+    observed = Observed(trials.measure[row], trials.event[row]).of(known)
+    if cutoff is not None:
+        observed = comparison.kind.cut(observed, cutoff - trials.day[known])
+    block, center, stratum = (
+        np.unique(codes[known], return_inverse=True)[1] for codes in (trials.block, trials.center[row], trials.stratum)
+    )
+    layout = Layout(block, center, stratum, comparison.adjustment.method, comparison.adjustment.by_center)
+    return Sample(observed, trials.treated[row, known], layout, comparison.kind.scores)
 
 
 class Track(NamedTuple):
@@ -84,18 +77,20 @@ def _track(design: Design, hypothesis: Hypothesis, drawn: ArmedTrials, chosen: S
     alone, method = design.alone(hypothesis), design.adjustment.method
     endpoint, margin = alone.endpoint, alone.margin
     trials = shifted = drawn.comparison(alone.arms.treatment, alone.arms.control, hypothesis.endpoint)
-    chosen = [(members, cutoff if endpoint.timed else None, at, final) for members, cutoff, at, final in chosen]
-    if margin is not None and not endpoint.effect_is_ratio:
+    chosen = [(members, cutoff if endpoint.kind.timed else None, at, final) for members, cutoff, at, final in chosen]
+    if margin is not None and not endpoint.kind.effect_is_ratio:
         shifted = replace(trials, measure=trials.measure - margin * trials.treated)
     path = paths(alone, shifted, [method], chosen)[method]
     if margin is not None and endpoint.type != "continuous":  # its variance at the margin is not that of a shift
         for row, look in zip(*np.nonzero(~np.isnan(path.z)), strict=True):
             members, cutoff = chosen[look][:2]
-            data = _Drawn(alone, trials, row, members[row], None if cutoff is None else cutoff[row])
-            path.z[row, look] = None if data.statistic.z is None else Effects(data).statistic.z
+            data = _sample(alone.first_comparison, trials, row, members[row], None if cutoff is None else cutoff[row])
+            path.z[row, look] = (
+                None if data.statistic.z is None else Estimates(alone.first_comparison, data).statistic.z
+            )
     time = path.progress / design.schedule.at[-1]
     if hypothesis.target:
-        counted = trials.event if endpoint.timed else ~np.isnan(trials.measure)
+        counted = trials.event if endpoint.kind.timed else ~np.isnan(trials.measure)
         seen = [
             members & counted & (True if day is None else trials.day + trials.measure <= day[:, None])
             for members, day, *_ in chosen
@@ -171,7 +166,7 @@ def simulate_family(
     true = [effects[plain.arm_of(one), one.endpoint] for one in plain.hypotheses]
     gains = np.array(
         [
-            plain.endpoints[one.endpoint].gain(effect, one.margin)
+            plain.endpoints[one.endpoint].kind.gain(effect, one.margin)
             for one, effect in zip(plain.hypotheses, true, strict=True)
         ]
     )

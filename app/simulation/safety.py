@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from ..monitoring.look.cohort import day_number, day_text
+from ..monitoring.look.roll import day_number, day_text
 
 COURSE_DAYS, LEAVING = 182, 0.12
 # Events in a full course on control, and the treatment's factor on them.

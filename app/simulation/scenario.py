@@ -11,7 +11,7 @@ from scipy.special import expit, logit
 from ..monitoring.design import Design, Endpoint
 from ..monitoring.errors import Invalid
 from ..monitoring.fields import Model
-from ..monitoring.look.cohort import day_number, day_text
+from ..monitoring.look.roll import day_number, day_text
 from ..monitoring.records import MAX_DAYS
 from ..stats.arrays import Bools, Floats, Ints
 
@@ -52,10 +52,10 @@ class Scenario(Model):
     )
 
     def effect_in(self, design: Design) -> float:
-        none = float(design.endpoint.effect_is_ratio)
+        none = float(design.endpoint.kind.effect_is_ratio)
         effect = next(x for x in (self.effect, design.design_effect, none) if x is not None)
-        if design.endpoint.effect_is_ratio and effect <= 0:
-            ratio = "a hazard ratio" if design.endpoint.timed else "an odds ratio"
+        if design.endpoint.kind.effect_is_ratio and effect <= 0:
+            ratio = "a hazard ratio" if design.endpoint.kind.timed else "an odds ratio"
             raise Invalid.at("/effect", f"The effect is {ratio}, so it must be above 0. No effect is 1.")
         if design.endpoint.type == "binary" and not 0 < self.control_rate + effect < 1:
             raise Invalid.at("/effect", "The control rate plus the effect must be between 0 and 1.")
@@ -115,7 +115,7 @@ class Trials:
             if self.strata > 1:
                 record["stratum"] = f"G{block % self.strata + 1}"
             randomizations.append(record | {"block": str(block + 1)} if design.block_size else record)
-            outcome = {"time": x, "event": event} if design.endpoint.timed else {"value": x}
+            outcome = {"time": x, "event": event} if design.endpoint.kind.timed else {"value": x}
             if design.endpoint.levels and not math.isnan(x):
                 outcome["value"] = design.endpoint.levels[int(x)]
             if design.endpoint.follow_up == "cutoff" and not event:  # such a design needs to be told of a loss

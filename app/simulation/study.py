@@ -112,7 +112,7 @@ def simulate(
         unit=plain.schedule.unit,
         at=plain.schedule.at,
         subjects=size,
-        null=effect == plain.endpoint.effect_is_ratio,
+        null=effect == plain.endpoint.kind.effect_is_ratio,
         methods={m: Characteristics.of([c[m] for c in chunks], len(plain.schedule.at)) for m in methods},
         notes=notes,
     )
@@ -132,7 +132,7 @@ def size_for_power(
 ) -> int:
     """Bisects, to 1%, on the simulated power of the design's own method."""
     effect, method = scenario.effect_in(design), design.adjustment.method
-    if design.endpoint.benefit(effect) <= 0:
+    if design.endpoint.kind.benefit(effect) <= 0:
         raise Invalid.at("/effect", "A search for power needs an effect that is a benefit. Give --effect.")
 
     def enough(total: int) -> bool:

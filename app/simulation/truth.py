@@ -61,9 +61,11 @@ class Truth(Model):
         endpoint, given = design.endpoints[alike[0].endpoint], {self.effects.get(one.name) for one in alike} - {None}
         if len(given) > 1:
             raise Invalid.at("/effects", f"{', '.join(one.name for one in alike)} are of one effect, so give it once.")
-        worst = min(map(design.null_of, alike), key=endpoint.gain)
+        worst = min(map(design.null_of, alike), key=endpoint.kind.gain)
         hoped = [scenario.effect if alike[0].endpoint == PRIMARY else None, *map(design.effect_of, alike)]
-        return next(own for own in (*given, *([worst] if self.null else hoped), endpoint.no_effect) if own is not None)
+        return next(
+            own for own in (*given, *([worst] if self.null else hoped), endpoint.kind.no_effect) if own is not None
+        )
 
 
 @dataclass(frozen=True)
@@ -111,7 +113,7 @@ def draw_armed(design: Design, usual: Scenario, truth: Truth, trials: int, rng: 
     found = {}
     for name in dict.fromkeys(one.endpoint for one in design.hypotheses):
         endpoint, scenario = design.endpoints[name], truth.scenario_on(name, usual)
-        effect = np.array([effects.get((own, name), endpoint.no_effect) for own in arms])[arm]
+        effect = np.array([effects.get((own, name), endpoint.kind.no_effect) for own in arms])[arm]
         level, event = draw_levels(design, scenario, block, center, rng), np.zeros(shape, dtype=bool)
         own = math.sqrt(1 - truth.correlation) * rng.standard_normal(shape)
         normal = endpoint.direction * math.sqrt(truth.correlation) * health + own

@@ -16,7 +16,7 @@ from ..monitoring.design.boundary import BoundariesRequest, Boundary
 from ..monitoring.fields import Model
 from ..monitoring.look import Monitor
 from ..monitoring.look.resampling import ResamplingRequest, resample
-from ..monitoring.look.sequence import Position, Stage
+from ..monitoring.look.sequence import SequentialTest, Stage
 from ..monitoring.replay import replay
 from ..monitoring.sizing.planning import SizingRequest, size
 from ..stats.graph import Graph
@@ -153,7 +153,7 @@ def on_z_and_information(case: dict[str, Any]) -> dict[str, list[Any]]:
     found: dict[str, list[Any]] = {name: [] for name in ("repeated_p", "repeated_lower", "repeated_upper", "futility")}
     stages: list[Stage] = []
     for n, before, z in zip(case["at"], [case["at"][0], *case["at"]], case["z"], strict=False):
-        now = Position(design, list(stages), n, n == case["at"][-1], math.sqrt(before / n))
+        now = SequentialTest(design.first_comparison, list(stages), n, design.schedule.after(n), math.sqrt(before / n))
         test = Inversion(partial(_normal_moments, z, n), unit=n**-0.5, reach=100, precision=1e-10)
         found["repeated_p"].append(now.repeated_p(z).value)
         found["repeated_lower"].append(test.effect_at(now.bound))

@@ -9,7 +9,7 @@ from scipy import optimize, stats
 from app.monitoring.design import Design
 from app.monitoring.look.cohort import Cohort
 from app.monitoring.look.dataset import DataSet
-from app.monitoring.look.effects import design_drift
+from app.monitoring.look.effects import Estimates
 from app.monitoring.replay import ledger_of
 from app.reports import wording
 from app.simulation.monitor import paths
@@ -117,7 +117,8 @@ def test_conditional_power_expects_the_z_that_the_designs_ratio_gives_within_cen
     plan = Design(**design([60], endpoint=TIMED | {"score_scope": scope} if scope else ORDINAL, design_effect=0.6))
     trials = draw(plan, Scenario(centers=12, center_sd=center_sd), 600, np.random.default_rng(0))
     cohorts = (Cohort(ledger_of(plan, *trials.records(plan, row))) for row in range(30))
-    expected = [design_drift(DataSet(cohort, np.ones(240, dtype=bool), None)) for cohort in cohorts]
+    data_sets = [DataSet(cohort, np.ones(240, dtype=bool), None) for cohort in cohorts]
+    expected = [Estimates(data.comparison, data).design_drift() for data in data_sets]
     realised = paths(plan, trials, ["conditional"])["conditional"].z
     assert np.mean(expected) == pytest.approx(abs(realised.mean()), rel=0.06)
 

@@ -66,7 +66,7 @@ def test_a_margin_is_rejected_just_when_the_repeated_interval_excludes_it(name):
         looks = looks_of(plan, *doses.drawn(plan, seed), final=True)
         for look in looks:
             first, limits = look.hypotheses[0], look.effect.repeated
-            excluded = all(endpoint.gain(limit, margin) > 0 for limit in (limits.lower, limits.upper))
+            excluded = all(endpoint.kind.gain(limit, margin) > 0 for limit in (limits.lower, limits.upper))
             crossed = endpoint.direction * look.z >= look.boundary
             assert excluded == crossed == (first.repeated_p <= first.alpha) == (look.decision == "efficacy")
             assert (look.hypotheses[1].alpha == 0.025) == first.rejected

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from scipy.stats import norm
 
 from app.monitoring.design import Design
-from app.monitoring.look.sequence import Position
+from app.monitoring.look.sequence import SequentialTest
 from tests.support.data import TIMED, design, looks_of, rule, simulated
 
 ENDPOINTS = [
@@ -32,7 +32,8 @@ FUTILITY = [None, {"method": "beta_spending", "beta": 0.2}, {"method": "conditio
 
 
 def first_look(plan, progress, final=False):
-    return Position(Design(**plan), [], progress, final, 1.0)
+    comparison = Design(**plan).first_comparison
+    return SequentialTest(comparison, [], progress, [] if final else comparison.schedule.after(progress))
 
 
 @settings(max_examples=settings().max_examples * 2)

@@ -6,7 +6,7 @@ from click.testing import CliRunner
 
 from app.cli import main
 from app.monitoring.design import Design
-from app.monitoring.sizing.information import Assumptions
+from app.monitoring.endpoints.assumptions import Assumptions
 from app.monitoring.sizing.planning import size
 from app.simulation.parallel import Runner
 from app.simulation.scenario import Scenario

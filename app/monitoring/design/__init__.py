@@ -1,29 +1,22 @@
-"""What a design is: arms, endpoint, adjustment, schedule and stopping rules."""
+"""What a design is: its arms, endpoints, schedule and stopping rules, and the comparisons that they make."""
 
 from .boundary import Boundary, Futility
-from .endpoint import SCORES, Endpoint
+from .comparison import Comparison
+from .endpoint import Endpoint
 from .hypotheses import PRIMARY, Hypothesis, OtherEndpoint
-from .plan import (
-    EXAMPLE,
-    MAX_TERMS,
-    RESERVED_NAMES,
-    TRIAL_ID,
-    Adjustment,
-    Arms,
-    Design,
-    Schedule,
-)
+from .parts import MAX_TERMS, RESERVED_NAMES, Adjustment, Arms, Schedule
+from .plan import EXAMPLE, TRIAL_ID, Design
 
 __all__ = [
     "EXAMPLE",
     "MAX_TERMS",
     "PRIMARY",
     "RESERVED_NAMES",
-    "SCORES",
     "TRIAL_ID",
     "Adjustment",
     "Arms",
     "Boundary",
+    "Comparison",
     "Design",
     "Endpoint",
     "Futility",

@@ -7,6 +7,7 @@ from pydantic import Field
 
 from ...stats.graph import Graph
 from ..fields import Count, Label, Model, Name, Number, wrong
+from .comparison import Comparison
 from .endpoint import Endpoint
 
 PRIMARY = "primary"
@@ -33,48 +34,32 @@ class Hypothesis(Model):
     design_effect: Size | None = Field(None, description="On the primary endpoint, the default is the design's.")
 
 
-def graph_of(hypotheses: Sequence[Hypothesis]) -> Graph:
-    passes = [[one.passes.get(other.name, 0.0) for other in hypotheses] for one in hypotheses]
-    return Graph.of([one.weight for one in hypotheses], passes)
+def graph_of(hypotheses: Sequence[Hypothesis] | Sequence[Comparison]) -> Graph:
+    """The weights and edges with which the trial starts."""
+    passes = [[source.passes.get(target.name, 0.0) for target in hypotheses] for source in hypotheses]
+    return Graph.of([hypothesis.weight for hypothesis in hypotheses], passes)
 
 
 def check_graph(hypotheses: Sequence[Hypothesis]) -> None:
-    names = [one.name for one in hypotheses]
+    names = [hypothesis.name for hypothesis in hypotheses]
     if len(set(map(str.casefold, names))) < len(names):
         raise wrong("Each hypothesis needs a name of its own.", "hypotheses")
-    if not 0 < (total := sum(one.weight for one in hypotheses)) <= 1 + ROUNDING:
+    if not 0 < (total := sum(hypothesis.weight for hypothesis in hypotheses)) <= 1 + ROUNDING:
         raise wrong(
             f"The weights add up to {total:.10g}. They must add up to more than 0, and at most 1.", "hypotheses"
         )
-    for index, one in enumerate(hypotheses):
-        for name in one.passes:
-            if name == one.name or name not in names:
-                detail = f"Name another of the hypotheses: {', '.join(own for own in names if own != one.name)}."
+    for index, hypothesis in enumerate(hypotheses):
+        for name in hypothesis.passes:
+            if name == hypothesis.name or name not in names:
+                others = ", ".join(other for other in names if other != hypothesis.name)
+                detail = f"Name another of the hypotheses: {others}."
                 raise wrong(detail, "hypotheses", index, "passes", name)
-        if (total := sum(one.passes.values())) > 1 + ROUNDING:
+        if (total := sum(hypothesis.passes.values())) > 1 + ROUNDING:
             raise wrong(f"These shares add up to {total:.10g}, and can be at most 1.", "hypotheses", index, "passes")
 
 
-def check_on_scale(endpoint: Endpoint, effect: float, *where: str | int) -> None:
-    if endpoint.effect_is_ratio and not 1e-4 <= effect <= 1e4:
-        ratio = "a hazard ratio" if endpoint.timed else "an odds ratio"
-        raise wrong(f"Give {ratio}, treatment over control, from 0.0001 to 10,000. No effect is 1.", *where)
-    if endpoint.type == "binary" and abs(effect) >= 1:
-        raise wrong("Give a risk difference as a proportion, such as 0.05.", *where)
-
-
-def check_margin(endpoint: Endpoint, margin: float, *where: str | int) -> None:
-    check_on_scale(endpoint, margin, *where)
-    if endpoint.timed and endpoint.score_scope not in ("center", "frailty"):
-        detail = (
-            "A margin on times needs the endpoint's score_scope to be center or frailty. A hazard ratio averaged over "
-            "centres lies nearer 1, which flatters non-inferiority."
-        )
-        raise wrong(detail, *where)
-
-
 def reached_from(holders: Iterable[str], passes: Mapping[str, Mapping[str, float]]) -> set[str]:
-    """These, and all that their weight can come to along each hypothesis's edges."""
+    """These hypotheses, and all the others that their weight can come to along the edges."""
     reached = set(holders)
     for _ in passes:
         reached |= {name for holder in reached for name, share in passes[holder].items() if share}
@@ -82,21 +67,24 @@ def reached_from(holders: Iterable[str], passes: Mapping[str, Mapping[str, float
 
 
 def unreachable(hypotheses: Sequence[Hypothesis]) -> list[str]:
-    """Those that no weight can ever reach."""
-    reached = reached_from((one.name for one in hypotheses if one.weight), {one.name: one.passes for one in hypotheses})
-    return [one.name for one in hypotheses if one.name not in reached]
+    """The hypotheses that no weight can ever reach."""
+    reached = reached_from(
+        (hypothesis.name for hypothesis in hypotheses if hypothesis.weight),
+        {hypothesis.name: hypothesis.passes for hypothesis in hypotheses},
+    )
+    return [hypothesis.name for hypothesis in hypotheses if hypothesis.name not in reached]
 
 
 def fixed_sequence(names: Sequence[str]) -> list[dict[str, object]]:
     """Each is tested at the whole of alpha, once all before it are rejected."""
     return [
-        {"name": name, "weight": float(index == 0), "passes": dict.fromkeys(names[index + 1 : index + 2], 1.0)}
+        {"name": name, "weight": 1.0 if index == 0 else 0.0, "passes": dict.fromkeys(names[index + 1 : index + 2], 1.0)}
         for index, name in enumerate(names)
     ]
 
 
 def holm(names: Sequence[str]) -> list[dict[str, object]]:
-    """Equal shares, each of which goes equally to the rest."""
+    """The hypotheses start with equal shares, and each passes its share equally to the rest."""
     return [
         {
             "name": name,

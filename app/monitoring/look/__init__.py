@@ -2,7 +2,8 @@
 
 from .cohort import Cohort, Selection
 from .dataset import DataSet
-from .monitor import Monitor, Taken, next_target, retained_freedom
+from .monitor import Monitor, next_target
+from .past import Taken
 from .results import Look
 
-__all__ = ["Cohort", "DataSet", "Look", "Monitor", "Selection", "Taken", "next_target", "retained_freedom"]
+__all__ = ["Cohort", "DataSet", "Look", "Monitor", "Selection", "Taken", "next_target"]

@@ -31,7 +31,7 @@ def followed_to(cohort: Cohort, selection: Selection) -> str | None:
 
 def follow_up_completeness(cohort: Cohort, selection: Selection) -> float | None:
     day = followed_to(cohort, selection)
-    return holds.completeness(cohort.roll, day) if day and cohort.design.endpoint.timed else None
+    return holds.completeness(cohort.roll, day) if day and cohort.endpoint.kind.timed else None
 
 
 def incomplete_follow_up(share: float, of: str = "") -> str:
@@ -42,44 +42,49 @@ def incomplete_follow_up(share: float, of: str = "") -> str:
 
 
 def warnings(cohort: Cohort, selection: Selection, *, final: bool) -> list[str]:
-    """They depend on no arm and no result, so they can be shown before the look is taken."""
-    design, counts, found = cohort.design, account(cohort, selection), list(selection.concerns)
+    """These warnings depend on no arm and no result, so they can be shown before the look is taken."""
+    design, counts, cautions = cohort.design, account(cohort, selection), list(selection.concerns)
     share = follow_up_completeness(cohort, selection)
     if share is not None and holds.HOLDING_COMPLETENESS <= share < WARNING_COMPLETENESS:
-        found.append(incomplete_follow_up(share))
+        cautions.append(incomplete_follow_up(share))
     if final and (counts.left_out or counts.awaited):
-        parts = [f"{counts.left_out:,} have an outcome that it leaves out"] * bool(counts.left_out)
-        parts += [f"{counts.awaited:,} are awaited"] * bool(counts.awaited)
-        found.append(
+        parts = []
+        if counts.left_out:
+            parts.append(f"{counts.left_out:,} have an outcome that it leaves out")
+        if counts.awaited:
+            parts.append(f"{counts.awaited:,} are awaited")
+        cautions.append(
             f"The final look analyses {counts.analysed:,} of the {counts.randomized:,} subjects randomized: "
             f"{' and '.join(parts)}. It can be voided and taken again on all the data, which is valid only if "
             "that is done whatever this look shows."
         )
-    if design.endpoint.timed and design.schedule.unit != "events":
-        found.append(
+    if design.endpoint.kind.timed and design.schedule.unit != "events":
+        cautions.append(
             f"The outcome is a time, but looks are by {design.schedule.counted} and not by events. Subjects who are "
             "still being followed count as done, so this look may have far less information than it shows."
         )
     if design.endpoint.max_days and (beyond := (cohort.roll.measure > design.endpoint.max_days).sum()):
-        found.append(f"Times on file beyond the design's max_days: {beyond:,}. They are analysed as they were sent.")
+        cautions.append(f"Times on file beyond the design's max_days: {beyond:,}. They are analysed as they were sent.")
     if design.schedule.unit == "randomized":
         later = cohort.roll.padded(selection.members)[cohort.roll.queue(selection.cutoff)[selection.progress :]]
         if later.any():
-            found.append(
+            cautions.append(
                 f"Besides the first {selection.progress:,} subjects randomized, this look keeps {later.sum():,} "
                 "from an earlier look who are no longer among them. Randomizations came late, or their dates changed."
             )
     if design.schedule.unit == "subjects":
-        found += _overtaken(cohort, selection)
-    return found + ([] if final else unfilled_blocks(design, cohort.unfilled))
+        cautions += _overtaken(cohort, selection)
+    if not final:
+        cautions += unfilled_blocks(design, cohort.unfilled)
+    return cautions
 
 
 def departed(cohort: Cohort, previous: Ints, number: int) -> list[str]:
-    """`previous` are the members of the look before, which has this `number`."""
+    """Warns if some of the `previous` members, those of the look with this number, are no longer in the trial."""
     gone = int((cohort.rows_of(previous) < 0).sum())
-    return [f"{gone:,} of look {number}'s {len(previous):,} subjects, or their outcomes, have been retracted."] * bool(
-        gone
-    )
+    if not gone:
+        return []
+    return [f"{gone:,} of look {number}'s {len(previous):,} subjects, or their outcomes, have been retracted."]
 
 
 def _overtaken(cohort: Cohort, selection: Selection) -> list[str]:

@@ -1,60 +1,67 @@
 """Why a look's figures can seem to contradict its decision. It needs only the look, so it serves recorded ones too."""
 
-from ..design import Design
-from .results import RATIOS, Effect, Interval, Look, Measure
+from ..design import Comparison
+from ..endpoints.scales import RATIOS, Measure
+from .results import Effect, Interval, Look
 
-EDGE = 1e-4  # in standard errors: how near to no effect the first method's search left a shift's limit that lies on it
-
-
-def good_way(design: Design, measure: Measure) -> int:
-    """1 where a higher value of the measure favours the treatment, and otherwise −1."""
-    direction = design.endpoint.direction
-    return {"hazard_ratio": -direction, "win_odds": 1}.get(measure, direction)
+# The first method's search left a shift's limit up to this many standard errors from no effect, when it lay on it.
+EDGE = 1e-4
 
 
-def side(design: Design, look: Look, limits: Interval) -> int:
-    """1 if the interval lies wholly on the side of benefit, −1 if on that of harm, and otherwise 0."""
+def favourable_sign(comparison: Comparison, measure: Measure) -> int:
+    """This is 1 where a higher value of the measure favours the treatment, and otherwise −1."""
+    if measure == "win_odds":  # These are the odds of doing better, whichever way that is.
+        return 1
+    return comparison.direction * comparison.kind.effect_sign
+
+
+def side_of_null(comparison: Comparison, look: Look, limits: Interval) -> int:
+    """This is 1 if the interval lies wholly on the good side of what is tested, −1 if on the bad side, and else 0."""
     assert look.effect
-    effect = look.effect
-    none = float(effect.measure in RATIOS) if design.margin is None else design.margin
+    effect, null = look.effect, comparison.margin
+    if null is None:
+        null = 1.0 if effect.measure in RATIOS else 0.0
     searched = effect.measure == "location_shift" and look.method_version == 1
     edge = EDGE * effect.information**-0.5 if searched and effect.information else 0.0
-    return side_of(design, effect, limits, none, edge)
+    return side_of_value(comparison, effect, limits, null, edge)
 
 
-def side_of(design: Design, effect: Effect, limits: Interval, value: float, edge: float = 0.0) -> int:
-    """The same, against any value of the measure."""
-    above = limits.lower is not None and limits.lower > value + edge
-    below = limits.upper is not None and limits.upper < value - edge
-    return (above - below) * good_way(design, effect.measure)
+def side_of_value(comparison: Comparison, effect: Effect, limits: Interval, value: float, edge: float = 0.0) -> int:
+    """The same as `side_of_null`, against any value of the measure."""
+    if limits.lower is not None and limits.lower > value + edge:
+        return favourable_sign(comparison, effect.measure)
+    if limits.upper is not None and limits.upper < value - edge:
+        return -favourable_sign(comparison, effect.measure)
+    return 0
 
 
-def reasons(design: Design, look: Look) -> list[str]:
+def explanations(comparison: Comparison, look: Look) -> list[str]:
+    """`look` has this comparison's figures, and `comparison` the alpha that it held there."""
     if look.effect is None:
         return []
-    rule, final, found = design.boundary, look.final_inference, []
+    rule, final, reasons = comparison.boundary, look.final_inference, []
     crossing = {"efficacy": 1, "harm": -1}.get(look.decision, 0)
     p_values = [p for p in (final and final.p_value, look.repeated_p.value) if isinstance(p, float)]
     p_disagrees = any((p <= rule.alpha) != bool(crossing) for p in p_values)
     if p_disagrees and rule.classical:
-        found.append(
+        reasons.append(
             f"The p-value and the final interval point the other way. Classical bounds are fixed in advance, and at "
             f"the information that these looks really had they spend {look.alpha_spent:.4f}, not {rule.alpha:g}. The "
             "p-value allows for that information; by the plan, the bound decides."
         )
     elif p_disagrees:
-        found.append(
+        reasons.append(
             "The p-value is on the other side of alpha. It supposes bounds that follow the spending function at every "
             "look, which those on record do not quite do. By the plan, the bound decides."
         )
     intervals = [look.effect.repeated, final.interval if final and not p_disagrees else None]
-    sides = {side(design, look, limits) for limits in intervals if limits}
+    sides = {side_of_null(comparison, look, limits) for limits in intervals if limits}
     if -1 in sides and rule.sides == 1:
-        where = "on the side of harm" if design.margin is None else "on the bad side of the margin"
-        found.append(f"The interval lies wholly {where}. This design is one-sided, so it has no bound for harm.")
+        where = "on the side of harm" if comparison.margin is None else "on the bad side of the margin"
+        reasons.append(f"The interval lies wholly {where}. This design is one-sided, so it has no bound for harm.")
     if crossing and sides - {crossing}:
-        found.append(
-            f"The interval still reaches {'no effect' if design.margin is None else 'the margin'}, because tied "
+        reasons.append(
+            f"The interval still reaches {'no effect' if comparison.margin is None else 'the margin'}, because tied "
             "values or very few events leave the data unable to say how large the effect is. The test decides."
         )
-    return found
+    return reasons

@@ -2,84 +2,120 @@
 
 import copy
 import json
-from collections.abc import Collection, Sequence
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import cast
 
 import numpy as np
 
 from ...stats.arrays import Bools, Ints, encode, levels
-from ..design import PRIMARY, Design
+from ..design import PRIMARY, Comparison
+from ..endpoints.observed import Content
 from ..errors import Conflict, Invalid
-from ..records import RANDOMIZATION, Outcome, Randomization
+from ..records import RANDOMIZATION, AnyOutcome, Outcome
 from ..records.ledger import Ledger
+from ..records.outcomes import kept_as
 from .holds import longest_ready_run, reasons_for
 from .roll import NO_DATE, Roll, day_number, day_text
-
-__all__ = ["NO_DATE", "Cohort", "Selection", "day_number", "day_text"]
 
 
 @dataclass(frozen=True)
 class Selection:
+    """The subjects that a look takes."""
+
     members: Bools
     cutoff: str | None
     progress: int
-    """In the schedule's unit."""
+    """How far the trial has come, in the schedule's unit."""
     concerns: Sequence[str] = ()
     """Why the data are not ready. They hold a planned look, and are warnings on one that is taken anyway."""
 
 
 class Cohort:
-    """Rows are in order of subject id, so no result depends on the order in which records came."""
+    """The subjects who have an outcome on one endpoint, in order of id, so that no result depends on arrival.
 
-    def __init__(self, ledger: Ledger) -> None:
+    `treated` and `paired` mark the arm of `comparison`, and that arm with its controls. It is the design's first
+    comparison, unless the cohort comes from `for_comparison`.
+    """
+
+    def __init__(self, ledger: Ledger, endpoint: str = PRIMARY) -> None:
         self.design = design = ledger.design
-        supposed = design.endpoint.follow_up == "cutoff"
-        subjects = sorted(ledger.randomizations if supposed else ledger.outcomes)
+        self.endpoint_name, self.endpoint = endpoint, design.endpoints[endpoint]
+        stored, no_news_is_no_event = ledger.outcomes_on(endpoint), self.endpoint.follow_up == "cutoff"
+        subjects = sorted(ledger.randomizations if no_news_is_no_event else stored)
         self.randomizations = placed = [ledger.randomizations[subject] for subject in subjects]
-        self.outcomes = outcomes = [ledger.outcomes.get(subject) or no_news(subject) for subject in subjects]
-        waiting = [] if len(placed) == len(ledger.randomizations) else _awaited(ledger)
-        if design.endpoint.timed and ledger.courses:
+        self.outcomes = outcomes = [stored.get(subject) or no_news(subject, endpoint) for subject in subjects]
+        awaited = []
+        if len(placed) < len(ledger.randomizations):
+            awaited = [row for subject, row in ledger.randomizations.items() if subject not in stored]
+        if self.endpoint.kind.timed and ledger.courses:
             outcomes = [ended_if_lost(ledger, outcome) for outcome in outcomes]
-        self.roll = roll = Roll(design, placed + waiting, outcomes, [s in ledger.withdrawals for s in subjects])
-        own = slice(len(subjects))
-        self.arrival, self.compared, self.day = roll.arrival[own], roll.compared[own], roll.day[own]
-        # The value or the time, and NaN for a missing outcome.
-        self.measure, self.event = roll.measure[own], roll.event[own]
-        if supposed:  # each look cuts this at its cut-off
-            self.measure = np.where(
-                roll.over, self.measure, np.maximum(self.measure, design.endpoint.max_days or np.inf)
-            )
-        self.block = encode((r.stratum, r.block) if design.block_size else r.stratum for r in placed)
-        self.treated: Bools = roll.on_arms(design.arms.treatment)[own]
-        self.paired: Bools = roll.paired_for(design.arms.treatment)[own]
+        withdrawn = [subject in ledger.withdrawals for subject in subjects]
+        self.roll = roll = Roll(design, placed + awaited, outcomes, withdrawn, endpoint)
+
+        known = slice(len(subjects))
+        self.arrival, self.compared, self.day = roll.arrival[known], roll.compared[known], roll.day[known]
+        self.observed = roll.observed
+        if no_news_is_no_event:  # Follow-up is made as long as it can be, and each look cuts it at its cut-off.
+            longest = np.maximum(roll.measure, self.endpoint.max_days or np.inf)
+            self.observed = replace(roll.observed, measure=np.where(roll.over, roll.measure, longest))
+        self.measure, self.event = self.observed.measure, self.observed.event
         self.event_day: Ints = self.day + np.where(self.event, self.measure, 0).astype(np.intp)
         self.everyone: Bools = np.ones(len(subjects), dtype=bool)
+
+        self.block = encode((r.stratum, r.block) if design.block_size else r.stratum for r in placed)
         self.places = np.zeros(levels(self.block), dtype=np.intp)
         self.places[self.block] = [r.block_size or design.block_size or 0 for r in placed]
+        self.unfilled = ledger.unfilled() if awaited else int((~self.complete_blocks(self.everyone)[self.block]).sum())
         parsed = {text: json.loads(text or "{}") for text in {r.covariates for r in placed}}
         self.covariates: list[dict[str, str]] = [parsed[r.covariates] for r in placed]
-        self.unfilled = ledger.unfilled() if waiting else int((~self.complete_blocks(self.everyone)[self.block]).sum())
+
         now = ledger.randomizations
         self._returned = {
             r.arrival: now[r.subject].arrival for r in ledger.shelf(RANDOMIZATION).removals if r.subject in now
         }
         self._ledger = ledger if design.other_endpoints else None
-        self._endpoints: dict[str, Cohort] = {}
+        self._on_endpoint: dict[str, Cohort] = {}
+        primary = endpoint == PRIMARY
+        self._compare(design.first_comparison if primary else design.comparison_of(design.arms.treatment, endpoint))
+
+    def _compare(self, comparison: Comparison) -> None:
+        self.comparison, count = comparison, len(self.arrival)
+        self.treated: Bools = self.roll.on_arms(comparison.arm)[:count]
+        self.paired: Bools = self.roll.in_comparison(comparison)[:count]
 
     def on_endpoint(self, name: str) -> "Cohort":
         """The subjects who have an outcome on this endpoint."""
-        if name == PRIMARY or self._ledger is None:
+        if name == self.endpoint_name or self._ledger is None:
             return self
-        if name not in self._endpoints:
-            self._endpoints[name] = Cohort(self._ledger.on_endpoint(name))
-        return self._endpoints[name]
+        if name not in self._on_endpoint:
+            self._on_endpoint[name] = Cohort(self._ledger, name)
+        return self._on_endpoint[name]
 
-    def comparing(self, design: Design, closed: Collection[str]) -> "Cohort":
-        """With that design's treatment against control."""
-        view, arm, own = copy.copy(self), design.arms.treatment, slice(len(self.arrival))
-        view.design, view.treated = design, self.roll.on_arms(arm)[own]
-        view.paired = self.roll.paired_for(arm, closed)[own]
+    def for_comparison(self, comparison: Comparison) -> "Cohort":
+        """The subjects who have an outcome on its endpoint, with its arm and controls marked."""
+        view = copy.copy(self.on_endpoint(comparison.endpoint_name))
+        view._compare(comparison)
         return view
+
+    def members_on(self, endpoint: str, selection: Selection) -> Bools:
+        """Those of a look's subjects who have an outcome on this endpoint, as flags over that endpoint's cohort."""
+        if endpoint == self.endpoint_name:
+            return selection.members
+        return np.isin(self.on_endpoint(endpoint).arrival, self.subjects_of(selection))
+
+    def awaited_on(self, endpoint: str, selection: Selection) -> Bools:
+        """Those of a look's subjects who have no outcome on this endpoint yet, as flags over that endpoint's roll."""
+        roll = self.on_endpoint(endpoint).roll
+        if not roll.awaited.any():
+            return roll.awaited
+        return roll.awaited & np.isin(roll.arrival, self.subjects_of(selection))
+
+    @property
+    def _primary_outcomes(self) -> list[Outcome]:
+        """Only the primary endpoint moves the schedule, and only its outcomes are numbered as they arrive."""
+        assert self.endpoint_name == PRIMARY
+        return cast(list[Outcome], self.outcomes)
 
     def subjects_of(self, selection: Selection) -> Ints:
         """A look's arrival numbers, with those of its subjects whose primary outcome is awaited."""
@@ -105,7 +141,7 @@ class Cohort:
         return np.bincount(self.block[members], minlength=len(self.places)) == self.places
 
     def on_demand(self, cutoff: str | None, kept: Bools, floor: str | None, *, final: bool = False) -> Selection:
-        """Every subject with an outcome, up to the cut-off. `floor` is the earliest cut-off allowed."""
+        """Takes every subject with an outcome, up to the cut-off. `floor` is the earliest cut-off allowed."""
         members = self.everyone
         if cutoff is not None:
             if (self.day == NO_DATE).any():
@@ -139,7 +175,7 @@ class Cohort:
             day = np.sort(self.event_day[self.event & self.compared])[target - 1]
             return self.on_demand(max(day_text(int(day)), floor or ""), kept, floor)
         if unit == "subjects":
-            order = np.array([o.arrival for o in self.outcomes])
+            order = np.array([o.arrival for o in self._primary_outcomes])
             members = kept | (order <= np.sort(order[self.compared])[target - 1])
         else:
             members = kept | np.isin(self.block, self._ranked_blocks()[:target])
@@ -147,14 +183,14 @@ class Cohort:
         return Selection(members, None, target)
 
     def _ranked_blocks(self) -> Ints:
-        """By the request that completed them, then their latest date, then their first subject's arrival."""
+        """Orders the complete blocks by the request that completed them, their latest date and their first arrival."""
 
         def most(values: Ints) -> Ints:
             result = np.full(len(self.places), np.iinfo(np.intp).min)
             np.maximum.at(result, self.block, values)
             return result
 
-        request = np.maximum([r.placed for r in self.randomizations], [o.resolved for o in self.outcomes])
+        request = np.maximum([r.placed for r in self.randomizations], [o.resolved for o in self._primary_outcomes])
         order = np.lexsort((-most(-self.arrival), most(self.day), most(request)))
         return order[self.complete_blocks(self.everyone)[order]]
 
@@ -170,22 +206,19 @@ class Cohort:
         return int(counted.sum())
 
 
-def no_news(subject: str) -> Outcome:
-    """What `follow_up: cutoff` supposes of a subject with no record."""
-    return Outcome(subject, value=None, time=0.0, event=0, version=0, entry=0, arrival=0, resolved=0)
+def no_news(subject: str, endpoint: str = PRIMARY) -> AnyOutcome:
+    """What `follow_up: cutoff` supposes of a subject with no record. Its version, 0, shows that it was never sent."""
+    supposed = kept_as(endpoint).first_version(subject, endpoint, Content(time=0.0, event=0), None, 0, 0)
+    return supposed._replace(version=0)
 
 
-def ended_if_lost(ledger: Ledger, outcome: Outcome) -> Outcome:
-    """Follow-up ends at the last contact. Where no news means no event, that is as late as the course says."""
+def ended_if_lost(ledger: Ledger, outcome: AnyOutcome) -> AnyOutcome:
+    """Ends the follow-up of a subject who is lost. Where no news means no event, it ends when the course says."""
     course, placed = ledger.courses.get(outcome.subject), ledger.randomizations[outcome.subject]
     if not course or course.status != "lost" or outcome.event != 0 or outcome.ended:
         return outcome
-    time, endpoint = outcome.time or 0.0, ledger.design.endpoint
+    time, endpoint = outcome.time or 0.0, ledger.design.endpoints[outcome.endpoint]
     if endpoint.follow_up == "cutoff" and course.ended_on and placed.randomized_on:
         known = day_number(course.ended_on) - day_number(placed.randomized_on)
         time = max(time, min(known, endpoint.max_days or known))
     return outcome._replace(time=float(time), ended=1)
-
-
-def _awaited(ledger: Ledger) -> list[Randomization]:
-    return [row for subject, row in ledger.randomizations.items() if subject not in ledger.outcomes]

@@ -2,7 +2,7 @@
 
 import hashlib
 import json
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
 from functools import cached_property
 from itertools import islice, repeat
@@ -11,32 +11,50 @@ from typing import Any
 
 import numpy as np
 
-from ...stats import inversion
-from ...stats.arrays import Bools, Floats, Ints, encode, levels
-from ...stats.frailty import Frailties, FrailtyModel
-from ...stats.layout import free_subjects, freedom_used
-from ...stats.scores import RiskSets, midranks
-from ...stats.statistic import Fit, Statistic
-from ...stats.ties import without_noise
-from .cohort import NO_DATE, Cohort, day_number, day_text
-from .results import METHOD_VERSION
+from ...stats.arrays import Bools, Floats, Ints, encode
+from ..design import Adjustment, Comparison
+from ..endpoints.observed import Observed
+from ..endpoints.sample import METHOD_VERSION, Layout, Sample
+from ..records import Randomization
+from .cohort import Cohort, Selection
+from .roll import NO_DATE, day_number, day_text
 
-LEAST_ARM_INFORMATION = 1e-6
 PLACING = ("subject", "center", "stratum", "block", "arm")
 
 
 def imputed_numbers(labels: list[str]) -> Floats:
-    """Where one is missing, the mean over both arms. That is blind to the arm, so the test keeps its size."""
+    """A missing number becomes the mean over both arms. That is blind to the arm, so the test keeps its size."""
     values = np.array([label or "nan" for label in labels], dtype=float)
     known = values[~np.isnan(values)]
     return np.where(np.isnan(values), known.mean() if len(known) else 0.0, values)
 
 
-class DataSet:
-    """The compared arms' members, with follow-up cut at the cut-off.
+def layout_of(adjustment: Adjustment, block: Ints, labels: Callable[[str], list[str]]) -> Layout:
+    """`labels` gives each subject's centre, stratum or covariate, by its name."""
+    return Layout(
+        block=block,
+        center=encode(labels("center")),
+        stratum=encode(labels("stratum")),
+        method=adjustment.method,
+        by_center=adjustment.by_center,
+        other_factors=[encode(labels(name)) for name in adjustment.factors if name != "center"],
+        covariates=[imputed_numbers(labels(name)) for name in adjustment.covariates],
+    )
 
-    `listed` indexes them in the cohort. The other arrays cover the analysed ones, whose outcome is not
-    missing, and `analysed` indexes those. `method_version` is below the present one for a look recorded under it.
+
+def outcomes_by(cutoff: str | None, cohort: Cohort, rows: Ints) -> Observed:
+    """The outcomes of these subjects, as they stood at the cut-off."""
+    observed = cohort.observed.of(rows)
+    if cutoff is None:
+        return observed
+    return cohort.endpoint.kind.cut(observed, np.maximum(day_number(cutoff) - cohort.day[rows], 0))
+
+
+class DataSet(Sample):
+    """A look's members in the cohort's comparison, with their outcomes as they stood at the cut-off.
+
+    `listed` has their rows in the cohort, and `analysed` those of the ones whose outcome is not missing. The sample's
+    arrays cover the analysed ones. Without `blocked`, each stratum is taken as one block.
     """
 
     def __init__(
@@ -48,133 +66,42 @@ class DataSet:
         *,
         blocked: bool = True,
     ) -> None:
-        self.method_version = method_version
         self.cohort, self.design, self.members, self.cutoff = cohort, cohort.design, members, cutoff
+        self.comparison, self.kind = cohort.comparison, cohort.comparison.kind
         self.listed: Ints = np.flatnonzero(members & cohort.paired)
-        self.analysed: Ints = self.listed[~np.isnan(cohort.measure[self.listed])]
-        self.treated: Bools = cohort.treated[self.analysed]
-        self.measure: Floats = cohort.measure[self.analysed]
-        self.event: Bools = cohort.event[self.analysed]
-        if cutoff and self.design.endpoint.timed:
-            allowed = np.maximum(day_number(cutoff) - cohort.day[self.analysed], 0)
-            inside = np.floor(self.measure) <= allowed
-            self.measure, self.event = np.where(inside, self.measure, allowed), self.event & inside
-        self.block: Ints = np.unique(cohort.block[self.analysed], return_inverse=True)[1]
-        if not blocked:  # each stratum is then one block
-            self.block = self.stratum
-        self.center_names = self.labels("center")
-        self.center = encode(self.center_names)
+        self.analysed: Ints = self.listed[cohort.observed.known[self.listed]]
+        block = np.unique(cohort.block[self.analysed], return_inverse=True)[1]
+        layout = layout_of(self.comparison.adjustment, block, self.labels)
+        super().__init__(
+            outcomes_by(cutoff, cohort, self.analysed),
+            cohort.treated[self.analysed],
+            layout if blocked else replace(layout, block=layout.stratum),
+            self.kind.scores,
+            method_version,
+        )
+
+    @classmethod
+    def of(
+        cls, cohort: Cohort, selection: Selection, comparison: Comparison, method_version: int = METHOD_VERSION
+    ) -> "DataSet":
+        """The data of this comparison at a look. `cohort` and `selection` are those of the primary endpoint."""
+        members = cohort.members_on(comparison.endpoint_name, selection)
+        return cls(cohort.for_comparison(comparison), members, selection.cutoff, method_version)
+
+    @cached_property
+    def _placed(self) -> list[Randomization]:
+        return list(map(self.cohort.randomizations.__getitem__, self.analysed.tolist()))
 
     def labels(self, name: str) -> list[str]:
         if name in ("center", "stratum"):
-            return [getattr(self.cohort.randomizations[i], name) for i in self.analysed.tolist()]
+            return list(map(attrgetter(name), self._placed))
         return [self.cohort.covariates[i].get(name, "") for i in self.analysed.tolist()]
-
-    def covariate(self, name: str) -> Floats:
-        return imputed_numbers(self.labels(name))
 
     @cached_property
     def imputed(self) -> dict[str, int]:
-        """How many analysed subjects lack each covariate that any lacks."""
+        """For each covariate that is missing for some analysed subjects, how many they are."""
         counts = {name: self.labels(name).count("") for name in self.design.adjustment.record_covariates}
         return {name: count for name, count in counts.items() if count}
-
-    @cached_property
-    def values(self) -> Floats:
-        """The measure as it is analysed, in which values that differ only by floating-point noise tie."""
-        return without_noise(self.measure) if self.method_version > 1 else self.measure
-
-    @cached_property
-    def stratum(self) -> Ints:
-        return encode(self.labels("stratum"))
-
-    @cached_property
-    def center_and_stratum(self) -> Ints:
-        return np.unique(self.stratum * levels(self.center) + self.center, return_inverse=True)[1]
-
-    @cached_property
-    def risk_sets(self) -> RiskSets:
-        match self.design.endpoint.score_scope:
-            case "block":
-                return RiskSets(self.values, self.event, self.block)
-            case "center":
-                return RiskSets(self.values, self.event, self.center_and_stratum)
-            case "stratum" | "frailty":
-                return RiskSets(self.values, self.event, self.stratum)
-        return RiskSets(self.values, self.event)
-
-    @cached_property
-    def frailty_model(self) -> FrailtyModel:
-        return FrailtyModel(RiskSets(self.values, self.event, self.stratum), self.center)
-
-    @cached_property
-    def frailties(self) -> Frailties:
-        return self.frailty_model.fit()
-
-    @cached_property
-    def scores(self) -> Floats:
-        score = self.design.endpoint.score
-        if score == "value" or not len(self.measure):
-            return self.values
-        if self.design.endpoint.score_scope == "frailty":
-            return self.frailty_model.scores(self.frailties)
-        return midranks(self.values) if score == "rank" else self.risk_sets.scores(gehan=score == "gehan")
-
-    @cached_property
-    def factors(self) -> list[Ints]:
-        """Centre comes first, where `Fit` expects the factor that it shrinks."""
-        if self.design.adjustment.method == "none":
-            return []
-        names = sorted(self.design.adjustment.factors, key=lambda name: name != "center")
-        return [self.center if name == "center" else encode(self.labels(name)) for name in names]
-
-    @cached_property
-    def fit(self) -> Fit:
-        adjustment = self.design.adjustment
-        fit = Fit(
-            self.block,
-            self.treated,
-            factors=self.factors,
-            covariates=[self.covariate(name) for name in adjustment.covariates],
-            shrink_for=self.scores if adjustment.method == "shrunk" else None,
-        )
-        if adjustment.method == "shrunk" and self.method_version > 1 and fit.blocks.informative.any():
-            # With a centre for every comparison, REML cannot tell centres from noise, and may leave no residual.
-            saturated = freedom_used(fit.blocks, self.factors[:1]) >= fit.blocks.degrees_of_freedom
-            if saturated and fit.statistic(self.scores).z is None:
-                return Fit(self.block, self.treated)
-        return fit
-
-    @cached_property
-    def statistic(self) -> Statistic:
-        found = self.fit.statistic(self.scores)
-        return replace(found, z=None) if self.method_version > 1 and not self.informative.any() else found
-
-    @cached_property
-    def informative(self) -> Bools:
-        """The subjects whose arm is not fixed by the counts that the test conditions on."""
-        adjustment = self.design.adjustment
-        if adjustment.method == "conditional" and "center" in adjustment.factors:
-            return free_subjects(self.block, self.center, self.treated)
-        return self.fit.blocks.informative
-
-    @cached_property
-    def arm_information(self) -> float:
-        """The U that a shift of 1 in the treated subjects' scores would add."""
-        return float(self.fit.contrast() @ self.treated)
-
-    @cached_property
-    def inversion(self) -> inversion.Inversion | None:
-        """For a shift, or a hazard ratio in the risk sets. None when the adjustment terms explain the arm."""
-        score = self.design.endpoint.score
-        if self.arm_information < LEAST_ARM_INFORMATION:
-            return None
-        if score == "value":
-            return inversion.shift(self.fit, self.statistic)
-        if score == "rank":
-            return inversion.rank_shift(self.fit, self.values)
-        infinite = inversion.eventless_arm(self.event, self.treated) if self.method_version > 1 else 0
-        return inversion.hazard(self.fit, self.statistic, self.risk_sets, gehan=score == "gehan", infinite=infinite)
 
     def horizon(self, rows: Ints | None = None) -> str | None:
         """The last date that this look knows of. A later look's cut-off cannot come before it."""
@@ -185,13 +112,10 @@ class DataSet:
         return day_text(int(self.cohort.event_day[dated].max())) if len(dated) else None
 
     def columns(self) -> list[str]:
-        adjustment = self.design.adjustment
-        outcome = ["time", "event"] if self.design.endpoint.timed else ["value"]
-        terms = adjustment.record_covariates
-        return [*PLACING, *terms, *outcome]
+        return [*PLACING, *self.comparison.adjustment.record_covariates, *self.kind.record_fields]
 
     def rows(self) -> Iterator[tuple[str | float | None, ...]]:
-        """One row of `columns` for each listed subject. A missing outcome is None."""
+        """Gives one row of `columns` for each listed subject. A missing outcome is None."""
         cohort, design, listed = self.cohort, self.design, self.listed.tolist()
         placed = list(map(cohort.randomizations.__getitem__, listed))
         columns: list[Iterable[Any]] = [
@@ -200,16 +124,15 @@ class DataSet:
         ]
         for name in design.adjustment.record_covariates:
             columns.append([cohort.covariates[i].get(name) for i in listed])
-        names, known = design.endpoint.levels, ~np.isnan(cohort.measure[self.listed])
-        measure = np.array(names, dtype=object)[self.measure.astype(int)] if names else self.measure
-        for values in (measure, self.event.astype(int))[: 1 + design.endpoint.timed]:
+        known = cohort.observed.known[self.listed]
+        for values in self.kind.exported(self.observed):
             column = np.full(len(listed), None)
             column[known] = values
             columns.append(column)
         return zip(*columns, strict=False)
 
     def digest(self) -> str:
-        """SHA-256 of the rows as one compact, ASCII-only JSON array."""
+        """The SHA-256 of the rows, written as one compact, ASCII-only JSON array."""
         digest, rows, lead = hashlib.sha256(b"["), self.rows(), ""
         while chunk := list(islice(rows, 10_000)):
             digest.update((lead + json.dumps(chunk, separators=(",", ":"))[1:-1]).encode())

@@ -17,17 +17,18 @@ ROUNDING = 1e-9
 
 def _window(roll: Roll, cutoff: str) -> Floats:
     """The days for which each subject could have been followed by the cut-off."""
-    longest = roll.design.endpoint.max_days or np.inf
+    longest = roll.endpoint.max_days or np.inf
     window = np.clip(day_number(cutoff) - roll.day, 0, longest)
     return np.where(roll.over, np.minimum(window, np.nan_to_num(roll.measure)), window)
 
 
 def completeness(roll: Roll, cutoff: str, among: Bools | bool = True) -> float:
-    """Observed person-time over what was possible by the cut-off (Clark, Altman and De Stavola 2002).
+    """The observed person-time over what was possible by the cut-off (Clark, Altman and De Stavola 2002).
 
     Subjects declared missing are in neither, since they are counted apart.
     """
-    endpoint, possible, observed = roll.design.endpoint, among * _window(roll, cutoff), np.nan_to_num(roll.measure)
+    endpoint, observed = roll.endpoint, np.nan_to_num(roll.measure)
+    possible = np.where(among, _window(roll, cutoff), 0)
     if endpoint.follow_up == "cutoff":
         return 1.0
     if not endpoint.max_days and observed.any():
@@ -36,37 +37,39 @@ def completeness(roll: Roll, cutoff: str, among: Bools | bool = True) -> float:
 
 
 def percent(share: float, *, limit: float) -> str:
-    """With a decimal where a whole number would seem to be on the limit."""
+    """Writes a share with a decimal where a whole number would seem to be on the limit."""
     return f"{share:.0%}" if f"{share:.0%}" != f"{limit:.0%}" else f"{share:.1%}"
 
 
 def reasons_at(roll: Roll, cutoff: str, today: str | None) -> list[str]:
-    """For a look at this cut-off."""
-    design, inside, found = roll.design, roll.randomized_by(cutoff), []
+    """Why a look at this cut-off must wait, if it must."""
+    design, inside, timed, reasons = roll.design, roll.randomized_by(cutoff), roll.endpoint.kind.timed, []
     awaited, count, allowed = int((roll.awaited & inside).sum()), int(inside.sum()), design.schedule.max_awaited
     if awaited > allowed * count + ROUNDING:
-        remedy = " Send the follow-up of subjects with no event too." * design.endpoint.timed
-        found.append(
+        remedy = " Send the follow-up of subjects with no event too." if timed else ""
+        reasons.append(
             f"{awaited:,} of the {count:,} subjects randomized by {cutoff} are awaited "
             f"({percent(awaited / count, limit=allowed)}), and the design allows {allowed * 100:g}%.{remedy}"
         )
     if silent := _silent_centers(roll, cutoff):
-        found.append(f"These centres have sent no outcome for the subjects randomized by {cutoff}: {some_of(silent)}.")
-    if design.endpoint.timed and (share := completeness(roll, cutoff)) < HOLDING_COMPLETENESS:
-        found.append(
+        reasons.append(
+            f"These centres have sent no outcome for the subjects randomized by {cutoff}: {some_of(silent)}."
+        )
+    if timed and (share := completeness(roll, cutoff)) < HOLDING_COMPLETENESS:
+        reasons.append(
             f"Only {percent(share, limit=HOLDING_COMPLETENESS)} of the follow-up that was possible by {cutoff} is "
             f"on file, and a look needs {HOLDING_COMPLETENESS:.0%}. Send each subject's latest contact."
         )
     if today and cutoff > today:
         ahead = roll.dated_after(today, events=True)
         suspects = f"Check the dates and times of {some_of(ahead)}." if ahead else "Look for a mistyped time."
-        found.append(f"The data give a cut-off in the future, {cutoff}. {suspects}")
-    return found
+        reasons.append(f"The data give a cut-off in the future, {cutoff}. {suspects}")
+    return reasons
 
 
 def _silent_centers(roll: Roll, cutoff: str) -> list[str]:
     inside = roll.randomized_by(cutoff)
-    if roll.design.endpoint.follow_up == "last_contact":
+    if roll.endpoint.follow_up == "last_contact":
         heard = total_by(roll.center, inside & roll.reported) > 0
         return roll.center_names(~heard & (total_by(roll.center, inside & roll.awaited) >= SILENT_SUBJECTS))
     # The rate is that of the centres that have reported, since the others' zeros are what is in doubt.
@@ -76,7 +79,7 @@ def _silent_centers(roll: Roll, cutoff: str) -> list[str]:
 
 
 def reasons_for(roll: Roll, first: Ints, *, final: bool) -> list[str]:
-    """For a look at the `first` subjects randomized."""
+    """Why a look at the `first` subjects randomized must wait, if it must."""
     awaited, count = int(roll.awaited[first].sum()), len(first)
     allowed = 0 if final else min(int(roll.design.schedule.max_awaited * count + ROUNDING), count - 1)
     if awaited <= allowed:

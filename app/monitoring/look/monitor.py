@@ -1,54 +1,25 @@
 """Take a look. The service, `analyze`, `verify` and the simulator's checks all come through here."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, field, replace
-from typing import Any
+from dataclasses import replace
 
 import numpy as np
 
 from ... import __version__
-from ...stats.arrays import Bools, Floats, Ints, levels
+from ...stats.arrays import Bools, levels
 from ...stats.statistic import Fit
 from ..design import Design
-from ..design.boundary import finite
+from ..endpoints.sample import METHOD_VERSION
 from ..errors import Conflict
 from ..fields import MAX_LOOKS
 from ..records.kind import some_of
-from . import accounting, agreement, effects, endpoints, holds, hypotheses, summaries
-from .cohort import Cohort, Selection, day_number
+from . import accounting, agreement, holds, other_endpoints, summaries
+from .cohort import Cohort, Selection
 from .dataset import DataSet
-from .results import METHOD_VERSION, Hold, Look, RepeatedP, Unadjusted
-from .sequence import Position, Stage
-from .supportive import supportive
-from .traces import Trace, correlation_by_fraction, observed_correlation
-from .traces import retained_freedom as retained_freedom
-
-
-@dataclass(frozen=True)
-class Taken:
-    """A look, with what later looks need of its data."""
-
-    look: Look
-    members: Ints
-    """The arrival numbers of its subjects, missing outcomes and other arms included."""
-    contributions: Floats
-    """w × r for each member."""
-    horizon: str | None
-    traces: Mapping[str, Trace] = field(default_factory=dict)
-    """Of each hypothesis that it tested on new data."""
-
-    def horizon_was_possible(self, today: str | None) -> bool:
-        """A date after the look was taken is a slip, and must not bind the looks that follow its correction."""
-        known = self.look.taken_at or today
-        return not (self.horizon and known and day_number(self.horizon) > day_number(known[:10]) + 1)
-
-    def data(self, cohort: Cohort, hypothesis: int = 0) -> DataSet:
-        """Its data set again, or another hypothesis's, from the cohort as it stood."""
-        look, members = self.look, np.isin(cohort.arrival, self.members)
-        if hypothesis:
-            selection = Selection(members, look.cutoff, look.progress)
-            return endpoints.data_for(cohort, selection, cohort.design.hypotheses[hypothesis], look.closed_arms)
-        return DataSet(cohort.comparing(cohort.design, look.closed_arms), members, look.cutoff, look.method_version)
+from .evaluation import Occasion
+from .past import Taken
+from .procedure import Result, results_of
+from .results import Hold, Look, Unadjusted
 
 
 def next_target(design: Design, last: Look | None) -> int | None:
@@ -82,7 +53,7 @@ class Monitor:
 
     @property
     def closed(self) -> list[str]:
-        """For the next look."""
+        """The arms that are closed as of the next look."""
         return sorted(arm for arm, look in self._closings.items() if look <= len(self.history))
 
     @property
@@ -160,126 +131,101 @@ class Monitor:
 
     def cautions(self, selection: Selection, *, final: bool) -> list[str]:
         """The warnings that are known before the look is taken."""
-        left = accounting.departed(self.cohort, self.history[-1].members, len(self.history)) if self.history else []
-        ahead = self.cohort.roll.dated_after(self.today, events=False) if self.today else []
-        future = [f"The date of randomization is in the future for {some_of(ahead)}, which may leave them out."] * bool(
-            ahead
-        )
-        return (
-            accounting.warnings(self.cohort, selection, final=final)
-            + endpoints.warnings(self.cohort, selection, final=final)
-            + left
-            + future
-        )
+        cautions = accounting.warnings(self.cohort, selection, final=final)
+        cautions += other_endpoints.warnings(self.cohort, selection, final=final)
+        if self.history:
+            cautions += accounting.departed(self.cohort, self.history[-1].members, len(self.history))
+        if self.today and (ahead := self.cohort.roll.dated_after(self.today, events=False)):
+            cautions.append(
+                f"The date of randomization is in the future for {some_of(ahead)}, which may leave them out."
+            )
+        return cautions
 
     def take(self, selection: Selection, *, final: bool = False, method_version: int = METHOD_VERSION) -> Taken:
-        cohort, design = self.cohort, self.design
-        data = DataSet(cohort.comparing(design, self.closed), selection.members, selection.cutoff, method_version)
-        fraction = selection.progress / design.schedule.at[-1]
-        number, final = len(self.history) + 1, self.is_final(selection, final)
-        statistic, evaluable = data.statistic, [t for t in self.history if t.look.z is not None]
-        arms, idle = summaries.by_arm(data), summaries.uninformative(data)
-        after_crossing = any(taken.look.crossed for taken in self.history)
-        fields: dict[str, Any] = {
-            "number": number,
-            "revision": self.voided.get(number, 0) + 1,
-            "final": final,
-            "after_crossing": after_crossing,
-            "z": statistic.z,
-            "observed": statistic.observed,
-            "expected": statistic.expected,
-            "variance": statistic.variance,
-            "progress": selection.progress,
-            "information_fraction": fraction,
-            "spending_time": 1.0 if final else fraction,
-            "blocks": int(cohort.complete_blocks(selection.members).sum()) if design.block_size else None,
-            "subjects": len(data.analysed),
-            "events": int(data.event.sum()) if design.endpoint.timed else None,
-            "centers": levels(data.center),
-            "cutoff": selection.cutoff,
-            "accounting": accounting.account(cohort, selection),
-            "follow_up_completeness": accounting.follow_up_completeness(cohort, selection),
-            "imputed": data.imputed,
-            "arms": arms,
-            "unadjusted": Unadjusted(z=_unadjusted_z(data)),
-            "uninformative": idle,
-            "other_endpoints": endpoints.summaries(cohort, selection),
-            "closed_arms": self.closed,
-            "warnings": self.cautions(selection, final=final),
-            "data_digest": data.digest(),
-            "design_version": self.design_version,
-            "software_version": __version__,
-            "method_version": method_version,
-        }
-        traces: dict[str, Trace] = {}
-        if design.hypotheses:
-            earlier = [(taken.look, taken.traces) for taken in self.history]
-            tested, traces = hypotheses.test(cohort, selection, earlier, final=final, closed=self.closed)
-            look = hypotheses.look_with(design, fields, tested)
-        else:
-            look = Look(
-                **fields | _verdict(data, evaluable, selection.progress, final=final, after_crossing=after_crossing)
-            )
-            own = summaries.warnings(data, arms, idle, evaluable[-1].look if evaluable else None)
-            look = look.model_copy(update={"warnings": look.warnings + own + agreement.reasons(design, look)})
+        """Evaluates every comparison on these subjects, and adds the look to the history."""
+        cohort, members = self.cohort, selection.members
+        occasion = Occasion(len(self.history) + 1, selection.progress, self.is_final(selection, final))
+        comparisons = self.design.comparisons(self.closed)
+        data_sets = [DataSet.of(cohort, selection, comparison, method_version) for comparison in comparisons]
+        results, data = results_of(cohort, selection, data_sets, self.history, occasion), data_sets[0]
+        look = _with_warnings(self._look(selection, occasion, data, results), results)
+
         contributions = np.zeros(len(cohort.arrival))
-        contributions[data.analysed] = data.fit.blocks.subject_weight * statistic.residuals
-        members = selection.members
-        self.history.append(Taken(look, cohort.arrival[members], contributions[members], _horizon(data), traces))
+        contributions[data.analysed] = data.fit.blocks.subject_weight * data.statistic.residuals
+        horizon = data.horizon(np.flatnonzero(members & cohort.compared))
+        traces = {result.comparison.name: result.trace for result in results if result.trace}
+        self.history.append(Taken(look, cohort.arrival[members], contributions[members], horizon, traces))
         return self.history[-1]
 
-
-def _horizon(data: DataSet) -> str | None:
-    """Over every arm that is tested."""
-    return data.horizon(np.flatnonzero(data.members & data.cohort.compared))
+    def _look(self, selection: Selection, occasion: Occasion, data: DataSet, results: Sequence[Result]) -> Look:
+        """A look's own figures are those of the first comparison, whose data these are."""
+        cohort, design, evidence, verdict = self.cohort, self.design, results[0].evidence, results[0].verdict
+        stated = zip(results, design.hypotheses, strict=False)
+        return Look(
+            number=occasion.number,
+            revision=self.voided.get(occasion.number, 0) + 1,
+            final=occasion.final,
+            decision=verdict.decision,
+            after_crossing=any(taken.look.crossed for taken in self.history),
+            z=evidence.z,
+            boundary=verdict.boundary,
+            futility_boundary=verdict.futility_boundary,
+            p_nominal=evidence.p_nominal,
+            alpha_spent=verdict.alpha_spent,
+            observed=evidence.observed,
+            expected=evidence.expected,
+            variance=evidence.variance,
+            correlation=evidence.correlation,
+            progress=selection.progress,
+            information_fraction=selection.progress / design.schedule.at[-1],
+            spending_time=evidence.spending_time,
+            blocks=int(cohort.complete_blocks(selection.members).sum()) if design.block_size else None,
+            subjects=evidence.subjects,
+            events=evidence.events,
+            centers=levels(data.center),
+            cutoff=selection.cutoff,
+            accounting=accounting.account(cohort, selection),
+            follow_up_completeness=accounting.follow_up_completeness(cohort, selection),
+            imputed=data.imputed,
+            arms=evidence.arms,
+            unadjusted=Unadjusted(z=_unadjusted_z(data)),
+            uninformative=summaries.uninformative(data),
+            effect=verdict.effect,
+            supportive=evidence.supportive,
+            repeated_p=evidence.repeated_p,
+            conditional_power=verdict.conditional_power,
+            projected=verdict.projected,
+            final_inference=verdict.final_inference,
+            hypotheses=[result.as_tested(hypothesis.margin) for result, hypothesis in stated],
+            other_endpoints=other_endpoints.summaries(cohort, selection),
+            closed_arms=self.closed,
+            warnings=self.cautions(selection, final=occasion.final),
+            data_digest=evidence.data_digest,
+            design_version=self.design_version,
+            software_version=__version__,
+            method_version=data.method_version,
+        )
 
 
 def _unadjusted_z(data: DataSet) -> float | None:
     """With a margin there is none, since it would be the z of another hypothesis."""
-    return Fit(data.block, data.treated).statistic(data.scores).z if data.design.margin is None else None
+    return Fit(data.block, data.treated).statistic(data.scores).z if data.comparison.margin is None else None
 
 
-def _verdict(
-    data: DataSet, earlier: Sequence[Taken], progress: int, *, final: bool, after_crossing: bool
-) -> dict[str, Any]:
-    """The fields of a look that depend on its bounds."""
-    design, z = data.design, data.statistic.z
-    if z is None:
-        return {
-            "decision": "not_evaluable",
-            "boundary": None,
-            "p_nominal": None,
-            "correlation": None,
-            "alpha_spent": earlier[-1].look.alpha_spent if earlier else 0.0,
-            "repeated_p": RepeatedP(value=None, reason="This look could not be evaluated."),
-        }
-    direction = design.endpoint.direction
-    correlation = _correlation(data, earlier[-1], progress) if earlier else None
-    stages = [Stage.of(taken.look, direction) for taken in earlier]
-    position = Position(design, stages, progress, final, correlation or 1.0, retained_freedom(data))
-    estimates = effects.Effects(data)
-    benefit, drift = direction * z, estimates.design_drift()
-    futility = position.futility_bounds(drift)
-    decision = position.decide(benefit, futility[0])
-    concludes = (final or decision in ("efficacy", "harm")) and not after_crossing
-    return {
-        "decision": decision,
-        "boundary": finite(position.bound),
-        "futility_boundary": finite(direction * futility[0]),
-        "p_nominal": design.boundary.nominal_p(benefit),
-        "correlation": correlation,
-        "alpha_spent": position.spent,
-        "effect": estimates.effect(position.bound),
-        "supportive": supportive(data) if data.method_version > 1 else [],
-        "repeated_p": position.repeated_p(benefit),
-        "conditional_power": position.power(benefit, drift),
-        "projected": position.projections(futility)[1:],
-        "final_inference": estimates.final_inference(z, position.stagewise(benefit)) if concludes else None,
-    }
-
-
-def _correlation(data: DataSet, previous: Taken, progress: int) -> float:
-    if data.design.boundary.information == "fraction":
-        return correlation_by_fraction(previous.look.progress, max(progress, 0.5))
-    trace, statistic = Trace(previous.members, previous.contributions), data.statistic
-    return observed_correlation(trace, previous.look.variance, data, statistic.residuals, statistic.variance)
+def _with_warnings(look: Look, results: Sequence[Result]) -> Look:
+    """Adds every comparison's warnings to the look's, each said once, with the names of those that it is about."""
+    hypotheses, names_by_warning = list(look.hypotheses), dict[str, list[str]]()
+    for index, result in enumerate(results):
+        warnings = result.evidence.warnings
+        if result.alpha:
+            explanations = agreement.explanations(result.comparison.at_alpha(result.alpha), look.about(index))
+            warnings = list(dict.fromkeys(warnings + explanations))
+        if result.comparison.stated:
+            hypotheses[index] = hypotheses[index].model_copy(update={"warnings": warnings})
+        if result.standing.state != "closed":
+            for warning in warnings:
+                names_by_warning.setdefault(warning, []).append(result.comparison.name)
+    added = list(names_by_warning)
+    if len(results) > 1:
+        added = [f"{', '.join(names)}: {warning}" for warning, names in names_by_warning.items()]
+    return look.model_copy(update={"hypotheses": hypotheses, "warnings": look.warnings + added})

@@ -55,7 +55,7 @@ def resample(request: ResamplingRequest, looks: Sequence[Look], data: Iterable[D
     if look.z is None:
         raise Conflict("This look could not be evaluated, so there is nothing to resample.")
     latest, rng = next(sets), np.random.default_rng(request.seed)
-    if latest.design.margin is not None and request.method != "mortality_ratio":
+    if latest.comparison.margin is not None and request.method != "mortality_ratio":
         raise Invalid.at(
             "/method", "Redrawing the arms tests no effect at all, and so cannot check a test at a margin."
         )
@@ -76,7 +76,7 @@ def resample(request: ResamplingRequest, looks: Sequence[Look], data: Iterable[D
 
 
 def _oriented(data: DataSet, scores: Floats) -> Floats:
-    return np.abs(scores) if data.design.boundary.sides == 2 else data.design.endpoint.direction * scores
+    return np.abs(scores) if data.design.boundary.sides == 2 else data.comparison.direction * scores
 
 
 def _error(chance: float, draws: int) -> float:
@@ -106,7 +106,7 @@ def _size(
     """
     blocks, columns, bounds = latest.fit.blocks, [], []
     for look, data in zip(reversed(looks), chain([latest], earlier), strict=False):
-        residuals = np.zeros(len(latest.cohort.arrival) + 1)  # the last is for row −1: subjects who have left
+        residuals = np.zeros(len(latest.cohort.arrival) + 1)  # The last entry serves row −1, subjects who have left.
         residuals[latest.cohort.rows_of(data.cohort.arrival[data.analysed])] = data.statistic.residuals
         swept = blocks.sweep(residuals[latest.analysed])
         if look.boundary is not None and blocks.variance(swept) > 0:
@@ -121,7 +121,7 @@ def _size(
 
 
 def _mortality(data: DataSet, draws: int, rng: np.random.Generator) -> dict[str, object]:
-    if not data.design.endpoint.timed:
+    if not data.kind.timed:
         raise Invalid.at("/method", "The ratio of mortality rates needs a time-to-event endpoint.")
     ratio = mortality_ratio(data.measure, data.event, data.treated)
     if ratio is None:

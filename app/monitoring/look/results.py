@@ -4,32 +4,17 @@ from typing import Literal
 
 from pydantic import Field
 
+from ..endpoints.observed import ArmSummary
+from ..endpoints.scales import Measure, SupportiveMeasure
 from ..fields import Model
 
 Decision = Literal["continue", "efficacy", "harm", "futility", "not_rejected", "not_evaluable"]
-Measure = Literal["mean_difference", "location_shift", "risk_difference", "hazard_ratio", "odds_ratio", "win_odds"]
-SupportiveMeasure = Literal["risk_ratio", "odds_ratio", "win_odds", "hazard_ratio", "restricted_mean_difference"]
 HypothesisState = Literal["benefit", "harm", "testing", "waiting", "not_rejected", "closed"]
-RATIOS = ("hazard_ratio", "odds_ratio", "win_odds", "risk_ratio")
-# Raised when a correction changes a recorded figure, so that each look can be recomputed as it was taken.
-METHOD_VERSION = 2
 
 
 class Interval(Model):
     lower: float | None = Field(description="Null where the data set no limit.")
     upper: float | None
-
-
-class ArmSummary(Model):
-    name: str
-    subjects: int
-    missing: int
-    events: int | None = Field(None, description="Events, or for a binary endpoint the subjects with value 1.")
-    mean: float | None = None
-    sd: float | None = None
-    median: float | None = Field(None, description="For times, the Kaplan-Meier median, if it is reached.")
-    follow_up: float | None = Field(None, description="Total days.")
-    counts: list[int] | None = Field(None, description="For an ordinal endpoint: subjects at each level, lowest first.")
 
 
 class ByArm(Model):
@@ -77,6 +62,11 @@ class Supportive(Model):
 class RepeatedP(Model):
     value: float | None = Field(description="0.5 stands for 0.5 or more.")
     reason: str | None = Field(None, description="Why there is no value.")
+
+
+ARM_IS_CLOSED = RepeatedP(value=None, reason="Its arm is closed.")
+NOT_EVALUATED = RepeatedP(value=None, reason="This look could not be evaluated.")
+SPENDS_NOTHING = RepeatedP(value=None, reason="This look spends no alpha, at any level.")
 
 
 class Power(Model):
@@ -168,11 +158,19 @@ class Tested(Model):
     warnings: list[str]
     data_digest: str
 
+    @property
+    def explained_repeated_p(self) -> RepeatedP:
+        """The repeated p-value, with the reason if there is none."""
+        if self.repeated_p is not None:
+            return RepeatedP(value=self.repeated_p)
+        if self.state == "closed":
+            return ARM_IS_CLOSED
+        return NOT_EVALUATED if self.z is None else SPENDS_NOTHING
+
     def as_look(self) -> dict[str, object]:
         """The fields of a look that describes this hypothesis."""
-        own = {name: value for name, value in self if name in Look.model_fields and name != "warnings"}
-        why = "Its arm is closed." if self.state == "closed" else "This look could not be evaluated."
-        return own | {"repeated_p": RepeatedP(value=self.repeated_p, reason=why if self.repeated_p is None else None)}
+        shared = {name: value for name, value in self if name in Look.model_fields and name != "warnings"}
+        return shared | {"repeated_p": self.explained_repeated_p}
 
 
 class Look(Model):
@@ -228,14 +226,16 @@ class Look(Model):
 
     @property
     def newly_rejected(self) -> list[Tested]:
-        return [one for one in self.hypotheses if one.rejected_at == self.number]
+        return [tested for tested in self.hypotheses if tested.rejected_at == self.number]
 
     def about(self, hypothesis: int) -> "Look":
-        """As though that one were the first, to go with `Design.alone`."""
-        own = self.hypotheses[hypothesis]
-        after = own.rejected_at is not None and own.rejected_at < self.number
-        more = {"after_crossing": after, "hypotheses": [own], "warnings": own.warnings}
-        return self.model_copy(update=own.as_look() | more)
+        """The look with the figures of the design's comparison at this index, in place of the first one's."""
+        if not self.hypotheses:
+            return self
+        tested = self.hypotheses[hypothesis]
+        rejected_earlier = tested.rejected_at is not None and tested.rejected_at < self.number
+        alone = {"after_crossing": rejected_earlier, "hypotheses": [tested], "warnings": tested.warnings}
+        return self.model_copy(update=tested.as_look() | alone)
 
 
 class VoidedLook(Look):

@@ -7,7 +7,7 @@ and the futility bounds are oriented so that benefit is positive.
 import math
 from bisect import bisect_right
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -16,9 +16,16 @@ from ...stats import boundaries, futility, inference, power
 from ...stats.arrays import Floats
 from ...stats.integration import correlations_of
 from ...stats.spending import Spending
-from ..design import Design
+from ..design import Comparison, Design
 from ..design.boundary import finite
-from .results import Decision, Look, Power, Projection, RepeatedP
+from .results import SPENDS_NOTHING, Decision, Look, Power, Projection, RepeatedP
+
+
+def side_crossed(z: float, bound: float, sides: int) -> int:
+    """This is 1 if z has reached the bound for benefit, −1 if that for harm, and otherwise 0."""
+    if z >= bound:
+        return 1
+    return -1 if sides == 2 and z <= -bound else 0
 
 
 @dataclass(frozen=True)
@@ -39,37 +46,48 @@ class Stage:
 
 
 @dataclass(frozen=True)
-class Position:
-    """The present look, with the planned looks that remain after it."""
+class SequentialTest:
+    """One comparison at the present look, with its earlier looks and the planned ones that remain."""
 
-    design: Design
+    comparison: Comparison
     earlier: Sequence[Stage]
     progress: int
-    final: bool
-    correlation: float
+    """How far it has come: in the schedule's unit, or in its own if it has a target."""
+    remaining: Sequence[int]
+    """Its progress at each later look. There is none at its final look."""
+    correlation: float = 1.0
+    """The correlation of z with that of the last of the earlier looks."""
     retained: float = 1.0
     """The share of the blocks' degrees of freedom that the adjustment leaves."""
-    total: int | None = None
-    """The progress at which all of alpha is spent, if that is not the last planned look's."""
+    known_information: Floats | None = None
+    """The information of the later looks, relative to now, if it need not be projected."""
 
-    @cached_property
-    def remaining(self) -> list[int]:
-        return [] if self.final else self.design.schedule.after(self.progress)
+    @classmethod
+    def at_first_look(cls, comparison: Comparison, known_information: Floats | None = None) -> "SequentialTest":
+        first, *later = comparison.schedule.at
+        return cls(comparison, [], first, later, known_information=known_information)
+
+    @property
+    def final(self) -> bool:
+        return not self.remaining
 
     @cached_property
     def times(self) -> list[float]:
-        total = self.total or self.design.schedule.at[-1]
-        ahead = [at / total for at in [self.progress, *self.remaining][:-1]]
-        return [*(stage.time for stage in self.earlier), *ahead, 1.0]
+        """The spending time of each look, from the first to the last."""
+        total = self.comparison.target or self.comparison.schedule.at[-1]
+        before_the_last = [at / total for at in [self.progress, *self.remaining][:-1]]
+        return [*(stage.time for stage in self.earlier), *before_the_last, 1.0]
 
     @cached_property
     def information(self) -> Floats:
-        """That of the remaining looks, relative to now.
+        """The information of the remaining looks, relative to now.
 
         It grows with progress, except that what the adjustment has cost so far is not paid again.
         """
+        if self.known_information is not None:
+            return self.known_information
         growth = np.array(self.remaining) / max(self.progress, 0.5)
-        if self.design.boundary.information == "fraction":
+        if self.comparison.boundary.information == "fraction":
             return growth
         return 1 + (growth - 1) / self.retained
 
@@ -80,18 +98,19 @@ class Position:
 
     @property
     def now(self) -> int:
+        """The index of the present look, among those in `times`."""
         return len(self.earlier)
 
     @property
     def planned_index(self) -> int:
         """The planned look that this one stands for, in a classical design."""
-        at = self.design.schedule.at
+        at = self.comparison.schedule.at
         return len(at) - 1 if self.final else bisect_right(at, self.progress) - 1
 
     @cached_property
     def bounds(self) -> boundaries.Bounds:
-        """For the earlier looks as recorded, this one, and the remaining ones as projected."""
-        rule, planned = self.design.boundary, self.design.schedule.fractions
+        """The bounds of the earlier looks as they were, of this one, and of the remaining ones as projected."""
+        rule, planned = self.comparison.boundary, self.comparison.schedule.fractions
         held = [stage.bound for stage in self.earlier]
         if rule.classical:
             critical = np.append(held, rule.constants(planned)[self.planned_index :])
@@ -110,8 +129,8 @@ class Position:
         return float(self.bounds.spent[self.now])
 
     def futility_bounds(self, design_drift: float | None) -> list[float]:
-        """For this look and the remaining ones. The final look has none."""
-        rule, critical = self.design.futility, self.bounds.critical
+        """The futility bounds of this look and the remaining ones. The final look has none."""
+        rule, critical = self.comparison.futility, self.bounds.critical
         if rule is None or self.final:
             return [-math.inf] * (1 + len(self.remaining))
         if rule.beta is not None:
@@ -124,29 +143,27 @@ class Position:
         return [*(self._threshold_bound(k, drift) for k in range(len(self.remaining))), -math.inf]
 
     def _threshold_bound(self, ahead: int, drift: float | None) -> float:
-        assert self.design.futility and self.design.futility.threshold
+        assert self.comparison.futility and self.comparison.futility.threshold
         information = np.append(1.0, self.information)[ahead:]
-        own, *later = self.bounds.critical[self.now + ahead :]
+        bound, *later = self.bounds.critical[self.now + ahead :]
 
         def power_at(z: float) -> float:
             mean = z if drift is None else drift * math.sqrt(information[0])
             relative = information[1:] / information[0]
-            # Without the harm bound, so that power only ever rises with z.
+            # The harm bound is left out, so that power only ever rises with z.
             return power.conditional_power(z, mean, np.array(later), relative, sides=1)
 
-        return min(futility.threshold_bound(power_at, self.design.futility.threshold), float(own))
+        return min(futility.threshold_bound(power_at, self.comparison.futility.threshold), float(bound))
 
     def decide(self, z: float, futility_bound: float = -math.inf) -> Decision:
-        if z >= self.bound:
-            return "efficacy"
-        if self.design.boundary.sides == 2 and z <= -self.bound:
-            return "harm"
+        if side := side_crossed(z, self.bound, self.comparison.boundary.sides):
+            return "efficacy" if side > 0 else "harm"
         if self.final:
             return "not_rejected"
         return "futility" if z < futility_bound else "continue"
 
     def projections(self, futility_bounds: Sequence[float]) -> list[Projection]:
-        """This look and the remaining ones."""
+        """Describes this look and the remaining ones."""
         places = ([self.progress, *self.remaining], self.times[self.now :], np.append(1.0, self.information))
         return [
             Projection(
@@ -154,7 +171,7 @@ class Position:
                 information_fraction=t,
                 relative_information=information,
                 boundary=finite(bound),
-                futility_boundary=finite(self.design.endpoint.direction * floor),
+                futility_boundary=finite(self.comparison.direction * floor),
             )
             for at, t, information, bound, floor in zip(
                 *places, self.bounds.critical[self.now :], futility_bounds, strict=True
@@ -164,7 +181,7 @@ class Position:
     def power(self, z: float, design_drift: float | None) -> Power | None:
         if self.final:
             return None
-        later, sides = self.bounds.critical[self.now + 1 :], self.design.boundary.sides
+        later, sides = self.bounds.critical[self.now + 1 :], self.comparison.boundary.sides
 
         def under(drift: float) -> float:
             return power.conditional_power(z, drift, later, self.information, sides=sides)
@@ -177,15 +194,15 @@ class Position:
         )
 
     def repeated_p(self, z: float) -> RepeatedP:
-        rule, planned = self.design.boundary, self.design.schedule.fractions
+        rule, planned = self.comparison.boundary, self.comparison.schedule.fractions
         if rule.family == "custom":
             return RepeatedP(value=None, reason="A custom table gives bounds at its own alpha only.")
         if rule.family == "haybittle_peto" and not self.final:
             return RepeatedP(value=None, reason="Haybittle-Peto interim bounds do not depend on alpha.")
         if not rule.classical:
             times, correlations = self.times[: self.now + 1], self.correlations[: self.now + 1]
-            if math.isinf(self.bound) and times[-1] <= max(times[:-1], default=0):
-                return RepeatedP(value=None, reason="This look spends no alpha, at any level.")
+            if times[-1] <= max(times[:-1], default=0) and math.isinf(self.bound):
+                return SPENDS_NOTHING
             spending = rule.spending(planned)
             return RepeatedP(value=inference.repeated_p(z, spending, times, correlations, sides=rule.sides))
         z = abs(z) if rule.sides == 2 else z
@@ -197,17 +214,15 @@ class Position:
         return RepeatedP(value=min(float(size), inference.LARGEST_P))
 
     def stagewise(self, z: float) -> inference.Stagewise:
-        rule, held = self.design.boundary, [stage.bound for stage in self.earlier]
+        rule, held = self.comparison.boundary, [stage.bound for stage in self.earlier]
         correlations = self.correlations[: self.now + 1]
         return inference.stagewise(z, held, correlations, alpha=rule.alpha, sides=rule.sides)
 
 
 def planned_looks(design: Design) -> list[Projection]:
     """The bounds if information keeps pace with the schedule. Futility under the design's effect needs data."""
-    if design.hypotheses:
-        first = design.hypotheses[0]
-        design = design.alone(first, first.weight * design.boundary.alpha)
-    if design.futility and design.futility.threshold and design.futility.under == "design":
-        design = design.model_copy(update={"futility": None})
-    start = Position(design, [], design.schedule.at[0], len(design.schedule.at) == 1, 1.0)
+    comparison = design.first_comparison.at_starting_alpha()
+    if comparison.futility and comparison.futility.threshold and comparison.futility.under == "design":
+        comparison = replace(comparison, futility=None)
+    start = SequentialTest.at_first_look(replace(comparison, target=None))
     return start.projections(start.futility_bounds(None))

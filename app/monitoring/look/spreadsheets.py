@@ -32,9 +32,13 @@ HYPOTHESIS_COLUMNS = (
 
 def _csv(header: Iterable[str], rows: Iterable[Iterable[Any]]) -> str:
     def cell(value: Any) -> str:
-        if not isinstance(value, str):
-            return "" if value is None else str(value).upper() if isinstance(value, bool) else repr(value)
-        return '"' + RISKY.sub(r"\g<0>'", value).replace('"', '""') + '"' if value else ""
+        if value is None or value == "":
+            return ""
+        if isinstance(value, bool):
+            return str(value).upper()
+        if isinstance(value, str):
+            return '"' + RISKY.sub(r"\g<0>'", value).replace('"', '""') + '"'
+        return repr(value)
 
     out = io.StringIO()
     for row in chain([header], rows):
@@ -49,26 +53,26 @@ def history_csv(looks: Sequence[Look]) -> str:
         return value
 
     def row(look: Look) -> list[Any]:
-        own = [pick(one, path) for one in look.hypotheses for path in HYPOTHESIS_COLUMNS]
-        return [*(pick(look, path) for path in HISTORY_COLUMNS), *own]
+        by_hypothesis = [pick(tested, path) for tested in look.hypotheses for path in HYPOTHESIS_COLUMNS]
+        return [*(pick(look, path) for path in HISTORY_COLUMNS), *by_hypothesis]
 
     header = [path.replace(".", "_") for path in HISTORY_COLUMNS]
-    for one in looks[0].hypotheses if looks else ():
-        header += [f"{one.name}_{path.replace('.', '_')}" for path in HYPOTHESIS_COLUMNS]
+    for tested in looks[0].hypotheses if looks else ():
+        header += [f"{tested.name}_{path.replace('.', '_')}" for path in HYPOTHESIS_COLUMNS]
     return _csv(header, map(row, looks))
 
 
 def data_csv(data: DataSet) -> str:
-    """The digested rows, then `treated` and the `score`. Missing outcomes are listed, and left empty."""
+    """Writes the digested rows, with `treated` and the `score`. Missing outcomes are listed, and left empty."""
     design, columns = data.design, data.columns()
-    outcome = "time" if design.endpoint.timed else "value"
+    outcome = data.kind.record_fields[0]
 
     def rows() -> Iterator[Iterable[Any]]:
         scores = iter(data.scores.tolist())
         for row in data.rows():
             cells: dict[str, Any] = dict(zip(columns, row, strict=True))
             cells |= {name: float(cells[name]) for name in design.adjustment.covariates if cells[name] is not None}
-            cells["treated"] = int(cells["arm"] == design.arms.treatment)
+            cells["treated"] = int(cells["arm"] == data.comparison.arm)
             cells["score"] = None if cells[outcome] is None else next(scores)
             yield cells.values()
 

@@ -13,21 +13,21 @@ from .dataset import DataSet
 
 class Trace(NamedTuple):
     members: Ints
-    """Arrival numbers."""
+    """The arrival numbers of its subjects."""
     contributions: Floats
-    """w × r for each member."""
+    """Each member's block weight times their residual."""
 
 
 def correlation_by_fraction(earlier: float, later: float) -> float:
     return min(max((earlier / later) ** 0.5, CORRELATION_RANGE[0]), MAX_CORRELATION)
 
 
-def observed_correlation(earlier: Trace, earlier_variance: float, data: DataSet, own: Floats, variance: float) -> float:
-    """`own` are the residuals of `data`, with that variance."""
-    residuals = np.zeros(len(data.cohort.arrival) + 1)  # the last is for row −1: a subject who has left
-    residuals[data.analysed] = own
-    covariance = float(earlier.contributions @ residuals[data.cohort.rows_of(earlier.members)])
-    return look_correlation(covariance, earlier_variance, variance)
+def correlation_with(earlier: Trace, earlier_variance: float, data: DataSet, residuals: Floats) -> float:
+    """The observed correlation between an earlier look and one with these data and residuals."""
+    by_row = np.zeros(len(data.cohort.arrival) + 1)  # The last entry serves row −1, a subject who has left.
+    by_row[data.analysed] = residuals
+    covariance = float(earlier.contributions @ by_row[data.cohort.rows_of(earlier.members)])
+    return look_correlation(covariance, earlier_variance, data.fit.blocks.variance(residuals))
 
 
 def retained_freedom(data: DataSet) -> float:
@@ -35,5 +35,5 @@ def retained_freedom(data: DataSet) -> float:
     design, blocks = data.design, data.fit.blocks
     if design.adjustment.method != "conditional" or design.schedule.unit == "events":
         return 1.0
-    used = freedom_used(blocks, data.factors) + len(design.adjustment.covariates)
+    used = freedom_used(blocks, data.layout.factors) + len(design.adjustment.covariates)
     return max(blocks.degrees_of_freedom - used, 1) / blocks.degrees_of_freedom

@@ -3,9 +3,8 @@
 from ..fields import MAX_DAYS
 from .adverse_events import ADVERSE_EVENT, AdverseEvent, AdverseEventRecord
 from .courses import COURSE, Course, CourseRecord
-from .kind import Kind, Unfit
-from .other_outcomes import OTHER_OUTCOME, OtherOutcome
-from .outcomes import OUTCOME, Outcome, OutcomeRecord, outcome_content
+from .kind import Kind
+from .outcomes import OTHER_OUTCOME, OUTCOME, OUTCOME_KINDS, AnyOutcome, OtherOutcome, Outcome, OutcomeRecord
 from .randomizations import RANDOMIZATION, Randomization, RandomizationRecord, covariates_text
 from .values import MAX_COVARIATES, Covariate, Days, Truth, Value
 from .withdrawals import WITHDRAWAL, Withdrawal, WithdrawalRecord
@@ -17,10 +16,12 @@ __all__ = [
     "MAX_DAYS",
     "OTHER_OUTCOME",
     "OUTCOME",
+    "OUTCOME_KINDS",
     "RANDOMIZATION",
     "WITHDRAWAL",
     "AdverseEvent",
     "AdverseEventRecord",
+    "AnyOutcome",
     "Course",
     "CourseRecord",
     "Covariate",
@@ -32,10 +33,8 @@ __all__ = [
     "Randomization",
     "RandomizationRecord",
     "Truth",
-    "Unfit",
     "Value",
     "Withdrawal",
     "WithdrawalRecord",
     "covariates_text",
-    "outcome_content",
 ]

@@ -1,18 +1,15 @@
 """Adverse events. A subject can have many, so each has an id of its own."""
 
 from collections.abc import Callable, Mapping, Sequence
-from typing import TYPE_CHECKING, Annotated, Any, ClassVar, NamedTuple, NotRequired
+from typing import Annotated, Any, ClassVar, NamedTuple, NotRequired
 
 from pydantic import ConfigDict, Field, TypeAdapter, with_config
 from typing_extensions import TypedDict
 
 from ..design import Design
 from ..fields import Grade, Label, PartialDay, Term
-from .kind import Column, Kind
+from .kind import Column, Kind, OnFile
 from .values import CheckedCenter, Truth
-
-if TYPE_CHECKING:
-    from .ledger import Ledger
 
 FLAGS = ("serious", "related", "fatal", "emergent")
 SEVERE, DEATH = 3, 5
@@ -56,7 +53,7 @@ class AdverseEvent(NamedTuple):
 
     @property
     def is_serious(self) -> bool:
-        """A death is, whatever its flag says."""
+        """A death is serious, whatever its flag says."""
         return bool(self.serious) or self.is_fatal
 
     def reaches(self, grade: int) -> bool:
@@ -66,7 +63,9 @@ class AdverseEvent(NamedTuple):
         """A partial date counts if any of its days would."""
         if self.emergent is not None:
             return bool(self.emergent)
-        return not (self.started_on and first_dose_on) or self.started_on >= first_dose_on[: len(self.started_on)]
+        if not (self.started_on and first_dose_on):
+            return True
+        return self.started_on >= first_dose_on[: len(self.started_on)]
 
 
 class AdverseEvents(Kind[AdverseEventRecord, AdverseEvent]):
@@ -87,7 +86,7 @@ class AdverseEvents(Kind[AdverseEventRecord, AdverseEvent]):
         "emergent": Column(("emergent", "trtemfl", "aetrtem")),
     }
 
-    def drafter(self, ledger: "Ledger", entry: int) -> Callable[[AdverseEventRecord, int], AdverseEvent]:
+    def drafter(self, ledger: OnFile, entry: int) -> Callable[[AdverseEventRecord, int], AdverseEvent]:
         def draft(record: AdverseEventRecord, arrival: int) -> AdverseEvent:
             ledger.check_randomized(record["subject"], record.get("center"))
             given: dict[str, Any] = {name: record.get(name) for name in self.content}

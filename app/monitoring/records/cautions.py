@@ -11,7 +11,7 @@ from .adverse_events import AdverseEvent
 from .courses import Course
 from .kind import some_of
 from .ledger import Ledger
-from .outcomes import Outcome
+from .outcomes import AnyOutcome
 from .randomizations import Randomization
 
 # Blocks have piled up when they hold this share of the planned subjects, and more than a few blocks would.
@@ -22,37 +22,38 @@ LONELY_DAYS = 730
 GATHERED_CHANCE = 1e-4
 
 
-def future_dates(ledger: Ledger, placed: Iterable[Randomization], resolved: Iterable[Outcome], today: str) -> list[str]:
+def future_dates(
+    ledger: Ledger, placed: Iterable[Randomization], resolved: Iterable[AnyOutcome], today: str
+) -> list[str]:
     @cache
     def days_since(day: str) -> int:
         return (date.fromisoformat(today) - date.fromisoformat(day)).days
 
-    def ahead(outcome: Outcome) -> bool:
-        day = ledger.randomizations[outcome.subject].randomized_on
-        return bool(day and outcome.time and int(outcome.time) > days_since(day))
+    def ends_ahead(subject: str, time: float) -> bool:
+        day = ledger.randomizations[subject].randomized_on
+        return day is not None and int(time) > days_since(day)
 
-    found = []
+    warnings = []
     if subjects := [row.subject for row in placed if row.randomized_on and row.randomized_on > today]:
-        found.append(f"The date of randomization is in the future for {some_of(subjects)}.")
-    if subjects := [row.subject for row in resolved if ahead(row)] if ledger.design.endpoint.timed else []:
-        found.append(f"The time ends in the future for {some_of(subjects)}. Check it, and the date of randomization.")
-    return found
+        warnings.append(f"The date of randomization is in the future for {some_of(subjects)}.")
+    if ahead := dict.fromkeys(row.subject for row in resolved if row.time and ends_ahead(row.subject, row.time)):
+        warnings.append(f"The time ends in the future for {some_of(ahead)}. Check it, and the date of randomization.")
+    return warnings
 
 
 def early_dates(ledger: Ledger, placed: Iterable[Randomization]) -> list[str]:
-    """A few dates that lie years before all the others."""
+    """Warns of a few dates that lie years before all the others."""
     days = sorted(filter(None, (row.randomized_on for row in ledger.randomizations.values())))
     for count in range(1, min(len(days) // 20, 5) + 1):
         if (date.fromisoformat(days[count]) - date.fromisoformat(days[count - 1])).days > LONELY_DAYS:
             subjects = [row.subject for row in placed if row.randomized_on and row.randomized_on < days[count]]
-            return [f"The date of randomization is years before all the others for {some_of(subjects)}."] * bool(
-                subjects
-            )
+            warning = f"The date of randomization is years before all the others for {some_of(subjects)}."
+            return [warning] if subjects else []
     return []
 
 
 def unfilled_blocks(design: Design, unfilled: int) -> list[str]:
-    """Closed, except to the randomizer, since it depends on the block size."""
+    """This warning depends on the block size, so it is closed to all but the randomizer."""
     size = design.block_size or 0
     if design.schedule.unit != "blocks" or unfilled <= size * max(
         UNFILLED_SHARE * design.schedule.at[-1], UNFILLED_BLOCKS
@@ -103,21 +104,23 @@ def odd_safety_dates(
 ) -> list[str]:
     dated = [(row.subject, row.started_on) for row in events]
     dated += [(row.subject, day) for row in courses for day in (row.first_dose_on, row.last_dose_on, row.ended_on)]
-    found = []
+    warnings = []
     if ahead := dict.fromkeys(subject for subject, day in dated if day and day > today):
-        found.append(f"A date is in the future for {some_of(ahead)}. A review with a cut-off leaves it out.")
+        warnings.append(f"A date is in the future for {some_of(ahead)}. A review with a cut-off leaves it out.")
     first_doses = (
         (row.subject, row.first_dose_on, ledger.randomizations[row.subject].randomized_on) for row in courses
     )
     if early := [subject for subject, dosed, randomized in first_doses if dosed and randomized and dosed < randomized]:
-        found.append(f"The first dose is before the randomization for {some_of(early)}.")
+        warnings.append(f"The first dose is before the randomization for {some_of(early)}.")
     if hidden := [row.subject for row in courses if row.hides_death]:
-        found.append(
+        warnings.append(
             f"The reason is a death, but the status is not died, for {some_of(hidden)}. Only the status counts."
         )
     if odd := dict.fromkeys(row.subject for row in events if _outside_the_trial(ledger, row)):
-        found.append(f"An event starts years before randomization, or after the subject's death, for {some_of(odd)}.")
-    return found
+        warnings.append(
+            f"An event starts years before randomization, or after the subject's death, for {some_of(odd)}."
+        )
+    return warnings
 
 
 def _outside_the_trial(ledger: Ledger, event: AdverseEvent) -> bool:

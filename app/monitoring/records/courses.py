@@ -2,18 +2,16 @@
 
 import re
 from collections.abc import Callable, Mapping
-from typing import TYPE_CHECKING, Any, ClassVar, Literal, NamedTuple, NotRequired
+from typing import Any, ClassVar, Literal, NamedTuple, NotRequired
 
 from pydantic import ConfigDict, TypeAdapter, with_config
 from typing_extensions import TypedDict
 
 from ..design import Design
+from ..errors import Unfit
 from ..fields import Day, Label, Term
-from .kind import Column, Kind, Unfit
+from .kind import Column, Kind, OnFile
 from .values import CheckedCenter
-
-if TYPE_CHECKING:
-    from .ledger import Ledger
 
 Status = Literal["ongoing", "completed", "discontinued", "lost", "died"]
 DEATH = re.compile(r"((subject|patient|participant) )?(died|dead|deceased|death(?! of)|fatal)\b", re.IGNORECASE)
@@ -46,7 +44,9 @@ class Course(NamedTuple):
         return self.status != "died" and bool(DEATH.match(self.reason or ""))
 
     def status_by(self, cutoff: str | None) -> str:
-        return "ongoing" if cutoff and (self.ended_on or self.last_dose_on or "") > cutoff else self.status
+        """The status as it stood at the cut-off."""
+        last_known = self.ended_on or self.last_dose_on
+        return "ongoing" if cutoff and last_known and last_known > cutoff else self.status
 
 
 class Courses(Kind[CourseRecord, Course]):
@@ -62,7 +62,7 @@ class Courses(Kind[CourseRecord, Course]):
         "ended_on": Column(("endedon", "eosdt", "rfendt", "enddate"), Day),
     }
 
-    def drafter(self, ledger: "Ledger", entry: int) -> Callable[[CourseRecord, int], Course]:
+    def drafter(self, ledger: OnFile, entry: int) -> Callable[[CourseRecord, int], Course]:
         def draft(record: CourseRecord, arrival: int) -> Course:
             ledger.check_randomized(record["subject"], record.get("center"))
             first, last, ended = record.get("first_dose_on"), record.get("last_dose_on"), record.get("ended_on")
@@ -83,10 +83,11 @@ class Courses(Kind[CourseRecord, Course]):
 
     def only_extends(self, old: Course, draft: Course) -> bool:
         """A subject who was still in the trial has gone on, or has left it."""
-        dosed_on = old.first_dose_on in (None, draft.first_dose_on) and (old.last_dose_on or "") <= (
-            draft.last_dose_on or ""
+        same_start = old.first_dose_on in (None, draft.first_dose_on)
+        dosed_as_long = old.last_dose_on is None or (
+            draft.last_dose_on is not None and draft.last_dose_on >= old.last_dose_on
         )
-        return old.status == "ongoing" and dosed_on
+        return old.status == "ongoing" and same_start and dosed_as_long
 
 
 COURSE = Courses()

@@ -4,15 +4,12 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Collection, Mapping, Sequence
 from itertools import islice
 from operator import attrgetter
-from typing import TYPE_CHECKING, Any, ClassVar, Generic, NamedTuple, Protocol, TypeVar, cast
+from typing import Any, ClassVar, Generic, NamedTuple, Protocol, TypeVar, cast
 
 from pydantic import TypeAdapter
 
 from ..design import Design
 from ..errors import Conflict, Fault, Invalid
-
-if TYPE_CHECKING:
-    from .ledger import Ledger
 
 MAX_WARNINGS = 20
 # Why a version takes its record out of the trial. It repeats the content that it removes.
@@ -45,22 +42,28 @@ class Column(NamedTuple):
     """The type that its cells are held to, once they are read."""
 
 
-class Unfit(Exception):
-    """A record that its design cannot use."""
+class OnFile(Protocol):
+    """What the rules of a kind may ask of the trial's records. The ledger provides it."""
 
-    def __init__(self, field: str, detail: str) -> None:
-        self.field, self.detail = field, detail
+    @property
+    def design(self) -> Design: ...
+
+    def current(self, kind: "Kind[Any, Row]") -> Mapping[Any, Row]:
+        """The records of this kind that are in the trial, by their key."""
+
+    def check_randomized(self, subject: str, center: str | None = None) -> None:
+        """Raises `Unfit` unless this subject is in the trial, and at this centre if one is given."""
 
 
 class Kind(ABC, Generic[Sent, Row]):
     name: ClassVar[str]
-    """Of its field in a `Ledger`, its table, its route and its part of an archive."""
+    """This names its field in a `Ledger`, its table, its route and its part of an archive."""
     key: ClassVar[tuple[str, ...]] = ("subject",)
     """The fields that tell one record from another."""
     counter: ClassVar[str | None] = None
     """The ledger's field that numbers arrivals, if their order matters."""
     batch: TypeAdapter[list[Sent]]
-    """Checks records as they are sent."""
+    """This checks records as they are sent."""
     row: ClassVar[Any]
     """The named tuple of one stored version. Its fields are the table's columns; new ones go last, with None
     as their default, so that stored rows keep their hashes."""
@@ -83,7 +86,7 @@ class Kind(ABC, Generic[Sent, Row]):
         return True
 
     @abstractmethod
-    def drafter(self, ledger: "Ledger", entry: int) -> Callable[[Sent, int], Row]:
+    def drafter(self, ledger: OnFile, entry: int) -> Callable[[Sent, int], Row]:
         """Gives the first version that a record and its arrival number would make, or raises `Unfit`."""
 
     @abstractmethod
@@ -91,7 +94,7 @@ class Kind(ABC, Generic[Sent, Row]):
         """The record that would make this version."""
 
     def successor(self, old: Row, draft: Row, differing: Sequence[str]) -> Row:
-        """The draft, as the version after `old`."""
+        """Makes the draft into the version that follows `old`."""
         return replaced(draft, version=old.version + 1)
 
     def clash(self, pointer: str, differing: Sequence[str]) -> Fault:
@@ -102,15 +105,15 @@ class Kind(ABC, Generic[Sent, Row]):
         return [name for name in self.content if getattr(old, name) != getattr(draft, name)]
 
     def only_extends(self, old: Row, draft: Row) -> bool:
-        """News rather than a correction, and so in need of no reason."""
+        """Whether the draft brings news rather than a correction, and so needs no reason."""
         return False
 
     def doubt(self, old: Row, new: Row) -> str | None:
         """A warning about a correction, with no stored value in it."""
         return None
 
-    def check_together(self, ledger: "Ledger", rows: Sequence[Row], places: Sequence[int]) -> list[str]:
-        """The rules that span records, once a batch's rows are in the ledger. Refuses, or returns warnings."""
+    def check_together(self, ledger: OnFile, rows: Sequence[Row], places: Sequence[int]) -> list[str]:
+        """Applies the rules that span records, once a batch's rows are in the ledger. Refuses, or returns warnings."""
         return []
 
     def refuse(self, *, invalid: Sequence[Fault] = (), conflicts: Sequence[Fault] = ()) -> None:

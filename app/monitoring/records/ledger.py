@@ -3,12 +3,12 @@
 from array import array
 from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from operator import attrgetter
 from typing import Any, Generic
 
-from ..design import Design
-from ..errors import MAX_FAULTS, Fault
+from ..design import PRIMARY, Design
+from ..errors import MAX_FAULTS, Fault, Unfit
 from .adverse_events import ADVERSE_EVENT, AdverseEvent
 from .courses import COURSE, Course
 from .kind import (
@@ -19,15 +19,12 @@ from .kind import (
     Kind,
     Row,
     Sent,
-    Unfit,
     replaced,
     some_of,
 )
 from .levels import same_spelling
-from .other_outcomes import OTHER_OUTCOME, OtherOutcome
-from .outcomes import OUTCOME, Outcome, OutcomeRecord
+from .outcomes import OTHER_OUTCOME, OUTCOME, AnyOutcome, OtherOutcome, Outcome, OutcomeRecord
 from .randomizations import RANDOMIZATION, Randomization, RandomizationRecord
-from .randomizations import block_name as block_name  # a released name
 from .withdrawals import WITHDRAWAL, Withdrawal
 
 # In the order in which one batch's records are added.
@@ -84,7 +81,8 @@ class Shelf(Generic[Row]):
 
 @dataclass
 class Ledger:
-    """It may hold only part of a trial, as long as it holds the whole of each block that a batch touches.
+    """A trial's records. It may hold only part of a trial, as long as it holds the whole of each block that a batch
+    touches.
 
     After a refusal it is half changed, and must be thrown away.
     """
@@ -103,7 +101,16 @@ class Ledger:
     removals: dict[str, list[Any]] = field(default_factory=lambda: {kind.name: [] for kind in KINDS})
 
     def shelf(self, kind: Kind[Any, Row]) -> Shelf[Row]:
-        return Shelf(kind.key_of, getattr(self, kind.name), self.removed[kind.name], self.removals[kind.name])
+        return Shelf(kind.key_of, self.current(kind), self.removed[kind.name], self.removals[kind.name])
+
+    def current(self, kind: Kind[Any, Row]) -> dict[Any, Row]:
+        return getattr(self, kind.name)
+
+    def outcomes_on(self, endpoint: str) -> Mapping[str, AnyOutcome]:
+        """Each subject's outcome on this endpoint, if they have one."""
+        if endpoint == PRIMARY:
+            return self.outcomes
+        return {row.subject: row for row in self.other_outcomes.values() if row.endpoint == endpoint}
 
     def arrivals(self, kind: Kind[Any, Any]) -> int:
         return getattr(self, kind.counter) if kind.counter else 0
@@ -136,7 +143,7 @@ class Ledger:
             raise Unfit("center", detail)
 
     def _block_counts(self, rows: Iterable[Randomization]) -> Iterator[tuple[int, int | None]]:
-        """For each block: how many of these rows it has, and its places."""
+        """Gives, for each block, how many of these rows it has and how many places."""
         usual, filled = self.design.block_size, Counter(map(attrgetter("stratum", "block", "block_size"), rows))
         for stratum, block, _ in [key for key in filled if key[-1] == usual]:  # one block may say its size both ways
             filled[stratum, block, None] += filled.pop((stratum, block, usual))
@@ -149,7 +156,7 @@ class Ledger:
         return sum(count for count, size in self._block_counts(self.randomizations.values()) if count != size)
 
     def progress(self) -> int:
-        """Complete blocks, events or subjects, as the schedule counts them."""
+        """Counts the complete blocks, events or subjects, as the schedule does."""
         design, subjects = self.design, self.randomizations
         if design.schedule.unit == "blocks":
             everyone = len(self.outcomes) == len(subjects)
@@ -160,12 +167,6 @@ class Ledger:
             counted = (subject for subject, outcome in self.outcomes.items() if outcome.event)
         uncounted = design.uncounted_arms
         return sum(subjects[subject].arm not in uncounted for subject in counted)
-
-    def on_endpoint(self, name: str) -> "Ledger":
-        """For reading only: the trial as though another endpoint were its primary one."""
-        design = self.design.model_copy(update={"endpoint": self.design.endpoints[name], "other_endpoints": []})
-        own = {row.subject: row.as_primary() for row in self.other_outcomes.values() if row.endpoint == name}
-        return replace(self, design=design, outcomes=own, other_outcomes={})
 
     def add(
         self, kind: Kind[Sent, Row], records: Sequence[Sent], *, entry: int, reason: str | None, export: bool = False
@@ -241,22 +242,22 @@ class Ledger:
         self, kind: Kind[Any, Row], rows: list[Row], change: Change, returned: Mapping[str | None, list[str]]
     ) -> list[str]:
         """`returned` has the subjects whose record is back as it was, by how it had left."""
-        found = []
+        notes = []
         if change.skipped:
-            found.append(
+            notes.append(
                 f"Skipped, since consent was withdrawn: the {kind.plural} of {some_of(dict.fromkeys(change.skipped))}."
             )
         if back := returned.get(RETRACTED):
-            also = " Any other record that left with them has not come back." * (kind is RANDOMIZATION)
-            found.append(f"These {kind.plural} had been retracted, and are back unchanged: {some_of(back)}.{also}")
+            also = " Any other record that left with them has not come back." if kind is RANDOMIZATION else ""
+            notes.append(f"These {kind.plural} had been retracted, and are back unchanged: {some_of(back)}.{also}")
         if change.created and len(returned.get(UNDONE, ())) == change.created:
-            found.append(f"All the new {kind.plural} are just as they were in a batch that was undone.")
-        lapsed = {s for s, row in self.shelf(WITHDRAWAL).removed.items() if row.removed == WITH_SUBJECT}
+            notes.append(f"All the new {kind.plural} are just as they were in a batch that was undone.")
+        lapsed = {subject for subject, row in self.shelf(WITHDRAWAL).removed.items() if row.removed == WITH_SUBJECT}
         if kind is not WITHDRAWAL and lapsed and (subjects := [row.subject for row in rows if row.subject in lapsed]):
-            found.append(
+            notes.append(
                 f"Before they were retracted, {some_of(subjects)} had withdrawn consent. If so, record that again."
             )
-        return found
+        return notes
 
     def add_randomizations(
         self, records: Sequence[RandomizationRecord], *, entry: int, reason: str | None
@@ -266,6 +267,6 @@ class Ledger:
     def add_outcomes(
         self, records: Sequence[OutcomeRecord], *, entry: int, reason: str | None
     ) -> tuple[list[Outcome], Change]:
-        """Those on other endpoints are added too, but only the primary's are returned."""
+        """Outcomes on other endpoints are added too, but only those on the primary are returned."""
         self.add(OTHER_OUTCOME, records, entry=entry, reason=reason)
         return self.add(OUTCOME, records, entry=entry, reason=reason)

@@ -1,19 +1,23 @@
-"""Outcomes: a subject's value, or time and event, or the word that there will be none."""
+"""Outcomes on every endpoint: a subject's value, or time and event, or the word that there will be none.
 
+One set of rules serves them all. They are stored in two tables, since the audit chain's hashes name those: the primary
+endpoint's, whose order of arrival can move the schedule, and that of all the others.
+"""
+
+from abc import abstractmethod
 from collections.abc import Callable, Mapping, Sequence
-from typing import TYPE_CHECKING, Annotated, ClassVar, NamedTuple, NotRequired
+from typing import Annotated, Any, ClassVar, NamedTuple, NotRequired, TypeVar
 
 from pydantic import ConfigDict, Field, TypeAdapter, with_config
 from typing_extensions import TypedDict
 
-from ..design import PRIMARY, Design, Endpoint
-from ..errors import Fault
+from ..design import PRIMARY, Design
+from ..endpoints.base import EndpointKind
+from ..endpoints.observed import Content
+from ..errors import Fault, Unfit
 from ..fields import Day, Label, Name
-from .kind import Column, Kind, Unfit
+from .kind import Column, Kind, OnFile
 from .values import CheckedCenter, Days, Truth, Value, ValueOrLevel
-
-if TYPE_CHECKING:
-    from .ledger import Ledger
 
 
 @with_config(ConfigDict(extra="forbid"))
@@ -29,7 +33,7 @@ class OutcomeRecord(TypedDict):
 
 
 class Outcome(NamedTuple):
-    """One version of an outcome. It is a missing one when it has neither a value nor a time."""
+    """One version of an outcome on the primary endpoint. It is missing when it has neither a value nor a time."""
 
     subject: str
     value: float | None
@@ -43,7 +47,29 @@ class Outcome(NamedTuple):
     resolved: int
     """The request that stored the subject's first outcome."""
     ended: int | None = None
-    """1 for a censored time that will not be extended."""
+    """This is 1 for a censored time that will not be extended."""
+    removed: str | None = None
+
+    @property
+    def endpoint(self) -> str:
+        return PRIMARY
+
+    @property
+    def missing(self) -> bool:
+        return self.value is None and self.time is None
+
+
+class OtherOutcome(NamedTuple):
+    """One version of an outcome on any other endpoint. Its fields mean what `Outcome`'s do."""
+
+    subject: str
+    endpoint: str
+    value: float | None
+    time: float | None
+    event: int | None
+    ended: int | None
+    version: int
+    entry: int
     removed: str | None = None
 
     @property
@@ -51,12 +77,80 @@ class Outcome(NamedTuple):
         return self.value is None and self.time is None
 
 
-class Outcomes(Kind[OutcomeRecord, Outcome]):
+AnyOutcome = Outcome | OtherOutcome
+OutcomeRow = TypeVar("OutcomeRow", bound=AnyOutcome)
+
+
+def content_of_record(kind: EndpointKind, record: OutcomeRecord) -> Content:
+    if not record.get("missing"):
+        return kind.content(record)
+    if any(record.get(name) is not None for name in Content._fields):
+        raise Unfit("missing", "A missing outcome has no value, time or event.")
+    return Content()
+
+
+def record_for(outcome: AnyOutcome, kind: EndpointKind) -> OutcomeRecord:
+    """The record that would store this outcome."""
+    return {
+        "subject": outcome.subject,
+        "endpoint": outcome.endpoint,
+        "value": None if outcome.value is None else kind.as_sent(outcome.value),
+        "time": outcome.time,
+        "event": None if outcome.event is None else bool(outcome.event),
+        "missing": outcome.missing,
+        "ended": bool(outcome.ended),
+    }
+
+
+class OutcomeRules(Kind[OutcomeRecord, OutcomeRow]):
+    """The rules for an outcome on any endpoint. A subclass says only how its table holds one."""
+
+    batch = TypeAdapter(list[OutcomeRecord])
+    content = (*Content._fields, "ended")
+
+    @abstractmethod
+    def key_for(self, subject: str, endpoint: str) -> Any: ...
+
+    @abstractmethod
+    def first_version(
+        self, subject: str, endpoint: str, content: Content, ended: int | None, entry: int, arrival: int
+    ) -> OutcomeRow: ...
+
+    def drafter(self, ledger: OnFile, entry: int) -> Callable[[OutcomeRecord, int], OutcomeRow]:
+        kinds = {name: endpoint.kind for name, endpoint in ledger.design.endpoints.items()}
+        stored = ledger.current(self)
+
+        def draft(record: OutcomeRecord, arrival: int) -> OutcomeRow:
+            subject, endpoint = record["subject"], record.get("endpoint") or PRIMARY
+            if endpoint not in kinds:
+                raise Unfit("endpoint", f"The design's endpoints are {', '.join(map(repr, kinds))}.")
+            ledger.check_randomized(subject, record.get("center"))
+            content = content_of_record(kinds[endpoint], record)
+            ended = record.get("ended") if content.event == 0 else False
+            if ended is None:  # A record that does not say leaves it as it is.
+                before = stored.get(self.key_for(subject, endpoint))
+                ended = before is not None and before.time == content.time and bool(before.ended)
+            return self.first_version(subject, endpoint, content, 1 if ended else None, entry, arrival)
+
+        return draft
+
+    def resent(self, row: OutcomeRow, design: Design) -> OutcomeRecord:
+        return record_for(row, design.endpoints[row.endpoint].kind)
+
+    def clash(self, pointer: str, differing: Sequence[str]) -> Fault:
+        return Fault(pointer, "This differs from the stored outcome.")
+
+    def only_extends(self, old: OutcomeRow, draft: OutcomeRow) -> bool:
+        """A subject who was still being followed has been followed for longer, or will be followed no more."""
+        if old.time is None or draft.time is None or old.event or old.ended:
+            return False
+        return draft.time > old.time or (draft.time == old.time and bool(draft.ended))
+
+
+class Outcomes(OutcomeRules[Outcome]):
     name = "outcomes"
     counter = "resolved"
-    batch = TypeAdapter(list[OutcomeRecord])
     row = Outcome
-    content = ("value", "time", "event", "ended")
     columns: ClassVar[Mapping[str, Column]] = {
         "value": Column(("value", "aval", "outcome"), Value),
         "time": Column(("time", "aval", "timedays timeweeks timemonths timeyears"), Days),
@@ -71,87 +165,42 @@ class Outcomes(Kind[OutcomeRecord, Outcome]):
     def takes(self, record: OutcomeRecord) -> bool:
         return record.get("endpoint") in (None, PRIMARY)
 
-    def drafter(self, ledger: "Ledger", entry: int) -> Callable[[OutcomeRecord, int], Outcome]:
-        endpoint, stored = ledger.design.endpoint, ledger.outcomes
+    def key_for(self, subject: str, endpoint: str) -> str:
+        return subject
 
-        def draft(record: OutcomeRecord, arrival: int) -> Outcome:
-            subject = record["subject"]
-            ledger.check_randomized(subject, record.get("center"))
-            value, time, event, ended = stored_content(endpoint, record, stored.get(subject))
-            return Outcome(subject, value, time, event, 1, entry, arrival, entry, ended)
-
-        return draft
-
-    def resent(self, row: Outcome, design: Design) -> OutcomeRecord:
-        return record_of(row, design.endpoint)
+    def first_version(
+        self, subject: str, endpoint: str, content: Content, ended: int | None, entry: int, arrival: int
+    ) -> Outcome:
+        value, time, event = content
+        return Outcome(subject, value, time, event, 1, entry, arrival, entry, ended)
 
     def successor(self, old: Outcome, draft: Outcome, differing: Sequence[str]) -> Outcome:
         return draft._replace(version=old.version + 1, arrival=old.arrival, resolved=old.resolved)
 
-    def clash(self, pointer: str, differing: Sequence[str]) -> Fault:
-        return Fault(pointer, "This differs from the stored outcome.")
 
-    def only_extends(self, old: Outcome, draft: Outcome) -> bool:
-        later, just_ended = (draft.time or 0) > (old.time or 0), draft.time == old.time and bool(draft.ended)
-        return old.event == 0 and not old.ended and (later or just_ended)
+class OtherOutcomes(OutcomeRules[OtherOutcome]):
+    name = "other_outcomes"
+    key = ("subject", "endpoint")
+    row = OtherOutcome
+    columns: ClassVar[Mapping[str, Column]] = {}
 
+    def takes(self, record: OutcomeRecord) -> bool:
+        return record.get("endpoint") not in (None, PRIMARY)
 
-OUTCOME = Outcomes()
+    def key_for(self, subject: str, endpoint: str) -> tuple[str, str]:
+        return subject, endpoint
 
-
-def stored_content(
-    endpoint: Endpoint, record: OutcomeRecord, stored: Outcome | None
-) -> tuple[float | None, float | None, int | None, int | None]:
-    """Value, time, event and ended."""
-    value, time, event = outcome_content(endpoint.type, _placed(endpoint, record) if endpoint.levels else record)
-    ended = record.get("ended") if event == 0 else False
-    if ended is None and stored and stored.time == time:
-        ended = bool(stored.ended)  # a record that does not say leaves it as it is
-    return value, time, event, 1 if ended else None
+    def first_version(
+        self, subject: str, endpoint: str, content: Content, ended: int | None, entry: int, arrival: int
+    ) -> OtherOutcome:
+        value, time, event = content
+        return OtherOutcome(subject, endpoint, value, time, event, ended, 1, entry)
 
 
-def record_of(row: Outcome, endpoint: Endpoint) -> OutcomeRecord:
-    levels = endpoint.levels
-    return {
-        "subject": row.subject,
-        "value": levels[int(row.value)] if levels and row.value is not None else row.value,
-        "time": row.time,
-        "event": None if row.event is None else bool(row.event),
-        "missing": row.missing,
-        "ended": bool(row.ended),
-    }
+OUTCOME, OTHER_OUTCOME = Outcomes(), OtherOutcomes()
+OUTCOME_KINDS: tuple[OutcomeRules[Any], ...] = (OUTCOME, OTHER_OUTCOME)
 
 
-def _placed(endpoint: Endpoint, record: OutcomeRecord) -> OutcomeRecord:
-    level = record.get("value")
-    if level is None:
-        return record
-    if type(level) is bool or (place := endpoint.place_of(level)) is None:
-        raise Unfit("value", f"Give one of the design's levels: {', '.join(map(repr, endpoint.levels or ()))}.")
-    return {**record, "value": place}
-
-
-def outcome_content(kind: str, record: OutcomeRecord) -> tuple[float | None, float | None, int | None]:
-    """Value, time and event, for an endpoint of this kind. Adding 0.0 turns −0.0 into 0.0."""
-    value, time, event = record.get("value"), record.get("time"), record.get("event")
-    if record.get("missing"):
-        if (value, time, event) != (None, None, None):
-            raise Unfit("missing", "A missing outcome has no value, time or event.")
-        return None, None, None
-    if kind == "time_to_event":
-        if value is not None:
-            raise Unfit("value", "This endpoint's outcome is a time and an event, not a value.")
-        if time is None or event is None:
-            raise Unfit("time" if time is None else "event", "Give both time and event, or missing: true.")
-        return None, time + 0.0, int(event)
-    if time is not None or event is not None:
-        raise Unfit("event" if time is None else "time", "This endpoint's outcome is a value, not a time or event.")
-    if value is None:
-        raise Unfit("value", "Give a value, or missing: true.")
-    if isinstance(value, str):
-        raise Unfit("value", "Give a finite number, no larger than 1e100. Only an ordinal outcome can be text.")
-    if kind == "binary" and value not in (0, 1):
-        raise Unfit("value", "A binary outcome is 0 or 1.")
-    if kind != "binary" and type(value) is bool:
-        raise Unfit("value", "This endpoint's outcome is a number, not true or false.")
-    return value + 0.0, None, None
+def kept_as(endpoint: str) -> OutcomeRules[Any]:
+    """The kind of record that holds this endpoint's outcomes."""
+    return OUTCOME if endpoint == PRIMARY else OTHER_OUTCOME

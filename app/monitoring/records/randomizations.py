@@ -4,19 +4,17 @@ import json
 import math
 from collections import Counter, defaultdict
 from collections.abc import Callable, Mapping, Sequence
-from typing import TYPE_CHECKING, Annotated, ClassVar, NamedTuple, NotRequired
+from typing import Annotated, ClassVar, NamedTuple, NotRequired
 
 from pydantic import ConfigDict, Field, TypeAdapter, with_config
 from typing_extensions import TypedDict
 
 from ..design import Design
-from ..errors import Fault
+from ..errors import Fault, Unfit
 from ..fields import MAX_VALUE, BlockSize, Day, Label, Name, number_text
-from .kind import MAX_WARNINGS, Column, Kind, Unfit
+from .kind import MAX_WARNINGS, Column, Kind, OnFile
 from .values import MAX_COVARIATES, Covariate
 
-if TYPE_CHECKING:
-    from .ledger import Ledger
 WITHIN_CENTERS = (
     " If each centre numbers its own blocks, give the centre as the stratum too: for a file, with the option "
     'columns, as {"stratum": "center"}.'
@@ -57,7 +55,7 @@ class Randomization(NamedTuple):
     """The request that put the subject in this block."""
     removed: str | None = None
     arm_received: str | None = None
-    """Only where it is not `arm`."""
+    """This is set only where it differs from `arm`."""
 
 
 class Randomizations(Kind[RandomizationRecord, Randomization]):
@@ -93,10 +91,10 @@ class Randomizations(Kind[RandomizationRecord, Randomization]):
         ),
     }
 
-    def drafter(self, ledger: "Ledger", entry: int) -> Callable[[RandomizationRecord, int], Randomization]:
+    def drafter(self, ledger: OnFile, entry: int) -> Callable[[RandomizationRecord, int], Randomization]:
         design = ledger.design
         arms, blocked, dated = set(design.arms.names), bool(design.block_size), design.schedule.unit == "events"
-        adjusted, stored = bool(design.adjustment.record_covariates), ledger.randomizations
+        adjusted, stored = bool(design.adjustment.record_covariates), ledger.current(self)
         switched = {row.subject for row in stored.values() if row.arm_received}
 
         def draft(record: RandomizationRecord, arrival: int) -> Randomization:
@@ -154,39 +152,27 @@ class Randomizations(Kind[RandomizationRecord, Randomization]):
             "same id. If it is, it must not replace the first: give each an id of their own."
         )
 
-    def check_together(self, ledger: "Ledger", rows: Sequence[Randomization], places: Sequence[int]) -> list[str]:
+    def check_together(self, ledger: OnFile, rows: Sequence[Randomization], places: Sequence[int]) -> list[str]:
         design = ledger.design
         if not (design.block_size and rows):
             return []
         members = defaultdict(list)
-        for row in ledger.randomizations.values():
+        for row in ledger.current(self).values():
             members[row.stratum, row.block].append(row)
-        treatment, control, (treated_share, control_share, *_) = (
-            design.arms.treatment,
-            design.arms.control,
-            design.allocation,
-        )
-        shares = sum(design.allocation) if len(design.allocation) == len(design.arms.names) else 0
         conflicts, unbalanced = [], []
         for key, place in {(row.stratum, row.block): place for row, place in zip(rows, places, strict=True)}.items():
             block = members[key]
             sizes = {row.block_size or design.block_size for row in block}
-            size, arms = sizes.pop(), [row.arm for row in block]
-            treated, controls = arms.count(treatment), arms.count(control)
+            size = sizes.pop() or design.block_size
             if sizes:
                 detail = f"{block_name(*key)} would have records of different block_size. Give them all one."
                 conflicts.append(Fault(f"/records/{place}/block_size", detail))
             elif len(block) > size:
                 detail = f"{block_name(*key)} would hold more subjects than it has places. Check the block id."
-                detail += WITHIN_CENTERS * (len({row.center for row in block}) > 1)
+                if len({row.center for row in block}) > 1:
+                    detail += WITHIN_CENTERS
                 conflicts.append(Fault(f"/records/{place}/block", detail))
-            elif design.hypotheses:
-                unbalanced += [key] * (len(block) == size and not _in_proportion(design, arms))
-            elif (
-                (len(block) == size and treated * control_share != controls * treated_share)
-                or treated * shares > size * treated_share
-                or controls * shares > size * control_share
-            ):
+            elif _breaks_allocation(design, [row.arm for row in block], size):
                 unbalanced.append(key)
         self.refuse(conflicts=conflicts)
         warnings = [f"{block_name(*key)} does not follow the allocation." for key in unbalanced[:MAX_WARNINGS]]
@@ -196,6 +182,21 @@ class Randomizations(Kind[RandomizationRecord, Randomization]):
 
 
 RANDOMIZATION = Randomizations()
+
+
+def _breaks_allocation(design: Design, arms: Sequence[str], size: int) -> bool:
+    """Whether a block of this size, with these arms so far, cannot follow the design's allocation."""
+    full = len(arms) == size
+    if design.hypotheses:  # Such a design can close arms.
+        return full and not _in_proportion(design, arms)
+    treated, controls = arms.count(design.arms.treatment), arms.count(design.arms.control)
+    treated_share, control_share = design.allocation[:2]
+    if full and treated * control_share != controls * treated_share:
+        return True
+    if len(design.allocation) < len(design.arms.names):  # The other arms' places in a block are not known.
+        return False
+    shares = sum(design.allocation)
+    return treated * shares > size * treated_share or controls * shares > size * control_share
 
 
 def _in_proportion(design: Design, arms: Sequence[str]) -> bool:

@@ -7,15 +7,13 @@ from typing import Any, Literal, Self
 
 from pydantic import Field, model_validator
 
-from ..design import PRIMARY
-from ..errors import MAX_FAULTS, Conflict, Fault, Invalid
+from ..errors import MAX_FAULTS, Conflict, Fault, Invalid, Unfit
 from ..fields import Label, Model, Name, wrong
 from .adverse_events import ADVERSE_EVENT
 from .courses import COURSE
-from .kind import RETRACTED, UNDONE, WITH_SUBJECT, Kind, Unfit, replaced
+from .kind import RETRACTED, UNDONE, WITH_SUBJECT, Kind, replaced
 from .ledger import KINDS, Change, Ledger
-from .other_outcomes import OTHER_OUTCOME
-from .outcomes import OUTCOME
+from .outcomes import OUTCOME, kept_as
 from .randomizations import RANDOMIZATION
 from .withdrawals import WITHDRAWAL, WithdrawalRecord
 
@@ -39,7 +37,7 @@ class Retraction(Model):
 
     @property
     def kind(self) -> AnyKind:
-        return RETRACTS[self.what] if self.endpoint in (None, PRIMARY) else OTHER_OUTCOME
+        return kept_as(self.endpoint) if self.endpoint else RETRACTS[self.what]
 
     @model_validator(mode="after")
     def _id_for_an_event(self) -> Self:
@@ -63,7 +61,12 @@ class Revision:
 
     def _put(self, kind: AnyKind, row: Any) -> None:
         last = self._ledger.shelf(kind).latest(kind.key_of(row))
-        version = last.version + (last.entry != self._entry) if last else 1
+        if last is None:
+            version = 1
+        elif last.entry == self._entry:  # This request has changed the record already.
+            version = last.version
+        else:
+            version = last.version + 1
         row = replaced(row, version=version, entry=self._entry)
         self.rows[kind][kind.key_of(row)] = row
         self._ledger.shelf(kind).put(row)
@@ -81,14 +84,19 @@ class Revision:
             for row in [row for row in ledger.shelf(kind).current.values() if row.subject in gone]:
                 self._remove(kind, kind.key_of(row), WITH_SUBJECT)
         for subject in subjects:
-            if subject in ledger.withdrawals and subject not in ledger.outcomes:
-                draft = OUTCOME.drafter(ledger, self._entry)
-                self._put(OUTCOME, draft({"subject": subject, "missing": True}, ledger.resolved))
-                ledger.resolved += 1
-            for name in (one.name for one in ledger.design.other_endpoints if subject in ledger.withdrawals):
-                if (subject, name) not in ledger.other_outcomes:
-                    other = OTHER_OUTCOME.drafter(ledger, self._entry)
-                    self._put(OTHER_OUTCOME, other({"subject": subject, "endpoint": name, "missing": True}, 0))
+            if subject in ledger.withdrawals:
+                self._declare_missing(subject)
+
+    def _declare_missing(self, subject: str) -> None:
+        """Every outcome that is awaited for this subject becomes a missing one."""
+        ledger = self._ledger
+        for endpoint in ledger.design.endpoints:
+            kind = kept_as(endpoint)
+            if kind.key_for(subject, endpoint) not in ledger.current(kind):
+                draft = kind.drafter(ledger, self._entry)
+                self._put(kind, draft({"subject": subject, "endpoint": endpoint, "missing": True}, ledger.resolved))
+                if kind is OUTCOME:
+                    ledger.resolved += 1
 
     def retract(self, records: Sequence[Retraction]) -> list[Retraction]:
         """Returns those that had nothing to retract, as on a retry."""
@@ -114,11 +122,11 @@ class Revision:
         return idle
 
     def _await_again(self, subject: str, withdrawn: int) -> None:
-        """The outcomes that are missing only because of the withdrawal with this entry."""
-        places: list[tuple[AnyKind, Any]] = [(OUTCOME, subject)]
-        places += [(OTHER_OUTCOME, (subject, one.name)) for one in self._ledger.design.other_endpoints]
-        for kind, key in places:
-            outcome: Any = self._ledger.shelf(kind).current.get(key)
+        """Takes out the outcomes that are missing only because of the withdrawal with this entry."""
+        for endpoint in self._ledger.design.endpoints:
+            kind = kept_as(endpoint)
+            key = kind.key_for(subject, endpoint)
+            outcome = self._ledger.current(kind).get(key)
             if outcome and outcome.entry >= withdrawn and outcome.missing:
                 self._remove(kind, key, UNDONE)
 
@@ -153,26 +161,26 @@ class Revision:
             by_key = defaultdict(list)
             for row in map(kind.row._make, versions.get(kind, ())):
                 by_key[kind.key_of(row)].append(row)
-            stored = {key: own for key, own in by_key.items() if any(row.entry == batch for row in own)}
+            stored = {key: rows for key, rows in by_key.items() if any(row.entry == batch for row in rows)}
             # Records that only followed their subject never stand in the way: a randomizer must not learn of them.
             if kind in sent or RANDOMIZATION not in sent:
-                every = [row for own in stored.values() for row in own]
+                every = [row for rows in stored.values() for row in rows]
                 changed |= {row.subject: left[row.subject] for row in every if row.subject in left}
                 changed |= {row.subject: row.entry for row in sorted(filter(later, every), key=lambda row: row.entry)}
             before[kind] = {
-                key: max((row for row in own if row.entry < batch), key=lambda row: row.version, default=None)
-                for key, own in stored.items()
+                key: max((row for row in rows if row.entry < batch), key=lambda row: row.version, default=None)
+                for key, rows in stored.items()
             }
         if changed:
             raise Conflict(
                 CHANGED_SINCE,
                 (
-                    Fault("", f"{s!r} was changed by the batch {name_of(e)}.")
-                    for s, e in islice(changed.items(), MAX_FAULTS + 1)
+                    Fault("", f"{subject!r} was changed by the batch {name_of(entry)}.")
+                    for subject, entry in islice(changed.items(), MAX_FAULTS + 1)
                 ),
             )
-        for kind, rows in before.items():
-            for key, row in rows.items():
+        for kind, earlier in before.items():
+            for key, row in earlier.items():
                 if row:
                     self._put(kind, row)
                 else:
@@ -184,8 +192,11 @@ class Revision:
         """The design may have been amended since, or a freed place filled."""
         warnings = []
         try:
-            for kind, own in self.rows.items():
-                rows, draft = [row for row in own.values() if not row.removed], kind.drafter(self._ledger, self._entry)
+            for kind, by_key in self.rows.items():
+                rows, draft = (
+                    [row for row in by_key.values() if not row.removed],
+                    kind.drafter(self._ledger, self._entry),
+                )
                 for row in rows:
                     draft(kind.resent(row, self._ledger.design), 0)
                 warnings += kind.check_together(self._ledger, rows, range(len(rows)))

@@ -1,17 +1,14 @@
 """Withdrawals of consent. What is on file for the subject stays, and nothing more is taken."""
 
 from collections.abc import Callable, Mapping
-from typing import TYPE_CHECKING, ClassVar, NamedTuple
+from typing import ClassVar, NamedTuple
 
 from pydantic import ConfigDict, TypeAdapter, with_config
 from typing_extensions import TypedDict
 
 from ..design import Design
 from ..fields import Label
-from .kind import Column, Kind
-
-if TYPE_CHECKING:
-    from .ledger import Ledger
+from .kind import Column, Kind, OnFile
 
 
 @with_config(ConfigDict(extra="forbid"))
@@ -33,7 +30,7 @@ class Withdrawals(Kind[WithdrawalRecord, Withdrawal]):
     content = ("subject",)
     columns: ClassVar[Mapping[str, Column]] = {}
 
-    def drafter(self, ledger: "Ledger", entry: int) -> Callable[[WithdrawalRecord, int], Withdrawal]:
+    def drafter(self, ledger: OnFile, entry: int) -> Callable[[WithdrawalRecord, int], Withdrawal]:
         def draft(record: WithdrawalRecord, arrival: int) -> Withdrawal:
             ledger.check_randomized(record["subject"])
             return Withdrawal(record["subject"], 1, entry)

@@ -7,8 +7,9 @@ from string import ascii_uppercase
 from typing import Any
 
 from ... import __version__
+from ..endpoints.sample import METHOD_VERSION
 from ..look.dataset import DataSet
-from ..look.results import METHOD_VERSION, Look
+from ..look.results import Look
 from ..records.ledger import Ledger
 from . import attention, subjects
 from .centers import conduct
@@ -35,6 +36,8 @@ class Occasion:
     look: int | None = None
     before: Review | None = None
     design_version: int = 1
+    method_version: int = METHOD_VERSION
+    """This is below the present one when a frozen review is computed again."""
 
 
 def looks_ahead(ledger: Ledger, history: Sequence[Look]) -> list[int]:
@@ -96,7 +99,7 @@ def build_review(ledger: Ledger, occasion: Occasion, data: DataSet | None = None
         doubts=list(attention.of_data(people)),
         rules=list(rule_states(people)),
         open=_open(people, tables, shared, before.open if before else None),
-        method_version=METHOD_VERSION,
+        method_version=occasion.method_version,
     )
     points = [*attention.against_control(review, before), *attention.of_listings(review), *attention.of_conduct(review)]
     points += attention.since(review, before) if before else ()

@@ -33,6 +33,10 @@ class Columns:
     names: list[str]
     of: Ints
 
+    def on(self, *names: str) -> Bools:
+        """The subjects in these columns."""
+        return np.isin(self.of, [self.names.index(name) for name in names])
+
     def count(self, chosen: Bools | Ints) -> Counts:
         return dict(zip(self.names, np.bincount(self.of[chosen], minlength=len(self.names)).tolist(), strict=True))
 
@@ -55,6 +59,8 @@ class Population:
         self.first_dose = days_of(self.first_dose_on)
         self.dosing_known = any(first_doses.values())
         self.arms = [self.design.arms.treatment, *self.design.arms.other, self.design.arms.control]
+        # Every arm is watched for harm, whether or not a hypothesis tests it.
+        self.comparisons = [self.design.comparison_of(arm) for arm in self.arms[:-1]]
         self.pooled = Columns([ALL], np.zeros(len(self.subjects), dtype=np.intp))
 
     def by_cutoff(self, date: str | None) -> bool:
@@ -83,7 +89,7 @@ class Population:
     def labels(self, name: str) -> list[str]:
         if name in ("center", "stratum"):
             return [getattr(row, name) for row in self.placed]
-        return [own.get(name, "") for own in self._covariates]
+        return [covariates.get(name, "") for covariates in self._covariates]
 
     @cached_property
     def all_events(self) -> list[AdverseEvent]:

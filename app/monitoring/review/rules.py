@@ -60,15 +60,15 @@ def _state(rule: SafetyRule, arm: str, steps: list[bool], chance: float) -> Rule
 
 
 def rule_states(people: Population) -> Iterator[RuleState]:
-    design, control = people.design, people.design.arms.control
-    arm_of, shares = {row.subject: row.arm for row in people.placed}, design.shares
+    design, arm_of = people.design, {row.subject: row.arm for row in people.placed}
     for rule in design.safety_rules:
         cases = _cases(people, rule)
         entered = {row.subject: (row.placed, row.randomized_on or UNDATED) for row in people.placed}
         order = _in_order(design.id, entered if rule.rate else cases)
-        for arm in people.arms[:-1]:
+        for comparison in people.comparisons:
+            arm = comparison.arm
             if rule.rate:
                 yield _state(rule, arm, [subject in cases for subject in order if arm_of[subject] == arm], rule.rate)
             else:
-                steps = [arm_of[subject] == arm for subject in order if arm_of[subject] in (arm, control)]
-                yield _state(rule, arm, steps, shares[arm] / (shares[arm] + shares[control]))
+                steps = [arm_of[subject] == arm for subject in order if arm_of[subject] in (arm, comparison.control)]
+                yield _state(rule, arm, steps, comparison.treated_share)

@@ -7,9 +7,10 @@ import numpy as np
 from scipy.special import chdtrc
 
 from ...stats.arrays import Bools
+from ..endpoints.scales import RATIOS, Measure
 from ..look.dataset import DataSet
-from ..look.effects import Effects
-from ..look.results import RATIOS, Interval, Look, Measure
+from ..look.effects import Estimates
+from ..look.results import Interval, Look
 from .results import Subgroup, SubgroupLevel
 from .subjects import levels_in, numbers_in
 
@@ -22,8 +23,8 @@ def _levels(name: str, labels: list[str]) -> Iterator[tuple[str, Bools]]:
         middle = float(np.nanmedian(values))
         yield from ((f"{middle:.6g} or less", values <= middle), (f"Over {middle:.6g}", values > middle))
     else:
-        names, own = levels_in(labels, MOST_LEVELS)
-        yield from ((level, own == level) for level in names)
+        names, level_of = levels_in(labels, MOST_LEVELS)
+        yield from ((level, level_of == level) for level in names)
     yield NOT_KNOWN, np.array([not label for label in labels], dtype=bool)
 
 
@@ -32,7 +33,7 @@ def _level(whole: DataSet, level: str, chosen: Bools, measure: Measure) -> Subgr
     members = np.zeros(len(whole.members), dtype=bool)
     members[whole.analysed[chosen]] = True
     data = DataSet(whole.cohort, members, whole.cutoff, blocked=False)
-    effect = Effects(data, measure).effect(math.inf) if data.statistic.z is not None else None
+    effect = Estimates(data.comparison, data, measure).effect(math.inf) if data.statistic.z is not None else None
     return SubgroupLevel(
         level=level,
         treated=int(data.treated.sum()),
@@ -44,8 +45,8 @@ def _level(whole: DataSet, level: str, chosen: Bools, measure: Measure) -> Subgr
 
 def _interaction(levels: list[SubgroupLevel], measure: Measure, critical: float) -> float | None:
     """Cochran's Q, with each standard error read off its interval."""
-    known = [(one.estimate, one.interval.lower, one.interval.upper) for one in levels if one.level != NOT_KNOWN]
-    figures = np.array([own for own in known if None not in own and own[1] != own[2]], dtype=float)
+    known = [(row.estimate, row.interval.lower, row.interval.upper) for row in levels if row.level != NOT_KNOWN]
+    figures = np.array([row for row in known if None not in row and row[1] != row[2]], dtype=float)
     if len(figures) < 2:
         return None
     estimate, lower, upper = (np.log(figures) if measure in RATIOS else figures).T
@@ -54,9 +55,10 @@ def _interaction(levels: list[SubgroupLevel], measure: Measure, critical: float)
 
 
 def subgroups(look: Look, data: DataSet) -> list[Subgroup]:
+    if look.effect is None:
+        return []
     found = []
-    for name in data.design.subgroups if look.effect else ():
-        assert look.effect
+    for name in data.design.subgroups:
         measure, parts = look.effect.measure, _levels(name, data.labels(name))
         levels = [_level(data, level, chosen, measure) for level, chosen in parts if chosen.any()]
         p_value = _interaction(levels, measure, data.design.boundary.nominal_critical)

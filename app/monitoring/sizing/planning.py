@@ -2,8 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, field
-from functools import cached_property
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -14,13 +13,13 @@ from ...stats.arrays import Floats
 from ...stats.boundaries import mirror
 from ...stats.integration import crossing
 from ...stats.roots import falling_root
-from ..design import EXAMPLE, Design
+from ..design import EXAMPLE, Comparison, Design
 from ..design.boundary import finite
-from ..design.hypotheses import check_on_scale
+from ..endpoints.assumptions import Assumptions
 from ..errors import Invalid
 from ..fields import Model
-from ..look.sequence import Position
-from .information import USUAL_EVENT_SHARE, Assumptions, effective_size, fixed_size
+from ..look.sequence import SequentialTest
+from .information import size_with_one_look, worth_of
 
 LARGEST, LEAST_SHARE, LEAST_GROWTH = 1e8, 1e-3, 1.0003
 
@@ -67,86 +66,99 @@ class Size(Model):
     design: Design = Field(description="The request's, with this size.")
 
 
-@dataclass(frozen=True)
-class _Start(Position):
-    """The first look, of a trial whose information is known in advance."""
+class _Stops(NamedTuple):
+    """The chance of stopping at each look, for each reason."""
 
-    worth: Floats = field(default_factory=lambda: np.ones(1))
-
-    @cached_property
-    def information(self) -> Floats:
-        return self.worth[1:] / self.worth[0]
-
-
-class _Course(NamedTuple):
-    start: _Start
-    means: Floats
+    efficacy: Floats
+    harm: Floats
     futility: Floats
 
-    def chances(self, *, effect: bool) -> tuple[Floats, Floats, Floats]:
-        """Of stopping at each look for efficacy, harm and futility."""
-        critical, means = self.start.bounds.critical, self.means * effect
-        harm = mirror(critical, self.start.design.boundary.sides)
-        lower, correlations = np.maximum(harm, self.futility) - means, self.start.correlations
-        below, above = crossing(lower, critical - means, correlations)
-        harmful = (
-            [
-                crossing([*lower[:k], harm[k] - means[k]], (critical - means)[: k + 1], correlations[: k + 1])[0][-1]
-                if futile > harm[k]
-                else below[k]
-                for k, futile in enumerate(self.futility)
-            ]
-            if self.start.design.boundary.sides == 2
-            else 0 * below
-        )
-        return above, np.array(harmful), np.maximum(below - harmful, 0)
+    def at(self, look: int) -> Chances:
+        return Chances(efficacy=self.efficacy[look], harm=self.harm[look], futility=self.futility[look])
+
+    def expected_size(self, at: Sequence[int]) -> float:
+        early = (self.efficacy + self.harm + self.futility)[:-1]
+        return float(early @ at[:-1] + (1 - early.sum()) * at[-1])
+
+
+class _Plan(NamedTuple):
+    """The looks of a trial of one size, whose information is known in advance."""
+
+    test: SequentialTest
+    means: Floats
+    """The mean of z at each look, under the effect to be detected."""
+    futility: Floats
+
+    @property
+    def _harm_bounds(self) -> Floats:
+        return mirror(self.test.bounds.critical, self.test.comparison.boundary.sides)
+
+    def _crossing(self, means: Floats) -> tuple[Floats, Floats]:
+        lower = np.maximum(self._harm_bounds, self.futility)
+        return crossing(lower - means, self.test.bounds.critical - means, self.test.correlations)
 
     @property
     def power(self) -> float:
-        critical = self.start.bounds.critical
-        lower = np.maximum(mirror(critical, self.start.design.boundary.sides), self.futility)
-        return float(crossing(lower - self.means, critical - self.means, self.start.correlations)[1].sum())
+        return float(self._crossing(self.means)[1].sum())
+
+    def stops(self, means: Floats) -> _Stops:
+        below, above = self._crossing(means)
+        if self.test.comparison.boundary.sides == 1:
+            return _Stops(above, np.zeros(len(below)), below)
+        # A trial that falls below the futility bound has stopped for harm if it is below that bound too.
+        harm, upper, for_harm = self._harm_bounds - means, self.test.bounds.critical - means, below.copy()
+        lower = np.maximum(harm, self.futility - means)
+        for look in np.flatnonzero(self.futility > self._harm_bounds):
+            so_far = slice(look + 1)
+            for_harm[look] = crossing([*lower[:look], harm[look]], upper[so_far], self.test.correlations[so_far])[0][-1]
+        return _Stops(above, for_harm, np.maximum(below - for_harm, 0))
 
 
 class _Sizer:
-    def __init__(self, whole: Design, assumed: Assumptions) -> None:
-        self.design = design = tested(whole)
-        self.effect = effect_to_detect(design, assumed.effect)
-        self.assumed, self.fixed = assumed, fixed_size(design, assumed, self.effect)
-        shares, plan = whole.shares, whole.schedule
-        self.step = sum(whole.counted_shares.values())
-        pair = sum(design.allocation[:2])
-        # The subjects of the two arms for each unit of the schedule, and all the tested arms' for each of those.
-        self.per_unit, self.all_arms = pair / self.step, self.step / pair
-        share = assumed.event_share or USUAL_EVENT_SHARE
-        if plan.unit == "blocks":
-            self.per_unit, self.step = (whole.block_size or 1) * pair / sum(shares.values()), 1
-        elif plan.unit == "events":
-            self.per_unit, self.step = self.per_unit / share / (1 - assumed.missing), 1
-        if design.endpoint.timed and plan.unit != "events" and not assumed.event_share:
-            raise Invalid.at("/event_share", "Give event_share, or look by events: times are sized in events.")
-        self.fixed_total = self.fixed / self.per_unit / (share if design.endpoint.timed else 1)
-        self.fixed_total /= 1 - assumed.missing * (plan.unit == "events")
-        if not self.fixed_total < LARGEST:
-            raise Invalid.at("/effect", f"So small an effect needs more than {LARGEST:,.0f} {plan.counted}.")
+    """Relates the schedule's unit to the subjects of the sized comparison, and those to its power."""
 
-    def course(self, design: Design, at: Floats, assumed: Assumptions) -> _Course:
-        subjects = at * self.per_unit
-        worth = np.maximum(effective_size(design, assumed, subjects), LEAST_SHARE * at * self.fixed / self.fixed_total)
+    def __init__(self, design: Design, assumed: Assumptions) -> None:
+        self.comparison = comparison = sized_comparison(design)
+        self.effect = effect_to_size_for(comparison, assumed.effect)
+        self.fixed = size_with_one_look(comparison, assumed, self.effect)
+        self.event_share = comparison.kind.event_share(assumed)
+        unit, counted_shares = design.schedule.unit, sum(design.counted_shares.values())
+        if self.event_share and unit != "events" and not assumed.event_share:
+            raise Invalid.at("/event_share", "Give event_share, or look by events: times are sized in events.")
+
+        # The comparison's two arms have this share of the subjects that the schedule counts.
+        self.pair_share = sum(comparison.allocation) / counted_shares
+        # A size is rounded up to a multiple of `step`, and each unit of it brings `per_unit` subjects of the two arms.
+        self.step, self.per_unit = counted_shares, self.pair_share
+        if unit == "blocks":
+            self.step, self.per_unit = 1, comparison.block_places or 1.0
+        elif unit == "events":
+            self.step, self.per_unit = 1, self.pair_share / (self.event_share or 1) / (1 - assumed.missing)
+
+        self.fixed_total = self.fixed / self.per_unit / (self.event_share or 1)
+        if unit == "events":
+            self.fixed_total /= 1 - assumed.missing
+        if not self.fixed_total < LARGEST:
+            detail = f"So small an effect needs more than {LARGEST:,.0f} {design.schedule.counted}."
+            raise Invalid.at("/effect", detail)
+
+    def plan(self, comparison: Comparison, at: Floats, assumed: Assumptions) -> _Plan:
+        """The comparison's schedule gives the spending times, and `at` the size of each look."""
+        least = LEAST_SHARE * at * self.fixed / self.fixed_total
+        worth = np.maximum(worth_of(comparison, assumed, at * self.per_unit), least)
         for look in range(1, len(worth)):
             worth[look] = max(worth[look], worth[look - 1] * LEAST_GROWTH)
-        means = (design.boundary.nominal_critical + ndtri(assumed.power)) * np.sqrt(worth / self.fixed)
-        kept = at / at[0] if design.boundary.information == "fraction" else worth
-        start = _Start(design, [], design.schedule.at[0], len(at) == 1, 1.0, worth=kept)
-        return _Course(start, means, np.array(start.futility_bounds(float(means[0]))))
+        means = (comparison.boundary.nominal_critical + ndtri(assumed.power)) * np.sqrt(worth / self.fixed)
+        information = at if comparison.boundary.information == "fraction" else worth
+        test = SequentialTest.at_first_look(comparison, information[1:] / information[0])
+        return _Plan(test, means, np.array(test.futility_bounds(float(means[0]))))
 
     def exact(self, assumed: Assumptions) -> float:
-        fractions = np.array(self.design.schedule.fractions)
+        """The total that gives just the power that is wanted, before it is rounded."""
+        fixed_looks = np.array(self.comparison.schedule.fractions) * self.fixed_total
 
         def shortfall(growth: float) -> float:
-            return (
-                assumed.power - self.course(self.design, fractions * self.fixed_total * math.exp(growth), assumed).power
-            )
+            return assumed.power - self.plan(self.comparison, fixed_looks * math.exp(growth), assumed).power
 
         growth = falling_root(shortfall, start=0.0, step=0.1, reach=15, tolerance=1e-8)
         if growth is None or not self.fixed_total * math.exp(growth) < LARGEST:
@@ -154,36 +166,35 @@ class _Sizer:
         return self.fixed_total * math.exp(growth)
 
 
-def tested(design: Design) -> Design:
-    """The two-arm design that is sized."""
-    if not design.hypotheses:
-        return design
-    first = design.hypotheses[0]
+def sized_comparison(design: Design) -> Comparison:
+    """A trial is sized for its first comparison, at the alpha that this starts with."""
+    first = design.first_comparison
     if not first.weight or first.target:
         detail = "Sizing is for the first hypothesis, which needs a weight and no target. Otherwise, simulate."
         raise Invalid.at("/design/hypotheses/0", detail)
-    return design.alone(first, first.weight * design.boundary.alpha)
+    return first.at_starting_alpha()
 
 
-def effect_to_detect(design: Design, given: float | None) -> float:
-    endpoint = design.endpoint
-    usual = endpoint.no_effect if design.margin is not None else None
-    effect = next((own for own in (given, design.design_effect, usual) if own is not None), None)
+def effect_to_size_for(comparison: Comparison, given: float | None) -> float:
+    """This is the effect that is given, or else the design's, or else with a margin no effect."""
+    effect = comparison.design_effect if given is None else given
+    if effect is None and comparison.margin is not None:
+        effect = comparison.kind.no_effect
     if effect is None:
         raise Invalid.at("/effect", "Give the effect to be detected, here or as the design's design_effect.")
     try:
-        check_on_scale(endpoint, effect)
+        comparison.kind.check_effect(effect)
     except ValueError as error:
         raise Invalid.at("/effect", str(error)) from None
-    if not 1e-100 < endpoint.gain(effect, design.margin) < 1e101:
-        null = endpoint.no_effect if design.margin is None else design.margin
-        side = "above" if endpoint.gain(null + 1, null) > 0 else "below"
-        raise Invalid.at("/effect", f"For this endpoint and any margin, the effect to detect must be {side} {null:g}.")
+    if not 1e-100 < comparison.gain(effect) < 1e101:
+        side = "above" if comparison.gain(comparison.null + 1) > 0 else "below"
+        detail = f"For this endpoint and any margin, the effect to detect must be {side} {comparison.null:g}."
+        raise Invalid.at("/effect", detail)
     return effect
 
 
 def spaced(fractions: Sequence[float], total: int, step: int = 1) -> list[int]:
-    """Looks at these fractions of about this total, each a multiple of `step`."""
+    """Places looks at these fractions of about this total, each a multiple of `step`."""
     at = [0]
     for fraction in fractions:
         at.append(max(step * round(fraction * total / step), at[-1] + step))
@@ -198,65 +209,52 @@ def with_looks(design: Design, at: list[int], **changes: object) -> Design:
         raise Invalid.of(error, "The sized design") from None
 
 
-def _notes(whole: Design, assumed: Assumptions) -> list[str]:
-    endpoint, method, found = whole.endpoint, whole.adjustment.method, []
-    if whole.hypotheses[1:]:
-        found.append(f"This sizes {whole.hypotheses[0].name} at its starting alpha. For the others' power, simulate.")
-    if whole.futility:
-        found.append("The power supposes that the trial stops at a futility bound.")
-    if assumed.centers > 1 and method == "shrunk":
-        found.append("Shrunk centres cost less than this allows for, so the size errs on the high side.")
-    if assumed.centers == 1 and method != "none" and "center" in whole.adjustment.factors:
-        found.append("No centre's cost is allowed for. Give the number of centres, unless each has its own blocks.")
-    if endpoint.timed and assumed.centers > 1 and not assumed.event_share:
-        found.append("For the cost of centres, two subjects in three are supposed to have an event. See event_share.")
-    if endpoint.type != "continuous":
-        found.append("Centres are supposed to be alike. If their risks differ much, check the power by simulation.")
-    if endpoint.score == "gehan":
-        found.append("This is the size for log-rank scores. Gehan's need more if the hazard ratio is constant.")
-    return found
+def _notes(design: Design, assumed: Assumptions) -> list[str]:
+    first, *others = design.comparisons()
+    notes = []
+    if others:
+        notes.append(f"This sizes {first.name} at its starting alpha. For the others' power, simulate.")
+    if design.futility:
+        notes.append("The power supposes that the trial stops at a futility bound.")
+    if assumed.centers > 1 and design.adjustment.method == "shrunk":
+        notes.append("Shrunk centres cost less than this allows for, so the size errs on the high side.")
+    if assumed.centers == 1 and design.adjustment.by_center:
+        notes.append("No centre's cost is allowed for. Give the number of centres, unless each has its own blocks.")
+    return notes + first.kind.sizing_notes(assumed)
 
 
 def size(whole: Design, assumed: Assumptions) -> Size:
-    sizer, plan = _Sizer(whole, assumed), whole.schedule
+    sizer, given = _Sizer(whole, assumed), whole.schedule
     exact = sizer.exact(assumed)
-    alone = sizer.exact(assumed.model_copy(update={"centers": 1})) if assumed.centers > 1 else exact
-    at = spaced(plan.fractions, sizer.step * math.ceil(exact / sizer.step - 1e-9), sizer.step)
+    in_one_center = sizer.exact(assumed.model_copy(update={"centers": 1})) if assumed.centers > 1 else exact
+    at = spaced(given.fractions, sizer.step * math.ceil(exact / sizer.step - 1e-9), sizer.step)
     sized = with_looks(whole, at, design_effect=sizer.effect)
-    course = sizer.course(tested(sized), np.array(at, dtype=float), assumed)
-    stops = {effect: np.array(course.chances(effect=effect)) for effect in (True, False)}
-
-    def expected(effect: bool) -> float:
-        early = stops[effect].sum(axis=0)[:-1]
-        return float(early @ at[:-1] + (1 - early.sum()) * at[-1])
-
-    def chances(effect: bool, look: int) -> Chances:
-        return Chances(**dict(zip(Chances.model_fields, stops[effect][:, look].tolist(), strict=True)))
-
-    subjects, timed = at[-1] * sizer.per_unit * sizer.all_arms, whole.endpoint.timed
-    events = subjects * (1 - assumed.missing) * (assumed.event_share or USUAL_EVENT_SHARE)
+    plan = sizer.plan(replace(sizer.comparison, schedule=sized.schedule), np.array(at, dtype=float), assumed)
+    with_effect, with_none = plan.stops(plan.means), plan.stops(np.zeros(len(at)))
+    subjects = at[-1] * sizer.per_unit / sizer.pair_share
+    subjects_are_known = sizer.event_share is None or assumed.event_share is not None
     return Size(
-        unit=plan.unit,
+        unit=given.unit,
         total=at[-1],
         exact=exact,
-        subjects=None if timed and not assumed.event_share else math.ceil(subjects - 1e-6),
-        events=round(events) if timed else None,
+        subjects=math.ceil(subjects - 1e-6) if subjects_are_known else None,
+        events=round(subjects * (1 - assumed.missing) * sizer.event_share) if sizer.event_share else None,
         fixed=sizer.fixed_total,
-        cost_of_centers=exact - alone,
-        power=course.power,
-        power_as_given=sizer.course(sizer.design, np.array(plan.at, dtype=float), assumed).power,
+        cost_of_centers=exact - in_one_center,
+        power=plan.power,
+        power_as_given=sizer.plan(sizer.comparison, np.array(given.at, dtype=float), assumed).power,
         effect=sizer.effect,
-        alpha=sizer.design.boundary.alpha,
-        expected_with_effect=expected(True),
-        expected_with_none=expected(False),
+        alpha=sizer.comparison.boundary.alpha,
+        expected_with_effect=with_effect.expected_size(at),
+        expected_with_none=with_none.expected_size(at),
         looks=[
             PlannedLook(
                 at=count,
-                information_fraction=float(course.means[look] / course.means[-1]) ** 2,
-                boundary=finite(course.start.bounds.critical[look]),
-                futility_boundary=finite(whole.endpoint.direction * course.futility[look]),
-                with_effect=chances(True, look),
-                with_none=chances(False, look),
+                information_fraction=float(plan.means[look] / plan.means[-1]) ** 2,
+                boundary=finite(plan.test.bounds.critical[look]),
+                futility_boundary=finite(sizer.comparison.direction * plan.futility[look]),
+                with_effect=with_effect.at(look),
+                with_none=with_none.at(look),
             )
             for look, count in enumerate(at)
         ],

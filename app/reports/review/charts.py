@@ -6,8 +6,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ...monitoring.design import Design
+from ...monitoring.endpoints.scales import RATIOS
 from ...monitoring.look import agreement
-from ...monitoring.look.results import RATIOS, Effect, Interval
+from ...monitoring.look.results import Effect, Interval
 from ...monitoring.review.results import MonthTotal, Subgroup, TermRow
 from .. import wording
 from ..charts import legend_below, ratio_ticks
@@ -94,7 +95,9 @@ def forest(design: Design, effect: Effect, groups: Sequence[Subgroup]) -> Drawin
         axes.set(xlim=edges, ylim=(len(lines) - 0.5, -0.7), xlabel=wording.measure(effect))
         if ratio:
             ratio_ticks(axes, edges)
-        left, right = (design.arms.control, design.arms.treatment)[:: agreement.good_way(design, effect.measure)]
+        left, right = (design.arms.control, design.arms.treatment)[
+            :: agreement.favourable_sign(design.first_comparison, effect.measure)
+        ]
         axes.set_title(f"← Favours {short(left)}", loc="left", weight="bold", fontsize=8)
         axes.set_title(f"Favours {short(right)} →", loc="right", weight="bold", fontsize=8)
 

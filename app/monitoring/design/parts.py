@@ -1,0 +1,100 @@
+"""The arms of a design, what its analysis adjusts for, and when its looks fall."""
+
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, model_validator
+
+from ..fields import MAX_LOOKS, Count, Label, Model, Name, Number, wrong
+from .boundary import rising
+
+MAX_TERMS = 10
+RESERVED_NAMES = (
+    *("subject", "center", "stratum", "block", "arm", "block_size", "randomized_on"),
+    *("value", "time", "event", "missing", "treated", "score"),
+)
+
+
+class Arms(Model):
+    treatment: Label
+    control: Label
+    other: list[Label] = Field(
+        [], max_length=20, description="These fill blocks, and are compared with control only by a hypothesis."
+    )
+
+    @property
+    def names(self) -> list[str]:
+        return [self.treatment, self.control, *self.other]
+
+    @model_validator(mode="after")
+    def _distinct(self) -> Self:
+        if len(set(self.names)) < len(self.names):
+            raise wrong("Each arm needs a name of its own.")
+        return self
+
+
+class Adjustment(Model):
+    method: Literal["conditional", "none", "shrunk"] = "conditional"
+    factors: list[Name] = Field(["center"], max_length=MAX_TERMS)
+    covariates: list[Name] = Field([], max_length=MAX_TERMS, description="Numbers, fitted as straight lines.")
+    missing_covariates: Literal["refuse", "impute"] = Field(
+        "refuse", description="With `impute`, a number becomes its mean in the look, and a factor gains a level."
+    )
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        names = [name.casefold() for name in self.factors + self.covariates]
+        if len(set(names)) < len(names):
+            raise wrong("Name each factor and covariate once.")
+        for key, allowed in (("factors", ("center", "stratum")), ("covariates", ())):
+            for index, name in enumerate(getattr(self, key)):
+                if name.casefold() in RESERVED_NAMES and name not in allowed:
+                    raise wrong(
+                        f"{name!r} is the name of a column of the data set, so it cannot be used here.", key, index
+                    )
+        if self.method == "shrunk" and "center" not in self.factors:
+            raise wrong("The shrunk method needs center among the factors.", "factors")
+        if self.method == "none" and (self.covariates or set(self.factors) - {"center"}):
+            raise wrong("The method none adjusts for blocks only. Leave out factors and covariates.", "method")
+        return self
+
+    @property
+    def extra_factors(self) -> list[str]:
+        """The factors that a record carries among its covariates."""
+        return [name for name in self.factors if name not in ("center", "stratum")]
+
+    @property
+    def by_center(self) -> bool:
+        """Whether the analysis allows for the centres."""
+        return self.method != "none" and "center" in self.factors
+
+    @property
+    def record_covariates(self) -> list[str]:
+        """The names that a record must have among its covariates."""
+        return self.extra_factors + self.covariates
+
+
+class Schedule(Model):
+    unit: Literal["blocks", "events", "subjects", "randomized"]
+    at: list[Count] = Field(min_length=1, max_length=MAX_LOOKS)
+    trigger: Literal["automatic", "manual"] = "automatic"
+    max_awaited: Annotated[Number, Field(ge=0, le=1)] = Field(
+        0.1, description="A look is held while more than this share of its subjects are awaited. 1 never holds."
+    )
+
+    @model_validator(mode="after")
+    def _rising(self) -> Self:
+        if not rising(self.at):
+            raise wrong("Each look must come later than the one before.", "at")
+        return self
+
+    @property
+    def fractions(self) -> list[float]:
+        return [target / self.at[-1] for target in self.at]
+
+    @property
+    def counted(self) -> str:
+        """The unit, as it reads after a number."""
+        return "subjects randomized" if self.unit == "randomized" else self.unit
+
+    def after(self, progress: int) -> list[int]:
+        return [target for target in self.at if target > progress]
