@@ -119,9 +119,10 @@ def _restore_names(module: ModuleType) -> None:
         vars(module)["__all__"] = [*vars(module).get("__all__", public), *names]
     for owner, members in MEMBERS.items():
         owner_path, _, class_name = owner.partition(":")
-        if owner_path == path:
-            cls = getattr(module, class_name)
+        if owner_path == path and (cls := vars(module).get(class_name)):
             for name, target in members.items():
+                if name in vars(cls):
+                    raise TypeError(f"{owner} still has {name}, so it must not be listed in compat/released.py.")
                 setattr(cls, name, _LazyMember(cls, name, target))
 
 

@@ -20,8 +20,8 @@ MODULES: dict[str, str] = {
 }
 """Each released module path that has no file, and the module that it gives.
 
-For example, `"monitoring.gone": "compat.gone"`. A released package must be given a package, and each of its modules
-needs a line too.
+A module that has gone altogether is given an adapter, as in `"monitoring.gone": "compat.gone"`. A released package
+must be given a package, and each of its modules needs a line too.
 """
 
 NAMES: dict[str, dict[str, str]] = {}
@@ -31,10 +31,12 @@ For example, `"monitoring.look.cohort": {"day_text": "monitoring.fields:date_tex
 every released path that `MODULES` leads to that module.
 """
 
-MEMBERS: dict[str, dict[str, str]] = {}
+MEMBERS: dict[str, dict[str, str]] = {
+    "monitoring.look.roll:Roll": {"concurrent_with": "compat.rolls:concurrent_with"},
+}
 """For a class that exists today, the released methods, properties and constants that it no longer has.
 
-For example, `"monitoring.look.cohort:Cohort": {"size": "compat.cohorts:size"}`. The key names the module that defines
-the class. The target is written as it would be in the class: a function of `self`, with `@property`, `@classmethod`
-or `@staticmethod` if it had one.
+The key names the module that defines the class. The target is written as it would be in the class: a function of
+`self`, with `@property`, `@classmethod` or `@staticmethod` if it had one. A member that the class still has cannot
+be listed, since that would replace it for Interlook too.
 """
