@@ -121,9 +121,8 @@ def _restore_names(module: ModuleType) -> None:
         owner_path, _, class_name = owner.partition(":")
         if owner_path == path and (cls := vars(module).get(class_name)):
             for name, target in members.items():
-                if name in vars(cls):
-                    raise TypeError(f"{owner} still has {name}, so it must not be listed in compat/released.py.")
-                setattr(cls, name, _LazyMember(cls, name, target))
+                if name not in vars(cls):
+                    setattr(cls, name, _LazyMember(cls, name, target))
 
 
 def _moved_submodules(package: str) -> dict[str, str]:

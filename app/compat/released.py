@@ -31,12 +31,10 @@ For example, `"monitoring.look.cohort": {"day_text": "monitoring.fields:date_tex
 every released path that `MODULES` leads to that module.
 """
 
-MEMBERS: dict[str, dict[str, str]] = {
-    "monitoring.look.roll:Roll": {"concurrent_with": "compat.rolls:concurrent_with"},
-}
+MEMBERS: dict[str, dict[str, str]] = {}
 """For a class that exists today, the released methods, properties and constants that it no longer has.
 
-The key names the module that defines the class. The target is written as it would be in the class: a function of
-`self`, with `@property`, `@classmethod` or `@staticmethod` if it had one. A member that the class still has cannot
-be listed, since that would replace it for Interlook too.
+For example, `"monitoring.look.cohort:Cohort": {"size": "compat.cohorts:size"}`. The key names the module that defines
+the class. The target is written as it would be in the class: a function of `self`, with `@property`, `@classmethod`
+or `@staticmethod` if it had one. A member that the class still defines is left alone, since Interlook itself uses it.
 """
