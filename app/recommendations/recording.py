@@ -119,5 +119,6 @@ def publish(work: Work, number: int) -> store.Recommendation:
     recommendation = recommendation.model_copy(update={"published_at": clock.now()})
     row = row_of(publications, number=number, entry=work.next_entry, published_at=recommendation.published_at)
     work.audit("recommendation.published", {"number": number}, store={publications: [row]})
-    announce(work, "recommendation.published", store.open_part(recommendation).model_dump())
+    facts = store.open_part(work, recommendation).model_dump()
+    announce(work, "recommendation.published", facts, {"look": recommendation.look})
     return recommendation

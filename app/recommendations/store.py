@@ -18,7 +18,7 @@ Advice = Literal["continue", "modify", "stop"]
 class Published(Model):
     """The open part of a recommendation. It has no number, since a gap would show that another is being withheld."""
 
-    look: int | None
+    look: int | None = Field(description="Null if it follows no look, or the timing of looks depends on the arms.")
     recommendation: Advice
     statement: str | None
     closes: list[str] = Field([], description="The arms that it closes.")
@@ -68,8 +68,11 @@ def _recorded(view: View) -> list[Recommendation]:
     ]
 
 
-def open_part(recommendation: Recommendation, *, rescinded: bool = False) -> Published:
-    return Published(**recommendation.model_dump(include=set(Published.model_fields)), rescinded=rescinded)
+def open_part(view: View, recommendation: Recommendation, *, rescinded: bool = False) -> Published:
+    fields = recommendation.model_dump(include=set(Published.model_fields))
+    if view.design.schedule_depends_on_arms:  # The look's number would tell how many have been taken.
+        fields["look"] = None
+    return Published(**fields, rescinded=rescinded)
 
 
 def published(view: View) -> list[Published]:
@@ -80,7 +83,7 @@ def published(view: View) -> list[Published]:
         successor = by_number.get(advice.rescinded_by or 0)
         return bool(successor and (successor.published_at or replaced(successor)))
 
-    return [open_part(advice, rescinded=replaced(advice)) for advice in by_number.values() if advice.published_at]
+    return [open_part(view, advice, rescinded=replaced(advice)) for advice in by_number.values() if advice.published_at]
 
 
 def standing_stop(view: View) -> Recommendation | None:

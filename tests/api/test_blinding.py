@@ -65,7 +65,9 @@ def blinded_view(service, plan, randomizations, outcomes):
         part = slice(start, start + 10)
         seen += [trial.randomize(randomizations[part]), trial.report(outcomes[part]), trial.get("status", "observer")]
     looks = trial.looks()
-    answer(trial.post("recommendations", {"recommendation": "continue", "rationale": str(looks[-1]["z"])}), 201)
+    advice = {"recommendation": "continue", "rationale": str(looks[-1]["z"])}
+    answer(trial.post("recommendations", advice | {"publish": True}), 201)
+    answer(trial.post("recommendations", advice), 201)
     seen += [trial.get(url, role) for url in every_page(trial, opened, closed) for role in BLINDED]
     seen += [trial.get("/v1/trials", "observer"), trial.retract("subject", "S000001"), trial.withdraw("S000002")]
     answer(trial.void(1, reason=str(looks[0]["z"])))
