@@ -1,0 +1,255 @@
+"""What open routes, pages and alerts tell each role, field by field. The table is in tests/support/sights.py.
+
+Each test checks both what is withheld and what is told, so that hiding everything fails too.
+"""
+
+import io
+from functools import cache
+
+import pypdf
+import pytest
+
+from tests.support import sights
+from tests.support.service import BLINDED, ROLES, answer
+from tests.support.sights import DESIGNS, by_blocks, told_in_the_open
+
+every_design = pytest.mark.parametrize("kind", DESIGNS)
+every_role = pytest.mark.parametrize("role", ROLES)
+OUTCOME_COUNTS = {"with_outcome": 7, "missing": 1, "awaited": 16, "at_risk": 0}
+
+
+@pytest.fixture(scope="module")
+def waiting(lite):
+    """Gives the trial of a kind while look 1 waits for its data."""
+    return cache(lambda kind: sights.send_first_outcomes(sights.started(lite, kind), kind))
+
+
+@pytest.fixture(scope="module")
+def looked(lite):
+    """Gives the trial of a kind after look 1, a review and a published recommendation."""
+
+    @cache
+    def build(kind):
+        trial = sights.send_last_outcomes(sights.send_first_outcomes(sights.started(lite, kind), kind), kind)
+        answer(trial.post("reviews", {"number": 1, "look": 1}), 201)
+        advice = {"recommendation": "continue", "statement": "Carry on", "rationale": "Closed words", "publish": True}
+        answer(trial.post("recommendations", advice), 201)
+        answer(trial.post("recommendations", {"recommendation": "modify", "statement": "Not yet published"}), 201)
+        return trial
+
+    return build
+
+
+@pytest.fixture(scope="module")
+def voided(lite):
+    """Gives the trial of a kind after look 1 was voided, and the subscriptions that have heard its whole story."""
+
+    @cache
+    def build(kind):
+        trial = sights.started(lite, kind)
+        hook = {"kind": "webhook", "url": "http://127.0.0.1:9/never-sent"}
+        subscriptions = {role: answer(trial.post("subscriptions", hook, role), 201)["id"] for role in ROLES}
+        subscriptions["closed"] = answer(trial.post("subscriptions", hook | {"audience": "closed"}), 201)["id"]
+        sights.send_last_outcomes(sights.send_first_outcomes(trial, kind), kind)
+        answer(trial.post("recommendations", {"recommendation": "continue", "publish": True}), 201)
+        return sights.void_the_look(trial), subscriptions
+
+    return build
+
+
+def only(fields, names):
+    return {name: fields[name] for name in names}
+
+
+@every_role
+@every_design
+def test_counts_of_outcomes(waiting, kind, role):
+    trial, told = waiting(kind), told_in_the_open(kind, role)
+    status, accrual = answer(trial.get("status", role)), answer(trial.get("accrual", role))
+    counts = {"randomized": 24} | (OUTCOME_COUNTS if "outcomes" in told else dict.fromkeys(OUTCOME_COUNTS))
+    assert only(status, counts) == counts
+    assert accrual["by_center"] == [{"center": "C"} | counts]
+    assert accrual["counts_outcomes"] == ("outcomes" in told)
+
+    relapse = {"name": "relapse", "with_outcome": 2, "missing": 1, "awaited": 21}
+    death = {"name": "death", "with_outcome": 1, "missing": 0, "awaited": 23}
+    assert status["other_endpoints"] == ([relapse, death] if "deaths" in told else [relapse])
+
+
+# Two whole blocks of four are 67% of three blocks, and eight outcomes in blocks of three are 89% of them.
+PROGRESS = {
+    "plain": {"percent": 95, "done": 24, "target": 12},
+    "blocks": {"percent": 65, "done": None, "target": None},
+    "times": {"percent": 95, "done": 7, "target": 5},
+    "untested arm, blocks": {"percent": 85, "done": None, "target": None},
+    "tested arm": {"percent": 95, "done": 24, "target": 12},
+}
+
+
+@every_role
+@every_design
+def test_progress_and_holds(waiting, kind, role):
+    trial, told = waiting(kind), told_in_the_open(kind, role)
+    status, hold = answer(trial.get("status", role)), trial.history()["held"]
+    assert (hold is None) == by_blocks(kind)
+    assert status["held"] == (hold if "holds" in told else None)
+    assert status["next_look"] == ({"number": 1, "due": False} | PROGRESS[kind] if "progress" in told else None)
+    assert (status["looks_taken"], status["paused"]) == (0 if "looks" in told else None, False)
+
+
+@every_role
+@every_design
+def test_the_pause_after_a_void(voided, kind, role):
+    (trial, _), told = voided(kind), told_in_the_open(kind, role)
+    status = answer(trial.get("status", role))
+    assert trial.history()["paused"]
+    assert status["paused"] == ("looks" in told)
+    if "progress" in told:
+        assert only(status["next_look"], ["number", "due", "percent"]) == {"number": 1, "due": True, "percent": 100}
+    else:
+        assert status["next_look"] is None
+
+
+@every_role
+@every_design
+def test_alerts(voided, kind, role):
+    (trial, subscriptions), told = voided(kind), told_in_the_open(kind, role)
+    # Each event has what a role must be told in order to hear of it, and all that its alert says.
+    story = [
+        ("look.held", "holds", {"look", "reasons"}),
+        ("look.taken", "looks", {"look", "final"}),
+        (
+            "recommendation.published",
+            None,
+            {"look", "recommendation", "statement", "closes", "published_at", "rescinded"},
+        ),
+        ("look.voided", "looks", {"look", "looks"}),
+        ("look.due", "progress", {"look"}),
+    ]
+    happened = story[1:] if by_blocks(kind) else story
+    alerts = answer(trial.get(f"subscriptions/{subscriptions[role]}/alerts", role))["items"]
+    heard = {alert["type"]: alert["payload"]["data"] for alert in alerts}
+    assert [(event, data.keys() - {"trial", "title", "url"}) for event, data in heard.items()] == [
+        (event, fields) for event, topic, fields in happened if topic is None or topic in told
+    ]
+    assert heard["recommendation.published"]["look"] == (1 if "looks" in told else None)
+
+
+@every_design
+def test_a_closed_webhook_hears_of_everything(voided, kind):
+    trial, subscriptions = voided(kind)
+    alerts = answer(trial.get(f"subscriptions/{subscriptions['closed']}/alerts"))["items"]
+    heard = {alert["type"]: alert["payload"]["data"] for alert in alerts}
+    assert heard.keys() >= {"look.taken", "recommendation.published", "look.voided", "look.due"}
+    assert heard["look.taken"].keys() >= {"z", "decision", "chain_head"}
+    assert heard["recommendation.published"]["look"] == 1
+
+
+@every_role
+def test_whose_subscriptions_and_batches_a_role_knows_of(voided, role):
+    trial, subscriptions = voided("plain")
+    known = ["randomizer"] if role == "randomizer" else ROLES if role in BLINDED else subscriptions
+    listed = [subscription["id"] for subscription in answer(trial.get("subscriptions", role))["items"]]
+    assert listed == [subscriptions[holder] for holder in known]
+    for holder, subscription in subscriptions.items():
+        answer(trial.get(f"subscriptions/{subscription}/alerts", role), 200 if holder in known else 404)
+
+    senders = {
+        "randomizer": {"The randomizer"},
+        "coordinator": {"The coordinator"},
+        "statistician": {"The randomizer", "The coordinator"},
+    }
+    if role in senders:
+        assert {batch["by"] for batch in answer(trial.get("batches", role))["items"]} == senders[role]
+    else:
+        answer(trial.get("batches", role), 403)
+
+
+@every_role
+@every_design
+def test_looks_and_recommendations(looked, kind, role):
+    trial, told = looked(kind), told_in_the_open(kind, role)
+    status, (look,) = answer(trial.get("status", role)), trial.looks()
+    if "looks" in told:
+        assert (status["looks_taken"], status["looks"]) == (1, [only(look, ["number", "final", "taken_at", "cutoff"])])
+    else:
+        assert (status["looks_taken"], status["looks"]) == (None, [])
+    if "progress" in told:
+        assert only(status["next_look"], ["number", "due"]) == {"number": 2, "due": False}
+    else:
+        assert status["next_look"] is None
+
+    (advice,) = status["recommendations"]
+    assert advice | {"published_at": None} == {
+        "look": 1 if "looks" in told else None,
+        "recommendation": "continue",
+        "statement": "Carry on",
+        "closes": [],
+        "published_at": None,
+        "rescinded": False,
+    }
+    listed = answer(trial.get("recommendations", role))["items"]
+    if role in BLINDED:
+        assert listed == [advice]
+    else:
+        assert [(item["look"], item["rationale"]) for item in listed] == [(1, "Closed words"), (1, None)]
+
+
+@every_role
+@every_design
+def test_forecasts_and_open_reviews(looked, kind, role):
+    trial, told = looked(kind), told_in_the_open(kind, role)
+    if role == "randomizer":
+        for path in ("forecast", "reviews", "reviews/1/open", f"/trials/{trial.id}/reviews/1"):
+            answer(trial.get(path, role), 403)
+        return
+    review = answer(trial.get("reviews/1/open", role))
+    assert review["safety"] is None
+    assert not review.keys() & {"look", "efficacy", "arms", "codes", "rules"}
+    for forecast in (answer(trial.get("forecast", role)), review["forecast"]):
+        withheld = forecast["looks"] == [] and "depends on the arms" in forecast["note"]
+        assert withheld == ("forecast" not in told)
+
+
+@pytest.mark.parametrize("role", ["randomizer", "observer"])
+@every_design
+def test_a_looks_open_report(looked, kind, role):
+    trial, told = looked(kind), told_in_the_open(kind, role)
+    report = answer(trial.get("looks/1/report.pdf", role), 200 if "looks" in told else 404)
+    if "looks" in told:
+        text = " ".join(page.extract_text() for page in pypdf.PdfReader(io.BytesIO(report)).pages)
+        assert "Look 1 taken" in text
+        assert ("With an outcome" in text) == ("outcomes" in told and not by_blocks(kind))
+    answer(trial.get("looks/2/report.pdf", role), 404)
+
+
+@every_role
+@every_design
+def test_the_open_page(waiting, looked, kind, role):
+    told = told_in_the_open(kind, role)
+    before, after = waiting(kind).page("/open", role), looked(kind).page("/open", role)
+    shown = {
+        "looks": "Looks taken" in after,
+        "progress": "Progress to look 1" in before,
+        "forecast": "Forecast" in after,
+        "outcomes": "Centres and completeness" in before,
+        "deaths": "death 1 0 23" in before,
+    }
+    assert shown == {topic: topic in told for topic in shown}
+    assert ("A look is held" in before) == ("holds" in told and not by_blocks(kind))
+    assert ("Look 1 open PDF" in after) == ("looks" in told)
+    assert "relapse 2 1 21" in before
+    assert ("Carry on" in after, "Closed words" in after, "Not yet published" in after) == (True, False, False)
+
+
+@every_role
+@every_design
+def test_the_open_design(waiting, kind, role):
+    trial = waiting(kind)
+    opened = answer(trial.get("", role))
+    assert not opened.keys() & {"block_size", "allocation"}
+    assert opened["schedule"]["at"] == (None if by_blocks(kind) else DESIGNS[kind]["schedule"]["at"])
+    # Exact fractions, such as 3/11 and 7/11, would give the counts of blocks back.
+    assert opened["schedule"]["fractions"] == ([0.26, 0.63, 1] if "times" in kind else [0.27, 0.64, 1])
+    if role != "administrator":
+        assert answer(trial.get("/v1/trials", role))["items"] == [opened]

@@ -1,0 +1,137 @@
+"""What the answer to a write tells each sender, and what goes on the trail. The table is in tests/support/sights.py."""
+
+from functools import cache
+
+import pytest
+
+from app.access import refusals
+from app.intake.undoing import LOOKS_STAND
+from tests.support import sights
+from tests.support.data import as_csv
+from tests.support.service import answer
+from tests.support.sights import DESIGNS, by_blocks, outcomes, randomizations, told_in_receipts
+
+every_design = pytest.mark.parametrize("kind", DESIGNS)
+every_sender = pytest.mark.parametrize("role", ["randomizer", "coordinator", "statistician"])
+outcome_senders = pytest.mark.parametrize("role", ["coordinator", "statistician"])
+
+
+@pytest.fixture(scope="module")
+def waiting(lite):
+    """Gives the trial of a kind while look 1 waits for its data. Tests send it only what it will not store."""
+    return cache(lambda kind: sights.send_first_outcomes(sights.started(lite, kind), kind))
+
+
+@pytest.fixture(scope="module")
+def looked(lite):
+    """Gives the trial of a kind after look 1. Tests send it only dry runs."""
+    return cache(
+        lambda kind: sights.send_last_outcomes(sights.send_first_outcomes(sights.started(lite, kind), kind), kind)
+    )
+
+
+def send(trial, role, path, records, **query):
+    return trial.call("POST", path, role, json={"records": records, "reason": "As agreed"}, params=query)
+
+
+def retract(trial, role, **query):
+    """Retract a record that the role may send, and whose loss leaves look 1 waiting."""
+    record = {"subject": "S23", "what": "subject"} if role == "randomizer" else {"subject": "S07", "what": "outcome"}
+    return send(trial, role, "retractions", [record], **query)
+
+
+def dry_runs(trial, kind, role):
+    """The receipt of each way of writing that the role has, for a batch that takes no look."""
+    receipts = {"retraction": retract(trial, role, dry_run=True)}
+    if role != "coordinator":
+        receipts["randomizations"] = send(trial, role, "randomizations", randomizations(kind), dry_run=True)
+        receipts["file of arms"] = trial.upload(as_csv(randomizations(kind)), role, dry_run=True)
+    if role != "randomizer":
+        event = {"subject": "S00", "id": "1", "term": "Headache"}
+        receipts["outcomes"] = send(trial, role, "outcomes", outcomes(kind)[:2], dry_run=True)
+        receipts["file of outcomes"] = trial.upload(as_csv(outcomes(kind)[:2]), role, dry_run=True)
+        receipts["adverse events"] = send(trial, role, "adverse-events", [event], dry_run=True)
+        receipts["courses"] = send(trial, role, "courses", [{"subject": "S00", "status": "ongoing"}], dry_run=True)
+        receipts["withdrawal"] = send(trial, role, "withdrawals", [{"subject": "S00"}], dry_run=True)
+    return {way: answer(response) for way, response in receipts.items()}
+
+
+@every_sender
+@every_design
+def test_looks_and_holds_in_every_kind_of_receipt(waiting, kind, role):
+    told = told_in_receipts(kind, role)
+    for way, receipt in dry_runs(waiting(kind), kind, role).items():
+        assert receipt["looks"] == ([] if "progress" in told else None), way
+        assert (receipt["held"] is not None) == ("holds" in told and not by_blocks(kind)), way
+
+
+@outcome_senders
+@every_design
+def test_a_batch_that_would_take_a_look(waiting, kind, role):
+    trial, told, batch = waiting(kind), told_in_receipts(kind, role), outcomes(kind)[8:20]
+    if not by_blocks(kind):
+        batch = outcomes(kind)[8:]
+    receipt = answer(send(trial, role, "outcomes", batch, dry_run=True, max_looks=0))
+    assert (receipt["looks"], receipt["may_take_look"]) == ([1] if "progress" in told else None, True)
+
+    refusal = answer(send(trial, role, "outcomes", batch, max_looks=0), 409)["detail"]
+    assert ("this would take look 1." if "progress" in told else "this may take a look.") in refusal
+
+    warnings = [warning for warning in receipt["warnings"] if "'relapse' awaited" in warning]
+    assert len(warnings) == (1 if "progress" in told else 0)
+    # The subjects of a look by blocks are a multiple of the block size, so they are not counted.
+    assert all(("some or all" in warning) == by_blocks(kind) for warning in warnings)
+
+
+@every_sender
+@every_design
+def test_a_role_that_may_not_know_of_progress_is_told_that_any_change_may_take_a_look(waiting, kind, role):
+    trial, told = waiting(kind), told_in_receipts(kind, role)
+    assert answer(retract(trial, role, dry_run=True))["may_take_look"] == ("progress" not in told)
+    if "progress" not in told:
+        assert "this may take a look." in answer(retract(trial, role, max_looks=0), 409)["detail"]
+
+
+@every_sender
+@every_design
+def test_the_warning_that_a_look_stands(waiting, looked, kind, role):
+    before, after = (answer(retract(trial, role, dry_run=True)) for trial in (waiting(kind), looked(kind)))
+    assert LOOKS_STAND not in before["warnings"]
+    assert (LOOKS_STAND in after["warnings"]) == ("looks" in told_in_receipts(kind, role))
+
+
+@pytest.mark.parametrize("kind", ["times", "untested arm"])
+@every_sender
+def test_a_stored_batch_and_its_undoing_tell_no_more_than_a_dry_run(lite, kind, role):
+    trial, told = sights.send_first_outcomes(sights.started(lite, kind), kind), told_in_receipts(kind, role)
+    stored = answer(retract(trial, role, max_looks=1))
+    for receipt in (stored, answer(trial.undo(stored, role))):
+        assert receipt["looks"] == ([] if "progress" in told else None)
+        assert (receipt["held"] is not None) == ("holds" in told)
+
+
+def test_a_guess_is_answered_and_put_on_the_trail(waiting):
+    trial, (right, wrong, new) = waiting("plain"), (outcomes("plain")[i] for i in (0, 1, 23))
+    receipt = answer(send(trial, "coordinator", "outcomes", [right, wrong | {"value": 99}, new], dry_run=True))
+    counts = {"created": 1, "unchanged": 1, "corrected": 1}
+    assert receipt.items() >= counts.items()
+    entry = trial.trail()[-2]
+    assert (entry["action"], entry["actor"]) == ("records.checked", "The coordinator")
+    assert entry["detail"]["outcomes"].items() >= counts.items()
+
+
+def test_a_sender_can_guess_only_at_the_kind_of_record_that_its_role_sends(waiting):
+    trial = waiting("plain")
+    for role, path, records in (
+        ("coordinator", "randomizations", randomizations("plain")),
+        ("randomizer", "outcomes", outcomes("plain")),
+    ):
+        answer(send(trial, role, path, records, dry_run=True), 403)
+        answer(trial.upload(as_csv(records), role, dry_run=True), 403)
+        entry = trial.trail()[-3]
+        assert (entry["action"], entry["role"]) == ("request.refused", role)
+        assert (entry["detail"]["route"], entry["detail"]["status"]) == (f"/v1/trials/{{trial_id}}/{path}", 403)
+
+
+def test_which_refusals_of_an_hour_go_on_the_trail():
+    assert [count for count in range(1, 1000) if refusals._gets_an_entry(count)] == [*range(1, 51), 100, 200, 400, 800]
