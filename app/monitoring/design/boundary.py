@@ -96,7 +96,7 @@ class Boundary(Model):
         return -float(ndtri(self.alpha / self.sides))
 
     def nominal_p(self, benefit: float) -> float:
-        """Of a z that is positive for benefit, with no allowance for the looks."""
+        """The p-value of a z that is positive for benefit, with no allowance for the looks."""
         return float(ndtr(-benefit) if self.sides == 1 else 2 * ndtr(-abs(benefit)))
 
     @property
@@ -105,7 +105,7 @@ class Boundary(Model):
         return 1 - 2 * self.alpha / self.sides
 
     def check_plan(self, planned: Sequence[float]) -> None:
-        """For the validators of models that hold this rule under the key `boundary`."""
+        """Refuses a plan that does not fit this rule. The caller's model must hold the rule as `boundary`."""
         if isinstance(self.parameter, list) and not self.times and len(self.parameter) != len(planned):
             detail = f"Give one entry for each of the {len(planned)} looks, or give the table's times."
             raise wrong(detail, "boundary", "parameter")

@@ -87,7 +87,7 @@ class Projection(Model):
 
 
 class FinalInference(Model):
-    """By the stagewise ordering."""
+    """The result once the test has ended, which allows for the looks by the stagewise ordering."""
 
     p_value: float
     estimate: float | None = Field(description="Median-unbiased.")
@@ -109,7 +109,7 @@ class ArmOutcomes(ArmSummary):
 
 
 class EndpointSummary(Model):
-    """Unadjusted, among the look's subjects."""
+    """An endpoint's outcomes among the look's subjects, with no adjustment."""
 
     name: str
     awaited: int

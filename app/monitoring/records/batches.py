@@ -60,7 +60,7 @@ def parse_json(text: bytes | str, *, max_values: int) -> Any:
 
 
 def validate_records(adapter: TypeAdapter[list[Record]], records: list[Any]) -> list[Record]:
-    """In place and a chunk at a time, which keeps one copy in memory and stops early on a bad batch."""
+    """Validates in place and a chunk at a time, which keeps one copy in memory and stops early on a bad batch."""
     faults: list[Fault] = []
     for start in range(0, len(records), CHUNK):
         try:

@@ -37,7 +37,7 @@ class Outcome(NamedTuple):
 
     subject: str
     value: float | None
-    """For an ordinal endpoint, the level's place among the design's, from 0."""
+    """For an ordinal endpoint, this is the level's place among the design's, from 0."""
     time: float | None
     event: int | None
     version: int

@@ -18,13 +18,18 @@ def signal_sentence(rule: str, arm: str) -> str:
 
 
 def flagged_terms(safety: Safety, arm: str) -> list[str]:
-    """The strongest first."""
-    found = [(own.p_familywise, -(own.z or 0), row.term) for row in safety.rows if (own := row.against_control[arm])]
-    return [term for p, _, term in sorted(one for one in found if one[0] and one[0] <= FLAGGED) if term]
+    """The terms that are more common on this arm than on control, with the strongest excess first."""
+    flagged = []
+    for row in safety.rows:
+        excess = row.against_control[arm]
+        if row.term and excess.p_familywise and excess.p_familywise <= FLAGGED:
+            flagged.append((excess.p_familywise, -(excess.z or 0), row.term))
+    return [term for _, _, term in sorted(flagged)]
 
 
 def _listed(names: Sequence[str]) -> str:
-    return "; ".join(names[:SHOWN]) + f"; and {len(names) - SHOWN} more" * (len(names) > SHOWN)
+    more = f"; and {len(names) - SHOWN} more" if len(names) > SHOWN else ""
+    return "; ".join(names[:SHOWN]) + more
 
 
 def _by_arm(counts: Counter[str], arms: Sequence[str]) -> str:
@@ -35,10 +40,11 @@ def against_control(review: Review, before: Review | None) -> Iterator[str]:
     safety, control = review.safety, review.arms[-1]
     yield from (signal_sentence(rule.name, rule.arm) for rule in review.rules if rule.signal)
     for arm in review.arms[:-1]:
-        known = set(flagged_terms(before.safety, arm)) if before else None
-        if terms := [
-            term + " (new)" * (known is not None and term not in known) for term in flagged_terms(safety, arm)
-        ]:
+        terms = flagged_terms(safety, arm)
+        if before:
+            known = set(flagged_terms(before.safety, arm))
+            terms = [term if term in known else f"{term} (new)" for term in terms]
+        if terms:
             yield f"More common on {arm} than on {control}, even allowing for the number of terms: {_listed(terms)}."
         excess = (row.kind for row in safety.overview if (row.against_control[arm].interval.lower or 0) > 0)
         if kinds := [kind for kind in excess if kind in ("serious", "severe", "fatal")]:
@@ -46,7 +52,7 @@ def against_control(review: Review, before: Review | None) -> Iterator[str]:
 
 
 def since(review: Review, before: Review) -> Iterator[str]:
-    """What the committee was told, and no longer holds."""
+    """Says what the committee was told at the last review, and no longer holds."""
     signals = {(rule.name, rule.arm) for rule in review.rules if rule.signal}
     for rule in (rule for rule in before.rules if rule.signal and (rule.name, rule.arm) not in signals):
         yield f"The safety rule “{rule.name}” signalled for {rule.arm} at review {before.number}, but does not now."
@@ -66,7 +72,8 @@ def of_listings(review: Review) -> Iterator[str]:
         if fresh := [row for row in rows if row.new or not review.previous]:
             early = sum(not row.emergent for row in fresh)
             arms = _by_arm(Counter(row.arm for row in fresh), review.arms)
-            yield f"{what}{after}: {arms}." + f" Of these, {early:,} came before treatment." * bool(early)
+            untreated = f" Of these, {early:,} came before treatment." if early else ""
+            yield f"{what}{after}: {arms}.{untreated}"
     yield from of_spent_rules(review.rules)
 
 
@@ -76,10 +83,10 @@ def of_spent_rules(rules: Sequence[RuleState]) -> Iterator[str]:
 
 
 def of_data(people: Population) -> Iterator[str]:
-    """What would make the safety tables mislead."""
+    """Names whatever in the records would make the safety tables mislead."""
     events, design = people.all_events, people.design
     if not events:
-        by = " by the cut-off" * bool(people.cutoff)
+        by = " by the cut-off" if people.cutoff else ""
         yield f"No adverse event is on file{by}, so the tables of events are empty."
     if people.subjects and not people.dosing_known:
         yield "No dose is on file, so everyone randomized counts as treated."
@@ -120,7 +127,7 @@ def of_conduct(review: Review | OpenReview) -> Iterator[str]:
 
 
 def deaths(review: Review | OpenReview) -> int:
-    """Among everyone randomized, treated or not."""
+    """Counts the deaths among everyone randomized, treated or not."""
     return sum(sum(row.subjects.values()) for row in review.flow if row.step == "died")
 
 

@@ -14,7 +14,7 @@ DUE_QUANTILE, STALE_DAYS = 0.9, 365
 
 
 def _due(people: Population, heard: Bools) -> Bools:
-    """Those randomized before nine in ten of the subjects whose outcome is in."""
+    """An outcome is due for those who were randomized before nine in ten of the subjects whose outcome is in."""
     if not heard.any() or people.design.endpoint.follow_up == "cutoff":
         return np.zeros(len(heard), dtype=bool)
     dated = not np.isnan(people.entered).any()
@@ -23,7 +23,7 @@ def _due(people: Population, heard: Bools) -> Bools:
 
 
 def _stale(people: Population, outcomes: list[Any]) -> Bools:
-    """Still to be followed, but last seen over a year ago."""
+    """The subjects who are still to be followed, but were last seen over a year ago."""
     endpoint, withdrawn = people.design.endpoint, people.ledger.withdrawals
     going = [o and o.event == 0 and not o.ended and o.subject not in withdrawn for o in outcomes]
     times = np.array([o.time if on else np.nan for o, on in zip(outcomes, going, strict=True)], dtype=float)

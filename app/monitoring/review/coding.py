@@ -18,14 +18,14 @@ def coded(review: Review) -> Review:
 
     def renamed(key: str, value: Any) -> Any:
         if isinstance(value, list):
-            return [renamed(key, one) for one in value]
+            return [renamed(key, item) for item in value]
         if not isinstance(value, dict):
             return review.codes[value] if key == "arm" else value
         if key in BY_ARM:
             return keyed(value)
         if key == "levels":
             return {level: keyed(counts) for level, counts in value.items()}
-        return {name: renamed(name, own) for name, own in value.items() if name != "against_control"}
+        return {name: renamed(name, part) for name, part in value.items() if name != "against_control"}
 
     kept = renamed("", review.model_dump(exclude={"open", "efficacy", "rules", "codes"}))
     hidden: dict[str, Any] = {"codes": {}, "efficacy": None, "look": None, "rules": [], "open": review.open}

@@ -35,7 +35,7 @@ class Pairs(NamedTuple):
 
 
 def _headings(events: Sequence[AdverseEvent]) -> list[Heading]:
-    """Each event's. One with no body system takes its term's, if the others agree on it."""
+    """Gives each event's heading. An event with no body system takes its term's, if the others agree on it."""
     terms = usual_spellings(event.term for event in events)
     systems = usual_spellings(event.body_system for event in events if event.body_system)
     given = {(event.body_system, event.term) for event in events}
@@ -58,9 +58,9 @@ class EventTables:
         self.people, events = people, people.events
         self._subject, self._grade = people.places_of(events), np.array([e.grade or 0 for e in events], dtype=np.intp)
         self._onset = days_of(event.started_on for event in events) - people.start[self._subject] + 1
-        own = _headings(events)
+        heading_of = _headings(events)
         had = defaultdict[Heading, set[int]](set)
-        for heading, subject in zip(own, self._subject.tolist(), strict=True):
+        for heading, subject in zip(heading_of, self._subject.tolist(), strict=True):
             had[heading].add(subject)
         for heading in [heading for heading in had if heading.body_system]:
             had[Heading(heading.body_system, None)] |= had[heading]
@@ -77,7 +77,7 @@ class EventTables:
             np.zeros(len(events), dtype=np.intp),
             *(np.where([bool(test(event)) for event in events], row, -1) for row, test in enumerate(tests, 1)),
             np.full(len(events), len(OVERVIEW)),
-            *(np.array([table[heading] for heading in own], dtype=np.intp) for table in (rows, systems)),
+            *(np.array([table[heading] for heading in heading_of], dtype=np.intp) for table in (rows, systems)),
         ]
         self.height = len(OVERVIEW) + len(self.headings)
 
@@ -92,13 +92,19 @@ class EventTables:
         np.fmin.at(onset, cell, self._onset[event])
         dead = np.flatnonzero(people.died)
         fatal = np.bincount(people.places_of(e for e in people.all_events if e.is_fatal), minlength=count)[dead]
-        deaths = (np.full(len(dead), OVERVIEW.index("fatal")), dead, fatal, 0 * dead, np.full(len(dead), np.nan))
+        deaths = (
+            np.full(len(dead), OVERVIEW.index("fatal")),
+            dead,
+            fatal,
+            np.zeros_like(dead),
+            np.full(len(dead), np.nan),
+        )
         others = (*np.divmod(cells, count), np.bincount(cell), worst, onset)
         return Pairs(*(np.concatenate(parts) for parts in zip(others, deaths, strict=True)))
 
     @cached_property
     def had(self) -> sparse.csr_array:
-        """A row for each row of the tables, and a column for each subject."""
+        """Who had what: it has a row for each row of the tables, and a column for each subject."""
         pairs, shape = self.pairs, (self.height, len(self.people.subjects))
         return sparse.csr_array((np.ones(len(pairs.row)), (pairs.row, pairs.subject)), shape=shape)
 
@@ -121,7 +127,8 @@ class EventTables:
 
         def at(row: int, **more: np.ndarray) -> dict[str, Any]:
             return {
-                name: dict(zip(columns.names, own[row].tolist(), strict=True)) for name, own in (figures | more).items()
+                name: dict(zip(columns.names, table[row].tolist(), strict=True))
+                for name, table in (figures | more).items()
             }
 
         return PooledSafety(
@@ -134,8 +141,13 @@ class EventTables:
         )
 
 
+def _study_day(days_since_start: float) -> int:
+    """The first day is day 1, and the day before it is day −1."""
+    return int(days_since_start) + 1 if days_since_start >= 0 else int(days_since_start)
+
+
 def listings(people: Population, before: Safety | None) -> tuple[list[Listed], list[Listed]]:
-    """Deaths, and serious events, whether or not they are treatment-emergent."""
+    """Lists the deaths and the serious events, whether or not they are treatment-emergent."""
 
     def listed(index: int, event: AdverseEvent | None, date: str | None, *, new: bool) -> Listed:
         day = days_of([date])[0] - people.start[index] if len(date or "") == len("YYYY-MM-DD") else np.nan
@@ -147,7 +159,7 @@ def listings(people: Population, before: Safety | None) -> tuple[list[Listed], l
             id=event and event.id,
             term=event.term if event else course and course.reason,
             date=date,
-            day=None if np.isnan(day) else int(day + (day >= 0)),
+            day=None if np.isnan(day) else _study_day(day),
             grade=event and event.grade,
             related=None if not event or event.related is None else bool(event.related),
             emergent=people.is_emergent(event) if event else bool(people.treated[index]),

@@ -19,11 +19,11 @@ CLOSED = "The timing of looks depends on the arms here, so it is closed."
 
 
 class _NoForecast(Exception):
-    """Says why."""
+    """The data cannot support a forecast. The message says why."""
 
 
 def _pace(people: Population, entered: Floats) -> Pace | None:
-    """Over the later half of the accrual so far, since centres open gradually. None once accrual has ended."""
+    """The pace over the later half of the accrual so far, since centres open gradually. None means it has ended."""
     plan, elapsed = people.design.accrual_plan, 1 - entered.min()
     window = min(max(elapsed // 2, LEAST_WINDOW), elapsed)
     recent = int((entered > -window).sum())
@@ -37,7 +37,9 @@ def _by_subjects(people: Population, counted: Bools, targets: Sequence[int]) -> 
         np.nan_to_num(people.entered - people.today, nan=np.nanmin(people.entered) - people.today)[counted]
     )
     heard = [
-        row for row, own in zip(people.placed, counted, strict=True) if own and row.subject in people.ledger.outcomes
+        row
+        for row, counts in zip(people.placed, counted, strict=True)
+        if counts and row.subject in people.ledger.outcomes
     ]
     if not heard:
         raise _NoForecast("No outcome is in yet, so nothing shows how long one takes.")
@@ -45,9 +47,9 @@ def _by_subjects(people: Population, counted: Bools, targets: Sequence[int]) -> 
     if plan.unit == "blocks":
         size = len(heard) / sum(1 / (row.block_size or design.block_size or 1) for row in heard)
     randomized = [round(target * size) for target in targets]
-    spared = plan.max_awaited * (plan.unit == "randomized")
+    spared = plan.max_awaited if plan.unit == "randomized" else 0.0
     needed = [
-        max(math.ceil(n * (1 - spared * (at < plan.at[-1])) - 1e-9), 1)
+        n if at == plan.at[-1] else max(math.ceil(n * (1 - spared) - 1e-9), 1)
         for n, at in zip(randomized, targets, strict=True)
     ]
     pace = _pace(people, entered)
@@ -59,7 +61,7 @@ def _by_subjects(people: Population, counted: Bools, targets: Sequence[int]) -> 
 
 def _follow_up(people: Population, counted: Bools) -> FollowUp:
     ledger, endpoint = people.ledger, people.design.endpoint
-    subjects = [subject for subject, own in zip(people.subjects, counted, strict=True) if own]
+    subjects = [subject for subject, counts in zip(people.subjects, counted, strict=True) if counts]
     outcomes = [ended_if_lost(ledger, ledger.outcomes.get(subject) or no_news(subject)) for subject in subjects]
     entered = (people.entered - people.today)[counted]
     time, longest = np.array([o.time for o in outcomes], dtype=float), endpoint.max_days or np.inf
@@ -84,7 +86,9 @@ def _by_events(people: Population, counted: Bools, targets: Sequence[int]) -> tu
     wanted = [max(target - events, 1) for target in targets]
     longest = people.design.endpoint.max_days or np.inf
     days = event_days(past, wanted, pace, room if pace else 0, longest, np.random.RandomState(SEED))
-    limit = "" if not pace else f" up to {plan.subjects:,} subjects" if plan else " without end"
+    limit = ""
+    if pace:
+        limit = f" up to {plan.subjects:,} subjects" if plan else " without end"
     note = f"{_accrual_words(pace)}{limit}, and that events and losses come at the rates seen so far."
     if np.median(days[wanted[0]]) < 0 and targets[0] > events:
         note += (

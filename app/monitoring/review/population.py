@@ -22,7 +22,7 @@ def _day(text: str) -> float:
 
 
 def days_of(dates: Iterable[str | None]) -> Floats:
-    """NaN where there is none. A partial date is its first day."""
+    """The dates as numbers of days, with NaN for a blank. A partial date is its first day."""
     return np.array([_day(text) if text else np.nan for text in dates], dtype=float)
 
 
@@ -102,7 +102,7 @@ class Population:
 
     @cached_property
     def events(self) -> list[AdverseEvent]:
-        """The treatment-emergent ones."""
+        """The events that are treatment-emergent."""
         return list(filter(self.is_emergent, self.all_events))
 
     def places_of(self, events: Iterable[AdverseEvent]) -> Ints:
@@ -120,7 +120,7 @@ class Population:
 
     @cached_property
     def died(self) -> Bools:
-        """By the course or by a fatal event, unless the course dates the death after the cut-off."""
+        """The subjects whose course or fatal event says that they died, unless the course dates the death after the cut-off."""
         later = np.array([bool(course and course.status == "died") for course in self.courses], dtype=bool)
         fatal = np.zeros(len(self.subjects), dtype=bool)
         fatal[self.places_of(event for event in self.all_events if event.is_fatal)] = True
@@ -136,13 +136,13 @@ class Population:
 
     @cached_property
     def days_followed(self) -> Floats:
-        """From the first dose, or else randomization, to the end of the course. NaN where a date is lacking."""
+        """The days from the first dose, or else randomization, to the end of the course, or NaN without a date."""
         ends = days_of(course and (course.ended_on or course.last_dose_on) for course in self.courses)
         return np.maximum(np.where(self.in_trial, self.today, ends) - self.start + 1, 1)
 
 
 def usual_spellings(texts: Iterable[str]) -> dict[str, str]:
-    """Each text → the commonest of those that differ from it only in case or spacing."""
+    """Maps each text to the commonest of those that differ from it only in case or spacing."""
     counts, usual = Counter(texts), dict[str, str]()
     for text in sorted(counts, key=lambda text: (-counts[text], text)):
         usual.setdefault(same_spelling(text), text)

@@ -22,7 +22,7 @@ class Due(Model):
 
 
 class Forecast(Model):
-    """From the arms together."""
+    """When the coming looks will fall due, judged from the arms together."""
 
     as_of: str
     looks: list[Due] = Field(description="The next and the last.")
@@ -162,7 +162,7 @@ class CenterFlag(Model):
 
 
 class Conduct(Model):
-    """Over all arms."""
+    """How complete the data are, over all arms."""
 
     centers: int
     with_outcome: int

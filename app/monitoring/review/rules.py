@@ -28,7 +28,7 @@ def matcher(rule: SafetyRule) -> Callable[[AdverseEvent], bool]:
 
 
 def _in_order(trial: str, when: dict[str, tuple[int, str]]) -> list[str]:
-    """By batch, then date, then a hash of the id. A file's order could follow the arms."""
+    """Orders subjects by batch, then date, then a hash of the id, since a file's own order could follow the arms."""
     return sorted(when, key=lambda subject: (when[subject], hashlib.sha256(f"{trial}/{subject}".encode()).digest()))
 
 

@@ -48,7 +48,8 @@ def flow(people: Population, columns: Columns, *, with_safety: bool) -> list[Flo
         return FlowRow.model_validate({"step": step, "reason": reason, "subjects": counts})
 
     rows = [row("randomized", np.ones(len(status), dtype=bool))]
-    rows += [row("treated", people.treated if with_safety else people.dosed)] * people.dosing_known
+    if people.dosing_known:
+        rows.append(row("treated", people.treated if with_safety else people.dosed))
     if len(columns.names) > 1:
         rows.append(row("other_arm", people.treated & (people.as_received.of != people.as_randomized.of)))
     rows += [row(step, status == step) for step in ("ongoing", "completed")]
@@ -56,7 +57,8 @@ def flow(people: Population, columns: Columns, *, with_safety: bool) -> list[Flo
         left = status == "discontinued"
         given = [(c.reason or NO_REASON) if c and gone else "" for c, gone in zip(people.courses, left, strict=True)]
         reasons = np.array(_grouped(list(map(usual_spellings(given).__getitem__, given))), dtype=object)
-        rows += [row("discontinued", left), *(row("discontinued", reasons == own, own) for own in _by_count(reasons))]
+        rows.append(row("discontinued", left))
+        rows += [row("discontinued", reasons == reason, reason) for reason in _by_count(reasons)]
         rows += [row(step, status == step) for step in ("lost", "died")]
     else:
         rows.append(row("left", np.isin(status, ("discontinued", "lost", "died"))))
@@ -84,13 +86,13 @@ def _grouped(labels: list[str], most: int = MOST_LEVELS) -> list[str]:
 def _summaries(values: Floats, columns: Columns) -> dict[str, Summary]:
     found = {}
     for index, name in enumerate(columns.names):
-        own = values[(columns.of == index) & ~np.isnan(values)]
+        known = values[(columns.of == index) & ~np.isnan(values)]
         figures: dict[str, float | None] = {}
-        if len(own):
+        if len(known):
             order = ("minimum", "lower_quartile", "median", "upper_quartile", "maximum")
-            figures = dict(zip(order, np.quantile(own, [0, 0.25, 0.5, 0.75, 1]).tolist(), strict=True))
-            figures |= {"mean": float(own.mean()), "sd": float(own.std(ddof=1)) if len(own) > 1 else None}
-        found[name] = Summary(subjects=len(own), **figures)
+            figures = dict(zip(order, np.quantile(known, [0, 0.25, 0.5, 0.75, 1]).tolist(), strict=True))
+            figures |= {"mean": float(known.mean()), "sd": float(known.std(ddof=1)) if len(known) > 1 else None}
+        found[name] = Summary(subjects=len(known), **figures)
     return found
 
 
@@ -102,7 +104,10 @@ def exposure(people: Population, columns: Columns) -> dict[str, Summary]:
 
 
 def numbers_in(name: str, labels: Sequence[str]) -> Floats | None:
-    """NaN where there is none. A few small whole numbers are codes, and so are centres and strata."""
+    """The labels as numbers, with NaN for a blank, or None if they are codes.
+
+    A few small whole numbers are taken to be codes, and so are centres and strata.
+    """
     try:
         values = np.array([label or "nan" for label in labels], dtype=float)
     except ValueError:
@@ -113,9 +118,10 @@ def numbers_in(name: str, labels: Sequence[str]) -> Floats | None:
 
 
 def levels_in(labels: list[str], most: int = MOST_LEVELS) -> tuple[list[str], np.ndarray]:
-    """The levels in order, and each subject's."""
-    own = _grouped(list(map(usual_spellings(labels).__getitem__, labels)), most)
-    return sorted(filter(None, set(own)), key=lambda level: (level == OTHER_LEVELS, level)), np.array(own, dtype=object)
+    """Gives the levels in order, and each subject's level."""
+    level_of = _grouped(list(map(usual_spellings(labels).__getitem__, labels)), most)
+    names = sorted(filter(None, set(level_of)), key=lambda level: (level == OTHER_LEVELS, level))
+    return names, np.array(level_of, dtype=object)
 
 
 def baseline(people: Population, columns: Columns) -> list[Characteristic]:
@@ -126,6 +132,7 @@ def baseline(people: Population, columns: Columns) -> list[Characteristic]:
         if (values := numbers_in(name, labels)) is not None:
             found.append(Characteristic(name=name, numbers=_summaries(values, columns), missing=missing))
         else:
-            names, own = levels_in(labels)
-            found.append(Characteristic(name=name, levels={n: columns.count(own == n) for n in names}, missing=missing))
+            names, level_of = levels_in(labels)
+            counts = {level: columns.count(level_of == level) for level in names}
+            found.append(Characteristic(name=name, levels=counts, missing=missing))
     return found
