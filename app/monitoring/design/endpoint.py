@@ -5,7 +5,7 @@ from typing import Any, Self
 from pydantic import model_validator
 
 from ..endpoints.base import EndpointKind
-from ..endpoints.catalog import ENDPOINT_KINDS
+from ..endpoints.catalog import ENDPOINT_KINDS, kind_of
 from ..endpoints.settings import OPTIONS, EndpointSettings
 from ..fields import wrong
 
@@ -32,7 +32,7 @@ class Endpoint(EndpointSettings):
     @property
     def kind(self) -> EndpointKind:
         """All that depends on the type of the endpoint."""
-        return ENDPOINT_KINDS[self.type](self)
+        return kind_of(self)
 
     @property
     def timed(self) -> bool:

@@ -6,22 +6,25 @@ from .base import EndpointKind
 from .binary import Binary
 from .continuous import Continuous
 from .ordinal import Ordinal
-from .settings import EndpointType
+from .settings import EndpointSettings, EndpointType
 from .time_to_event import TimeToEvent
 
 
-def _class_of(name: EndpointType) -> type[EndpointKind]:
+def kind_of(settings: EndpointSettings) -> EndpointKind:
     """A type with no class here fails the type check, and so does a class that lacks a part."""
-    match name:
+    match settings.type:
         case "continuous":
-            return Continuous
+            return Continuous(settings)
         case "binary":
-            return Binary
+            return Binary(settings)
         case "ordinal":
-            return Ordinal
+            return Ordinal(settings)
         case "time_to_event":
-            return TimeToEvent
-    assert_never(name)
+            return TimeToEvent(settings)
+    assert_never(settings.type)
 
 
-ENDPOINT_KINDS: dict[str, type[EndpointKind]] = {name: _class_of(name) for name in get_args(EndpointType)}
+# Forms and commands read each kind's declared facts here, before there is an endpoint.
+ENDPOINT_KINDS: dict[str, type[EndpointKind]] = {
+    name: type(kind_of(EndpointSettings(type=name, better="higher"))) for name in get_args(EndpointType)
+}

@@ -120,7 +120,7 @@ class Population:
 
     @cached_property
     def died(self) -> Bools:
-        """The subjects whose course or fatal event says that they died, unless the course dates the death after the cut-off."""
+        """The subjects who died by their course or a fatal event, unless the course dates it after the cut-off."""
         later = np.array([bool(course and course.status == "died") for course in self.courses], dtype=bool)
         fatal = np.zeros(len(self.subjects), dtype=bool)
         fatal[self.places_of(event for event in self.all_events if event.is_fatal)] = True
