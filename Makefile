@@ -41,4 +41,6 @@ install: $(READY)
 $(READY): pyproject.toml constraints.txt
 	$(PYTHON) -m venv .venv
 	$(BIN)/pip install --quiet --constraint constraints.txt --editable '.[dev]'
+	@# Upgrading an editable install of 0.2 leaves this empty folder, which would pass for a user's own `app`.
+	@rmdir .venv/lib/*/site-packages/app 2>/dev/null || true
 	touch $@

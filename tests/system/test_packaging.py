@@ -44,7 +44,7 @@ def test_a_wheel_and_a_git_url_each_install_and_run_the_demo(tmp_path):
         == __version__
     )
     assert "self-check: PASS" in call(bin_ / "interlook", "validate", cwd=tmp_path)
-    (folder,) = (tmp_path / "venv").glob("lib/*/site-packages/app/validation/reference/events-logrank")
+    (folder,) = (tmp_path / "venv").glob("lib/*/site-packages/interlook/_app/validation/reference/events-logrank")
     call(
         bin_ / "interlook",
         "analyze",
