@@ -1,11 +1,11 @@
-"""What the API answers, as it answers it. docs/api.md and the server's /docs say what each field means."""
+"""These classes hold the API's answers unchanged. docs/api.md and the server's /docs say what each field means."""
 
 from collections.abc import Callable, Iterator, Mapping
 from typing import Any, get_args
 
 
 class Answer(dict[str, Any]):
-    """A JSON object, whose fields are attributes too. A newer service may add some that are not declared here."""
+    """This is a JSON object whose fields are attributes too. A newer service may send fields not declared here."""
 
     def __init__(self, fields: Mapping[str, Any]) -> None:
         declared = type(self).__annotations__ if type(self) is not Answer else {}
@@ -21,13 +21,17 @@ class Answer(dict[str, Any]):
 
 
 def _class_in(annotation: Any) -> type[Answer]:
-    named = (own for own in (annotation, *get_args(annotation)) if type(own) is type and issubclass(own, Answer))
-    return next(named, Answer)
+    """Find the class of answer in an annotation such as `Effect | None` or `list[Hypothesis]`."""
+    for candidate in (annotation, *get_args(annotation)):
+        if type(candidate) is type and issubclass(candidate, Answer):
+            return candidate
+    return Answer
 
 
 def wrapped(value: Any, kind: type[Answer] = Answer) -> Any:
+    """Turn a JSON object, or each one in a list, into an answer of this kind."""
     if isinstance(value, list):
-        return [wrapped(one, kind) for one in value]
+        return [wrapped(item, kind) for item in value]
     return kind(value) if isinstance(value, dict) else value
 
 
@@ -101,8 +105,22 @@ class Receipt(Answer):
     warnings: list[str]
 
 
+def _main_figures(result: Look | Hypothesis) -> dict[str, Any]:
+    effect = result.effect or Answer({})
+    repeated = effect.get("repeated") or {}
+    return {
+        "subjects": result.subjects,
+        "z": result.z,
+        "boundary": result.boundary,
+        "measure": effect.get("measure"),
+        "estimate": effect.get("estimate"),
+        "repeated_lower": repeated.get("lower"),
+        "repeated_upper": repeated.get("upper"),
+    }
+
+
 class History:
-    """A trial's looks, oldest first. It is closed data. A notebook shows it as a table and a chart."""
+    """This holds a trial's looks, oldest first. It is closed data. A notebook shows it as a table and a chart."""
 
     def __init__(self, answer: Mapping[str, Any], design: Callable[[], Mapping[str, Any]]) -> None:
         self.items: list[Look] = wrapped(answer["items"], Look)
@@ -123,27 +141,29 @@ class History:
         return self.items[index]
 
     def rows(self) -> list[dict[str, Any]]:
-        """The main figures, ready for a data frame: a row for each look, or for each of its hypotheses."""
-
-        def row(look: Look, own: Look | Hypothesis) -> dict[str, Any]:
-            effect = own.effect or Answer({})
-            limits = effect.get("repeated") or {}
-            named = {"hypothesis": own.name} if isinstance(own, Hypothesis) else {}
-            return {"look": look.number, **named, "subjects": own.subjects, "z": own.z, "boundary": own.boundary} | {
-                "measure": effect.get("measure"),
-                "estimate": effect.get("estimate"),
-                "repeated_lower": limits.get("lower"),
-                "repeated_upper": limits.get("upper"),
-                **({"state": own.state} if named else {"decision": look.decision}),
-            }
-
-        return [row(look, own) for look in self.items for own in look.get("hypotheses") or [look]]
+        """Give the main figures, ready for a data frame: a row for each look, or for each of its hypotheses."""
+        rows = []
+        for look in self.items:
+            if hypotheses := look.get("hypotheses"):
+                for hypothesis in hypotheses:
+                    figures = _main_figures(hypothesis)
+                    rows.append(
+                        {"look": look.number, "hypothesis": hypothesis.name, **figures, "state": hypothesis.state}
+                    )
+            else:
+                rows.append({"look": look.number, **_main_figures(look), "decision": look.decision})
+        return rows
 
     def notices(self) -> list[str]:
-        """Why the history may be shorter than expected."""
-        held = [f"Look {self.held.look} is held. {' '.join(self.held.reasons)}"] if self.held else []
-        voided = [f"Voided looks, which are left out: {len(self.voided)}."] * bool(self.voided)
-        return held + voided + [self.failure or ""] * bool(self.failure)
+        """Say why the history may be shorter than expected."""
+        notices = []
+        if self.held:
+            notices.append(f"Look {self.held.look} is held. {' '.join(self.held.reasons)}")
+        if self.voided:
+            notices.append(f"Voided looks, which are left out: {len(self.voided)}.")
+        if self.failure:
+            notices.append(self.failure)
+        return notices
 
     def __repr__(self) -> str:
         from interlook.display import as_text

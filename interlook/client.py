@@ -1,4 +1,4 @@
-"""A running service, and a trial on it."""
+"""Reach a running service, and the trials on it."""
 
 import io
 import json
@@ -46,23 +46,23 @@ class Client:
         self._http.close()
 
     def trial(self, trial_id: str) -> "Trial":
-        """This asks nothing of the service yet."""
+        """Give a handle on a trial, without yet asking the service whether it exists."""
         return Trial(self, trial_id)
 
     def trials(self) -> list[Answer]:
-        """The open design of each trial that the token may see."""
+        """List the open design of each trial that the token may see."""
         return wrapped(self.whole_list("/v1/trials")["items"])
 
     def create_trial(self, design: Json) -> "Trial":
-        """For the administrator."""
+        """Create a trial, which needs the administrator's token."""
         return self.trial(self.call("POST", "/v1/trials", json=json_of(design))["id"])
 
     def sample_size(self, design: Json, **assumptions: Any) -> Answer:
-        """With `power`, `effect`, `sd`, `centers` and the rest that `POST /v1/sample-size` takes."""
+        """Size a design. The assumptions are those of `POST /v1/sample-size`, such as `power`, `effect` and `sd`."""
         return Answer(self.call("POST", "/v1/sample-size", json=json_of(assumptions) | {"design": json_of(design)}))
 
     def whole_list(self, path: str, **query: Any) -> dict[str, Any]:
-        """A list's first page, with the items of all its pages."""
+        """Fetch every page of a list, and give them as one page."""
         first = page = self.call("GET", path, expected="items", params=query | {"limit": 1000})
         while page["next_offset"]:
             page = self.call("GET", path, params=query | {"limit": 1000, "offset": page["next_offset"]})
@@ -70,14 +70,14 @@ class Client:
         return first | {"next_offset": None}
 
     def call(self, method: str, path: str, *, expected: str | None = None, **request: Any) -> Any:
-        """Any route, with httpx's `json`, `params` and the like. It gives JSON as parsed, and a file as bytes.
+        """Call any route, with httpx's `json`, `params` and the like. JSON comes back parsed, and a file as bytes.
 
         A gateway can answer in the service's place, so `expected` can name a key that the answer must have.
         """
         response = self._request(method, self.url + path, request)
-        if ends := response.headers.get("interlook-token-expires"):
+        if expires := response.headers.get("interlook-token-expires"):
             warnings.warn(
-                f"This token expires on {ends[:10]}. Ask the administrator to extend it.", InterlookWarning, 1
+                f"This token expires on {expires[:10]}. Ask the administrator to extend it.", InterlookWarning, 1
             )
         is_json, answer = "json" in response.headers.get("content-type", ""), None
         try:
@@ -149,7 +149,8 @@ class Trial:
         files: dict[str, Any] = {
             "file": ("upload", data if isinstance(data, io.BufferedIOBase | io.RawIOBase) else content_of(data))
         }
-        files |= {"dictionary": ("dictionary", json.dumps(dictionary))} if dictionary else {}
+        if dictionary:
+            files["dictionary"] = ("dictionary", json.dumps(dictionary))
         receipt = Receipt(
             self.client.call("POST", f"{self._path}/imports", expected="reading", data=fields, files=files)
         )
@@ -158,11 +159,11 @@ class Trial:
         return receipt
 
     def status(self) -> Status:
-        """The open summary, for any role."""
+        """Give the open summary, which any role may read."""
         return Status(self.client.call("GET", f"{self._path}/status", expected="randomized"))
 
     def looks(self, *, reason: str | None = None) -> History:
-        """For closed roles. Reading it goes on the audit trail, with any `reason`."""
+        """Give the history, which only closed roles may read. The audit trail records the reading and any `reason`."""
         headers = {"Interlook-Reason": quote(reason)} if reason else {}
         answer = self.client.call("GET", f"{self._path}/looks", expected="items", headers=headers)
         return History(answer, cache(lambda: self.items("designs")[-1]["design"]))
@@ -176,12 +177,12 @@ class Trial:
         return self.post(f"batches/{quote(batch, safe='')}/undo", {"reason": reason})
 
     def get(self, path: str, **query: Any) -> Any:
-        """Any other route under the trial, such as `accrual` or `looks/2/report.pdf`."""
+        """Read any other route under the trial, such as `accrual` or `looks/2/report.pdf`."""
         return wrapped(self.client.call("GET", self._under(path), params=query or None))
 
     def post(self, path: str, body: Mapping[str, Any] | None = None, **query: Any) -> Answer:
         return Answer(self.client.call("POST", self._under(path), json=json_of(body or {}), params=query or None))
 
     def items(self, path: str, **query: Any) -> list[Answer]:
-        """Every item of a list, such as `outcomes`, `batches` or `audit`."""
+        """Give every item of a list, such as `outcomes`, `batches` or `audit`."""
         return wrapped(self.client.whole_list(self._under(path), **query)["items"])

@@ -12,7 +12,7 @@ from interlook.errors import InterlookError
 
 
 class Frame(Protocol):
-    """A pandas, Polars or Arrow table. Neither pandas nor Polars is needed for any other."""
+    """This is a pandas, Polars or Arrow table. Only the library that made the table has to be installed."""
 
     def __arrow_c_stream__(self, requested_schema: Any = None) -> Any: ...
 
@@ -44,12 +44,12 @@ def content_of(data: Data) -> bytes:
 
 
 def _plain(value: Any) -> Any:
-    """One of numpy's or pandas's values as JSON would have it. A length of time is in days."""
+    """Turn a value from numpy or pandas into one that JSON can hold. A length of time is given in days."""
     if isinstance(value, Mapping):
-        return {name: _plain(own) for name, own in value.items()}
+        return {name: _plain(item) for name, item in value.items()}
     if isinstance(value, list | tuple) or getattr(value, "ndim", None):
         return list(map(_plain, value))
-    if value is None or type(value).__name__ == "NAType" or value != value:
+    if value is None or type(value).__name__ == "NAType" or value != value:  # Only NaN and NaT differ from themselves.
         return None
     if (kind := getattr(getattr(value, "dtype", None), "kind", None)) in ("m", "M"):
         if kind == "m" and value.dtype.str.endswith(("[M]", "[Y]")):
@@ -66,7 +66,7 @@ def _plain(value: Any) -> Any:
 def _as_arrow(frame: Any) -> Any:
     import pyarrow
 
-    for method in ("collect", "to_frame"):  # a lazy frame, and a series
+    for method in ("collect", "to_frame"):  # These turn a lazy frame, and a series, into a frame.
         frame = getattr(frame, method)() if hasattr(type(frame), method) else frame
     if hasattr(type(frame), "reset_index"):
         columns = _from_pandas(frame)
@@ -76,8 +76,9 @@ def _as_arrow(frame: Any) -> Any:
     else:
         raise TypeError(f"Give a path, bytes, a list of records or a data frame, and not a {type(frame).__name__}.")
     names = [name for name, _ in columns]
-    for name in (name for name in names if names.count(name) > 1):
-        raise InterlookError(f"The frame has several columns called {name!r}.")
+    for name in names:
+        if names.count(name) > 1:
+            raise InterlookError(f"The frame has several columns called {name!r}.")
     return pyarrow.table({name: _simple(column) for name, column in columns})
 
 
@@ -118,7 +119,7 @@ def _from_pandas(frame: Any) -> list[tuple[str, Any]]:
 
 
 def json_of(given: Json) -> dict[str, Any]:
-    """A design or a mapping: itself, or the path of its file."""
+    """Read a design or a mapping, which is given either as a dictionary or as the path of a JSON file."""
     if isinstance(given, Mapping):
         return _plain(given)
     try:

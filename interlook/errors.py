@@ -1,11 +1,11 @@
-"""What can go wrong."""
+"""These are the errors and warnings that the package raises."""
 
 from collections.abc import Iterable, Mapping
 from typing import Any
 
 
 def printable(text: object) -> str:
-    """A file's text must not reach a terminal as control codes."""
+    """Escape control characters, so that a file's text cannot act as commands to a terminal."""
     return "".join(c if c.isprintable() else ascii(c)[1:-1] for c in str(text))
 
 
@@ -20,7 +20,7 @@ def describe_faults(detail: str, faults: Iterable[Mapping[str, Any]]) -> str:
 
 
 class InterlookError(Exception):
-    """A refusal, or a service that could not be reached.
+    """The request or the data were refused, or the service could not be reached.
 
     `status` is the service's own HTTP status, and None if it gave none. Each of `faults` has a `pointer` and a
     `detail`, and for data a `row`, `column` and `value`.
@@ -36,4 +36,4 @@ class InterlookWarning(UserWarning):
 
 
 class ReceiptWarning(InterlookWarning):
-    """One that the receipt of a batch has too."""
+    """This repeats a warning that is also in the receipt of a batch."""

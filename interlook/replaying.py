@@ -22,7 +22,7 @@ def analyze(
     ignore_holds: bool = False,
     closed: Mapping[str, int] | None = None,
 ) -> History:
-    """The looks that the service would take on these data. The options are those of `interlook analyze`.
+    """Give the looks that the service would take on these data. The options are those of `interlook analyze`.
 
     `data` has randomizations and outcomes, or the randomizations alone if `outcomes` is given. `also` has further
     tables of other endpoints. `closed` has the look after which each arm was closed. Doubts about the data are

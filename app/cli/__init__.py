@@ -12,10 +12,12 @@ from .. import __version__
 
 
 class Entry(NamedTuple):
+    """This says where in this folder a subcommand is defined."""
+
     module: str
     function: str
     summary: str
-    """Kept here, so that `--help` loads no command."""
+    """The line for `--help` is kept here, so that listing the commands loads none of them."""
 
 
 COMMANDS = {
@@ -36,6 +38,8 @@ COMMANDS = {
 
 
 class Commands(click.Group):
+    """This group loads a subcommand on demand, and shows its refusals as messages without a traceback."""
+
     def list_commands(self, ctx: click.Context) -> list[str]:
         return list(COMMANDS)
 

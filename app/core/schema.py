@@ -40,6 +40,7 @@ def _migrate(database: Database, connection: sa.Connection) -> None:
 
 @contextmanager
 def _opening() -> Iterator[None]:
+    """Turn a failure to reach or read the database into an error that names its cause."""
     try:
         yield
     except (*UNAVAILABLE, sa.exc.DatabaseError, OSError) as error:
@@ -47,8 +48,8 @@ def _opening() -> Iterator[None]:
         raise SetupError(f"The database cannot be opened: {cause}") from None
 
 
-def _as_found(url: str, *, create: bool, pool_size: int = POOL_SIZE) -> tuple[Database, bool]:
-    """With whether its format is an earlier one."""
+def _open_unmigrated(url: str, *, create: bool, pool_size: int = POOL_SIZE) -> tuple[Database, bool]:
+    """Open the database as it is, and say whether its format is an earlier one. A newer format is refused."""
     database, scripts = Database(url, pool_size), ScriptDirectory.from_config(_config())
     if database.file and not database.file.exists():
         if not create:
@@ -66,8 +67,8 @@ def _as_found(url: str, *, create: bool, pool_size: int = POOL_SIZE) -> tuple[Da
 def open_database(url: str, *, create: bool = True, pool_size: int = POOL_SIZE) -> Database:
     """Servers that start together take turns, so one of them migrates and the others find it done."""
     with _opening():
-        database, earlier = _as_found(url, create=create, pool_size=pool_size)
-        if earlier:
+        database, needs_migrating = _open_unmigrated(url, create=create, pool_size=pool_size)
+        if needs_migrating:
             with database.write() as connection:
                 _migrate(database, connection)
     return database
@@ -75,11 +76,14 @@ def open_database(url: str, *, create: bool = True, pool_size: int = POOL_SIZE) 
 
 @contextmanager
 def reading_unchanged(url: str) -> Iterator[Callable[[], AbstractContextManager[sa.Connection]]]:
-    """Gives views in this release's format. An earlier one is migrated in a transaction that is rolled back."""
+    """Give a function that opens a connection to the data in this release's format, leaving the database unchanged.
+
+    A database in an earlier format is migrated inside a transaction, which is rolled back afterwards.
+    """
     with _opening():
-        database, earlier = _as_found(url, create=False)
+        database, needs_migrating = _open_unmigrated(url, create=False)
         with closing(database):
-            if not earlier:
+            if not needs_migrating:
                 yield database.read
                 return
             with database.write() as connection:

@@ -1,6 +1,7 @@
-"""A document as an A4 PDF."""
+"""Lay out a document as an A4 PDF."""
 
 import io
+import math
 import threading
 from functools import cache
 from itertools import zip_longest
@@ -11,6 +12,7 @@ from xml.sax.saxutils import escape
 import matplotlib
 from reportlab import platypus
 from reportlab.lib.colors import HexColor
+from reportlab.lib.enums import TA_LEFT, TA_RIGHT
 from reportlab.lib.pagesizes import A4
 from reportlab.lib.styles import ParagraphStyle
 from reportlab.pdfbase import pdfmetrics
@@ -25,21 +27,23 @@ TEXT_WIDTH = A4[0] - 2 * MARGIN - 12
 RULE, WASH = HexColor("#c9d0d8"), HexColor("#f1f4f7")
 TONES = {"neutral": BLUE, "good": GREEN, "bad": RED, "caution": AMBER}
 CELL_SIZE, CELL_PADDING, LONG_TABLE = 8, 4, 18
-_lock = threading.Lock()  # ReportLab's fonts are shared between threads
+_lock = threading.Lock()  # ReportLab's fonts are shared between threads.
 
 
 @cache
 def _register_fonts() -> None:
-    """They come with Matplotlib."""
+    """Register DejaVu Sans, which comes with Matplotlib."""
     folder = Path(matplotlib.get_data_path()) / "fonts" / "ttf"
     for name, file in (("Body", "DejaVuSans.ttf"), ("Bold", "DejaVuSans-Bold.ttf")):
         pdfmetrics.registerFont(TTFont(name, folder / file))
 
 
-def _text(text: str, size: float = 9.5, *, bold: bool = False, color: str = INK, **style: Any) -> Any:
+def _text(text: str, size: float = 9.5, *, bold: bool = False, color: str = INK, **options: Any) -> Any:
     font = "Bold" if bold else "Body"
-    own = ParagraphStyle("own", fontName=font, fontSize=size, leading=1.32 * size, textColor=HexColor(color), **style)
-    return ShapedText(text, own) if needs_shaping(text) else platypus.Paragraph(escape(text), own)
+    style = ParagraphStyle(
+        "text", fontName=font, fontSize=size, leading=1.32 * size, textColor=HexColor(color), **options
+    )
+    return ShapedText(text, style) if needs_shaping(text) else platypus.Paragraph(escape(text), style)
 
 
 def _grid(rows: list[list[Any]], widths: list[float], *style: tuple[Any, ...], **options: Any) -> Any:
@@ -86,14 +90,17 @@ def _table(table: Table) -> list[Any]:
         simple = not (bold or "\n" in text or text != text.strip() or needs_shaping(text))
         if simple and _width(text, "Body") <= widths[column]:
             return text
-        indent = CELL_SIZE * (text != text.lstrip())
-        return _text(text.strip(), CELL_SIZE, bold=bold, alignment=2 * (column in numbers), leftIndent=indent)
+        indent = CELL_SIZE if text != text.lstrip() else 0
+        alignment = TA_RIGHT if column in numbers else TA_LEFT
+        return _text(text.strip(), CELL_SIZE, bold=bold, alignment=alignment, leftIndent=indent)
 
-    rows = [
-        [cell(text, i, at < 0 or at in table.strong) for i, text in enumerate(row)]
-        for at, row in enumerate([table.header, *table.rows], -1)
-    ]
-    tight = [(f"{side}PADDING", (0, 1), (-1, -1), 1.5) for side in ("TOP", "BOTTOM")] * (len(rows) > LONG_TABLE)
+    rows = [[cell(text, column, bold=True) for column, text in enumerate(table.header)]]
+    for position, row in enumerate(table.rows):
+        rows.append([cell(text, column, bold=position in table.strong) for column, text in enumerate(row)])
+    tight = []
+    if len(rows) > LONG_TABLE:
+        tight = [(f"{side}PADDING", (0, 1), (-1, -1), 1.5) for side in ("TOP", "BOTTOM")]
+    has_tall_cell = any(len(text) > (50 if needs_shaping(text) else 400) for row in table.rows for text in row)
     grid = _grid(
         rows,
         widths,
@@ -105,7 +112,7 @@ def _table(table: Table) -> list[Any]:
         ("LINEBELOW", (0, 0), (-1, -1), 0.4, RULE),
         *tight,
         repeatRows=1,
-        splitInRow=int(any(len(cell) > (50 if needs_shaping(cell) else 400) for row in table.rows for cell in row)),
+        splitInRow=1 if has_tall_cell else 0,
         spaceAfter=7,
     )
     return [_caption(table.caption), grid]
@@ -123,7 +130,7 @@ def _flowables(block: Block) -> list[Any]:
         case Chart(_, drawing, caption):
             width = 0.94 * TEXT_WIDTH
             image = platypus.Image(io.BytesIO(drawing.render("png")), width, width * drawing.height / WIDTH)
-            return [*[_caption(caption)] * bool(caption), image]
+            return [_caption(caption), image] if caption else [image]
         case Table():
             return [] if block.long else _table(block)
 
@@ -148,7 +155,7 @@ def _story(document: Document) -> list[Any]:
         story.append(_grid(rows, [TEXT_WIDTH / len(figures)] * len(figures), ("VALIGN", (0, 0), (-1, 0), "BOTTOM")))
     for number, section in enumerate(document.sections):
         story += _section(section, number)
-        if document.contents and not number:
+        if document.contents and number == 0:
             story += [platypus.KeepTogether([_heading("Contents"), _contents(document)]), platypus.PageBreak()]
     return story
 
@@ -161,22 +168,23 @@ def _section(section: Section, number: int) -> list[Any]:
     """A heading stays with what follows it, and a chart with its table. A long table starts where there is room."""
     story, held = [], [_Landmark(section.title, number), _heading(section.title)]
     for block in section.blocks:
-        leads = isinstance(block, Chart) or (
-            isinstance(block, Text) and isinstance(held[0] if held else None, _Landmark)
-        )
+        follows_heading = bool(held) and isinstance(held[0], _Landmark)
+        stays_with_next = isinstance(block, Chart) or (isinstance(block, Text) and follows_heading)
         if isinstance(block, Table) and len(block.rows) > 2 * LONG_TABLE:
             story += [platypus.CondPageBreak(160), *held, *_flowables(block)]
             held = []
             continue
         held += _flowables(block)
-        if held and not leads:
+        if held and not stays_with_next:
             story.append(platypus.KeepTogether(held))
             held = []
-    return story + [platypus.KeepTogether(held)] * bool(held)
+    if held:
+        story.append(platypus.KeepTogether(held))
+    return story
 
 
 class _Landmark(platypus.Flowable):  # type: ignore[misc]
-    """Where a section starts. It defines the page number that the contents have already drawn as a form."""
+    """This marks where a section starts, and fills in the page number that the contents left as a named PDF form."""
 
     def __init__(self, title: str, number: int) -> None:
         super().__init__()
@@ -196,6 +204,8 @@ class _Landmark(platypus.Flowable):  # type: ignore[misc]
 
 
 class _PageNumber(platypus.Flowable):  # type: ignore[misc]
+    """This links to a section, and shows the page number that its `_Landmark` fills in later."""
+
     def __init__(self, number: int) -> None:
         super().__init__()
         self._key, self.width, self.height = f"section{number}", 20, 11
@@ -207,9 +217,9 @@ class _PageNumber(platypus.Flowable):  # type: ignore[misc]
 
 
 def _contents(document: Document) -> Any:
-    """In two columns."""
+    """List the sections and their pages in two columns."""
     entries = [[_text(section.title, 8.5), _PageNumber(number)] for number, section in enumerate(document.sections)]
-    half = -(-len(entries) // 2)
+    half = math.ceil(len(entries) / 2)
     rows = [[*left, "", *right] for left, right in zip_longest(entries[:half], entries[half:], fillvalue=["", ""])]
     tight = [(f"{side}PADDING", (0, 0), (-1, -1), 1) for side in ("TOP", "BOTTOM")]
     return _grid(rows, [TEXT_WIDTH / 2 - 45, 30, 30, TEXT_WIDTH / 2 - 45, 30], *tight)

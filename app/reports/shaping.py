@@ -1,7 +1,15 @@
-"""Text for a PDF that needs another font, joined letters or right-to-left order, which ReportLab's paragraphs lack.
+"""Draw text in a PDF that needs another font, joined letters or right-to-left order.
 
 Matplotlib shapes and orders each line, which is drawn as outlines. The same text lies over it, invisible, so that
 it can be searched and copied.
+
+ReportLab's own `shaping` and `bidi` extras cannot do this job, as of ReportLab 5.1:
+
+- A paragraph does not fall back on another font, so a Chinese name in an English sentence is left blank.
+- Fonts with PostScript outlines cannot be embedded, although a system may have no others for a script.
+- Hindi is drawn correctly, but its conjuncts are lost when the text is searched or copied.
+- Without `bidi`, the words of an Arabic or Hebrew name come out in the wrong order. That extra needs the package
+  `rlbidi`, which pip could not find.
 """
 
 import io
@@ -17,6 +25,7 @@ from matplotlib.ft2font import FT2Font
 from matplotlib.path import Path
 from matplotlib.textpath import TextToPath
 from reportlab import platypus
+from reportlab.lib.enums import TA_RIGHT
 from reportlab.lib.styles import ParagraphStyle
 from reportlab.pdfbase import pdfmetrics
 from reportlab.pdfbase.ttfonts import TTFont
@@ -31,18 +40,20 @@ _OUTLINER = TextToPath()
 
 
 def needs_shaping(text: str) -> bool:
+    """Say whether the text has any character that an ordinary paragraph would draw wrongly."""
+
     def plain(character: str) -> bool:
-        joined = (
-            unicodedata.bidirectional(character) in ("R", "AL", "NSM", "AN") or unicodedata.category(character) == "Cf"
-        )
-        return character.isspace() or (ord(character) in fonts.usual_characters() and not joined)
+        right_to_left_or_combining = unicodedata.bidirectional(character) in ("R", "AL", "AN", "NSM")
+        if right_to_left_or_combining or unicodedata.category(character) == "Cf":
+            return False
+        return character.isspace() or ord(character) in fonts.usual_characters()
 
     with MATPLOTLIB:
         return not (text.isascii() or all(map(plain, text)))
 
 
 def _showable(text: str) -> str:
-    """What no font has is spelled out, so that two names never look alike. So is a mark that would reorder a line."""
+    """Spell out each character that no font has or that could reorder a line, so that two names never look alike."""
 
     def known(character: str) -> bool:
         hidden = unicodedata.category(character)[0] == "C" and character not in JOINERS
@@ -59,7 +70,7 @@ def _font(text: str, bold: bool) -> FontProperties:
 
 
 def _faces(text: str, bold: bool) -> FT2Font:
-    """The first family's face, which falls back on the others."""
+    """Give the usual font, set to fall back on the other families that this text needs."""
     weight = "bold" if bold else "normal"
     faces = get_font([findfont(FontProperties(family=[name], weight=weight)) for name in fonts.families_for(text)])
     faces.set_size(_OUTLINER.FONT_SCALE, _OUTLINER.DPI)
@@ -68,11 +79,12 @@ def _faces(text: str, bold: bool) -> FT2Font:
 
 @lru_cache(maxsize=4096)
 def _em_width(text: str, bold: bool) -> float:
-    with MATPLOTLIB:  # the full stops make spaces at either end count
-        whole, stops = (
-            _OUTLINER.get_text_width_height_descent(own, _font(text, bold), False)[0] for own in (f".{text}.", "..")
-        )
-    return (whole - stops) / _OUTLINER.FONT_SCALE
+    """Measure the text at a font size of 1. It is put between full stops, so that spaces at either end count."""
+    with MATPLOTLIB:
+        font = _font(text, bold)
+        with_stops, _, _ = _OUTLINER.get_text_width_height_descent(f".{text}.", font, False)
+        stops, _, _ = _OUTLINER.get_text_width_height_descent("..", font, False)
+    return (with_stops - stops) / _OUTLINER.FONT_SCALE
 
 
 def shaped_width(text: str, size: float, *, bold: bool) -> float:
@@ -81,7 +93,7 @@ def shaped_width(text: str, size: float, *, bold: bool) -> float:
 
 @cache
 def _register_unseen() -> None:
-    """A font with one empty glyph for every character."""
+    """Register the font of the invisible text, which has the same empty glyph for every character."""
     builder, names, pen = FontBuilder(1000, isTTF=True), [".notdef", "blank"], TTGlyphPen(None)
     builder.setupGlyphOrder(names)
     builder.setupCharacterMap({ord(" "): "blank"})
@@ -93,12 +105,13 @@ def _register_unseen() -> None:
     builder.setupPost()
     builder.save(file := io.BytesIO())
     font = TTFont(UNSEEN, io.BytesIO(file.getvalue()))
-    font.face.charToGlyph = dict.fromkeys(range(32, 0x10000), names.index("blank"))  # too many for a font's own table
+    # The characters are mapped here because there are too many for the font file's table.
+    font.face.charToGlyph = dict.fromkeys(range(32, 0x10000), names.index("blank"))
     pdfmetrics.registerFont(font)
 
 
 class ShapedText(platypus.Flowable):  # type: ignore[misc]
-    """It takes a paragraph's style."""
+    """This stands in for a ReportLab paragraph, and takes the same style."""
 
     def __init__(self, text: str, style: ParagraphStyle) -> None:
         super().__init__()
@@ -131,10 +144,8 @@ class ShapedText(platypus.Flowable):  # type: ignore[misc]
         self.canv.setFillColor(style.textColor)
         for row, line in enumerate(filter(None, map(str.strip, self._lines))):
             width = self._width_of(line)
-            x, y = (
-                self.width - width if style.alignment else style.leftIndent,
-                self.height - style.fontSize - row * style.leading,
-            )
+            x = self.width - width if style.alignment == TA_RIGHT else style.leftIndent
+            y = self.height - style.fontSize - row * style.leading
             self._fill(line, x, y)
             unseen = self.canv.beginText(x, y)
             unseen.setFont(UNSEEN, style.fontSize)
@@ -160,7 +171,7 @@ class ShapedText(platypus.Flowable):  # type: ignore[misc]
 
 
 def _store_outline(canvas: Any, name: str, points: Any, codes: Any) -> None:
-    """Once for a document, however often the glyph is used."""
+    """Store a glyph as a PDF form, so that a document holds it once however often it is used."""
     reach = 4 * _OUTLINER.FONT_SCALE
     canvas.beginForm(name, -reach, -reach, 4 * reach, reach)
     if len(points):
@@ -170,7 +181,7 @@ def _store_outline(canvas: Any, name: str, points: Any, codes: Any) -> None:
             start, *later = segment.control_points
             if code == Path.MOVETO:
                 path.moveTo(*start)
-            elif code == Path.CURVE3:  # PDF has only cubic curves
+            elif code == Path.CURVE3:  # PDF has only cubic curves, so a quadratic one is converted.
                 path.curveTo(*(start + 2 * later[0]) / 3, *(later[1] + 2 * later[0]) / 3, *later[1])
             elif code == Path.CURVE4:
                 path.curveTo(*later[0], *later[1], *later[2])

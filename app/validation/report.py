@@ -1,4 +1,4 @@
-"""A dated record of the checks, with the versions of everything that they ran on."""
+"""Make a dated record of the checks, with the versions of everything that they ran on."""
 
 import hashlib
 import platform
@@ -21,25 +21,26 @@ class Validation(Model):
 
 
 def _dependencies() -> dict[str, str]:
-    """Everything installed that Interlook requires, directly or not."""
-    found: dict[str, str] = {}
+    """Give the version of each installed package that Interlook requires, directly or not."""
+    versions: dict[str, str] = {}
     waiting = ["interlook"]
     while waiting:
         name = re.sub(r"[-_.]+", "-", waiting.pop().lower())
         try:
-            if name not in found:
-                found[name] = metadata.version(name)
+            if name not in versions:
+                versions[name] = metadata.version(name)
                 needs = [line for line in metadata.requires(name) or () if not re.search(r"\bextra\s*==", line)]
                 waiting += [re.split(r"[^\w.-]", line)[0] for line in needs]
-        except metadata.PackageNotFoundError:  # needed on another platform only
+        except metadata.PackageNotFoundError:  # It is needed only on another platform.
             continue
-    return dict(sorted(found.items()))
+    return dict(sorted(versions.items()))
 
 
 def _source_digest() -> str:
+    """Hash the Python source of app/, so that a wheel and its checkout give the same digest."""
     digest, root = hashlib.sha256(), Path(__file__).parents[1]
     for name in sorted(path.relative_to(root).as_posix() for path in root.rglob("*.py")):
-        if not name.startswith("_migrations/"):  # only a wheel has them here
+        if not name.startswith("_migrations/"):  # Only a wheel has the migrations in this folder.
             digest.update(name.encode() + b"\0" + (root / name).read_bytes())
     return digest.hexdigest()
 

@@ -128,21 +128,21 @@ def test_faults_are_errors_with_their_place_and_doubts_are_warnings():
 
 
 def test_a_trial_is_sent_read_and_undone(live):
-    own = live.trial(doses.PLAN | {"title": HOSTILE})
-    trial, frame = client_of(own), pl.read_csv(doses.FOLDER / "records.csv")
+    served = live.trial(doses.PLAN | {"title": HOSTILE})
+    trial, frame = client_of(served), pl.read_csv(doses.FOLDER / "records.csv")
     assert trial.send(frame, empty="missing", dry_run=True).looks == [1, 2, 3]
     with pytest.raises(interlook.InterlookError, match="would take looks") as refused:
         trial.send(frame, empty="missing", max_looks=0)
     assert (refused.value.status, trial.status().randomized, "No look" in trial.looks()._repr_html_()) == (409, 0, True)
     receipt, history = trial.send(frame, empty="missing"), trial.looks(reason="Før møtet")
-    assert history.items == own.looks() and "Før møtet" in [entry.reason for entry in trial.items("audit")]
+    assert history.items == served.looks() and "Før møtet" in [entry.reason for entry in trial.items("audit")]
     assert timeless(history.items) == interlook.analyze(frame, doses.PLAN).items
     assert (history[2].hypotheses[0].rejected_at, len(history.rows()), len(trial.items("outcomes"))) == (3, 12, 1080)
     assert (history._repr_html_().count("<img"), trial.get("looks/1/report.pdf")[:4]) == (5, b"%PDF")
     assert trial.undo(receipt.batch, "A rehearsal").changed == 1620
     with pytest.raises(interlook.InterlookError, match="needs the role"):
-        client_of(own, "observer").looks()
-    assert own.token("statistician") not in repr(trial) + repr(trial.client)
+        client_of(served, "observer").looks()
+    assert served.token("statistician") not in repr(trial) + repr(trial.client)
 
 
 def test_a_notebook_shows_a_table_and_a_chart_with_names_as_text():
@@ -187,18 +187,18 @@ def test_importing_and_help_load_nothing_heavy_and_a_frame_needs_no_pandas():
 
 
 def test_the_documented_python(live):
-    own = live.trial(json.loads(DESIGN.read_text()), "stroke-2")
-    env = {"INTERLOOK_URL": str(live.client.base_url), "INTERLOOK_TOKEN": own.token("statistician")}
+    served = live.trial(json.loads(DESIGN.read_text()), "stroke-2")
+    env = {"INTERLOOK_URL": str(live.client.base_url), "INTERLOOK_TOKEN": served.token("statistician")}
     assert python("".join(re.findall(r"^```python\n(.*?)^```", DOC, re.M | re.S)), **env).count("efficacy") >= 2
 
 
 @pytest.mark.r
 def test_the_documented_r(live):
-    own = live.trial(design())
-    answer(own.upload(as_csv(*simulated(design()))))
-    script = re.search(r"^```r\n(.*?)^```", DOC, re.M | re.S)[1].replace("stroke-2", own.id)
-    env = os.environ | {"INTERLOOK_URL": str(live.client.base_url), "INTERLOOK_TOKEN": own.token("committee")}
+    served = live.trial(design())
+    answer(served.upload(as_csv(*simulated(design()))))
+    script = re.search(r"^```r\n(.*?)^```", DOC, re.M | re.S)[1].replace("stroke-2", served.id)
+    env = os.environ | {"INTERLOOK_URL": str(live.client.base_url), "INTERLOOK_TOKEN": served.token("committee")}
     printed = subprocess.run(
         ["Rscript", "-e", script + "cat('\\n', format(looks$z, digits = 15))"], env=env, capture_output=True, check=True
     ).stdout
-    assert list(map(float, printed.splitlines()[-1].split())) == pytest.approx([look["z"] for look in own.looks()])
+    assert list(map(float, printed.splitlines()[-1].split())) == pytest.approx([look["z"] for look in served.looks()])
