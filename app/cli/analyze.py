@@ -1,3 +1,5 @@
+"""The command `analyze`, which replays files through a design."""
+
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -39,8 +41,9 @@ def _say_where_it_stopped(monitor: Monitor, ledger: Ledger) -> None:
             note(line)
         note("To take it on these data all the same, add --ignore-holds.")
     elif not (last and last.final):
-        for warning in unfilled_blocks(design, cohort.unfilled) if not last else ():
-            note(warning)
+        if last is None:
+            for warning in unfilled_blocks(design, cohort.unfilled):
+                note(warning)
         note(
             f"Look {len(monitor.history) + 1} needs {next_target(design, last):,} {design.schedule.counted}, and the "
             f"data have {ledger.progress():,}. To end on a final look at them all, add --final."
@@ -102,8 +105,8 @@ def analyze(
     design, mapping = read_design(design_file), build_mapping(**mapping_flags) or Mapping()
     gathering, today = Gathering(design, empty, note, "--empty awaited, or --empty missing"), clock.today()
     if outcomes:
-        own = parse_mapping(read_text(outcome_mapping)) if outcome_mapping else mapping
-        gathering.take_two(_source(file, mapping), _source(outcomes, own))
+        mapping_of_outcomes = parse_mapping(read_text(outcome_mapping)) if outcome_mapping else mapping
+        gathering.take_two(_source(file, mapping), _source(outcomes, mapping_of_outcomes))
     else:
         gathering.take(_source(file, mapping), None if reviews else "both")
     for path, name in also:

@@ -17,6 +17,7 @@ from ..evidence.reviews import check_reviews
 from ..evidence.sealed import Evidence, gather
 from ..evidence.unsealed import check_database, check_roles
 from ..evidence.verify import Mismatch, check_chain, check_looks
+from ..reports.wording import counted
 from ..settings import load_settings
 from .inputs import EXISTING_FILE, NEW_FILE
 from .output import printable
@@ -35,7 +36,7 @@ def _read(path: Path) -> Evidence:
 
 
 def _stored(trial: str | None) -> Iterator[tuple[Evidence, Mismatch | None]]:
-    """Each trial, with what is wrong in its unsealed rows. That counts only if its chain holds."""
+    """Yields each trial with the fault in its unsealed rows, if any. That fault counts only if the chain holds."""
     with reading_unchanged(load_settings().database_url) as read:
         with read() as connection:
             ids = [trial] if trial else connection.scalars(sa.select(trials.c.id).order_by(trials.c.key)).all()
@@ -61,7 +62,8 @@ def verify(trial: str | None, file: Path | None, heads: tuple[str, ...]) -> None
     if (trial and file) or (heads and not (trial or file)):
         raise click.UsageError("Give one trial, or one --archive. --head needs one of them.")
     passed = []
-    for evidence, unsealed in [(_read(file), None)] if file else _stored(trial):
+    to_check = [(_read(file), None)] if file else _stored(trial)
+    for evidence, unsealed in to_check:
         corrections: list[str] = []
         try:
             check_chain(evidence, heads)
@@ -76,7 +78,7 @@ def verify(trial: str | None, file: Path | None, heads: tuple[str, ...]) -> None
         else:
             entries, looks = len(evidence.tables["audit_entries"]), len(evidence.tables["looks"])
             voided = f", {count} of them voided" if (count := len(evidence.tables["voids"])) else ""
-            reviews = f", and {count} review{'s' * (count > 1)}" if (count := len(evidence.tables["reviews"])) else ""
+            reviews = f", and {counted(count, 'review')}" if (count := len(evidence.tables["reviews"])) else ""
             checked = f"{entries} audit entries and {looks} looks{voided}{reviews}"
             click.echo(f"{evidence.trial_id}: verified {checked}. Head {evidence.head}")
             for correction in corrections:

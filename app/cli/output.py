@@ -14,7 +14,7 @@ from ..monitoring.errors import Refusal
 
 
 def table_lines(header: Sequence[str], rows: Iterable[Sequence[str]], *, left: int = 0) -> list[str]:
-    """Never wrapped or cut, so no digit is lost on a narrow terminal. The first `left` columns are text."""
+    """No line is wrapped or cut, so a narrow terminal loses no digit. The first `left` columns hold text."""
     cells = [[printable(cell) for cell in row] for row in (header, *rows)]
     widths = [max(map(cell_len, column)) for column in zip(*cells, strict=True)]
     cells.insert(1, ["-" * width for width in widths])

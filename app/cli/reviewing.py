@@ -52,17 +52,19 @@ def review_options(command: Command) -> Command:
 def take_safety_file(ledger: Ledger, kind: SafetyKind, path: Path | None, mapping: Path | None) -> None:
     if path is None:
         return
-    own = parse_mapping(read_text(mapping)) if mapping else Mapping()
-    file = read_records(read_file(path), ledger.design, own, ImportOptions(kind=kind), stored=Stored.of(ledger))
+    file_mapping = parse_mapping(read_text(mapping)) if mapping else Mapping()
+    file = read_records(
+        read_file(path), ledger.design, file_mapping, ImportOptions(kind=kind), stored=Stored.of(ledger)
+    )
     with file.locating():
-        for its, records in file.batch.items():
-            ledger.add(its, records, entry=1, reason=None)
+        for record_kind, records in file.batch.items():
+            ledger.add(record_kind, records, entry=1, reason=None)
     for warning in file.reading.warnings:
         note(f"{path.name}: {warning}")
 
 
 def write_reviews(ledger: Ledger, monitor: Monitor, paths: tuple[Path, ...], cutoff: Any, look: int | None) -> None:
-    from ..reports.pdf import render_pdf  # these are large, and seldom needed
+    from ..reports.pdf import render_pdf  # These modules are large, and seldom needed.
     from ..reports.review.document import review_document
     from ..reports.review.workbook import render_workbook
 

@@ -23,14 +23,16 @@ port_option = click.option("--port", type=click.IntRange(0, 65_535), default=800
 
 
 def listen(host: str, port: int) -> tuple[socket.socket, str]:
-    """The socket, and the URL that reaches it from this machine."""
+    """Returns the listening socket, and the URL that reaches it from this machine."""
     try:
         listener = socket.create_server((host, port), family=socket.AF_INET6 if ":" in host else socket.AF_INET)
     except OSError as error:
         raise click.ClickException(f"Cannot listen on {host}:{port}. {error.strerror}. Try --port.") from None
     listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
     reach = {"0.0.0.0": "127.0.0.1", "::": "::1"}.get(host, host)
-    return listener, f"http://{f'[{reach}]' if ':' in reach else reach}:{listener.getsockname()[1]}"
+    if ":" in reach:
+        reach = f"[{reach}]"
+    return listener, f"http://{reach}:{listener.getsockname()[1]}"
 
 
 @contextmanager
@@ -38,7 +40,7 @@ def prepared_server(settings: Settings, url: str) -> Iterator[uvicorn.Server]:
     if "public_url" not in settings.model_fields_set:
         settings = settings.model_copy(update={"public_url": url})
     configure_logging(settings.log_level)
-    open_database(settings.database_url).close()  # here, so that a failure is a message and not a traceback
+    open_database(settings.database_url).close()  # Failing here gives a message, and not a traceback.
     config = uvicorn.Config(
         create_app(settings),
         log_config=None,
@@ -51,8 +53,8 @@ def prepared_server(settings: Settings, url: str) -> Iterator[uvicorn.Server]:
     # uvicorn raises a signal again once it has shut down. These handlers make that an ordinary exit.
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, server.handle_exit)
-    sys.setswitchinterval(0.001)  # a light request gets its turns sooner while a heavy one computes
-    with threadpool_limits(1):  # requests have threads of their own
+    sys.setswitchinterval(0.001)  # A light request gets its turns sooner while a heavy one computes.
+    with threadpool_limits(1):  # Requests have threads of their own.
         yield server
 
 

@@ -1,3 +1,5 @@
+"""The command `validate`, which checks this copy against outside values."""
+
 from pathlib import Path
 
 import click
@@ -7,22 +9,26 @@ from .inputs import NEW_FILE
 from .output import table_lines
 
 
-def _text(found: report.Validation) -> str:
+def _text(validation: report.Validation) -> str:
     rows = [
         (
-            *("pass" if check.passed else "FAIL", check.name, check.source),
-            *("none made" if check.error is None else f"{check.error:.1e}", f"{check.tolerance:g}"),
+            "pass" if check.passed else "FAIL",
+            check.name,
+            check.source,
+            "none made" if check.error is None else f"{check.error:.1e}",
+            f"{check.tolerance:g}",
         )
-        for check in found.checks
+        for check in validation.checks
     ]
+    passed = [check for check in validation.checks if check.passed]
     lines = [
-        f"Interlook self-check: {'PASS' if found.passed else 'FAIL'}",
-        f"{sum(check.passed for check in found.checks)} of {len(found.checks)} checks passed at {found.checked_at}.",
+        f"Interlook self-check: {'PASS' if validation.passed else 'FAIL'}",
+        f"{len(passed)} of {len(validation.checks)} checks passed at {validation.checked_at}.",
         "It compares this copy's numbers with outside ones. It is not a regulatory certification.",
         "Differences are the largest in each check. A statistic's are relative where its value is above 1.\n",
         *table_lines(("result", "check", "compared with", "difference", "allowed"), rows, left=3),
         "",
-        *table_lines(("component", "version"), found.versions.items(), left=2),
+        *table_lines(("component", "version"), validation.versions.items(), left=2),
     ]
     return "\n".join(lines)
 
@@ -32,10 +38,10 @@ def _text(found: report.Validation) -> str:
 @click.option("--json", "as_json", is_flag=True, help="Report as JSON.")
 def validate(output: Path | None, as_json: bool) -> None:
     """Check this copy against published and reference values, and write a dated report."""
-    found = report.validate()
-    text = found.model_dump_json(indent=2) if as_json else _text(found)
+    validation = report.validate()
+    text = validation.model_dump_json(indent=2) if as_json else _text(validation)
     click.echo(text)
-    output = output or Path(f"interlook-validation-{found.checked_at[:10]}.{'json' if as_json else 'txt'}")
+    output = output or Path(f"interlook-validation-{validation.checked_at[:10]}.{'json' if as_json else 'txt'}")
     output.write_text(text + "\n", "utf-8")
     click.echo(f"\nWrote {output}", err=True)
-    raise SystemExit(0 if found.passed else 1)
+    raise SystemExit(0 if validation.passed else 1)

@@ -36,7 +36,7 @@ def _page(caller: Caller, request: Request, problem: Problem | None = None, **co
 
 
 def _check_new(caller: Caller, to: str, audience: str) -> None:
-    """A page that is reloaded sends its form again."""
+    """Refuses a subscription that already exists, since a page that is reloaded sends its form again."""
     if "://" not in to and "@" not in to:
         raise Invalid("Give a mail address, or a URL that starts with https://.")
     with caller.work() as work:

@@ -43,17 +43,19 @@ def _page(
     caller: Caller, request: Request, problem: Problem | None = None, proposed: Design | None = None, **context: Any
 ) -> Response:
     with caller.closed_read("design") as work:
-        found = list(map(DesignVersion.of, work.connection.execute(versions(work))))
+        history = list(map(DesignVersion.of, work.connection.execute(versions(work))))
     rows = [
         [
-            str(one.version),
-            f"{when(one.at)} by {one.by}",
-            one.reason or "",
-            _described(before.design, one.design) or "The first",
+            str(version.version),
+            f"{when(version.at)} by {version.by}",
+            version.reason or "",
+            _described(before.design, version.design) or "The first",
         ]
-        for before, one in zip([found[0], *found], found, strict=False)
+        for before, version in zip([history[0], *history], history, strict=False)
     ]
     table = Table("Oldest first", ["Version", "Made", "Reason", "What changed"], rows, (1, 2, 3))
+    context.setdefault("estimate", [])
+    context["form"] = {"design": _as_text(proposed or work.design)} | context.get("form", {})
     return page(
         request,
         "design",
@@ -62,9 +64,7 @@ def _page(
         versions=[Section("Versions", [table])],
         ended=work.state.target is None,
         change=proposed and _described(work.design, proposed),
-        **{"estimate": []}
-        | context
-        | {"form": {"design": _as_text(proposed or work.design)} | context.get("form", {})},
+        **context,
     )
 
 
@@ -77,9 +77,9 @@ def design_page(caller: ClosedReader, request: Request) -> Response:
 def reestimate(caller: Statistician, request: Request, form: Form) -> Response:
     fields = filled(form, *Wanted.model_fields)
     with attempting(request) as attempt:
-        found = reestimate_sample_size(caller, Wanted.model_validate_strings(fields))
-        sections = [reestimate_section(found), size_section(found.size, found.planned, running=True)]
-        return _page(caller, request, proposed=found.amendment, form=fields, estimate=sections)
+        estimate = reestimate_sample_size(caller, Wanted.model_validate_strings(fields))
+        sections = [reestimate_section(estimate), size_section(estimate.size, estimate.planned, running=True)]
+        return _page(caller, request, proposed=estimate.amendment, form=fields, estimate=sections)
     return _page(caller, request, attempt.problem, form=fields)
 
 

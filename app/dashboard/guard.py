@@ -28,7 +28,7 @@ def _holder_of(request: Request, cookie: str) -> Actor:
     if not shared.settings.oidc_issuer:
         raise Unauthenticated(sessions.ENDED)
     person = sessions.person_of(shared.database, cookie)
-    # So that a refusal's page still offers their trials, and to sign out.
+    # These are set first, so that the page of a refusal still offers the person's trials, and to sign out.
     request.state.cookie, request.state.actor = cookie, Actor(person.email, "member", person=person.id)
     try:
         return members.actor_in(shared.database, shared.settings, person, request.path_params.get("trial_id"))
@@ -42,7 +42,8 @@ def visitor(request: Request, credentials: Bearer) -> Actor:
         actor = authenticate(request, credentials.credentials)
     elif cookie := request.cookies.get(SESSION_COOKIE):
         actor = _holder_of(request, cookie)
-        request.state.cookie, request.state.known = cookie, actor if actor.token else None
+        request.state.cookie = cookie
+        request.state.known = actor if actor.token else None
     else:
         raise Unauthenticated(NOT_SIGNED_IN)
     request.state.actor = actor
@@ -58,18 +59,18 @@ def check_form(request: Request, form: FormData, cookie: str | None) -> None:
 
 async def _form(request: Request, _: Annotated[Actor, Depends(visitor)]) -> AsyncIterator[FormData]:
     async with request.form(max_files=1, max_fields=1000, max_part_size=2 * CARRIED_BYTES) as form:
-        if hasattr(request.state, "cookie"):  # a bearer token is never sent by the browser unasked
+        if hasattr(request.state, "cookie"):  # A browser never sends a bearer token unasked.
             check_form(request, form, request.state.cookie)
         yield form
 
 
 def filled(form: FormData, *names: str) -> dict[str, Any]:
-    """The named fields that were not left blank."""
+    """Returns those of the named fields that were not left blank."""
     return {name: text for name in names if isinstance(value := form.get(name), str) and (text := value.strip())}
 
 
 def agreed_looks(form: FormData) -> int:
-    """The value of the box that agrees to a batch's looks, and 0 while it is not ticked."""
+    """Returns the value of the box that agrees to a batch's looks, or 0 while it is not ticked."""
     ticked = str(form.get("max_looks", ""))
     return int(ticked) if ticked.isdecimal() and len(ticked) < 4 else 0
 

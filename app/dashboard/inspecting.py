@@ -37,14 +37,14 @@ def _readers_section(work: Work) -> Section:
     for look in reversed(store.history(work)):
         rows = [
             [
-                one.name,
-                one.role or NONE,
-                f"{one.reads:,}",
-                when(one.first_read),
-                when(one.last_read),
-                ", ".join(one.sent_to),
+                reader.name,
+                reader.role or NONE,
+                f"{reader.reads:,}",
+                when(reader.first_read),
+                when(reader.last_read),
+                ", ".join(reader.sent_to),
             ]
-            for one in readers(work, look)
+            for reader in readers(work, look)
         ]
         header = ["Who", "Role", "Reads", "First", "Last", "Alerts queued for"]
         table = Table(f"Look {look.number}", header, rows, (1, 3, 4, 5))
@@ -73,8 +73,9 @@ def audit_page(
         query, choices = work.select(audit_entries).order_by(audit_entries.c.number.desc()), {}
         for name, column, wanted in (("who", audit_entries.c.actor, who), ("action", audit_entries.c.action, action)):
             known = work.connection.scalars(sa.select(column).where(work.owns(audit_entries)).distinct())
-            choices[name] = {"": "Any"} | {own: own for own in sorted(known)}
-            query = query.where(column == wanted) if wanted else query
+            choices[name] = {"": "Any"} | {value: value for value in sorted(known)}
+            if wanted:
+                query = query.where(column == wanted)
         entries, seen = paging.of(work.connection, query, _entry_row), _readers_section(work)
     header = ["Entry", "When", "Who", "Did", "Detail", "Reason"]
     table = Table(f"{entries.total:,} entries, newest first", header, entries.items, (1, 2, 3, 4, 5))
@@ -88,20 +89,24 @@ def audit_page(
     return page(request, "audit", trial_id=work.id, form={"who": who, "action": action}, **context)
 
 
-def _result_section(found: Resampled, look: Look) -> Section:
+def _result_section(resampled: Resampled, look: Look) -> Section:
+    approximation = None
+    if resampled.p_value:
+        approximation = p_value(look.p_nominal)
+    elif resampled.alpha_spent:
+        approximation = p_value(resampled.alpha_spent)
     figures = {
-        "Exact p-value, for this look alone": found.p_value and p_value(found.p_value),
-        "By the normal approximation": p_value(look.p_nominal)
-        if found.p_value
-        else found.alpha_spent and p_value(found.alpha_spent),
-        "Chance of a false crossing": None if found.size is None else p_value(found.size),
-        "Ratio of mortality rates": found.ratio and number(found.ratio),
-        "95% interval": found.interval and f"{number(found.interval.lower)} to {number(found.interval.upper)}",
-        "Monte Carlo error": found.monte_carlo_error and f"{found.monte_carlo_error:.2g}",
-        "Draws": f"{found.draws:,}, with the seed {found.seed}",
+        "Exact p-value, for this look alone": resampled.p_value and p_value(resampled.p_value),
+        "By the normal approximation": approximation,
+        "Chance of a false crossing": None if resampled.size is None else p_value(resampled.size),
+        "Ratio of mortality rates": resampled.ratio and number(resampled.ratio),
+        "95% interval": resampled.interval
+        and f"{number(resampled.interval.lower)} to {number(resampled.interval.upper)}",
+        "Monte Carlo error": resampled.monte_carlo_error and f"{resampled.monte_carlo_error:.2g}",
+        "Draws": f"{resampled.draws:,}, with the seed {resampled.seed}",
     }
     facts = Facts([(name, text) for name, text in figures.items() if isinstance(text, str)])
-    return Section(METHODS[found.method], [facts, *[Text(found.note or "", quiet=True)] * bool(found.note)])
+    return Section(METHODS[resampled.method], [facts, Text(resampled.note, quiet=True)] if resampled.note else [facts])
 
 
 def _checks_page(
@@ -111,7 +116,7 @@ def _checks_page(
         store.history_to(work, number)
     timed = any(endpoint.kind.timed for endpoint in work.design.endpoints.values())
     context["methods"] = {name: words for name, words in METHODS.items() if timed or name != "mortality_ratio"}
-    context["hypotheses"] = {one.name: one.name for one in work.design.hypotheses}
+    context["hypotheses"] = {hypothesis.name: hypothesis.name for hypothesis in work.design.hypotheses}
     return page(request, "checks", problem, trial_id=work.id, number=number, **{"result": []} | context)
 
 
@@ -126,10 +131,11 @@ def run_check(caller: ClosedReader, request: Request, number: Ordinal, form: For
     plain = {name: text.replace(",", "") for name, text in fields.items() if name != "hypothesis"}
     with attempting(request) as attempt:
         wanted = ResamplingRequest.model_validate_strings(plain)
-        found = resample_look(caller, number, wanted, fields.get("hypothesis"))
+        resampled = resample_look(caller, number, wanted, fields.get("hypothesis"))
         with caller.view() as view:
             look = store.history_to(view, number)[-1]
-        names = [one.name for one in look.hypotheses]
-        look = look.about(names.index(fields["hypothesis"])) if "hypothesis" in fields else look
-        return _checks_page(caller, request, number, form=fields, result=[_result_section(found, look)])
+        if "hypothesis" in fields:
+            names = [tested.name for tested in look.hypotheses]
+            look = look.about(names.index(fields["hypothesis"]))
+        return _checks_page(caller, request, number, form=fields, result=[_result_section(resampled, look)])
     return _checks_page(caller, request, number, attempt.problem, form=fields)

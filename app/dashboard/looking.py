@@ -24,15 +24,16 @@ def _choice(fields: dict[str, Any]) -> dict[str, Any]:
     }
 
 
-def _shown(view: View, found: Preview) -> Section:
+def _shown(view: View, coming: Preview) -> Section:
     plan = view.design.schedule
-    ending = " It would be the final look, and spend all the alpha that is left." * found.final
+    ending = " It would be the final look, and spend all the alpha that is left." if coming.final else ""
     blocks: list[Block] = [
-        Text(f"It would be at {found.progress:,} of the planned {plan.at[-1]:,} {plan.counted}.{ending}")
+        Text(f"It would be at {coming.progress:,} of the planned {plan.at[-1]:,} {plan.counted}.{ending}")
     ]
-    blocks += [Warnings(found.warnings)] * bool(found.warnings)
-    blocks += accounting_blocks(view.design, found.accounting, found.follow_up_completeness, found.cutoff)
-    return Section(f"Who would be in look {found.number}", blocks)
+    if coming.warnings:
+        blocks.append(Warnings(coming.warnings))
+    blocks += accounting_blocks(view.design, coming.accounting, coming.follow_up_completeness, coming.cutoff)
+    return Section(f"Who would be in look {coming.number}", blocks)
 
 
 def _look_page(
@@ -52,8 +53,8 @@ def _look_page(
     fields = fields or {"data": "planned" if work.state.reached else "all"}
     with attempting(request) as attempt, caller.view() as view:
         try:
-            found = preview(view, LookChoice.model_validate_strings(_choice(fields)))
-            context |= {"preview": [_shown(view, found)], "as_of": found.as_of}
+            coming = preview(view, LookChoice.model_validate_strings(_choice(fields)))
+            context |= {"preview": [_shown(view, coming)], "as_of": coming.as_of}
         except Conflict as refusal:
             context["why_not"] = refusal.detail
     return page(request, "take_look", problem or attempt.problem, trial_id=caller.trial_id, form=fields, **context)
@@ -85,7 +86,7 @@ def _void_page(caller: Caller, request: Request, problem: Problem | None = None,
     with caller.closed_read("voided_looks") as work:
         looks, voided = store.history(work), voided_section(store.voided(work))
     return page(
-        request, "void", problem, trial_id=caller.trial_id, looks=looks, voided=[voided] * bool(voided), **context
+        request, "void", problem, trial_id=caller.trial_id, looks=looks, voided=[voided] if voided else [], **context
     )
 
 

@@ -44,7 +44,8 @@ def _closed_page(caller: Caller, request: Request, number: int | None) -> Respon
     caller.actor.require("read_closed")
     with caller.work() as view:
         count, advice, reported = count_looks(view), recorded(view), len(open_looks(view))
-        facts, unreached = ClosedFacts.of(view, number), reach(view).warning if caller.actor.may("conduct") else None
+        facts = ClosedFacts.of(view, number)
+        unreached = reach(view).warning if caller.actor.may("conduct") else None
         view.audit("dashboard.read", {"look": number or count or None}, reason=caller.reason)
     state, shown = view.state, number or count
     return page(
@@ -61,7 +62,7 @@ def _closed_page(caller: Caller, request: Request, number: int | None) -> Respon
         held=bool(state.held),
         stopped=state.stopped,
         archived=state.archived,
-        unpublished=any(not (one.published_at or one.rescinded_by) for one in advice),
+        unpublished=any(not (recommendation.published_at or recommendation.rescinded_by) for recommendation in advice),
     )
 
 

@@ -21,7 +21,7 @@ def _advice_page(caller: Caller, request: Request, problem: Problem | None = Non
     with caller.closed_read("recommendations") as work:
         context |= {"advice": recorded(work), "count": count_looks(work)}
         tested = work.design.tested_arms
-        context["arms"] = tested if tested[1:] else []
+        context["arms"] = tested if len(tested) > 1 else []
     return page(request, "recommend", problem, trial_id=caller.trial_id, **context)
 
 

@@ -28,7 +28,7 @@ def _list_page(caller: Caller, request: Request, problem: Problem | None = None,
     with caller.view() as view:
         rules = rules_blocks(view.design, signals.states(view)) if closed else []
         context |= {"reviews": store.listing(view), "looks": count_looks(view) if closed else 0}
-    sections = [Section("Safety rules, as they stand now", rules)] * bool(rules)
+    sections = [Section("Safety rules, as they stand now", rules)] if rules else []
     return page(request, "reviews", problem, trial_id=view.id, rules=sections, **context)
 
 

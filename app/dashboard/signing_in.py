@@ -1,3 +1,5 @@
+"""Signing in, with a token or through the provider, and signing out."""
+
 import re
 from importlib.resources import files
 from typing import Annotated
@@ -36,8 +38,9 @@ def sign_in_form(request: Request, onward: str = "/") -> Response:
 
 
 def _signed_in(request: Request, who: Actor | Person, onward: str) -> Response:
-    shared, own = services(request), re.escape(who.trial) if isinstance(who, Actor) and who.trial else r"[\w-][\w.-]*"
-    response = see(onward if re.fullmatch(rf"/trials/{own}(/[\w-]+)*", onward, re.ASCII) else "/")
+    shared = services(request)
+    trial_pattern = re.escape(who.trial) if isinstance(who, Actor) and who.trial else r"[\w-][\w.-]*"
+    response = see(onward if re.fullmatch(rf"/trials/{trial_pattern}(/[\w-]+)*", onward, re.ASCII) else "/")
     minutes = shared.settings.session_minutes
     set_cookie(request, response, SESSION_COOKIE, sessions.start(shared.database, who, minutes), 60 * minutes)
     return response
@@ -94,7 +97,7 @@ async def return_from_provider(request: Request) -> Response:
         response = await run_in_threadpool(_admit, request, await provider.finish(flow, request.query_params), onward)
     if attempt.problem:
         response = sign_in_page(request, onward, attempt.problem)
-        set_cookie(request, response, SIGNED_OUT_COOKIE, "1")  # so that they can try another account
+        set_cookie(request, response, SIGNED_OUT_COOKIE, "1")  # This lets them try another account.
     response.delete_cookie(FLOW_COOKIE)
     return response
 

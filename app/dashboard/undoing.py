@@ -20,7 +20,7 @@ NEWEST = Window(limit=100, offset=0)
 
 
 def _subjects(form: FormData) -> list[str]:
-    """One to a line, since an id may hold a comma or a space."""
+    """Reads one id from each line, since an id may hold a comma or a space."""
     if subjects := [line.strip() for line in str(form.get("subjects", "")).splitlines() if line.strip()]:
         return subjects
     raise Invalid("Give at least one subject's id.")
@@ -29,7 +29,7 @@ def _subjects(form: FormData) -> list[str]:
 def _amend(
     caller: Caller, request: Request, form: FormData, change: Callable[[Work, Terms], undoing.Changed]
 ) -> dict[str, Any]:
-    """What its page shows: the change as done, or else why not, and the question if it would take a look."""
+    """Tries the change. Its page then shows it as done, or says why not, or asks whether it may take a look."""
     fields, done, asking = filled(form, "subjects", "what", "id", "endpoint", "reason"), None, None
     with attempting(request) as attempt:
         try:
@@ -38,7 +38,8 @@ def _amend(
         except LooksNotAgreed as refusal:
             asking = {"looks": refusal.looks, "fields": fields}
             raise
-    for fault in (attempt.problem and attempt.problem.errors) or ():  # the form has ids, and no records to point to
+    faults = attempt.problem.errors if attempt.problem else None
+    for fault in faults or ():  # The form has ids, and no records to point to.
         if match := re.match(r"/records/(\d+)", fault.pointer):
             fault.pointer, fault.detail = "", f"“{_subjects(form)[int(match[1])][:128]}”: {fault.detail}"
     return {
@@ -65,7 +66,7 @@ def undo_batch(caller: FileSender, request: Request, batch: Id, form: Form) -> R
 
 def _endpoints(caller: Caller) -> dict[str, str]:
     with caller.view() as view:
-        return {"": "The primary"} | {one.name: one.name for one in view.design.other_endpoints}
+        return {"": "The primary"} | {endpoint.name: endpoint.name for endpoint in view.design.other_endpoints}
 
 
 @router.get("/retract")
