@@ -1,3 +1,5 @@
+"""The command `plan`, which sizes a trial."""
+
 import json
 from pathlib import Path
 from typing import Any
@@ -15,7 +17,7 @@ from ..reports import sizing
 from .inputs import EXISTING_FILE, NEW_FILE, read_design
 from .output import note, print_table
 
-SPACING = 10_000  # the total that fractions are taken of, before the real one is known
+SPACING = 10_000  # Fractions are taken of this total, until the real one is known.
 
 
 def _numbers(_: click.Context, option: click.Parameter, text: str | None) -> list[float] | None:
@@ -26,16 +28,18 @@ def _numbers(_: click.Context, option: click.Parameter, text: str | None) -> lis
 
 
 def _from_flags(flags: dict[str, Any], levels: int) -> Design:
-    kind, looks, margin = flags["endpoint"], flags.get("looks", [1]), flags.get("margin")
+    kind, looks, margin = ENDPOINT_KINDS[flags["endpoint"]], flags.get("looks", [1]), flags.get("margin")
     spacing = range(1, min(int(looks[0]), 99) + 1) if len(looks) == 1 else looks
-    endpoint: dict[str, Any] = {"type": kind, "better": flags.get("better")}
+    endpoint: dict[str, Any] = {"type": flags["endpoint"], "better": flags.get("better")}
     if endpoint["better"] is None:
         raise click.UsageError(
             "Say which way is good: --better higher, or --better lower. For times, higher is longer."
         )
-    endpoint |= {"levels": list(range(levels))} if kind == "ordinal" else {}
-    endpoint |= {"score_scope": "center"} if kind == "time_to_event" and margin is not None else {}
-    plain = {
+    if "levels" in kind.options:
+        endpoint["levels"] = list(range(levels))
+    if "score_scope" in kind.options and margin is not None:
+        endpoint["score_scope"] = "center"
+    design = {
         "id": "trial",
         "arms": {"treatment": "Treatment", "control": "Control"},
         "block_size": flags.get("block_size"),
@@ -44,14 +48,16 @@ def _from_flags(flags: dict[str, Any], levels: int) -> Design:
         "boundary": {"family": "lan_demets_obrien_fleming", "alpha": 0.025}
         | {name: flags[name] for name in ("family", "parameter", "alpha", "sides") if name in flags},
         "schedule": {
-            "unit": "events" if kind == "time_to_event" else "randomized",
+            "unit": "events" if kind.timed else "randomized",
             "at": [round(SPACING * at / (max(spacing) or 1)) for at in spacing],
             "trigger": "manual",
         },
     }
-    plain |= {"futility": {"method": "beta_spending", "beta": flags["futility"]}} if "futility" in flags else {}
-    plain |= {"hypotheses": [{"name": "H1", "weight": 1, "margin": margin}]} if margin is not None else {}
-    return Design.model_validate(plain)
+    if "futility" in flags:
+        design["futility"] = {"method": "beta_spending", "beta": flags["futility"]}
+    if margin is not None:
+        design["hypotheses"] = [{"name": "H1", "weight": 1, "margin": margin}]
+    return Design.model_validate(design)
 
 
 @click.command()
@@ -86,20 +92,21 @@ def plan(design_file: Path | None, out: Path | None, as_json: bool, **options: A
         assumed = Assumptions(**{name: flags.pop(name) for name in Assumptions.model_fields if name in flags})
         if bool(design_file) == bool(flags) or (flags and "endpoint" not in flags):
             raise click.UsageError("Give --design, or else --endpoint and the options that follow it.")
-        design = read_design(design_file) if design_file else _from_flags(flags, len(assumed.control_shares or "01"))
+        levels = len(assumed.control_shares) if assumed.control_shares else 2
+        design = read_design(design_file) if design_file else _from_flags(flags, levels)
     except ValidationError as error:
         raise Invalid.of(error, "The plan") from None
-    found = size(design, assumed)
+    sized = size(design, assumed)
     if out:
-        out.write_text(json.dumps(found.design.model_dump(exclude_unset=True), indent=2) + "\n")
+        out.write_text(json.dumps(sized.design.model_dump(exclude_unset=True), indent=2) + "\n")
     if as_json:
-        click.echo(found.model_dump_json(indent=2).encode())
+        click.echo(sized.model_dump_json(indent=2).encode())
         return
-    click.echo(sizing.sentence(found) + "\n")
-    for name, value in sizing.facts(found):
+    click.echo(sizing.sentence(sized) + "\n")
+    for name, value in sizing.facts(sized):
         click.echo(f"{name}: {value}")
-    table = sizing.table(found)
+    table = sizing.table(sized)
     click.echo(f"\n{table.caption}:\n")
     print_table(["", *(row[0] for row in table.rows)], list(zip(table.header, *table.rows, strict=True))[1:], left=1)
-    for line in found.notes + found.design.warnings:
+    for line in sized.notes + sized.design.warnings:
         note(line)

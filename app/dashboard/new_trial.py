@@ -10,6 +10,7 @@ from ..monitoring.design import PRIMARY, Design
 from ..monitoring.design.boundary import FAMILY_NAMES
 from ..monitoring.design.hypotheses import fixed_sequence, holm
 from ..monitoring.endpoints.assumptions import Assumptions
+from ..monitoring.endpoints.catalog import ENDPOINT_KINDS
 from ..monitoring.errors import Invalid
 from ..monitoring.records.batches import parse_json
 from ..monitoring.sizing.planning import Size, size
@@ -25,19 +26,29 @@ from .rendering import attempting, page, see
 router = APIRouter()
 # The form's fields are named by their paths in the design.
 WORDS = (
-    *("id", "title", "arms.treatment", "arms.control", "endpoint.type", "endpoint.better", "endpoint.follow_up"),
-    *(
-        "adjustment.method",
-        "boundary.family",
-        "schedule.unit",
-        "schedule.trigger",
-        "endpoint.score_scope",
-        "endpoint.levels",
-    ),
+    "id",
+    "title",
+    "arms.treatment",
+    "arms.control",
+    "endpoint.type",
+    "endpoint.better",
+    "endpoint.follow_up",
+    "adjustment.method",
+    "boundary.family",
+    "schedule.unit",
+    "schedule.trigger",
+    "endpoint.score_scope",
+    "endpoint.levels",
 )
 NUMBERS = (
-    *("block_size", "design_effect", "boundary.alpha", "boundary.sides", "boundary.parameter"),
-    *("futility.beta", "endpoint.max_days", "schedule.max_awaited"),
+    "block_size",
+    "design_effect",
+    "boundary.alpha",
+    "boundary.sides",
+    "boundary.parameter",
+    "futility.beta",
+    "endpoint.max_days",
+    "schedule.max_awaited",
 )
 LISTS = ("allocation", "schedule.at")
 SIZING = ("power", "sd", "control_rate", "event_share", "centers", "missing")
@@ -48,7 +59,16 @@ ENDPOINT_CELLS, HYPOTHESIS_CELLS = ("name", "type", "better"), ("arm", "endpoint
 PROCEDURES = {"sequence": fixed_sequence, "holm": holm}
 NEEDLESS = "A frailty already allows for centres, so conditioning on them only costs power. Choose Shrunk or None."
 FAMILIES = {key: name[0].upper() + name[1:] for key, name in FAMILY_NAMES.items() if key != "custom"}
-CHOICES: dict[str, Any] = {"families": FAMILIES, "endpoint_rows": ENDPOINT_ROWS, "hypothesis_rows": HYPOTHESIS_ROWS}
+CHOICES: dict[str, Any] = {
+    "families": FAMILIES,
+    "endpoint_rows": ENDPOINT_ROWS,
+    "hypothesis_rows": HYPOTHESIS_ROWS,
+    "primary_types": {name: kind.label for name, kind in ENDPOINT_KINDS.items()},
+    # The rows for further endpoints have no field for levels.
+    "other_types": {name: kind.label for name, kind in ENDPOINT_KINDS.items() if "levels" not in kind.options},
+}
+TIMED_TYPES = [name for name, kind in ENDPOINT_KINDS.items() if kind.timed]
+SCOPED_TYPES = [name for name, kind in ENDPOINT_KINDS.items() if "score_scope" in kind.options]
 
 
 def _number(text: str) -> Any:
@@ -73,18 +93,21 @@ def _rows(form: FormData, part: str, count: int, cells: tuple[str, ...]) -> list
     return [{name.rpartition(".")[2]: text for name, text in row.items()} for row in rows]
 
 
-def _several(form: FormData) -> dict[str, Any]:
+def _endpoints_and_hypotheses(form: FormData) -> dict[str, Any]:
     endpoints = [row for row in _rows(form, "other", ENDPOINT_ROWS, ENDPOINT_CELLS) if "name" in row]
     scope = filled(form, "endpoint.score_scope").get("endpoint.score_scope", "pooled")
-    endpoints = [row | {"score_scope": scope} if row.get("type") == "time_to_event" else row for row in endpoints]
+    endpoints = [row | {"score_scope": scope} if row.get("type") in SCOPED_TYPES else row for row in endpoints]
     first, *rest = _rows(form, "test", HYPOTHESIS_ROWS, HYPOTHESIS_CELLS)
     tests, procedure = [first, *filter(None, rest)], PROCEDURES.get(str(form.get("procedure")))
-    if tests[1:] and not procedure:
+    if len(tests) > 1 and not procedure:
         raise Invalid("For several hypotheses, choose a procedure.")
-    tests, procedure = tests if any(tests) else [], procedure or fixed_sequence
+    if not any(tests):
+        tests = []
+    procedure = procedure or fixed_sequence
     graph = procedure([f"H{number}" for number in range(1, len(tests) + 1)])
     for row in tests:
-        row |= {"margin": _number(row["margin"])} if "margin" in row else {}
+        if "margin" in row:
+            row["margin"] = _number(row["margin"])
         row.setdefault("endpoint", PRIMARY)
     return {"other_endpoints": endpoints, "hypotheses": [node | row for node, row in zip(graph, tests, strict=True)]}
 
@@ -101,17 +124,20 @@ def _design(form: FormData) -> Design:
         return Design.model_validate(parse_json(pasted["json"], max_values=100_000))
     values = filled(form, *WORDS) | {name: _number(text) for name, text in filled(form, *NUMBERS).items()}
     values |= {name: [_number(x) for x in re.findall(r"[^\s,:]+", text)] for name, text in filled(form, *LISTS).items()}
-    if values.get("endpoint.type") == "time_to_event" and values.get("schedule.unit") == "randomized":
-        values["schedule.unit"] = "events"  # as the form's first choice says
-    if values.get("endpoint.type") != "time_to_event":
+    if values.get("endpoint.type") in TIMED_TYPES and values.get("schedule.unit") == "randomized":
+        values["schedule.unit"] = "events"  # The form's first choice says so.
+    if values.get("endpoint.type") not in SCOPED_TYPES:
         values.pop("endpoint.score_scope", None)
     if levels := values.get("endpoint.levels"):
         values["endpoint.levels"] = _names(levels)
     values |= {name: _names(text) for name, text in filled(form, "arms.other").items()}
-    design: dict[str, Any] = {"block_size": None} | {name: rows for name, rows in _several(form).items() if rows}
+    design: dict[str, Any] = {"block_size": None} | {
+        name: rows for name, rows in _endpoints_and_hypotheses(form).items() if rows
+    }
     for path, value in values.items():
         part, _, name = path.rpartition(".")
-        (design.setdefault(part, {}) if part else design)[name] = value
+        parent = design.setdefault(part, {}) if part else design
+        parent[name] = value
     if "futility" in design:
         design["futility"]["method"] = "beta_spending"
     return Design.model_validate(design)
@@ -124,11 +150,13 @@ def new_trial_form(_: Administrator, request: Request) -> Response:
     return page(request, "new_trial", form=usual, preview=[], sized=False, **CHOICES)
 
 
-def _preview(design: Design, found: Size | None) -> list[Section]:
-    needless = (design.endpoint.score_scope, design.adjustment.method) == ("frailty", "conditional")
-    doubts = design.warnings + [NEEDLESS] * needless
-    summary: list[Block] = [*[Warnings(doubts)] * bool(doubts), Facts(open_design(design))]
-    sections = [size_section(found, design.schedule.at[-1]) if found else None, hypotheses.planned_section(design)]
+def _preview(design: Design, sized: Size | None) -> list[Section]:
+    doubts = design.warnings
+    if design.endpoint.score_scope == "frailty" and design.adjustment.method == "conditional":
+        doubts = [*doubts, NEEDLESS]
+    summary: list[Block] = [Warnings(doubts)] if doubts else []
+    summary.append(Facts(open_design(design)))
+    sections = [size_section(sized, design.schedule.at[-1]) if sized else None, hypotheses.planned_section(design)]
     return [Section("Preview: nothing is stored yet", summary), *filter(None, sections), planned_section(design)]
 
 
@@ -136,16 +164,17 @@ def _preview(design: Design, found: Size | None) -> list[Section]:
 def new_trial(caller: Administrator, request: Request, form: Form) -> Response:
     rows = _cells("other", ENDPOINT_ROWS, ENDPOINT_CELLS) + _cells("test", HYPOTHESIS_ROWS, HYPOTHESIS_CELLS)
     fields = filled(form, *WORDS, *NUMBERS, *LISTS, *SIZING, *OTHERS, *(name for row in rows for name in row))
-    preview, found = [], None
+    preview, sized = [], None
     with attempting(request) as attempt:
         design = _design(form)
         if form.get("action") == "create":
             lifecycle.create(caller, design)
             return see(f"/trials/{design.id}/tokens")
-        found = _size(design, form)
-        if found and form.get("action") == "resize":
-            design, found = found.design, _size(found.design, form)
+        sized = _size(design, form)
+        if sized and form.get("action") == "resize":
+            design, sized = sized.design, _size(sized.design, form)
             fields["schedule.at"] = ", ".join(map(str, design.schedule.at))
-            fields |= {"json": design.model_dump_json(exclude_unset=True, indent=2)} if "json" in fields else {}
-        preview = _preview(design, found)
-    return page(request, "new_trial", attempt.problem, form=fields, preview=preview, sized=bool(found), **CHOICES)
+            if "json" in fields:
+                fields["json"] = design.model_dump_json(exclude_unset=True, indent=2)
+        preview = _preview(design, sized)
+    return page(request, "new_trial", attempt.problem, form=fields, preview=preview, sized=bool(sized), **CHOICES)
