@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import click
 
 from ..monitoring.design import Design
-from ..monitoring.look.results import Look
+from ..monitoring.look.results import Look, Tested
 from ..reports import hypotheses, states, wording
 from .output import print_table, printable
 
@@ -23,13 +23,13 @@ def _accounting(look: Look) -> str:
 
 
 def _supportive(look: Look) -> str:
-    figures = "; ".join(
-        f"{wording.measure(one).lower()} {wording.estimate(one, one.estimate)} ({wording.interval(one, one.interval)})"
-        if one.estimate is not None
-        else f"{wording.measure(one).lower()} not estimable"
-        for one in look.supportive
-    )
-    return f"Textbook figures at look {look.number}, which do not decide: {figures}." if figures else ""
+    figures = []
+    for figure in look.supportive:
+        words = f"{wording.measure(figure).lower()} {wording.estimate(figure, figure.estimate)}"
+        if figure.estimate is not None:
+            words += f" ({wording.interval(figure, figure.interval)})"
+        figures.append(words)
+    return f"Textbook figures at look {look.number}, which do not decide: {'; '.join(figures)}." if figures else ""
 
 
 def _print_lines(*lines: str) -> None:
@@ -41,37 +41,54 @@ def _print_hypotheses(design: Design, looks: Sequence[Look]) -> None:
     def shown(value: float | None, digits: int = 4) -> str:
         return "-" if value is None else f"{value:.{digits}f}"
 
-    def sign(endpoint: str) -> int:
-        return design.endpoints[endpoint].direction if design.boundary.sides == 1 else 1
+    def bound(tested: Tested) -> str:
+        sign = design.endpoints[tested.endpoint].direction if design.boundary.sides == 1 else 1
+        return "-" if tested.boundary is None else shown(sign * tested.boundary)
+
+    def standing(tested: Tested) -> str:
+        if tested.state == "harm":
+            return f"rejected at {tested.rejected_at} (harm)"
+        return f"rejected at {tested.rejected_at}" if tested.rejected else tested.state
 
     rows = [
         [
-            *(str(look.number), one.name, str(one.subjects), str(one.awaited), shown(one.spending_time, 3)),
-            *(
-                shown(one.z),
-                shown(one.boundary and one.boundary * sign(one.endpoint)),
-                shown(one.repeated_p, 6),
-                shown(one.alpha, 6),
-            ),
-            f"rejected at {one.rejected_at}" + " (harm)" * (one.state == "harm") if one.rejected else one.state,
+            str(look.number),
+            tested.name,
+            str(tested.subjects),
+            str(tested.awaited),
+            shown(tested.spending_time, 3),
+            shown(tested.z),
+            bound(tested),
+            shown(tested.repeated_p, 6),
+            shown(tested.alpha, 6),
+            standing(tested),
         ]
         for look in looks
-        for one in look.hypotheses
+        for tested in look.hypotheses
     ]
     print_table(["look", "hypothesis", "subjects", "awaited", "t", "z", "bound", "repeated p", "alpha", "state"], rows)
     look = looks[-1]
-    for index, (own, one) in enumerate(zip(design.hypotheses, look.hypotheses, strict=True)):
-        effect = wording.effect_sentence(hypotheses.alone(design, looks, index)[1])
-        _print_lines(f"{one.name}: {hypotheses.sentence(design, own, look, one)} {effect}")
-    if narrowed := [one.name for one in look.hypotheses if one.effect and one.effect.repeated and not one.simultaneous]:
+    for index, tested in enumerate(look.hypotheses):
+        _, history = hypotheses.comparison_and_history(design, looks, index)
+        _print_lines(f"{tested.name}: {hypotheses.sentence(design, look, index)} {wording.effect_sentence(history)}")
+    if narrowed := [
+        tested.name
+        for tested in look.hypotheses
+        if tested.effect and tested.effect.repeated and not tested.simultaneous
+    ]:
         _print_lines(f"These intervals do not allow for the other hypotheses: {', '.join(narrowed)}.")
     _print_lines(_accounting(look), *look.warnings)
 
 
 def print_history(design: Design, looks: Sequence[Look]) -> None:
     click.echo(printable(design.title or design.id) + "\n")
-    if design.hypotheses:
-        return _print_hypotheses(design, looks)
+    if design.first_comparison.stated:
+        _print_hypotheses(design, looks)
+    else:
+        _print_looks(design, looks)
+
+
+def _print_looks(design: Design, looks: Sequence[Look]) -> None:
     columns: dict[str, list[str]] = {
         "look": [str(look.number) for look in looks],
         "cut-off": [look.cutoff or "" for look in looks],
@@ -88,7 +105,7 @@ def print_history(design: Design, looks: Sequence[Look]) -> None:
     shown = {name: cells for name, cells in columns.items() if any(cells)}
     print_table(list(shown), zip(*shown.values(), strict=True))
     state = states.state(design, looks).sentence
-    return _print_lines(
+    _print_lines(
         state,
         wording.effect_sentence(looks),
         _supportive(looks[-1]),

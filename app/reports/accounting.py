@@ -1,4 +1,4 @@
-"""The closed document's word on its data: who was analysed, what has changed since, and which looks were voided."""
+"""What the closed document says of its data: who was analysed, what has changed, and which looks were voided."""
 
 from collections.abc import Sequence
 
@@ -23,7 +23,7 @@ def accounting_blocks(
     }
     rows = [[name, f"{count:,}", share(count, counts.randomized)] for name, count in parts.items()]
     whom = "the compared arms" if design.uncounted_arms else "the trial"
-    by = " by the primary endpoint" * bool(design.other_endpoints)
+    by = " by the primary endpoint" if design.other_endpoints else ""
     blocks: list[Block] = [Table(f"Every subject of {whom}, counted once{by}", ["Subjects", "Number", "Share"], rows)]
     if design.endpoint.follow_up == "cutoff":
         blocks.append(
@@ -37,16 +37,20 @@ def accounting_blocks(
 
 
 def changes_notice(look: Look, since: Since) -> list[str]:
-    parts = [f"records of {counted(since.corrected, 'subject')} in it were corrected"] * bool(since.corrected)
-    parts += [f"records of {counted(since.retracted, 'subject')} in it were retracted"] * bool(since.retracted)
-    parts += [f"sites reported {counted(since.late_events, 'more event')} from before its cut-off"] * bool(
-        since.late_events
-    )
-    parts += [f"{counted(since.late_losses, 'subject')} whom it took to be at risk had been lost"] * bool(
-        since.late_losses
-    )
-    late = f"other endpoints have come in for {counted(since.late_others, 'subject')} whom it went without"
-    parts += [f"{late}, and only voiding it and taking it again would test them"] * bool(since.late_others)
+    parts = []
+    if since.corrected:
+        parts.append(f"records of {counted(since.corrected, 'subject')} in it were corrected")
+    if since.retracted:
+        parts.append(f"records of {counted(since.retracted, 'subject')} in it were retracted")
+    if since.late_events:
+        parts.append(f"sites reported {counted(since.late_events, 'more event')} from before its cut-off")
+    if since.late_losses:
+        parts.append(f"{counted(since.late_losses, 'subject')} whom it took to be at risk had been lost")
+    if since.late_others:
+        parts.append(
+            f"other endpoints have come in for {counted(since.late_others, 'subject')} whom it went without, "
+            "and only voiding it and taking it again would test them"
+        )
     if not parts:
         return []
     return [f"The data have changed since look {look.number}: {'; '.join(parts)}. Its figures are as they stood then."]
@@ -58,7 +62,7 @@ def hold_notice(hold: Hold | None) -> list[str]:
 
 def voided_notice(voided: Sequence[VoidedLook]) -> list[str]:
     have = "has" if len(voided) == 1 else "have"
-    return [f"{counted(len(voided), 'look')} {have} been voided. See “Voided looks”."] * bool(voided)
+    return [f"{counted(len(voided), 'look')} {have} been voided. See “Voided looks”."] if voided else []
 
 
 def voided_section(voided: Sequence[VoidedLook]) -> Section | None:
@@ -67,7 +71,8 @@ def voided_section(voided: Sequence[VoidedLook]) -> Section | None:
         result = f"z = {number(look.z)} on {counted(look.subjects, 'subject')}: {wording.DECISIONS[look.decision]}"
         if look.hypotheses:
             result = "; ".join(
-                f"{one.name}: z = {number(one.z)}" + ", rejected" * one.rejected for one in look.hypotheses
+                f"{tested.name}: z = {number(tested.z)}{', rejected' if tested.rejected else ''}"
+                for tested in look.hypotheses
             )
         return Facts(
             [

@@ -9,7 +9,7 @@ from .accounting import changes_notice
 
 
 def identity_of(view: View, look: Look) -> tuple[object, ...]:
-    """No two looks on record have the same number, moment and data."""
+    """Returns a cache key for the look. No two looks on record have the same number, moment and data."""
     return view.id, look.number, look.revision, look.taken_at, look.data_digest
 
 
@@ -18,20 +18,19 @@ def data_notices(caller: Caller, view: View, look: Look) -> list[str]:
     return changes_notice(look, changes)
 
 
-def plan_notices(view: View, look: Look | None, then: Design) -> list[str]:
-    """`then` is the design under which the look was taken."""
-    design, found = view.design, []
-    if look and (remaining := design.schedule.after(look.progress)) != then.schedule.after(look.progress):
-        found.append(
+def plan_notices(view: View, look: Look | None, design_then: Design) -> list[str]:
+    """Tells what has changed in the plan since the look, which was taken under `design_then`."""
+    design, notices = view.design, []
+    if look and (remaining := design.schedule.after(look.progress)) != design_then.schedule.after(look.progress):
+        notices.append(
             f"The schedule has been amended since look {look.number}, to go on at "
             f"{', '.join(f'{at:,}' for at in remaining)} {design.schedule.counted}. The projected bounds and the "
             "conditional power below are for the plan as it was."
         )
     for arm, after in view.state.closed_arms.items():
         if not (look and arm in look.closed_arms):
-            own = ", ".join(one.name for one in design.hypotheses if design.arm_of(one) == arm)
-            older = " The figures below are from before that." * bool(look)
-            found.append(
-                f"The committee has closed {arm}. No look{f' after look {after}' * bool(after)} tests {own}.{older}"
-            )
-    return found
+            names = ", ".join(comparison.name for comparison in design.comparisons() if comparison.arm == arm)
+            which_look = f"look after look {after}" if after else "look"
+            older = " The figures below are from before that." if look else ""
+            notices.append(f"The committee has closed {arm}. No {which_look} tests {names}.{older}")
+    return notices

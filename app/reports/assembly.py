@@ -32,13 +32,18 @@ def _advice_section(advice: Sequence[Recommendation]) -> Section | None:
     header = ["Recorded", "Look", "Recommendation", "Statement", "Rationale (closed)", "Published"]
     rows = [
         [
-            f"{when(one.recorded_at)} by {one.recorded_by}",
-            str(one.look or wording.NONE) + " (since voided)" * one.look_voided,
-            wording.advice(one.recommendation, one.closes) + " (rescinded)" * bool(one.rescinded_by),
-            *(one.statement or "", one.rationale or ""),
-            one.published_at[:10] if one.published_at else "Not yet",
+            f"{when(recommendation.recorded_at)} by {recommendation.recorded_by}",
+            f"{recommendation.look} (since voided)"
+            if recommendation.look_voided
+            else str(recommendation.look or wording.NONE),
+            wording.advice(
+                recommendation.recommendation, recommendation.closes, rescinded=bool(recommendation.rescinded_by)
+            ),
+            recommendation.statement or "",
+            recommendation.rationale or "",
+            recommendation.published_at[:10] if recommendation.published_at else "Not yet",
         ]
-        for one in advice
+        for recommendation in advice
     ]
     table = Table("Recorded by the committee", header, rows, (1, 2, 3, 4, 5))
     return Section("Recommendations", [table]) if rows else None
@@ -46,13 +51,16 @@ def _advice_section(advice: Sequence[Recommendation]) -> Section | None:
 
 def _next_look_notices(view: View) -> list[str]:
     state = view.state
-    waits = ["No look is taken until the statistician takes one, since the last was voided."]
-    unfilled = unfilled_blocks(view.design, state.unfilled) if state.target else []
-    return hold_notice(state.hold) + waits * bool(state.paused and state.target) + unfilled
+    notices = hold_notice(state.hold)
+    if state.target:
+        if state.paused:
+            notices.append("No look is taken until the statistician takes one, since the last was voided.")
+        notices += unfilled_blocks(view.design, state.unfilled)
+    return notices
 
 
 def closed_for(caller: Caller, number: int | None) -> Document:
-    """Look `number` as it stood, or the latest. Before the first look: the conduct and the planned bounds."""
+    """Shows look `number` as it stood, or the latest. Before any look, it shows the conduct and the planned bounds."""
     caller.actor.require("read_closed")
     with caller.closed_read("report", look=number) as work:
         facts = ClosedFacts.of(work, number)
@@ -60,7 +68,7 @@ def closed_for(caller: Caller, number: int | None) -> Document:
 
 
 class ClosedFacts(NamedTuple):
-    """What is read under the trial's lock. The document is made from it once that is given up."""
+    """These are read under the trial's lock. The document is made from them once the lock is given up."""
 
     view: View
     looks: list[Look]
@@ -69,13 +77,15 @@ class ClosedFacts(NamedTuple):
     advice: list[Recommendation]
     signals: dict[tuple[str, str], str]
     design: Design
-    """That of the last of the looks."""
+    """This is the design under which the last of the looks was taken."""
 
     @classmethod
     def of(cls, view: View, number: int | None) -> "ClosedFacts":
         looks = store.history_to(view, number) if number else store.history(view)
         latest = len(looks) == store.count_looks(view)
-        advice = [one for one in recorded(view) if latest or (one.look or 0) <= len(looks)]
+        advice = [
+            recommendation for recommendation in recorded(view) if latest or (recommendation.look or 0) <= len(looks)
+        ]
         signals = view.remembered("signals", TABLES.values(), lambda: standing(view))
         design = store.design_of(view, looks[-1]) if looks else view.design
         return cls(view, looks, latest, store.voided(view), advice, signals, design)

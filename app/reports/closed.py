@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
-from ..monitoring.design import Design
+from ..monitoring.design import Comparison, Design
 from ..monitoring.look import accounting
 from ..monitoring.look.cohort import Selection
 from ..monitoring.look.dataset import DataSet
@@ -19,7 +19,7 @@ from .wording import NONE, chance, counted, interval, number
 
 
 def closed_document(design: Design, looks: Sequence[Look], data: DataSet) -> Document:
-    """All that the look itself settles, and that so never changes."""
+    """The document holds all that the look itself settles, so it never changes."""
     look = looks[-1]
     quality: Block = Warnings(look.warnings) if look.warnings else Text("No check raised a warning at this look.")
     lead, *details = result_sections(design, looks)
@@ -33,8 +33,9 @@ def closed_document(design: Design, looks: Sequence[Look], data: DataSet) -> Doc
         centers_section(look, data),
         _design_section(design, look),
     ]
+    name = wording.marked_if_final(f"Look {look.number}", look.final)
     parts = [
-        f"Look {look.number}" + " (final)" * look.final + f", revision {look.revision}" * (look.revision > 1),
+        f"{name}, revision {look.revision}" if look.revision > 1 else name,
         f"data to {look.cutoff}" if look.cutoff else "",
         f"taken {when(look.taken_at)}" if look.taken_at else "",
     ]
@@ -44,7 +45,7 @@ def closed_document(design: Design, looks: Sequence[Look], data: DataSet) -> Doc
         " · ".join(filter(None, parts)),
         closed=True,
         state=states.state(design, looks),
-        headlines=_headlines(design, look),
+        headlines=_headlines(design.first_comparison, look),
         sections=[section for section in sections if section],
         notices=correction_notice(look, data),
     )
@@ -58,7 +59,7 @@ def as_it_stands(
     voided: Sequence[VoidedLook] = (),
     notices: Sequence[str] = (),
 ) -> Document:
-    """A look's document, with what has happened around it."""
+    """Adds to a look's document what has happened around that look."""
     lead, *middle, design = document.sections
     sections = [section for section in (lead, voided_section(voided), *middle, advice, design) if section]
     document = replace(document, sections=sections, notices=[*notices, *document.notices, *voided_notice(voided)])
@@ -66,12 +67,12 @@ def as_it_stands(
 
 
 def result_sections(design: Design, looks: Sequence[Look]) -> list[Section]:
-    """The first gives the result, and the rest its size."""
-    if design.hypotheses:
+    """The first section gives the result, and the others its details. A stated hypothesis has a section to itself."""
+    comparison, look = design.first_comparison, looks[-1]
+    if comparison.stated:
         return hypotheses.sections(design, looks)
-    look = looks[-1]
-    details = (effect_section(design, looks), supportive_section(look), power_section(design, look))
-    return [monitoring_section(design, looks, look.projected), *filter(None, details)]
+    details = (effect_section(comparison, looks), supportive_section(look), power_section(comparison, look))
+    return [monitoring_section(comparison, looks), *filter(None, details)]
 
 
 def _accounting_section(look: Look, data: DataSet) -> Section:
@@ -84,27 +85,27 @@ def _accounting_section(look: Look, data: DataSet) -> Section:
     return Section("Who is in this look", accounting_blocks(data.design, counts, completeness, look.cutoff))
 
 
-def _headlines(design: Design, look: Look) -> list[Headline]:
+def _headlines(comparison: Comparison, look: Look) -> list[Headline]:
     events = f", {counted(look.events, 'event')}" if look.events is not None else ""
     analysed = counted(look.subjects, "subject")
     if counts := look.accounting:
-        whole = counts.analysed == counts.randomized
+        everyone_analysed = counts.analysed == counts.randomized
         analysed = (
             counted(counts.analysed, "subject")
-            if whole
+            if everyone_analysed
             else f"{counts.analysed:,} analysed of {counts.randomized:,} randomized"
         )
     warnings = Headline("Data-quality warnings", str(len(look.warnings)), "listed below" if look.warnings else "")
-    if look.hypotheses[1:]:
+    if len(look.hypotheses) > 1:
         information = Headline("Information", f"{look.information_fraction:.0%}", analysed)
         return [information, *hypotheses.headlines(look), warnings]
     digits = digits_of(look)
-    found = [
+    headlines = [
         Headline("Information", f"{look.information_fraction:.0%}", analysed + events),
         Headline(
-            "Test statistic, z" + " at the margin" * (design.margin is not None),
+            f"Test statistic, {wording.z_label(comparison)}",
             number(look.z, digits),
-            f"bound {bound_text(design, look.boundary, digits)}",
+            f"bound {bound_text(comparison, look.boundary, digits)}",
         ),
     ]
     if effect := look.effect:
@@ -113,14 +114,16 @@ def _headlines(design: Design, look: Look) -> list[Headline]:
             if effect.repeated
             else "no interval"
         )
-        found.append(Headline(wording.measure(effect), wording.estimate(effect, effect.estimate), limits))
+        headlines.append(Headline(wording.measure(effect), wording.estimate(effect, effect.estimate), limits))
     if look.conditional_power and not (look.crossed or look.after_crossing):
-        found.append(
+        headlines.append(
             Headline(
-                f"Chance of showing {wording.claim(design)}", chance(look.conditional_power.trend), "if the trend holds"
+                f"Chance of showing {wording.claim(comparison)}",
+                chance(look.conditional_power.trend),
+                "if the trend holds",
             )
         )
-    return [*found, warnings]
+    return [*headlines, warnings]
 
 
 def _design_section(design: Design, look: Look) -> Section:

@@ -23,12 +23,13 @@ def open_design(design: Design) -> list[tuple[str, str]]:
     arms, plan = design.arms, design.schedule
     tested = ", ".join(arm for arm in design.counted_shares if arm != arms.control)
     others = f"; with no test of efficacy: {', '.join(design.uncounted_arms)}" if design.uncounted_arms else ""
-    percents = ", ".join(f"{t:.0%}" for t in plan.fractions)
+    percents = ", ".join(f"{fraction:.0%}" for fraction in plan.fractions)
+    stated = [comparison for comparison in design.comparisons() if comparison.stated]
     return [
         ("Arms", f"{tested} (treatment) against {arms.control} (control){others}"),
-        ("Endpoint", wording.describe_endpoint(design.endpoint)),
-        *((f"Endpoint {one.name}", wording.describe_endpoint(one)) for one in design.other_endpoints),
-        *((f"Hypothesis {one.name}", wording.describe_hypothesis(design, one)) for one in design.hypotheses),
+        ("Endpoint", design.endpoint.kind.describe()),
+        *((f"Endpoint {endpoint.name}", endpoint.kind.describe()) for endpoint in design.other_endpoints),
+        *((f"Hypothesis {comparison.name}", wording.describe_hypothesis(design, comparison)) for comparison in stated),
         ("Adjustment", wording.describe_adjustment(design.adjustment)),
         ("Bounds", wording.describe_boundary(design.boundary)),
         ("Futility", wording.describe_futility(design.futility)),
@@ -60,7 +61,7 @@ def when(instant: str | None) -> str:
 
 
 def with_chain_head(document: Document, head: str) -> Document:
-    """It joins the facts that open the last section. The other sections stay the very same objects."""
+    """Adds the head to the facts that open the last section. The other sections stay the very same objects."""
     *sections, last = document.sections
     facts, *rest = last.blocks
     assert isinstance(facts, Facts)

@@ -8,5 +8,5 @@ _RUN = re.compile(f"{_LETTER}+(?:[ \u200c\u200d]+{_LETTER}+)*")
 
 
 def in_order(text: str) -> str:
-    """For display only. Without these marks, `A − B` with two Arabic names would be drawn as `B − A`."""
+    """Adds marks for display, without which `A − B` with two Arabic names would be drawn as `B − A`."""
     return text if text.isascii() else _RUN.sub(rf"{LEFT_TO_RIGHT}\g<0>{LEFT_TO_RIGHT}", text)

@@ -56,9 +56,9 @@ class Table:
     rows: Sequence[Sequence[str]]
     words: tuple[int, ...] = ()
     long: bool = False
-    """A page folds it away, and a PDF leaves it out."""
+    """A page folds a long table away, and a PDF leaves it out."""
     strong: frozenset[int] = frozenset()
-    """The rows that head a group."""
+    """These are the indices of the rows that head a group."""
 
 
 @dataclass(frozen=True)
@@ -82,8 +82,8 @@ class Section:
 
 
 def numbered(sections: Sequence[Section]) -> list[Section]:
-    """With a number for each section, table and figure, so that a meeting can refer to them."""
-    found = []
+    """Gives each section, table and figure a number, so that a meeting can refer to them."""
+    renamed = []
     for number, section in enumerate(sections, 1):
         blocks, counts = list(section.blocks), {"Table": 0, "Figure": 0}
         for index, block in enumerate(blocks):
@@ -93,8 +93,8 @@ def numbered(sections: Sequence[Section]) -> list[Section]:
                 blocks[index] = replace(
                     block, caption=f"{word} {number}.{counts[word]}: {block.caption or section.title}"
                 )
-        found.append(Section(f"{number}. {section.title}", blocks))
-    return found
+        renamed.append(Section(f"{number}. {section.title}", blocks))
+    return renamed
 
 
 @dataclass(frozen=True)
@@ -107,11 +107,11 @@ class Document:
     headlines: Sequence[Headline] = ()
     sections: Sequence[Section] = field(default_factory=list)
     notices: Sequence[str] = ()
-    """What the reader must know before the result."""
+    """The reader must know these before the result."""
     alarms: Sequence[str] = ()
-    """Safety signals, which come before even that."""
+    """These are safety signals, which come even before the notices."""
     contents: bool = False
-    """They are listed after the first section."""
+    """If this is set, a list of the sections follows the first one."""
 
     @property
     def marking(self) -> str:

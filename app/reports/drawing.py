@@ -23,7 +23,7 @@ STYLES: tuple[dict[str, Any], ...] = (
     {"color": INK, "linestyle": ":", "marker": "^"},
 )
 SETTINGS: Any = {
-    "text.parse_math": False,  # a dollar sign in an arm's name is text
+    "text.parse_math": False,  # A dollar sign in an arm's name is text.
     "font.size": 10.5,
     "axes.titlesize": 11,
     "axes.spines.top": False,
@@ -35,9 +35,9 @@ SETTINGS: Any = {
 }
 METADATA: dict[str, dict[str, None]] = {"svg": {"Date": None, "Creator": None}, "png": {"Software": None}}
 
-MATPLOTLIB = threading.RLock()  # Matplotlib's settings and font cache are shared between threads
+MATPLOTLIB = threading.RLock()  # Matplotlib's settings and font cache are shared between threads.
 warnings.filterwarnings("ignore", message="Glyph .* missing from font")
-logging.getLogger("matplotlib.font_manager").setLevel(logging.ERROR)  # a fallback font may have no bold
+logging.getLogger("matplotlib.font_manager").setLevel(logging.ERROR)  # A fallback font may have no bold.
 
 
 @dataclass(frozen=True)
@@ -50,10 +50,10 @@ class Drawing:
         with MATPLOTLIB:
             content, text = self._render(kind, [USUAL])
             families = families_for(text)
-            return self._render(kind, families)[0] if families[1:] else content
+            return self._render(kind, families)[0] if len(families) > 1 else content
 
     def _render(self, kind: str, families: list[str]) -> tuple[bytes, str]:
-        # Loaded on first use: it is large, and a server that only takes records never needs it.
+        # Matplotlib is loaded on first use. It is large, and a server that only takes records never needs it.
         import matplotlib
         from matplotlib.figure import Figure
         from matplotlib.text import Text

@@ -11,7 +11,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 LABELLED_EDGES, LONGEST_NAME = 24, 16
-LOOKS: dict[str, dict[str, Any]] = {
+BOX_STYLES: dict[str, dict[str, Any]] = {
     "benefit": {"facecolor": "#dff2e7", "edgecolor": GREEN},
     "harm": {"facecolor": "#fbe6e3", "edgecolor": RED},
     "closed": {"facecolor": "#eceff2", "edgecolor": GREY, "linestyle": ":"},
@@ -34,12 +34,14 @@ class Node(NamedTuple):
 
 
 def drawing(nodes: Sequence[Node]) -> Drawing:
-    """On an ellipse, clockwise from the top left. Units are inches."""
+    """Places the nodes on an ellipse, clockwise from the top left. Lengths are in inches."""
     count = len(nodes)
     height = 1.7 if count <= 2 else min(2.6 + 0.25 * count, 7.5)
     angles = np.pi / 2 + np.pi / count - 2 * np.pi * np.arange(count) / count
     reach = np.array([min(1.6 + 0.25 * count, WIDTH / 2 - 0.7), height / 2 - 0.4])
-    spots = np.column_stack([np.cos(angles), np.sin(angles)]) * reach * (count > 1)
+    spots = np.column_stack([np.cos(angles), np.sin(angles)]) * reach
+    if count == 1:
+        spots[0] = 0
     places = dict(zip((node.name for node in nodes), spots, strict=True))
     edges = [(node.name, name, share) for node in nodes for name, share in node.passes.items() if share]
 
@@ -48,7 +50,9 @@ def drawing(nodes: Sequence[Node]) -> Drawing:
         axes.set_axis_off()
         boxes, size = {}, 10.5 if count <= 12 else 7
         for node in nodes:
-            box = LOOKS.get(node.state, LOOKS["holding" if node.alpha else "empty"]) | {"boxstyle": "round,pad=0.5"}
+            box = BOX_STYLES.get(node.state, BOX_STYLES["holding" if node.alpha else "empty"]) | {
+                "boxstyle": "round,pad=0.5"
+            }
             x, y = places[node.name]
             text = axes.text(x, y, node.label, ha="center", va="center", color=INK, size=size, bbox=box)
             boxes[node.name] = text.get_bbox_patch()
@@ -62,7 +66,9 @@ def drawing(nodes: Sequence[Node]) -> Drawing:
             }
             axes.annotate("", end, start, arrowprops=arrow | {"patchA": boxes[source], "patchB": boxes[target]})
             if len(edges) <= LABELLED_EDGES:
-                control, t = (start + end) / 2 + bend * np.array([1, -1]) * (end - start)[::-1], 0.4
+                # The arrow is a quadratic Bézier curve, and its label stands at the share `t` of the way along it.
+                across, up = end - start
+                control, t = (start + end) / 2 + bend * np.array([up, -across]), 0.4
                 x, y = (1 - t) ** 2 * start + 2 * t * (1 - t) * control + t**2 * end
                 backing = {"facecolor": "white", "edgecolor": "none", "pad": 1}
                 axes.text(x, y, f"{share:.2g}", ha="center", va="center", size=9, bbox=backing, zorder=4)

@@ -3,14 +3,14 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
-from ..monitoring.design import Design, Hypothesis
+from ..monitoring.design import Comparison, Design
 from ..monitoring.design.hypotheses import reached_from
 from ..monitoring.endpoints.scales import RATIOS
 from ..monitoring.look import agreement
 from ..monitoring.look.results import Look, Tested
 from . import graph, wording
 from .bounds import bound_text, monitoring_section
-from .document import Block, Chart, Facts, Headline, Section, State, Table, Text
+from .document import Block, Chart, Facts, Headline, Section, State, Table, Text, Tone
 from .effects import effect_section, power_section, supportive_section
 from .outcomes import arms_table
 from .wording import NONE, number
@@ -20,6 +20,12 @@ RULE = (
     "on. This keeps the chance of any false rejection, over all hypotheses and looks, at the design's alpha."
 )
 JOINT = "Its repeated interval allows for the other hypotheses, since it holds only the alpha that it started with."
+GROUPS = {
+    "testing": "Still being tested",
+    "waiting": "Waiting for alpha",
+    "not_rejected": "Not rejected",
+    "closed": "Not rejected, with the arm closed",
+}
 NOT_JOINT = (
     "Its repeated interval agrees with its test, but does not allow for the other hypotheses, since it is narrowed by "
     "alpha that they passed on."
@@ -30,179 +36,231 @@ def _alpha(value: float) -> str:
     return f"{value:.4g}"
 
 
-def _shown(alone: Design, on: str, *, benefit: bool = True) -> str:
-    """What a rejection shows."""
-    treatment, control = alone.arms.treatment, alone.arms.control
-    if alone.margin is None:
+def _conclusion(design: Design, comparison: Comparison, *, benefit: bool = True) -> str:
+    """Says what a rejection shows, as it reads after "shows that"."""
+    treatment, control, on = comparison.arm, comparison.control, wording.on_endpoint(design, comparison)
+    if comparison.margin is None:
         return f"{treatment} is {'better' if benefit else 'worse'} than {control}{on}"
-    margin = wording.margin(alone)
+    margin = wording.margin(comparison)
     if not benefit:
         return f"{treatment} falls short of the margin of {margin} against {control}{on}"
-    if wording.claim(alone) == "non-inferiority":
+    if wording.claim(comparison) == "non-inferiority":
         return f"{treatment} is non-inferior to {control}{on}, within the margin of {margin}"
     return f"{treatment} is better than {control}{on} by more than the margin of {margin}"
 
 
-def _within_reach(look: Look) -> set[str]:
-    testing = (one.name for one in look.hypotheses if one.state == "testing")
-    return reached_from(testing, {one.name: one.passes for one in look.hypotheses})
+def _standing(look: Look, tested: Tested) -> str:
+    """This is the recorded state, except that a hypothesis that no alpha can reach is no longer waiting."""
+    if tested.state != "waiting":
+        return tested.state
+    testing = (other.name for other in look.hypotheses if other.state == "testing")
+    within_reach = reached_from(testing, {other.name: other.passes for other in look.hypotheses})
+    return "waiting" if tested.name in within_reach else "not_rejected"
 
 
-def sentence(design: Design, hypothesis: Hypothesis, look: Look, one: Tested) -> str:
-    alone, effect = design.alone(hypothesis), one.effect
-    worse = (
-        effect
-        and effect.repeated
-        and agreement.side_of_value(alone.first_comparison, effect, effect.repeated, effect.measure in RATIOS) < 0
-    )
-    also = f" Its repeated interval has {alone.arms.treatment} doing worse than {alone.arms.control} throughout."
-    return _verdict(alone, wording.on_endpoint(design, hypothesis), look, one) + also * bool(
-        worse and one.state != "harm"
-    )
+def _names(look: Look, *standings: str) -> list[str]:
+    return [tested.name for tested in look.hypotheses if _standing(look, tested) in standings]
 
 
-def _verdict(alone: Design, on: str, look: Look, one: Tested) -> str:
-    aim = _shown(alone, on)
-    if one.rejected:
-        shown = _shown(alone, on, benefit=one.state == "benefit")
-        gone = one.decision != ("efficacy" if one.state == "benefit" else "harm")
-        since = f" That stands, though at look {look.number} the result is no longer beyond the bound." * gone
-        return f"Rejected at look {one.rejected_at}, which shows that {shown}.{since}"
-    if one.state == "closed":
+def _is_futile(tested: Tested) -> bool:
+    """A rejection stands, even if z later falls past the futility bound."""
+    return tested.decision == "futility" and not tested.rejected
+
+
+def _interval_shows_harm(comparison: Comparison, tested: Tested) -> bool:
+    effect = tested.effect
+    if effect is None or effect.repeated is None:
+        return False
+    no_effect = 1.0 if effect.measure in RATIOS else 0.0
+    return agreement.side_of_value(comparison, effect, effect.repeated, no_effect) < 0
+
+
+def sentence(design: Design, look: Look, index: int) -> str:
+    """Says where the design's hypothesis at this index stands after the look."""
+    comparison, tested = design.comparisons(look.closed_arms)[index], look.hypotheses[index]
+    words = _verdict(design, comparison, look, tested)
+    if tested.state != "harm" and _interval_shows_harm(comparison, tested):
+        words += f" Its repeated interval has {comparison.arm} doing worse than {comparison.control} throughout."
+    return words
+
+
+def _verdict(design: Design, comparison: Comparison, look: Look, tested: Tested) -> str:
+    if tested.rejected:
+        benefit = tested.state == "benefit"
+        shown = _conclusion(design, comparison, benefit=benefit)
+        words = f"Rejected at look {tested.rejected_at}, which shows that {shown}."
+        if tested.decision != ("efficacy" if benefit else "harm"):
+            words += f" That stands, though at look {look.number} the result is no longer beyond the bound."
+        return words
+    aim = _conclusion(design, comparison)
+    if tested.state == "closed":
         return f"Not rejected, and its arm is closed. It is not shown that {aim}."
-    why = " This look has too little data to test it." * (one.z is None)
-    if one.state == "not_rejected":
-        return f"Not rejected. It is not shown that {aim}." + (why or " No alpha reached it." * (not one.alpha))
-    why += f" Its data ended at look {one.frozen_at}, so only more alpha can reject it." * bool(one.frozen_at)
-    if one.state == "waiting" and one.name not in _within_reach(look):
+    why = " This look has too little data to test it." if tested.z is None else ""
+    if tested.state == "not_rejected":
+        if not why and not tested.alpha:
+            why = " No alpha reached it."
+        return f"Not rejected. It is not shown that {aim}.{why}"
+    if _standing(look, tested) == "not_rejected":
         return f"Not rejected, and no alpha can reach it any more. It is not shown that {aim}."
-    if one.state == "waiting":
+    if tested.frozen_at:
+        why += f" Its data ended at look {tested.frozen_at}, so only more alpha can reject it."
+    if tested.state == "waiting":
         return f"Waiting. It holds no alpha until another is rejected, so it cannot yet be shown that {aim}.{why}"
-    if one.decision == "futility":
+    if _is_futile(tested):
         why = " It has crossed its futility bound, which allows, but does not require, a stop."
     return f"Still being tested. It is not yet shown that {aim}.{why}"
 
 
-def _standing(look: Look, one: Tested) -> str:
-    return "not_rejected" if one.state == "waiting" and one.name not in _within_reach(look) else one.state
+def _tone(look: Look) -> Tone:
+    if _names(look, "harm"):
+        return "bad"
+    fell_back = any(tested.rejected and tested.decision not in ("efficacy", "harm") for tested in look.hypotheses)
+    if fell_back or _is_futile(look.hypotheses[0]) or all(tested.z is None for tested in look.hypotheses):
+        return "caution"
+    return "good" if _names(look, "benefit") else "neutral"
+
+
+def _label_of_only_hypothesis(comparison: Comparison, look: Look) -> str:
+    (tested,) = look.hypotheses
+    claim = wording.claim(comparison).capitalize()
+    if tested.state == "harm":
+        return "Harm bound crossed"
+    if tested.state == "benefit":
+        return f"{claim} shown"
+    if _is_futile(tested):
+        return "Futility bound crossed"
+    return f"{claim} not shown" if look.final else f"{claim} not yet shown"
 
 
 def state(design: Design, looks: Sequence[Look]) -> State:
     look = looks[-1]
-    pairs = list(zip(design.hypotheses, look.hypotheses, strict=True))
-    harm, benefit = ([one.name for _, one in pairs if one.state == side] for side in ("harm", "benefit"))
-    doubt = any(one.rejected and one.decision not in ("efficacy", "harm") for _, one in pairs)
-    caution = doubt or look.decision == "futility" or all(one.z is None for _, one in pairs)
-    found = State("", "", "bad" if harm else "caution" if caution else "good" if benefit else "neutral")
-    if not pairs[1:]:
-        claim, words = wording.claim(design).capitalize(), sentence(design, pairs[0][0], look, pairs[0][1])
-        label = f"{claim} {'shown' if benefit else 'not shown' if look.final else 'not yet shown'}"
-        label = "Futility bound crossed" if look.decision == "futility" else "Harm bound crossed" if harm else label
-        return replace(found, label=label, sentence=words)
-    label = f"{len(harm + benefit) or 'None'} of {len(pairs)} hypotheses rejected" + ", with harm" * bool(harm)
-    told = [f"{one.name}: {sentence(design, own, look, one)}" for own, one in pairs if one.rejected]
-    told = told if len(told) <= 3 else [f"Rejected: {', '.join(benefit + harm)}."]
-    groups = {
-        "Still being tested": "testing",
-        "Waiting for alpha": "waiting",
-        "Not rejected": "not_rejected",
-        "Not rejected, with the arm closed": "closed",
-    }
-    for words, own in groups.items():
-        if names := [one.name for _, one in pairs if _standing(look, one) == own]:
-            told.append(f"{words}: {', '.join(names)}.")
-    told += [f"{pairs[0][1].name} has crossed its futility bound."] * (look.decision == "futility")
-    return replace(found, label=label, sentence=" ".join(told))
+    if len(look.hypotheses) == 1:
+        return State(_label_of_only_hypothesis(design.first_comparison, look), sentence(design, look, 0), _tone(look))
+    harm = _names(look, "harm")
+    rejected = _names(look, "benefit") + harm
+    label = f"{len(rejected) or 'None'} of {len(look.hypotheses)} hypotheses rejected"
+    if harm:
+        label += ", with harm"
+    if len(rejected) > 3:
+        sentences = [f"Rejected: {', '.join(rejected)}."]
+    else:
+        sentences = [
+            f"{tested.name}: {sentence(design, look, index)}"
+            for index, tested in enumerate(look.hypotheses)
+            if tested.rejected
+        ]
+    for standing, words in GROUPS.items():
+        if names := _names(look, standing):
+            sentences.append(f"{words}: {', '.join(names)}.")
+    if _is_futile(look.hypotheses[0]):
+        sentences.append(f"{look.hypotheses[0].name} has crossed its futility bound.")
+    return State(label, " ".join(sentences), _tone(look))
 
 
 def headlines(look: Look) -> list[Headline]:
-    def figure(label: str, *states: str) -> Headline:
-        names = [one.name for one in look.hypotheses if _standing(look, one) in states]
+    def figure(label: str, *standings: str) -> Headline:
+        names = _names(look, *standings)
         return Headline(label, str(len(names)), ", ".join(names) if len(names) <= 6 else "see below")
 
-    rest = ("Not rejected", "not_rejected", "closed") if look.final else ("Still open", "testing", "waiting")
-    return [figure("Rejected", "benefit", "harm"), figure(*rest)]
+    rest = (
+        figure("Not rejected", "not_rejected", "closed") if look.final else figure("Still open", "testing", "waiting")
+    )
+    return [figure("Rejected", "benefit", "harm"), rest]
 
 
 def _graph(nodes: Sequence[graph.Node], caption: str) -> list[Block]:
     description = "The graph of hypotheses. The tables beside it have the numbers."
-    return [Chart(description, graph.drawing(nodes), caption)] if nodes[1:] else []
+    return [Chart(description, graph.drawing(nodes), caption)] if len(nodes) > 1 else []
 
 
 def planned_section(design: Design) -> Section | None:
-    nodes = [graph.Node(one.name, "", one.weight * design.boundary.alpha, one.passes) for one in design.hypotheses]
-    facts = Facts([(one.name, wording.describe_hypothesis(design, one)) for one in design.hypotheses])
-    return Section("The hypotheses", [facts, *_graph(nodes, "The graph at the start")]) if nodes else None
+    stated = [comparison for comparison in design.comparisons() if comparison.stated]
+    if not stated:
+        return None
+    nodes = [
+        graph.Node(comparison.name, "", comparison.weight * design.boundary.alpha, comparison.passes)
+        for comparison in stated
+    ]
+    facts = Facts([(comparison.name, wording.describe_hypothesis(design, comparison)) for comparison in stated])
+    return Section("The hypotheses", [facts, *_graph(nodes, "The graph at the start")])
+
+
+def _passes_to(tested: Tested) -> str:
+    if len(tested.passes) > 4:
+        return f"{len(tested.passes)} others"
+    return ", ".join(f"{name} ({share:.3g})" for name, share in tested.passes.items()) or NONE
 
 
 def overview_table(design: Design, look: Look) -> Table:
     rows = [
         [
-            one.name,
-            f"{one.subjects:,}",
-            f"{one.awaited:,}",
-            number(one.z),
-            bound_text(design.alone(own), one.boundary),
-            wording.repeated_p(one.repeated_p),
-            _alpha(one.alpha),
-            ", ".join(f"{name} ({share:.3g})" for name, share in one.passes.items())
-            if len(one.passes) <= 4
-            else f"{len(one.passes)} others",
+            tested.name,
+            f"{tested.subjects:,}",
+            f"{tested.awaited:,}",
+            number(tested.z),
+            bound_text(comparison, tested.boundary),
+            wording.repeated_p(tested.repeated_p),
+            _alpha(tested.alpha),
+            _passes_to(tested),
         ]
-        for own, one in zip(design.hypotheses, look.hypotheses, strict=True)
+        for comparison, tested in zip(design.comparisons(look.closed_arms), look.hypotheses, strict=True)
     ]
     header = ["Hypothesis", "Analysed", "Awaited", "z", "Bound", "Repeated p", "Alpha held", "Would pass to"]
-    return Table(f"At look {look.number}", header, [[cell or NONE for cell in row] for row in rows], (7,))
+    return Table(f"At look {look.number}", header, rows, (7,))
 
 
-def alone(design: Design, looks: Sequence[Look], index: int) -> tuple[Design, list[Look]]:
-    """A design and a history of just this hypothesis. One with a target is shown against its own count."""
-    hypothesis, latest = design.hypotheses[index], looks[-1].hypotheses[index]
-    own, history = design.alone(hypothesis, latest.alpha), [look.about(index) for look in looks]
-    if not hypothesis.target:
-        return own, history
-    history = (
-        [*history[: latest.frozen_at - 1], history[-1].model_copy(update={"number": latest.frozen_at})]
-        if latest.frozen_at
-        else history
-    )
+def comparison_and_history(design: Design, looks: Sequence[Look], index: int) -> tuple[Comparison, list[Look]]:
+    """Returns the hypothesis at this index, at the alpha that it now holds, and the looks with its figures.
+
+    A hypothesis that has a target is shown against its own count, and its history ends where it reached that target.
+    """
+    comparison, latest = design.comparisons(looks[-1].closed_arms)[index], looks[-1].hypotheses[index]
+    if latest.alpha:
+        comparison = comparison.at_alpha(latest.alpha)
+    history, target = [look.about(index) for look in looks], comparison.target
+    if not target:
+        return comparison, history
+    if latest.frozen_at:
+        history = [*history[: latest.frozen_at - 1], history[-1].model_copy(update={"number": latest.frozen_at})]
     counts = [look.subjects if look.events is None else look.events for look in history]
     history = [
-        look.model_copy(update={"progress": count, "information_fraction": count / hypothesis.target})
+        look.model_copy(update={"progress": count, "information_fraction": count / target})
         for look, count in zip(history, counts, strict=True)
     ]
-    plan = own.schedule.model_copy(update={"unit": wording.own_unit(design, hypothesis)})
-    return own.model_copy(update={"schedule": plan}), history
+    schedule = comparison.schedule.model_copy(update={"unit": wording.target_unit(comparison)})
+    return replace(comparison, schedule=schedule), history
 
 
 def _details(design: Design, looks: Sequence[Look], index: int) -> Section:
-    hypothesis, one = design.hypotheses[index], looks[-1].hypotheses[index]
-    own, history = alone(design, looks, index)
-    look, several = history[-1], bool(design.hypotheses[1:])
-    blocks: list[Block] = [Text(sentence(design, hypothesis, looks[-1], one))] * several
-    parts = [monitoring_section(own, history, look.projected), effect_section(own, history)]
-    blocks += [block for part in parts if part for block in part.blocks]
-    if several and one.effect:
-        joint = JOINT if one.simultaneous else NOT_JOINT
+    comparison, history = comparison_and_history(design, looks, index)
+    tested, several = looks[-1].hypotheses[index], len(looks[-1].hypotheses) > 1
+    blocks: list[Block] = [Text(sentence(design, looks[-1], index))] if several else []
+    blocks += monitoring_section(comparison, history).blocks
+    if effect := effect_section(comparison, history):
+        blocks += effect.blocks
+    if several and tested.effect:
+        joint = JOINT if tested.simultaneous else NOT_JOINT
         nominal = "Nominal intervals never allow for the other hypotheses."
-        blocks.append(Text(f"{joint} {nominal}" if one.effect.repeated else nominal, quiet=True))
-    if power := None if one.rejected else power_section(own, look):
-        blocks += [*power.blocks, *[Text("These suppose that no more alpha reaches it.", quiet=True)] * several]
-    textbook = supportive_section(look)
-    blocks += [arms_table(own.endpoint, [one.arms.treatment, one.arms.control])] * several
-    blocks += textbook.blocks if textbook else []
-    return Section(f"{one.name}: {wording.describe_question(design, hypothesis)}", blocks)
+        blocks.append(Text(f"{joint} {nominal}" if tested.effect.repeated else nominal, quiet=True))
+    if not tested.rejected and (power := power_section(comparison, history[-1])):
+        blocks += power.blocks
+        if several:
+            blocks.append(Text("These suppose that no more alpha reaches it.", quiet=True))
+    if several:
+        blocks.append(arms_table(comparison.endpoint, [tested.arms.treatment, tested.arms.control]))
+    if textbook := supportive_section(history[-1]):
+        blocks += textbook.blocks
+    return Section(f"{tested.name}: {wording.describe_question(design, comparison)}", blocks)
 
 
 def sections(design: Design, looks: Sequence[Look]) -> list[Section]:
     look = looks[-1]
-    details = [_details(design, looks, index) for index in range(len(design.hypotheses))]
-    if not details[1:]:
+    details = [_details(design, looks, index) for index in range(len(look.hypotheses))]
+    if len(details) == 1:
         return details
-    pairs = zip(design.hypotheses, look.hypotheses, strict=True)
-    nodes = [graph.Node(one.name, one.state, one.alpha, one.passes) for one in look.hypotheses]
+    nodes = [graph.Node(tested.name, tested.state, tested.alpha, tested.passes) for tested in look.hypotheses]
     blocks: list[Block] = [
-        Facts([(one.name, sentence(design, own, look, one)) for own, one in pairs]),
+        Facts([(tested.name, sentence(design, look, index)) for index, tested in enumerate(look.hypotheses)]),
         *_graph(nodes, f"The graph after look {look.number}"),
         overview_table(design, look),
         Text(RULE, quiet=True),

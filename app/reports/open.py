@@ -24,10 +24,9 @@ def open_state(design: Design, status: Status) -> State:
         return State("Final look taken", "The final look has been taken, and its result is with the committee.")
     if status.state == "awaiting_records":
         return State("No records yet", "Next, the randomizer sends the first randomizations, as a file or by API.")
-    so_far, coming = (
-        f"So far {counted(status.randomized, 'subject')} {_have(status.randomized)} been randomized",
-        status.next_look,
-    )
+    have = "has" if status.randomized == 1 else "have"
+    so_far = f"So far {counted(status.randomized, 'subject')} {have} been randomized"
+    coming = status.next_look
     if coming is None and design.schedule_depends_on_arms:
         return State("Under way", f"{so_far}. The timing of looks depends on the arms here, so it is closed.")
     if coming is None:
@@ -45,10 +44,6 @@ def open_state(design: Design, status: Status) -> State:
     )
 
 
-def _have(count: int) -> str:
-    return "has" if count == 1 else "have"
-
-
 def open_view(design: Design, status: Status, accrual: Accrual, forecast: Forecast | None) -> Document:
     headlines = _headlines(design, accrual)
     if coming := status.next_look:
@@ -59,7 +54,10 @@ def open_view(design: Design, status: Status, accrual: Accrual, forecast: Foreca
         headlines.append(Headline(f"Progress to look {coming.number}", value, note))
     sections = _sections(design, accrual, status.looks, status.recommendations)
     if status.other_endpoints and status.randomized:
-        rows = [[e.name, f"{e.with_outcome:,}", f"{e.missing:,}", f"{e.awaited:,}"] for e in status.other_endpoints]
+        rows = [
+            [endpoint.name, f"{endpoint.with_outcome:,}", f"{endpoint.missing:,}", f"{endpoint.awaited:,}"]
+            for endpoint in status.other_endpoints
+        ]
         table = Table("Subjects, over all arms", ["Endpoint", "With an outcome", "Missing", "Awaited"], rows)
         sections.insert(1, Section("Other endpoints", [table]))
     if forecast:
@@ -72,10 +70,13 @@ def open_view(design: Design, status: Status, accrual: Accrual, forecast: Foreca
 def open_report(design: Design, looks: Sequence[OpenLook], accrual: Accrual, advice: Sequence[Published]) -> Document:
     """`accrual` is as it stood when the last of these looks was taken."""
     look = looks[-1]
-    name = f"Look {look.number}" + " (final)" * look.final
+    name = wording.marked_if_final(f"Look {look.number}", look.final)
     state = State(f"{name} taken", "This report shows the trial's conduct when the look was taken. It has no results.")
-    subtitle = " · ".join([name, *[f"data to {look.cutoff}"] * bool(look.cutoff), f"taken {when(look.taken_at)}"])
-    sections = _sections(design, accrual, looks, [one for one in advice if (one.look or 0) <= look.number])
+    data_to = f" · data to {look.cutoff}" if look.cutoff else ""
+    subtitle = f"{name}{data_to} · taken {when(look.taken_at)}"
+    sections = _sections(
+        design, accrual, looks, [published for published in advice if (published.look or 0) <= look.number]
+    )
     return Document(design.id, design.title or design.id, subtitle, False, state, _headlines(design, accrual), sections)
 
 
@@ -93,12 +94,12 @@ def _headlines(design: Design, accrual: Accrual) -> list[Headline]:
 
 
 def _outcome_counts(design: Design, counts: Counts) -> dict[str, int]:
-    """None at all, where the reader may not know them."""
+    """Returns the counts by their labels, leaving out any that the reader may not know."""
     unheard = (
         {"No event reported": counts.at_risk} if design.endpoint.follow_up == "cutoff" else {"Awaited": counts.awaited}
     )
-    found = {"With an outcome": counts.with_outcome, **unheard, "Missing": counts.missing}
-    return {label: count for label, count in found.items() if count is not None}
+    by_label = {"With an outcome": counts.with_outcome, **unheard, "Missing": counts.missing}
+    return {label: count for label, count in by_label.items() if count is not None}
 
 
 def _sections(
@@ -106,36 +107,45 @@ def _sections(
 ) -> list[Section]:
     rows = [
         [
-            when(one.published_at),
-            str(one.look or wording.NONE),
-            wording.advice(one.recommendation, one.closes) + " (rescinded)" * one.rescinded,
-            one.statement or "",
+            when(published.published_at),
+            str(published.look or wording.NONE),
+            wording.advice(published.recommendation, published.closes, rescinded=published.rescinded),
+            published.statement or "",
         ]
-        for one in advice
+        for published in advice
     ]
     table = Table("Published by the committee", ["Published", "Look", "Recommendation", "Statement"], rows, (1, 2, 3))
     sections = [Section("Recommendations", [table if rows else Text("The committee has published none.")])]
     if accrual.by_center:
         sections += [_accrual_section(accrual), _centers_section(design, accrual)]
     if looks:
-        rows = [[str(k.number) + " (final)" * k.final, when(k.taken_at), k.cutoff or wording.NONE] for k in looks]
+        rows = [
+            [wording.marked_if_final(str(look.number), look.final), when(look.taken_at), look.cutoff or wording.NONE]
+            for look in looks
+        ]
         sections.append(Section("Looks", [Table("Looks taken", ["Look", "Taken", "Cut-off"], rows, (1, 2))]))
     facts = Facts([*open_design(design), ("Software", f"Interlook {__version__}")])
     return [*sections, Section("Design and method", [facts, Text(METHOD, quiet=True)])]
 
 
+def _periods(months: Sequence[str]) -> tuple[str, list[str]]:
+    """Chooses a unit that keeps the table short, and names the period in which each month falls."""
+    if len(months) <= 12:
+        return "Month", list(months)
+    if len(months) <= 48:
+        return "Quarter", [f"{month[:4]} Q{(int(month[5:]) + 2) // 3}" for month in months]
+    return "Year", [month[:4] for month in months]
+
+
 def _accrual_section(accrual: Accrual) -> Section:
     months = [month.month for month in accrual.by_month]
     totals = list(accumulate(month.randomized for month in accrual.by_month))
-    period = "Month" if len(months) <= 12 else "Quarter" if len(months) <= 48 else "Year"
-    reached = {
-        {"Month": month, "Quarter": f"{month[:4]} Q{(int(month[5:]) + 2) // 3}", "Year": month[:4]}[period]: total
-        for month, total in zip(months, totals, strict=True)
-    }
+    unit, periods = _periods(months)
+    reached = dict(zip(periods, totals, strict=True))  # Each period keeps the total of its last month.
     steps = zip(reached.items(), [0, *reached.values()], strict=False)
     rows = [[name, f"{total - before:,}", f"{total:,}"] for (name, total), before in steps]
     blocks: list[Block] = [
-        Table("Subjects randomized", [period, "New", "Total"], rows),
+        Table("Subjects randomized", [unit, "New", "Total"], rows),
     ]
     if len(months) > 1:
         description = "Subjects randomized over time. The next table has the numbers."
@@ -152,6 +162,7 @@ def _centers_section(design: Design, accrual: Accrual) -> Section:
         complete = {"Complete": share(counts["With an outcome"], center.randomized)} if "Awaited" in counts else {}
         return {label: f"{count:,}" for label, count in counts.items()} | complete
 
-    header, rows = ["Centre", *cells(accrual.totals())], [[c.center, *cells(c).values()] for c in accrual.by_center]
+    header = ["Centre", *cells(accrual.totals())]
+    rows = [[center.center, *cells(center).values()] for center in accrual.by_center]
     title = "Centres and completeness" if accrual.counts_outcomes else "Centres"
-    return Section(title, center_tables(header, rows, [c.randomized for c in accrual.by_center]))
+    return Section(title, center_tables(header, rows, [center.randomized for center in accrual.by_center]))

@@ -1,3 +1,5 @@
+"""The routes that serve a look's report, and a review's report and workbook."""
+
 from typing import Literal
 
 from fastapi import APIRouter, Response
@@ -17,7 +19,7 @@ XLSX = "application/vnd.openxmlformats-officedocument.spreadsheetml.sheet"
 @router.get("/looks/{number}/report.pdf", **documented("application/pdf"))
 def read_report(caller: OpenReader, number: Ordinal, audience: Audience = "open") -> Response:
     """The open report is for every role, and the closed one for the committee and the statistician."""
-    from .pdf import render_pdf  # large, and not needed until a report is
+    from .pdf import render_pdf  # It is large, so it is loaded only once a report is asked for.
 
     document = closed_for(caller, number) if audience == "closed" else open_for(caller, number)
     return download(render_pdf(document), "application/pdf", f"{caller.trial_id}-look-{number}-{audience}.pdf")

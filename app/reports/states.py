@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from ..monitoring.design import Design
+from ..monitoring.design import Comparison, Design
 from ..monitoring.look import agreement
 from ..monitoring.look.results import Look
 from . import hypotheses
@@ -11,49 +11,53 @@ from .wording import DECISIONS, concluding
 
 
 def state(design: Design, looks: Sequence[Look]) -> State:
-    """With the reason, wherever a figure on the page seems to say otherwise."""
-    if design.hypotheses:
+    """Wherever a figure on the page seems to contradict the state, its sentence gives the reason."""
+    comparison = design.first_comparison
+    if comparison.stated:
         return hypotheses.state(design, looks)
-    found = _state(design, looks)
-    reasons, earlier = agreement.explanations(design.first_comparison, looks[-1]), concluding(looks)
-    if earlier and (
-        own := [reason for reason in agreement.explanations(design.first_comparison, earlier) if reason not in reasons]
-    ):
-        reasons = [*reasons, f"About look {earlier.number}:", *own]
+    verdict, reasons = _verdict(comparison, looks), agreement.explanations(comparison, looks[-1])
+    if earlier := concluding(looks):
+        earlier_reasons = [reason for reason in agreement.explanations(comparison, earlier) if reason not in reasons]
+        if earlier_reasons:
+            reasons += [f"About look {earlier.number}:", *earlier_reasons]
     if not reasons:
-        return found
-    return State(found.label, " ".join([found.sentence, *reasons]), "bad" if found.tone == "bad" else "caution")
+        return verdict
+    return State(verdict.label, " ".join([verdict.sentence, *reasons]), "bad" if verdict.tone == "bad" else "caution")
 
 
-def _state(design: Design, looks: Sequence[Look]) -> State:
-    look, treatment, control = looks[-1], design.arms.treatment, design.arms.control
-    first = next((one for one in looks if one.crossed), None)
-    if first:
-        good = first.decision == "efficacy"
-        sentence = (
-            f"At look {first.number}, {treatment} did {'better' if good else 'worse'} than {control} by enough "
-            f"to cross the bound for {'benefit' if good else 'harm'}"
-        )
-        if look is not first:
-            stands = "still" if look.decision == first.decision else "no longer"
-            sentence += f", and at look {look.number} the result is {stands} beyond it"
-            if look.crossed and look.decision != first.decision:
-                other = "benefit" if look.decision == "efficacy" else "harm"
-                label = f"Opposite bounds crossed at looks {first.number} and {look.number}"
-                return State(
-                    label,
-                    f"{sentence}, but beyond the bound for {other}. Check whether data were corrected.",
-                    "caution",
-                )
-            if look.decision != first.decision:
-                label = (
-                    f"{DECISIONS[first.decision]} bound crossed at look {first.number}, but not at look {look.number}"
-                )
-                return State(label, f"{sentence}. Check whether the data of look {first.number} were right.", "caution")
-        return State(f"{'Efficacy' if good else 'Harm'} bound crossed", f"{sentence}.", "good" if good else "bad")
+def _after_crossing(comparison: Comparison, first: Look, latest: Look) -> State:
+    """`first` is the first look that crossed a bound, and may be the latest look too."""
+    good = first.decision == "efficacy"
+    crossed = f"{DECISIONS[first.decision]} bound crossed"
+    sentence = (
+        f"At look {first.number}, {comparison.arm} did {'better' if good else 'worse'} than {comparison.control} by "
+        f"enough to cross the bound for {'benefit' if good else 'harm'}"
+    )
+    if latest.decision == first.decision:
+        if latest is not first:
+            sentence += f", and at look {latest.number} the result is still beyond it"
+        return State(crossed, f"{sentence}.", "good" if good else "bad")
+    sentence += f", and at look {latest.number} the result is no longer beyond it"
+    if latest.crossed:
+        label = f"Opposite bounds crossed at looks {first.number} and {latest.number}"
+        sentence += f", but beyond the bound for {'harm' if good else 'benefit'}. Check whether data were corrected."
+    else:
+        label = f"{crossed} at look {first.number}, but not at look {latest.number}"
+        sentence += f". Check whether the data of look {first.number} were right."
+    return State(label, sentence, "caution")
+
+
+def _verdict(comparison: Comparison, looks: Sequence[Look]) -> State:
+    look, treatment, control = looks[-1], comparison.arm, comparison.control
+    if crossings := [taken for taken in looks if taken.crossed]:
+        return _after_crossing(comparison, crossings[0], look)
     if look.z is None:
-        ending = "the trial ends with no test" if look.final else "its share of alpha passes to the next look"
-        ending = "it decides nothing" if design.boundary.classical and not look.final else ending
+        if look.final:
+            ending = "the trial ends with no test"
+        elif comparison.boundary.classical:
+            ending = "it decides nothing"
+        else:
+            ending = "its share of alpha passes to the next look"
         sentence = f"Look {look.number} has too little information to compare the arms, so {ending}."
         return State("Not evaluable", sentence, "caution")
     if look.final:

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 
-from ..monitoring.design import PRIMARY, Adjustment, Design, Endpoint, Hypothesis
+from ..monitoring.design import PRIMARY, Adjustment, Comparison, Design
 from ..monitoring.design.boundary import FAMILY_NAMES, Boundary, Futility
 from ..monitoring.endpoints.scales import RATIOS
 from ..monitoring.look.results import Effect, Interval, Look, Supportive
@@ -27,13 +27,6 @@ MEASURES = {
     "risk_ratio": "Risk ratio",
     "restricted_mean_difference": "Difference in restricted mean days",
 }
-SCOPES = {
-    "pooled": "",
-    "block": " inside each block",
-    "stratum": " inside each stratum",
-    "center": " inside each centre and stratum",
-    "frailty": " with a frailty for each centre",
-}
 ADVICE = {"continue": "Continue", "modify": "Modify", "stop": "Stop"}
 
 
@@ -45,14 +38,16 @@ def number(value: float | None, digits: int = 2) -> str:
 
 
 def decimals_for(scale: float | None) -> int:
-    """Enough to show three digits of a figure of this size."""
+    """Returns the decimals that show three digits of a figure of this size."""
     return max(2 - math.floor(math.log10(abs(scale))), 0) if scale else 2
 
 
 def chance(value: float | None) -> str:
     if value is None:
         return NONE
-    return "<1%" if value < 0.005 else ">99%" if value > 0.995 else f"{value:.0%}"
+    if value < 0.005:
+        return "<1%"
+    return ">99%" if value > 0.995 else f"{value:.0%}"
 
 
 def share(part: float, whole: float) -> str:
@@ -62,19 +57,28 @@ def share(part: float, whole: float) -> str:
 def p_value(value: float | None) -> str:
     if value is None:
         return NONE
-    return "<0.0001" if value < 0.0001 else f"{value:.4f}" if value < 0.1 else f"{value:.2f}"
+    if value < 0.0001:
+        return "<0.0001"
+    return f"{value:.4f}" if value < 0.1 else f"{value:.2f}"
 
 
 def repeated_p(value: float | None) -> str:
     return "≥0.50" if value == 0.5 else p_value(value)
 
 
-def advice(recommendation: str, closes: Sequence[str]) -> str:
-    return ADVICE[recommendation] + f": close {', '.join(closes)}" * bool(closes)
+def advice(recommendation: str, closes: Sequence[str], *, rescinded: bool = False) -> str:
+    words = ADVICE[recommendation]
+    if closes:
+        words += f": close {', '.join(closes)}"
+    return f"{words} (rescinded)" if rescinded else words
+
+
+def marked_if_final(name: str, final: bool) -> str:
+    return f"{name} (final)" if final else name
 
 
 def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'s' * (count != 1)}"
+    return f"{count:,} {noun}" if count == 1 else f"{count:,} {noun}s"
 
 
 def level(effect: Effect) -> str:
@@ -85,49 +89,69 @@ def repeated_level(effect: Effect) -> str:
     return f"{effect.repeated_confidence * 100:.6g}%" if effect.repeated_confidence else level(effect)
 
 
-def claim(design: Design) -> str:
-    """What crossing the bound shows."""
-    if design.margin is None:
+def claim(comparison: Comparison) -> str:
+    """Names what is shown when this comparison crosses its bound."""
+    if comparison.margin is None:
         return "benefit"
-    return "non-inferiority" if design.endpoint.kind.gain(design.margin) < 0 else "benefit beyond the margin"
+    return "non-inferiority" if comparison.kind.gain(comparison.margin) < 0 else "benefit beyond the margin"
 
 
-def margin(design: Design) -> str:
-    assert design.margin is not None
-    if design.endpoint.type == "binary":
-        return f"{100 * design.margin:g} percentage points".replace("-", "−")
-    scale = {"time_to_event": "a hazard ratio of ", "ordinal": "an odds ratio of "}.get(design.endpoint.type, "")
-    return f"{scale}{design.margin:g}".replace("-", "−")
+def margin(comparison: Comparison) -> str:
+    """Gives the margin with its scale, as it reads after "a margin of"."""
+    assert comparison.margin is not None
+    kind = comparison.kind
+    if kind.measure == "risk_difference":
+        words = f"{100 * comparison.margin:g} percentage points"
+    elif kind.effect_is_ratio:
+        words = f"{kind.effect_name} of {comparison.margin:g}"
+    else:
+        words = f"{comparison.margin:g}"
+    return words.replace("-", "−")
 
 
-def decision(design: Design, look: Look) -> str:
+def z_label(comparison: Comparison) -> str:
+    return "z" if comparison.margin is None else "z at the margin"
+
+
+def decision(comparison: Comparison, look: Look) -> str:
+    """`look` must have this comparison's figures, as `Look.about` gives them."""
     if look.hypotheses and look.hypotheses[0].state == "closed":
         return "Arm closed"
     if look.hypotheses and look.decision == "continue" and not look.hypotheses[0].alpha:
         return "No alpha yet"
-    if design.margin is None:
+    if comparison.margin is None:
         return DECISIONS[look.decision]
-    shown = claim(design).capitalize()
-    own = {"efficacy": shown, "harm": "Worse than the margin", "not_rejected": f"{shown} not shown"}
-    return own.get(look.decision, DECISIONS[look.decision])
+    shown = claim(comparison).capitalize()
+    at_margin = {"efficacy": shown, "harm": "Worse than the margin", "not_rejected": f"{shown} not shown"}
+    return at_margin.get(look.decision, DECISIONS[look.decision])
 
 
 def measure(effect: Effect | Supportive) -> str:
-    return MEASURES[effect.measure] + " (% points)" * (effect.measure == "risk_difference")
+    name = MEASURES[effect.measure]
+    return f"{name} (% points)" if effect.measure == "risk_difference" else name
+
+
+def _decimals_for_ratio(ratio: float) -> int:
+    if ratio >= 0.0995:
+        return 2
+    return 3 if ratio >= 0.001 else 5
 
 
 def amount(effect: Effect | Supportive, value: float | None, absent: str = NONE) -> str:
-    """With more digits where fewer would hide which side of no effect the value is on."""
+    """Writes a value of the effect, with more digits where fewer would hide which side of no effect it is on."""
     if value is None:
         return absent
     null, digits = 0, 1
     if effect.measure == "risk_difference":
-        value, digits = 100 * value, 1
+        value = 100 * value
     elif effect.measure in RATIOS:
-        null, digits = 1, 2 if value >= 0.0995 else 3 if value >= 0.001 else 5
+        null, digits = 1, _decimals_for_ratio(value)
     elif isinstance(effect, Effect):
         digits = decimals_for(4 * effect.information**-0.5 if effect.information else None)
-    return number(value, next((d for d in range(digits, digits + 3) if round(value, d) != null), digits))
+    for decimals in range(digits, digits + 3):
+        if round(value, decimals) != null:
+            return number(value, decimals)
+    return number(value, digits)
 
 
 def estimate(effect: Effect | Supportive, value: float | None) -> str:
@@ -144,6 +168,7 @@ def interval(effect: Effect | Supportive, limits: Interval | None) -> str:
 
 
 def concluding(looks: Sequence[Look]) -> Look | None:
+    """Returns the look at which the test ended, which is the one with a final inference."""
     return next((look for look in looks if look.final_inference), None)
 
 
@@ -151,16 +176,20 @@ def effect_sentence(looks: Sequence[Look]) -> str:
     last = concluding(looks)
     if last and last.effect and last.final_inference:
         effect, final = last.effect, last.final_inference
-        at_margin = " at the margin" * bool(last.hypotheses and last.hypotheses[0].margin is not None)
+        at_margin = " at the margin" if last.hypotheses and last.hypotheses[0].margin is not None else ""
         return (
             f"{measure(effect)} at look {last.number}, allowing for the looks: {estimate(effect, final.estimate)} "
             f"({level(effect)} interval {interval(effect, final.interval)}), p {_equals(final.p_value)}{at_margin}."
         )
-    if own := looks[-1].effect:
-        limits = f" ({repeated_level(own)} repeated interval {interval(own, own.repeated)})" if own.repeated else ""
+    if latest := looks[-1].effect:
+        limits = (
+            f" ({repeated_level(latest)} repeated interval {interval(latest, latest.repeated)})"
+            if latest.repeated
+            else ""
+        )
         if looks[-1].hypotheses and not limits:
-            limits = f" ({level(own)} nominal interval {interval(own, own.nominal)})"
-        return f"{measure(own)}: {estimate(own, own.estimate)}{limits}."
+            limits = f" ({level(latest)} nominal interval {interval(latest, latest.nominal)})"
+        return f"{measure(latest)}: {estimate(latest, latest.estimate)}{limits}."
     return ""
 
 
@@ -168,44 +197,30 @@ def _equals(p: float) -> str:
     return p_value(p).replace("<", "< ") if p < 0.0001 else f"= {p_value(p)}"
 
 
-def describe_endpoint(endpoint: Endpoint) -> str:
-    if endpoint.kind.timed:
-        scores = "log-rank" if endpoint.score == "logrank" else "Gehan"
-        good = "longer" if endpoint.direction > 0 else "shorter"
-        where = SCOPES[endpoint.score_scope]
-        limit = f"; followed for at most {endpoint.max_days:,g} days" if endpoint.max_days else ""
-        supposed = "; at risk until the cut-off unless an event or a loss is reported" * (
-            endpoint.follow_up == "cutoff"
-        )
-        return f"Time to event, by {scores} scores{where}; {good} is better{limit}{supposed}"
-    if endpoint.levels:
-        return f"Ordinal, from lowest to highest: {' < '.join(endpoint.levels)}; {endpoint.better} is better"
-    kind = "Binary" if endpoint.type == "binary" else "Continuous" + ", by ranks" * (endpoint.score == "rank")
-    return f"{kind}; {endpoint.better} is better"
+def on_endpoint(design: Design, comparison: Comparison) -> str:
+    """Returns words such as " on relapse", or nothing in a design that has only one endpoint."""
+    if not design.other_endpoints:
+        return ""
+    return " on the primary endpoint" if comparison.endpoint_name == PRIMARY else f" on {comparison.endpoint_name}"
 
 
-def on_endpoint(design: Design, hypothesis: Hypothesis) -> str:
-    name = "the primary endpoint" if hypothesis.endpoint == PRIMARY else hypothesis.endpoint
-    return f" on {name}" * bool(design.other_endpoints)
+def describe_question(design: Design, comparison: Comparison) -> str:
+    at_margin = "" if comparison.margin is None else f", at a margin of {margin(comparison)}"
+    return f"{comparison.arm} against {comparison.control}{on_endpoint(design, comparison)}{at_margin}"
 
 
-def describe_question(design: Design, hypothesis: Hypothesis) -> str:
-    alone = design.alone(hypothesis)
-    at = "" if alone.margin is None else f", at a margin of {margin(alone)}"
-    return f"{alone.arms.treatment} against {alone.arms.control}{on_endpoint(design, hypothesis)}{at}"
-
-
-def describe_hypothesis(design: Design, hypothesis: Hypothesis) -> str:
-    parts = [describe_question(design, hypothesis), f"starts with {hypothesis.weight:.3g} of alpha"]
-    if passes := [f"{part:.3g} to {name}" for name, part in hypothesis.passes.items() if part]:
+def describe_hypothesis(design: Design, comparison: Comparison) -> str:
+    parts = [describe_question(design, comparison), f"starts with {comparison.weight:.3g} of alpha"]
+    if passes := [f"{part:.3g} to {name}" for name, part in comparison.passes.items() if part]:
         parts.append(f"passes {', '.join(passes)}")
-    if hypothesis.target:
-        parts.append(f"ends at {hypothesis.target:,} {own_unit(design, hypothesis)}")
+    if comparison.target:
+        parts.append(f"ends at {comparison.target:,} {target_unit(comparison)}")
     return "; ".join(parts)
 
 
-def own_unit(design: Design, hypothesis: Hypothesis) -> str:
-    return "events" if design.endpoints[hypothesis.endpoint].kind.timed else "subjects"
+def target_unit(comparison: Comparison) -> str:
+    """Names what the comparison's target counts."""
+    return "events" if comparison.kind.timed else "subjects"
 
 
 def describe_adjustment(adjustment: Adjustment) -> str:

@@ -148,3 +148,19 @@ def test_a_crossing_that_a_later_look_does_not_bear_out_is_no_green_headline():
     looks = looks_of(plan, randomizations, simulated(plan, effect=3)[1][:40] + outcomes[40:])
     state = states.state(Design(**plan), looks)
     assert (state.label, state.tone) == ("Efficacy bound crossed at look 1, but not at look 2", "caution")
+
+
+@pytest.mark.parametrize(
+    ("others", "label"),
+    [([], "Benefit shown"), ([{"name": "H2", "weight": 0, "margin": 9}], "1 of 2 hypotheses rejected")],
+)
+def test_a_rejected_hypothesis_is_never_headlined_as_futile(others, label):
+    hypotheses, futility = [{"name": "H1", "weight": 1}, *others], {"method": "beta_spending", "beta": 0.1}
+    plan = design([10, 30, 40], boundary=rule("lan_demets_pocock"), hypotheses=hypotheses, futility=futility)
+    randomizations, outcomes = simulated(plan, effect=-2)
+    looks = looks_of(plan, randomizations, simulated(plan, effect=3)[1][:40] + outcomes[40:])[:2]
+    assert (looks[1].hypotheses[0].rejected_at, looks[1].decision) == (1, "futility")
+    state = states.state(Design(**plan), looks)
+    assert (state.label, state.tone) == (label, "caution")
+    assert "no longer beyond the bound" in state.sentence
+    assert "futility" not in state.sentence

@@ -25,7 +25,8 @@ def stored_review(
     review = store.read_closed(caller, number, form)
     named = arms == "named"
     with caller.view() as view:
-        notices = [f"It was voided because: {why}" for n, why in store.void_reasons(view).items() if n == number]
+        reasons = store.void_reasons(view)
+        notices = [f"It was voided because: {reasons[number]}"] if number in reasons else []
         look, about_look = _standing_look(view, review, named=named)
         notices += about_look
         voided = looks.voided(view) if review.efficacy and named else []
@@ -33,9 +34,8 @@ def stored_review(
         if named and signals.standing(view).keys() - known:
             notices.append("A safety rule signals now that does not in this review. See the closed view.")
     notices += aftermath.data_notices(caller, view, look) if look else []
-    notices += [
-        notice + " That is in the review's page and PDF." * (form == "xlsx") for notice in voided_notice(voided)
-    ]
+    for notice in voided_notice(voided):
+        notices.append(f"{notice} That is in the review's page and PDF." if form == "xlsx" else notice)
     shown = review if named else coded(review)
     document = _document(caller, shown, f"closed, {arms}", whole=form == "xlsx")
     document = with_chain_head(replace(document, notices=[*document.notices, *notices]), view.state.head)
@@ -46,7 +46,7 @@ def stored_review(
 
 
 def _standing_look(view: View, review: Review, *, named: bool) -> tuple[Look | None, list[str]]:
-    """The look that its reader is shown, if that still counts, and what has happened to the trial since."""
+    """Returns the look that the review shows, if that still counts, and notices of what has happened since."""
     if not review.efficacy:
         return None, []
     history, look = looks.history(view), review.efficacy.looks[-1]

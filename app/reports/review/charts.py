@@ -5,13 +5,12 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ...monitoring.design import Design
+from ...monitoring.design import Comparison
 from ...monitoring.endpoints.scales import RATIOS
-from ...monitoring.look import agreement
 from ...monitoring.look.results import Effect, Interval
 from ...monitoring.review.results import MonthTotal, Subgroup, TermRow
 from .. import wording
-from ..charts import legend_below, ratio_ticks
+from ..charts import draw_interval, label_favoured_arms, legend_below, place_on_axis, ratio_ticks
 from ..drawing import AMBER, BLUE, GREY, INK, Drawing, short
 
 if TYPE_CHECKING:
@@ -36,7 +35,7 @@ def accrual(months: Sequence[MonthTotal]) -> Drawing:
 
 
 def risks(rows: Sequence[TermRow], treated: dict[str, int], arm: str, control: str) -> Drawing:
-    """Each term's two risks, and beside them their difference with its interval."""
+    """Draws each term's two risks, and beside them their difference with its interval."""
 
     def draw(whole: "Axes") -> None:
         figure, places = whole.figure, np.arange(len(rows))
@@ -46,9 +45,11 @@ def risks(rows: Sequence[TermRow], treated: dict[str, int], arm: str, control: s
         for name, style in zip((arm, control), styles, strict=True):
             shares = [100 * row.subjects[name] / treated[name] for row in rows]
             left.plot(shares, places, linestyle="", label=" " + short(name), clip_on=False, **style)
-        for place, own in enumerate(row.against_control[arm] for row in rows):
-            right.plot([100 * (own.interval.lower or 0), 100 * (own.interval.upper or 0)], [place] * 2, color=INK)
-            right.plot(100 * (own.difference or 0), place, "D", color=INK, markersize=5)
+        for place, contrast in enumerate(row.against_control[arm] for row in rows):
+            right.plot(
+                [100 * (contrast.interval.lower or 0), 100 * (contrast.interval.upper or 0)], [place] * 2, color=INK
+            )
+            right.plot(100 * (contrast.difference or 0), place, "D", color=INK, markersize=5)
         right.axvline(0, color=GREY, linewidth=0.8)
         right.tick_params(left=False)
         left.set_yticks(places, [short(row.term or "") for row in rows], fontsize=8.5)
@@ -61,44 +62,38 @@ def risks(rows: Sequence[TermRow], treated: dict[str, int], arm: str, control: s
     return Drawing(draw, height=1.2 + 0.22 * len(rows))
 
 
-def forest(design: Design, effect: Effect, groups: Sequence[Subgroup]) -> Drawing:
-    ratio, percent = effect.measure in RATIOS, 100 if effect.measure == "risk_difference" else 1
+def forest(comparison: Comparison, effect: Effect, groups: Sequence[Subgroup]) -> Drawing:
     lines: list[tuple[str, float | None, Interval | None]] = [("All subjects", effect.estimate, effect.nominal)]
     for group in groups:
         lines.append((f"{short(group.name)} (interaction p {wording.p_value(group.p_interaction)})", None, None))
-        lines += [(short(one.level), one.estimate, one.interval) for one in group.levels]
+        lines += [(short(level.level), level.estimate, level.interval) for level in group.levels]
 
     def place(value: float) -> float:
-        return float(np.log(value)) if ratio else percent * value
+        return place_on_axis(effect.measure, value)
 
     def draw(axes: "Axes") -> None:
-        ends = [place(x) for _, _, own in lines if own for x in (own.lower, own.upper) if x is not None]
+        ends = [
+            place(end) for _, _, limits in lines if limits for end in (limits.lower, limits.upper) if end is not None
+        ]
         middles = [0.0, *(place(estimate) for _, estimate, _ in lines if estimate is not None)]
+        # One very wide interval is cut short, so that it does not squeeze the others.
         reach = 2 * np.ptp([*middles, *ends[:2]]) or 1
         low, high = max(min([*ends, *middles]), min(middles) - reach), min(max([*ends, *middles]), max(middles) + reach)
         edges = low - 0.08 * (high - low or 1), high + 0.08 * (high - low or 1)
-        for row, (_, estimate, own) in enumerate(lines):
-            if own and estimate is not None:
-                pairs = zip((own.lower, own.upper), edges, strict=True)
-                limits = np.clip([edge if value is None else place(value) for value, edge in pairs], *edges)
-                axes.plot(limits, [row, row], color=BLUE)
+        for row, (_, estimate, limits) in enumerate(lines):
+            if limits and estimate is not None:
+                draw_interval(axes, effect.measure, limits, row, edges)
                 axes.plot(place(estimate), row, "s" if row else "D", color=BLUE if row else INK)
-                for end, edge, arrow in zip(limits, edges, "<>", strict=True):
-                    axes.plot([end] * int(end == edge), [row] * int(end == edge), arrow, color=BLUE, clip_on=False)
         axes.axvline(0, color=INK, linewidth=0.8)
         if effect.estimate is not None:
             axes.axvline(place(effect.estimate), color=GREY, linewidth=0.8, linestyle=":")
         axes.set_yticks(range(len(lines)), [name for name, *_ in lines], fontsize=9)
-        for label, (_, _, own) in zip(axes.get_yticklabels(), lines, strict=True):
-            label.set_fontweight("normal" if own else "bold")
+        for label, (_, _, limits) in zip(axes.get_yticklabels(), lines, strict=True):
+            label.set_fontweight("normal" if limits else "bold")
         axes.tick_params(left=False)
         axes.set(xlim=edges, ylim=(len(lines) - 0.5, -0.7), xlabel=wording.measure(effect))
-        if ratio:
+        if effect.measure in RATIOS:
             ratio_ticks(axes, edges)
-        left, right = (design.arms.control, design.arms.treatment)[
-            :: agreement.favourable_sign(design.first_comparison, effect.measure)
-        ]
-        axes.set_title(f"← Favours {short(left)}", loc="left", weight="bold", fontsize=8)
-        axes.set_title(f"Favours {short(right)} →", loc="right", weight="bold", fontsize=8)
+        label_favoured_arms(axes, comparison, effect.measure, fontsize=8)
 
     return Drawing(draw, height=min(1.2 + 0.24 * len(lines), 10))

@@ -2,7 +2,7 @@
 
 from ...monitoring.review.results import Characteristic, Counts, Forecast, OpenReview, Review, Summary
 from ..document import Block, Chart, Section, Table, Text
-from ..wording import NONE, chance, counted, decimals_for, number, p_value, share
+from ..wording import NONE, chance, counted, decimals_for, marked_if_final, number, p_value, share
 from . import charts
 
 Either = Review | OpenReview
@@ -30,30 +30,29 @@ INDENT = "\u2003"
 
 
 def of_all(counts: Counts, totals: Counts) -> list[str]:
+    """Writes each column's count with its share of that column's total."""
     return [f"{count:,} ({share(count, totals[name])})" if count else "0" for name, count in counts.items()]
 
 
 def heads(totals: Counts) -> list[str]:
+    """Writes each column's heading with its number of subjects."""
     return [f"{name} (n\u00a0=\u00a0{count:,})" for name, count in totals.items()]
 
 
 def forecast_blocks(forecast: Forecast) -> list[Block]:
-    rows = [
-        [
-            f"Look {due.look}" + " (final)" * due.final,
-            "Due now, or overdue" if due.latest == forecast.as_of else due.expected_on or "Probably never",
-            f"{due.earliest} to {due.latest or 'never'}" if due.earliest and due.latest != forecast.as_of else NONE,
-            chance(due.chance),
-        ]
-        for due in forecast.looks
-    ]
+    rows = []
+    for due in forecast.looks:
+        if due.latest == forecast.as_of:
+            expected, limits = "Due now, or overdue", NONE
+        else:
+            expected = due.expected_on or "Probably never"
+            limits = f"{due.earliest} to {due.latest or 'never'}" if due.earliest else NONE
+        rows.append([marked_if_final(f"Look {due.look}", due.final), expected, limits, chance(due.chance)])
+    if not rows:
+        return [Text(f"There is no forecast. {forecast.note}")]
     header = ["Look", "Expected", "90% interval", "Chance of falling due"]
     table = Table(f"When the looks will fall due, as of {forecast.as_of}", header, rows, (1, 2))
-    return (
-        [table, Text(f"{forecast.note} {FORECAST_LIMITS}", quiet=True)]
-        if rows
-        else [Text(f"There is no forecast. {forecast.note}")]
-    )
+    return [table, Text(f"{forecast.note} {FORECAST_LIMITS}", quiet=True)]
 
 
 def accrual_section(review: Either) -> Section:
@@ -61,13 +60,15 @@ def accrual_section(review: Either) -> Section:
     plan = f", where the plan has {accrual.planned:,}" if accrual.planned is not None else ""
     centers = counted(review.conduct.centers, "centre")
     lead = f"By {review.as_of}: {counted(accrual.randomized, 'subject')} in {centers}{plan}."
-    blocks: list[Block] = [
-        Text(lead + f" Subjects with no date, who are not plotted: {accrual.undated:,}." * bool(accrual.undated))
-    ]
+    if accrual.undated:
+        lead += f" Subjects with no date, who are not plotted: {accrual.undated:,}."
+    blocks: list[Block] = [Text(lead)]
     if len(months) > 1:
-        shown = months[:: -(len(months) // 8 + 1)][::-1]
+        step = len(months) // 8 + 1
+        shown = months[(len(months) - 1) % step :: step]  # The latest month is always among them.
         rows = [["Randomized", *(f"{month.randomized:,}" for month in shown)]]
-        rows += [["Planned", *(f"{month.planned:,}" for month in shown)]] if plan else []
+        if accrual.planned is not None:
+            rows.append(["Planned", *(f"{month.planned:,}" for month in shown)])
         blocks += [
             Chart("Subjects randomized over time. The next table has the numbers.", charts.accrual(months), "Accrual"),
             Table("Subjects by the end of each month", ["Month", *(month.month for month in shown)], rows),
@@ -76,17 +77,17 @@ def accrual_section(review: Either) -> Section:
 
 
 def _summary_rows(summaries: dict[str, Summary]) -> list[list[str]]:
-    known = [abs(one.sd or one.mean or 0) for one in summaries.values()]
+    known = [abs(summary.sd or summary.mean or 0) for summary in summaries.values()]
     digits = min(decimals_for(max(known)), 6)
 
     def row(label: str, shape: str, *names: str) -> list[str]:
-        def cell(one: Summary) -> str:
-            values = [getattr(one, name) for name in names]
+        def cell(summary: Summary) -> str:
+            values = [getattr(summary, name) for name in names]
             places = [
                 digits if name in ("mean", "sd") or (value or 0) % 1 else 0
                 for name, value in zip(names, values, strict=True)
             ]
-            return shape.format(*map(number, values, places)) if one.subjects else NONE
+            return shape.format(*map(number, values, places)) if summary.subjects else NONE
 
         return [INDENT + label, *map(cell, summaries.values())]
 
@@ -100,12 +101,14 @@ def _summary_rows(summaries: dict[str, Summary]) -> list[list[str]]:
 def _baseline_table(characteristics: list[Characteristic], totals: Counts) -> Table:
     rows: list[list[str]] = []
     strong = set()
-    for one in characteristics:
+    for characteristic in characteristics:
         strong.add(len(rows))
-        rows.append(["Centre" if one.name == "center" else one.name, *[""] * len(totals)])
-        rows += _summary_rows(one.numbers) if one.numbers else []
-        rows += [[INDENT + level, *of_all(counts, totals)] for level, counts in (one.levels or {}).items()]
-        rows += [[INDENT + "Not known", *of_all(one.missing, totals)]] * any(one.missing.values())
+        rows.append(["Centre" if characteristic.name == "center" else characteristic.name, *("" for _ in totals)])
+        if characteristic.numbers:
+            rows += _summary_rows(characteristic.numbers)
+        rows += [[INDENT + level, *of_all(counts, totals)] for level, counts in (characteristic.levels or {}).items()]
+        if any(characteristic.missing.values()):
+            rows.append([INDENT + "Not known", *of_all(characteristic.missing, totals)])
     return Table("Baseline, as randomized", ["Characteristic", *heads(totals)], rows, strong=frozenset(strong))
 
 
@@ -116,9 +119,9 @@ def subjects_section(review: Either) -> Section:
         [INDENT + row.reason if row.reason else STEPS[row.step], *of_all(row.subjects, totals)] for row in steps[1:]
     ]
     blocks: list[Block] = [Table("The flow of subjects, as randomized", ["Subjects", *heads(totals)], rows)]
-    if any(one.subjects for one in review.exposure.values()):
-        dosed = {name: one.subjects for name, one in review.exposure.items()}
-        years = [number(one.subjects * (one.mean or 0) / 365.25, 1) for one in review.exposure.values()]
+    if any(summary.subjects for summary in review.exposure.values()):
+        dosed = {name: summary.subjects for name, summary in review.exposure.items()}
+        years = [number(summary.subjects * (summary.mean or 0) / 365.25, 1) for summary in review.exposure.values()]
         rows = [[label.strip(), *cells] for label, *cells in _summary_rows(review.exposure)] + [["Total years", *years]]
         blocks.append(Table("Exposure, as treated", ["Days from first dose to last", *heads(dosed)], rows))
     if review.baseline:
@@ -129,24 +132,26 @@ def subjects_section(review: Either) -> Section:
 
 
 def centers_section(review: Either) -> Section:
-    own = review.conduct
+    conduct = review.conduct
     lead = (
-        f"Over all centres, {own.with_outcome:,} primary outcomes are in, {own.missing:,} are declared missing, and "
-        f"{own.awaited:,} subjects have no record of one. Overdue: {own.overdue:,}."
+        f"Over all centres, {conduct.with_outcome:,} primary outcomes are in, {conduct.missing:,} are declared "
+        f"missing, and {conduct.awaited:,} subjects have no record of one. Overdue: {conduct.overdue:,}."
     )
     header = ["Centre", "Concern", "Subjects", "Observed", "Expected", "Adjusted p"]
     rows = [
         [
-            f.center,
-            CONCERNS[f.concern],
-            f"{f.subjects:,}",
-            f"{f.observed:,}",
-            number(f.expected, 1),
-            p_value(f.p_familywise),
+            flag.center,
+            CONCERNS[flag.concern],
+            f"{flag.subjects:,}",
+            f"{flag.observed:,}",
+            number(flag.expected, 1),
+            p_value(flag.p_familywise),
         ]
-        for f in own.flags
+        for flag in conduct.flags
     ]
-    concerns = "overdue or missing outcomes" + ", or too few adverse events" * bool(review.safety)
+    concerns = "overdue or missing outcomes"
+    if review.safety:
+        concerns += ", or too few adverse events"
     note = (
         f"Each centre is compared with all the others, for {concerns}, allowing for its size and for the number of "
         "centres. A flag is a reason to ask, and no finding of fault."

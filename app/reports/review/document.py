@@ -3,7 +3,7 @@
 from dataclasses import replace
 from datetime import date
 
-from ...monitoring.design import Design
+from ...monitoring.design import Comparison, Design
 from ...monitoring.review.attention import against_control, deaths
 from ...monitoring.review.results import Efficacy, OpenReview, Review
 from .. import states, wording
@@ -36,7 +36,8 @@ def _points(design: Design, review: Review | OpenReview) -> list[str]:
     if isinstance(review, Review) and review.efficacy:
         state = states.state(design, review.efficacy.looks)
         if state.tone != "neutral":
-            points.insert(sum(rule.signal for rule in review.rules), f"{state.label}. {state.sentence}")
+            signals = [rule for rule in review.rules if rule.signal]  # Their points stay at the top.
+            points.insert(len(signals), f"{state.label}. {state.sentence}")
     return points
 
 
@@ -68,28 +69,31 @@ def _month(day: str | None) -> str:
 
 
 def _headlines(review: Review | OpenReview) -> list[Headline]:
-    accrual, own = review.accrual, review.conduct
+    accrual, counts = review.accrual, review.conduct
     plan = (
         f"of {accrual.planned:,} planned by now"
         if accrual.planned is not None
-        else f"in {counted(own.centers, 'centre')}"
+        else f"in {counted(counts.centers, 'centre')}"
     )
-    found = [Headline("Randomized", f"{accrual.randomized:,}", plan)]
+    headlines = [Headline("Randomized", f"{accrual.randomized:,}", plan)]
     if review.safety:
-        totals, treated = (
-            {row.kind: sum(row.subjects.values()) for row in review.safety.overview},
-            sum(review.safety.treated.values()),
-        )
-        found += [
+        totals = {row.kind: sum(row.subjects.values()) for row in review.safety.overview}
+        treated = sum(review.safety.treated.values())
+        headlines += [
             Headline("With an adverse event", f"{totals['any']:,}", f"of {treated:,} treated"),
             Headline("With a serious event", f"{totals['serious']:,}", ""),
             Headline("Deaths", f"{deaths(review):,}", ""),
         ]
     else:
-        found += [Headline("Outcomes in", f"{own.with_outcome:,}", ""), Headline("Overdue", f"{own.overdue:,}", "")]
-    for due in review.forecast.looks[:1]:
-        found.append(Headline(f"Look {due.look} is expected", (due.expected_on or NONE)[:4], _month(due.expected_on)))
-    return found
+        headlines += [
+            Headline("Outcomes in", f"{counts.with_outcome:,}", ""),
+            Headline("Overdue", f"{counts.overdue:,}", ""),
+        ]
+    if review.forecast.looks:
+        due = review.forecast.looks[0]
+        year = due.expected_on[:4] if due.expected_on else NONE
+        headlines.append(Headline(f"Look {due.look} is expected", year, _month(due.expected_on)))
+    return headlines
 
 
 def _first_section(design: Design, review: Review | OpenReview) -> Section:
@@ -97,7 +101,8 @@ def _first_section(design: Design, review: Review | OpenReview) -> Section:
     blocks: list[Block] = [Warnings(points) if points else Text("No check raised anything.")]
     if review.previous:
         rows = [
-            [c.what, f"{c.before:,}", f"{c.now:,}", f"{c.now - c.before:+,}".replace("-", "−")] for c in review.changes
+            [change.what, f"{change.before:,}", f"{change.now:,}", f"{change.now - change.before:+,}".replace("-", "−")]
+            for change in review.changes
         ]
         header = ["Over all arms", f"Review {review.previous}", "Now", "Change"]
         blocks.append(Table(f"Since review {review.previous}", header, rows))
@@ -106,7 +111,7 @@ def _first_section(design: Design, review: Review | OpenReview) -> Section:
     return Section("What needs attention", blocks)
 
 
-def _subgroups_section(design: Design, efficacy: Efficacy) -> Section | None:
+def _subgroups_section(comparison: Comparison, efficacy: Efficacy) -> Section | None:
     effect = efficacy.looks[-1].effect
     if not (effect and efficacy.subgroups):
         return None
@@ -115,18 +120,22 @@ def _subgroups_section(design: Design, efficacy: Efficacy) -> Section | None:
         rows.append([group.name, "", "", "", "", wording.p_value(group.p_interaction)])
         rows += [
             [
-                *(conduct.INDENT + one.level, f"{one.treated:,}", f"{one.controls:,}"),
-                *(wording.estimate(effect, one.estimate), wording.interval(effect, one.interval), ""),
+                conduct.INDENT + level.level,
+                f"{level.treated:,}",
+                f"{level.controls:,}",
+                wording.estimate(effect, level.estimate),
+                wording.interval(effect, level.interval),
+                "",
             ]
-            for one in group.levels
+            for level in group.levels
         ]
-    header = ["Subgroup", design.arms.treatment, design.arms.control, wording.measure(effect)]
+    header = ["Subgroup", comparison.arm, comparison.control, wording.measure(effect)]
     header += [f"{wording.level(effect)} interval", "Interaction p"]
     note = (
         "These do not decide, and allow for neither the looks nor the number of subgroups. Judge a subgroup by the "
         "test of interaction, and not by whether its own interval excludes no effect."
     )
-    drawing, caption = charts.forest(design, effect, efficacy.subgroups), "The effect in each subgroup"
+    drawing, caption = charts.forest(comparison, effect, efficacy.subgroups), "The effect in each subgroup"
     table = Table(caption, header, rows, strong=frozenset(index for index, row in enumerate(rows) if row[-1]))
     chart = Chart("Forest plot of the subgroups. The next table has the numbers.", drawing, caption)
     return Section("Subgroups", [chart, table, Text(note, quiet=True)])
@@ -137,18 +146,20 @@ def _efficacy_sections(design: Design, efficacy: Efficacy) -> list[Section | Non
     result, *details = result_sections(design, looks)
     analysed = counted(look.accounting.analysed if look.accounting else look.subjects, "subject")
     lead = f"{states.state(design, looks).sentence} Look {look.number} analyses {analysed}."
-    blocks = [Text(lead), *[Warnings(look.warnings)] * bool(look.warnings), *result.blocks]
+    warnings = [Warnings(look.warnings)] if look.warnings else []
+    blocks = [Text(lead), *warnings, *result.blocks]
     return [
         Section(f"Efficacy at look {look.number}", blocks),
         *details,
         *other_endpoint_sections(design, look),
-        _subgroups_section(design, efficacy),
+        _subgroups_section(design.first_comparison, efficacy),
     ]
 
 
 def review_document(design: Design, review: Review | OpenReview, *, whole: bool = False) -> Document:
     """With `whole`, no table is cut short."""
-    closed, tables = review if isinstance(review, Review) else None, review.safety
+    closed = review if isinstance(review, Review) else None
+    tables = review.safety
     facts = [
         *open_design(design),
         ("Software", f"Interlook {review.software_version}, design version {review.design_version}"),
@@ -172,8 +183,9 @@ def review_document(design: Design, review: Review | OpenReview, *, whole: bool 
         f"Review {review.number}",
         f"data to {review.cutoff}" if review.cutoff else f"all data on file on {review.as_of}",
     ]
-    parts += [f"frozen {when(review.frozen_at)}"] * bool(review.frozen_at)
-    notices = ["This review has been voided. Do not rely on it."] * review.voided
+    if review.frozen_at:
+        parts.append(f"frozen {when(review.frozen_at)}")
+    notices = ["This review has been voided. Do not rely on it."] if review.voided else []
     title, state = design.title or design.id, _state(design, review)
     document = Document(design.id, title, " · ".join(parts), bool(closed), state, _headlines(review), notices=notices)
     return replace(document, sections=numbered([section for section in sections if section]), contents=True)

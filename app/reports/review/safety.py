@@ -28,7 +28,9 @@ DEATHS = "If death is the endpoint, or part of it, deaths by arm are a look at e
 
 
 def _label(row: TermRow) -> str:
-    return INDENT * bool(row.body_system) + row.term if row.term else row.body_system or KINDS["any"]
+    if not row.term:
+        return row.body_system or KINDS["any"]
+    return INDENT + row.term if row.body_system else row.term
 
 
 def _counts(row: Tally, safety: PooledSafety) -> list[str]:
@@ -36,14 +38,21 @@ def _counts(row: Tally, safety: PooledSafety) -> list[str]:
     return [f"{cell} [{events:,}]" if events else cell for cell, events in cells]
 
 
-def _difference(own: Comparison) -> str:
-    figures = (own.difference, own.interval.lower, own.interval.upper)
-    return NONE if own.difference is None else "{} ({} to {})".format(*(number(100 * (x or 0), 1) for x in figures))
+def _difference(comparison: Comparison) -> str:
+    if comparison.difference is None:
+        return NONE
+    figures = (comparison.difference, comparison.interval.lower, comparison.interval.upper)
+    difference, lower, upper = (number(100 * (figure or 0), 1) for figure in figures)
+    return f"{difference} ({lower} to {upper})"
 
 
-def _familywise(own: Comparison) -> str:
-    p = own.p_familywise
-    return (NONE if own.z is None else "") if p is None else ">0.99" if p > 0.99 else p_value(p) + " ◆" * (p <= FLAGGED)
+def _familywise(comparison: Comparison) -> str:
+    p = comparison.p_familywise
+    if p is None:
+        return NONE if comparison.z is None else ""
+    if p > 0.99:
+        return ">0.99"
+    return f"{p_value(p)} ◆" if p <= FLAGGED else p_value(p)
 
 
 def _compared(safety: PooledSafety) -> list[str]:
@@ -54,13 +63,15 @@ def overview_section(safety: PooledSafety) -> Section:
     rows = [[KINDS[row.kind], *_counts(row, safety)] for row in safety.overview]
     blocks: list[Block] = [Table("Overview: subjects (%) [events]", ["Event", *heads(safety.treated)], rows)]
     if arms := _compared(safety):
-        rows = [[KINDS[row.kind], *(_difference(row.against_control[a]) for a in arms)] for row in safety.overview]
+        rows = [[KINDS[row.kind], *(_difference(row.against_control[arm]) for arm in arms)] for row in safety.overview]
         caption = f"Difference from {list(safety.treated)[-1]}, in % points, with 95% intervals that are not adjusted"
         blocks.append(Table(caption, ["Event", *arms], rows))
     worst = safety.rows[0].worst_grade
     grades = [{arm: counts[grade] for arm, counts in worst.items()} for grade in range(len(GRADES))]
     order = [*range(1, len(GRADES)), 0]
-    if rows := [[GRADES[g], *of_all(grades[g], safety.treated)] for g in order if any(grades[g].values())]:
+    if rows := [
+        [GRADES[grade], *of_all(grades[grade], safety.treated)] for grade in order if any(grades[grade].values())
+    ]:
         blocks.append(Table("Subjects by their worst grade", ["Worst grade", *heads(safety.treated)], rows))
     note = "The tables count treatment-emergent events among treated subjects, each subject once in a row."
     if isinstance(safety, Safety):
@@ -71,26 +82,33 @@ def overview_section(safety: PooledSafety) -> Section:
 
 def _rule_words(rule: SafetyRule) -> str:
     kinds = {"serious": rule.serious, "fatal": rule.fatal}
-    parts = ["not " * (not wanted) + word for word, wanted in kinds.items() if wanted is not None]
-    parts += [f"grade {rule.min_grade} or more"] * bool(rule.min_grade)
-    parts += [", ".join(rule.terms[:5]) + ", …" * (len(rule.terms) > 5)] if rule.terms else []
+    parts = [word if wanted else f"not {word}" for word, wanted in kinds.items() if wanted is not None]
+    if rule.min_grade:
+        parts.append(f"grade {rule.min_grade} or more")
+    if rule.terms:
+        parts.append(", ".join(rule.terms if len(rule.terms) <= 5 else [*rule.terms[:5], "…"]))
     limit = f"a risk above {rule.rate:.3g}" if rule.rate else "an excess over control"
     return f"{'; '.join(parts) or 'any event'}: {limit}, at alpha {rule.alpha:g}"
+
+
+def _rule_standing(state: RuleState) -> str:
+    if state.signal:
+        return f"SIGNAL, at {state.signalled_with} of {state.signalled_at}"
+    return "At its maximum" if state.exhausted else "No signal"
 
 
 def rules_blocks(design: Design, states: Sequence[RuleState]) -> list[Block]:
     rules = {rule.name: rule for rule in design.safety_rules}
     rows = [
         [
-            *(own.name, _rule_words(rules[own.name]), own.arm, f"{own.count:,} of {own.of:,}"),
-            NONE if own.needed is None else f"{own.needed:,}",
-            f"SIGNAL, at {own.signalled_with} of {own.signalled_at}"
-            if own.signal
-            else "At its maximum"
-            if own.exhausted
-            else "No signal",
+            state.name,
+            _rule_words(rules[state.name]),
+            state.arm,
+            f"{state.count:,} of {state.of:,}",
+            NONE if state.needed is None else f"{state.needed:,}",
+            _rule_standing(state),
         ]
-        for own in states
+        for state in states
     ]
     header = ["Rule", "Watches for", "Arm", "Count now", "Bound now", "State"]
     note = (
@@ -112,7 +130,9 @@ def signals_section(design: Design, safety: Safety, states: Sequence[RuleState])
             [
                 row.term or "",
                 *of_all({name: row.subjects[name] for name in sizes}, sizes),
-                *(_difference(own := row.against_control[arm]), number(own.z), _familywise(own)),
+                _difference(row.against_control[arm]),
+                number(row.against_control[arm].z),
+                _familywise(row.against_control[arm]),
             ]
             for row in shown
         ]
@@ -137,7 +157,7 @@ def commonest_section(safety: PooledSafety, *, whole: bool) -> Section | None:
     terms = sorted((row for row in safety.rows if row.term), key=lambda row: -sum(row.subjects.values()))
     if not terms:
         return None
-    shown = [safety.rows[0], *terms[: None if whole else COMMONEST]]
+    shown = [safety.rows[0], *(terms if whole else terms[:COMMONEST])]
     which = "every term" if len(shown) > len(terms) else f"the {COMMONEST} commonest terms"
 
     def grades(counts: list[int]) -> str:
@@ -155,32 +175,50 @@ def commonest_section(safety: PooledSafety, *, whole: bool) -> Section | None:
     return Section("Rates and grades", blocks) if blocks else None
 
 
+def _listing_note(row: Listed) -> str:
+    notes = ["new"] if row.new else []
+    if not row.emergent:
+        notes.append("before treatment")
+    return ", ".join(notes).capitalize()
+
+
 def _listing(caption: str, date: str, rows: Sequence[Listed], arms: Sequence[str], *, whole: bool) -> list[Block]:
     if not rows:
         return [Text(f"{caption}: none.")]
-    kept = sorted(rows, key=lambda row: not row.new)[: None if whole else LISTED]
+    new_first = sorted(rows, key=lambda row: not row.new)
+    kept = new_first if whole else new_first[:LISTED]
     cells = [
         [
-            *(row.subject, row.center, row.arm, row.term or "Cause not given", row.date or NONE),
+            row.subject,
+            row.center,
+            row.arm,
+            row.term or "Cause not given",
+            row.date or NONE,
             NONE if row.day is None else number(row.day, 0),
             str(row.grade or NONE),
             {True: "Yes", False: "No", None: NONE}[row.related],
-            ", ".join(["new"] * row.new + ["before treatment"] * (not row.emergent)).capitalize(),
+            _listing_note(row),
         ]
         for row in sorted(kept, key=lambda row: (arms.index(row.arm), row.subject, row.date or ""))
     ]
     header = ["Subject", "Centre", "Arm", "Term", date, "Day", "Grade", "Related", "Note"]
     if not any(row[-1] for row in cells):
         header, cells = header[:-1], [row[:-1] for row in cells]
-    cut = Text(f"These are {len(kept):,} of {len(rows):,}, new ones first. The workbook has them all.", quiet=True)
-    return [Table(caption, header, cells, (1, 2, 3, 4, 7, 8)[: len(header) - 3]), *[cut] * (len(kept) < len(rows))]
+    words = tuple(index for index, name in enumerate(header) if name not in ("Subject", "Day", "Grade"))
+    blocks: list[Block] = [Table(caption, header, cells, words)]
+    if len(kept) < len(rows):
+        note = f"These are {len(kept):,} of {len(rows):,}, new ones first. The workbook has them all."
+        blocks.append(Text(note, quiet=True))
+    return blocks
 
 
 def listings_section(safety: Safety, *, whole: bool) -> Section:
     deaths = _listing("Deaths", "Date", safety.deaths, list(safety.treated), whole=whole)
     serious = _listing("Serious adverse events", "Onset", safety.serious, list(safety.treated), whole=whole)
-    note = f"A death's date is the end of the subject's course, or else the event's onset. {DEATHS}"
-    return Section("Deaths and serious events", [*deaths, *[Text(note, quiet=True)] * bool(safety.deaths), *serious])
+    if safety.deaths:
+        note = f"A death's date is the end of the subject's course, or else the event's onset. {DEATHS}"
+        deaths.append(Text(note, quiet=True))
+    return Section("Deaths and serious events", [*deaths, *serious])
 
 
 def terms_section(safety: PooledSafety) -> Section | None:
@@ -190,13 +228,13 @@ def terms_section(safety: PooledSafety) -> Section | None:
         return None
     strong = frozenset(index for index, row in enumerate(rows) if not row.term)
 
-    def table(caption: str, counts: bool, compared: Sequence[str]) -> Table:
-        header = ["Body system and term", *heads(safety.treated) * counts]
+    def table(caption: str, compared: Sequence[str], *, with_counts: bool) -> Table:
+        header = ["Body system and term", *(heads(safety.treated) if with_counts else [])]
         header += [name for arm in compared for name in (f"{arm} − {control}", "Familywise p")]
         cells = [
             [
                 _label(row),
-                *_counts(row, safety) * counts,
+                *(_counts(row, safety) if with_counts else []),
                 *(text(row.against_control[arm]) for arm in compared for text in (_difference, _familywise)),
             ]
             for row in rows
@@ -204,7 +242,11 @@ def terms_section(safety: PooledSafety) -> Section | None:
         return Table(caption, header, cells, strong=strong)
 
     beside = arms if len(arms) <= SIDE_BY_SIDE else []
-    blocks: list[Block] = [table("Every term: subjects (%) [events]", True, beside)]
+    blocks: list[Block] = [table("Every term: subjects (%) [events]", beside, with_counts=True)]
     for start in range(0, len(arms) - len(beside), 2):
-        blocks.append(table("Every term: differences in % points, with 95% intervals", False, arms[start : start + 2]))
-    return Section("Every term, by body system", blocks + [Text(NO_PROOF, quiet=True)] * bool(arms))
+        blocks.append(
+            table("Every term: differences in % points, with 95% intervals", arms[start : start + 2], with_counts=False)
+        )
+    if arms:
+        blocks.append(Text(NO_PROOF, quiet=True))
+    return Section("Every term, by body system", blocks)

@@ -23,13 +23,15 @@ def _numbers(safety: PooledSafety) -> Iterator[list[Any]]:
     for row in safety.rows:
         for arm, treated in safety.treated.items():
             counts = [treated, row.subjects[arm], row.events[arm], row.per_100_years[arm], *row.worst_grade[arm]]
-            own = row.against_control.get(arm)
-            against = [own.difference, own.interval.lower, own.interval.upper, own.z, own.p_familywise] if own else []
-            yield [row.body_system, row.term, arm, *counts, *against]
+            cells: list[Any] = [row.body_system, row.term, arm, *counts]
+            if contrast := row.against_control.get(arm):
+                limits = contrast.interval
+                cells += [contrast.difference, limits.lower, limits.upper, contrast.z, contrast.p_familywise]
+            yield cells
 
 
 def render_workbook(document: Document, safety: PooledSafety | None) -> bytes:
-    """A sheet for each table as it is printed, and one with the terms' figures as numbers."""
+    """Writes a sheet for each table as it is printed, and one with the terms' figures as numbers."""
     book, bold, out = Workbook(write_only=True), Font(bold=True), io.BytesIO()
 
     def add(name: str, caption: str, header: Iterable[str], rows: Iterable[Iterable[Any]]) -> None:
@@ -39,7 +41,7 @@ def render_workbook(document: Document, safety: PooledSafety | None) -> bytes:
             if not isinstance(value, str):
                 return value
             text = WriteOnlyCell(sheet, ILLEGAL_CHARACTERS_RE.sub(" ", value))
-            text.data_type = "s"  # never a formula
+            text.data_type = "s"  # Text must never be read as a formula.
             if font:
                 text.font = font
             return text
