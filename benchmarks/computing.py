@@ -64,7 +64,7 @@ def many_hypotheses_seconds() -> float:
 def last_data(folder: Path) -> DataSet:
     plan, *records = read_folder(folder)
     monitor = replay(Design.model_validate(plan), *records)
-    return monitor.history[-1].data(monitor.cohort)
+    return monitor.history[-1].data_set(monitor.cohort)
 
 
 def residuals(data: DataSet) -> Floats:

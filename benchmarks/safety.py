@@ -71,7 +71,7 @@ def interacts(endpoint: dict[str, Any], rng: np.random.Generator) -> list[bool]:
     effect = 0.7 if design.endpoint.kind.timed else 0.15
     randomizations, outcomes = draw(design, Scenario(centers=CENTERS, effect=effect), 1, rng).records(design, 0)
     monitor = replay(design, [r | {"covariates": {"group": "ABBC"[rng.integers(4)]}} for r in randomizations], outcomes)
-    (found,) = subgroups(monitor.history[0].look, monitor.history[0].data(monitor.cohort))
+    (found,) = subgroups(monitor.history[0].look, monitor.history[0].data_set(monitor.cohort))
     return [(found.p_interaction or 1) <= 0.05]
 
 

@@ -132,7 +132,7 @@ def analyze(
         from ..reports.closed import as_it_stands, closed_document
         from ..reports.pdf import render_pdf
 
-        data = monitor.history[-1].data(monitor.cohort)
+        data = monitor.history[-1].data_set(monitor.cohort)
         report.write_bytes(
             render_pdf(as_it_stands(closed_document(design, looks, data), notices=hold_notice(monitor.held)))
         )

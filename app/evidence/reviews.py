@@ -45,7 +45,7 @@ def check_reviews(evidence: Evidence) -> None:
         if recorded.look:
             named = history[recorded.look - 1]
             design = designs[named.look.design_version]
-            data = named.data(Cohort(ledger_before(evidence, design, looks[recorded.look - 1].entry)))
+            data = named.data_set(Cohort(ledger_before(evidence, design, looks[recorded.look - 1].entry)))
         last = max((number for number in earlier if voided.get(number, row.pinned) >= row.pinned), default=0)
         occasion = Occasion(
             number=row.number,

@@ -96,7 +96,7 @@ def _changes_on_other_endpoints(now: Ledger, look: Look, data: DataSet) -> dict[
     )
     arrivals = set(cohort.subjects_of(selection).tolist())
     for name in (endpoint.name for endpoint in cohort.design.other_endpoints):
-        then = cohort.on_endpoint(name)
+        then = cohort.for_endpoint(name)
         if look.final:
             tested = [one for one in comparisons if one.endpoint_name == name and not one.closed]
             arms = {arm for comparison in tested for arm in (comparison.arm, comparison.control)}

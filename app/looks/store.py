@@ -154,4 +154,4 @@ def pinned_data(caller: Caller, wanted: Sequence[Look], hypothesis: int = 0) -> 
         with caller.view() as view:
             row = LookRow._make(view.connection.execute(_revision(view, look.number, look.revision)).one())
             ledger = whole_ledger(view, before=row.entry, design=design_of(view, look))
-        yield row.taken().data(Cohort(ledger), hypothesis)
+        yield row.taken().data_set(Cohort(ledger), hypothesis)

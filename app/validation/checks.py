@@ -141,7 +141,7 @@ def _exact_error(method: Any) -> float:
     """In Monte Carlo standard errors."""
     monitor, draws = _replayed("enumerated"), 100_000
     (taken,) = monitor.history
-    found = resample(ResamplingRequest(method=method, draws=draws), [taken.look], [taken.data(monitor.cohort)])
+    found = resample(ResamplingRequest(method=method, draws=draws), [taken.look], [taken.data_set(monitor.cohort)])
     exact = load("enumerated/expected.json")["exact"][f"p_{method}"]
     return abs(found.p_value - exact) / math.sqrt(exact * (1 - exact) / draws)
 

@@ -84,7 +84,7 @@ class Cohort:
         self.treated: Bools = self.roll.on_arms(comparison.arm)[:count]
         self.paired: Bools = self.roll.in_comparison(comparison)[:count]
 
-    def on_endpoint(self, name: str) -> "Cohort":
+    def for_endpoint(self, name: str) -> "Cohort":
         """The subjects who have an outcome on this endpoint."""
         if name == self.endpoint_name or self._ledger is None:
             return self
@@ -94,7 +94,7 @@ class Cohort:
 
     def for_comparison(self, comparison: Comparison) -> "Cohort":
         """The subjects who have an outcome on its endpoint, with its arm and controls marked."""
-        view = copy.copy(self.on_endpoint(comparison.endpoint_name))
+        view = copy.copy(self.for_endpoint(comparison.endpoint_name))
         view._compare(comparison)
         return view
 
@@ -102,11 +102,11 @@ class Cohort:
         """Those of a look's subjects who have an outcome on this endpoint, as flags over that endpoint's cohort."""
         if endpoint == self.endpoint_name:
             return selection.members
-        return np.isin(self.on_endpoint(endpoint).arrival, self.subjects_of(selection))
+        return np.isin(self.for_endpoint(endpoint).arrival, self.subjects_of(selection))
 
     def awaited_on(self, endpoint: str, selection: Selection) -> Bools:
         """Those of a look's subjects who have no outcome on this endpoint yet, as flags over that endpoint's roll."""
-        roll = self.on_endpoint(endpoint).roll
+        roll = self.for_endpoint(endpoint).roll
         if not roll.awaited.any():
             return roll.awaited
         return roll.awaited & np.isin(roll.arrival, self.subjects_of(selection))

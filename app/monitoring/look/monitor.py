@@ -148,7 +148,7 @@ class Monitor:
         comparisons = self.design.comparisons(self.closed)
         data_sets = [DataSet.of(cohort, selection, comparison, method_version) for comparison in comparisons]
         results, data = results_of(cohort, selection, data_sets, self.history, occasion), data_sets[0]
-        look = _with_warnings(self._look(selection, occasion, data, results), results)
+        look = with_warnings(self._look(selection, occasion, data, results), results)
 
         contributions = np.zeros(len(cohort.arrival))
         contributions[data.analysed] = data.fit.blocks.subject_weight * data.statistic.residuals
@@ -212,7 +212,7 @@ def _unadjusted_z(data: DataSet) -> float | None:
     return Fit(data.block, data.treated).statistic(data.scores).z if data.comparison.margin is None else None
 
 
-def _with_warnings(look: Look, results: Sequence[Result]) -> Look:
+def with_warnings(look: Look, results: Sequence[Result]) -> Look:
     """Adds every comparison's warnings to the look's, each said once, with the names of those that it is about."""
     hypotheses, names_by_warning = list(look.hypotheses), dict[str, list[str]]()
     for index, result in enumerate(results):

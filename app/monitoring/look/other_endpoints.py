@@ -12,7 +12,7 @@ from .roll import NO_DATE
 
 def _completeness(cohort: Cohort, selection: Selection, endpoint: str) -> float | None:
     """The share on file of the follow-up that was possible by the cut-off, or else by this endpoint's last date."""
-    roll = cohort.on_endpoint(endpoint).roll
+    roll = cohort.for_endpoint(endpoint).roll
     if not roll.endpoint.kind.timed:
         return None
     day = selection.cutoff or roll.latest_date()
@@ -21,7 +21,7 @@ def _completeness(cohort: Cohort, selection: Selection, endpoint: str) -> float 
 
 
 def _summary(cohort: Cohort, selection: Selection, endpoint: str) -> EndpointSummary:
-    arms, with_outcome = cohort.design.arms, cohort.on_endpoint(endpoint)
+    arms, with_outcome = cohort.design.arms, cohort.for_endpoint(endpoint)
     members, awaited = cohort.members_on(endpoint, selection), cohort.awaited_on(endpoint, selection)
     by_arm = []
     for arm in (arms.treatment, *arms.other, arms.control):

@@ -35,7 +35,7 @@ class Taken:
         known = self.look.taken_at or today
         return not (self.horizon and known and day_number(self.horizon) > day_number(known[:10]) + 1)
 
-    def data(self, cohort: Cohort, hypothesis: int = 0) -> DataSet:
+    def data_set(self, cohort: Cohort, hypothesis: int = 0) -> DataSet:
         """The data set of the comparison at this index again, from the cohort as it stood."""
         look = self.look
         selection = Selection(np.isin(cohort.arrival, self.members), look.cutoff, look.progress)

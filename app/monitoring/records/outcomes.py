@@ -90,10 +90,9 @@ def content_of_record(kind: EndpointKind, record: OutcomeRecord) -> Content:
 
 
 def record_for(outcome: AnyOutcome, kind: EndpointKind) -> OutcomeRecord:
-    """The record that would store this outcome."""
+    """The record that would store this outcome, but for the name of its endpoint."""
     return {
         "subject": outcome.subject,
-        "endpoint": outcome.endpoint,
         "value": None if outcome.value is None else kind.as_sent(outcome.value),
         "time": outcome.time,
         "event": None if outcome.event is None else bool(outcome.event),
@@ -189,6 +188,9 @@ class OtherOutcomes(OutcomeRules[OtherOutcome]):
 
     def key_for(self, subject: str, endpoint: str) -> tuple[str, str]:
         return subject, endpoint
+
+    def resent(self, row: OtherOutcome, design: Design) -> OutcomeRecord:
+        return super().resent(row, design) | {"endpoint": row.endpoint}
 
     def first_version(
         self, subject: str, endpoint: str, content: Content, ended: int | None, entry: int, arrival: int
