@@ -110,13 +110,17 @@ def test_a_stored_batch_and_its_undoing_tell_no_more_than_a_dry_run(lite, kind, 
         assert (receipt["held"] is not None) == ("holds" in told)
 
 
+def last_entry(trial, action):
+    return [entry for entry in trial.trail() if entry["action"] == action][-1]
+
+
 def test_a_guess_is_answered_and_put_on_the_trail(waiting):
     trial, (right, wrong, new) = waiting("plain"), (outcomes("plain")[i] for i in (0, 1, 23))
     receipt = answer(send(trial, "coordinator", "outcomes", [right, wrong | {"value": 99}, new], dry_run=True))
     counts = {"created": 1, "unchanged": 1, "corrected": 1}
     assert receipt.items() >= counts.items()
-    entry = trial.trail()[-2]
-    assert (entry["action"], entry["actor"]) == ("records.checked", "The coordinator")
+    entry = last_entry(trial, "records.checked")
+    assert entry["actor"] == "The coordinator"
     assert entry["detail"]["outcomes"].items() >= counts.items()
 
 
@@ -126,10 +130,10 @@ def test_a_sender_can_guess_only_at_the_kind_of_record_that_its_role_sends(waiti
         ("coordinator", "randomizations", randomizations("plain")),
         ("randomizer", "outcomes", outcomes("plain")),
     ):
-        answer(send(trial, role, path, records, dry_run=True), 403)
         answer(trial.upload(as_csv(records), role, dry_run=True), 403)
-        entry = trial.trail()[-3]
-        assert (entry["action"], entry["role"]) == ("request.refused", role)
+        answer(send(trial, role, path, records, dry_run=True), 403)
+        entry = last_entry(trial, "request.refused")
+        assert entry["role"] == role
         assert (entry["detail"]["route"], entry["detail"]["status"]) == (f"/v1/trials/{{trial_id}}/{path}", 403)
 
 
