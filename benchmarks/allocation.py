@@ -11,14 +11,15 @@ from typing import Any
 import numpy as np
 from scipy.special import logit
 
-from app.monitoring.design import EXAMPLE, Design
+from app.monitoring.design import EXAMPLE, PRIMARY, Design
 from app.monitoring.look.cohort import Cohort
 from app.monitoring.look.dataset import DataSet
 from app.monitoring.look.effects import Estimates
 from app.monitoring.look.supportive import supportive
 from app.monitoring.replay import ledger_of
 from app.simulation.parallel import available_cores, runner
-from app.simulation.scenario import Scenario, draw
+from app.simulation.scenario import Scenario, Truth
+from app.simulation.trials import draw
 from app.stats import textbook
 from benchmarks.coverage import holds
 
@@ -41,7 +42,7 @@ class Case:
     method: str = "conditional"
     drawn_as: dict[str, Any] | None = None
     supportive: dict[str, str] = field(default_factory=dict)
-    """Measure → the name of its row."""
+    """The supportive measures to report, each with the name of its row."""
 
     def design(self, treated: int, subjects: int = SUBJECTS, *, to_draw: bool = False) -> Design:
         endpoint = (self.drawn_as if to_draw else None) or self.endpoint
@@ -73,23 +74,30 @@ CASES = [
 def truths(case: Case, treated_share: int) -> dict[str, float]:
     """What is averaged over centres is read off one vast trial, by the textbook estimate."""
     scenario, design = Scenario(**case.supposed, centers=1000), case.design(treated_share, POPULATION, to_draw=True)
-    vast, effect = draw(design, scenario, 1, np.random.default_rng(0)), scenario.effect_in(design)
-    values, event, treated = vast.measure[0], vast.event[0], vast.treated[0]
+    vast = draw(design, scenario, 1, np.random.default_rng(0))
+    (effect,), outcomes = Truth().effects_in(design, scenario).values(), vast.outcomes[PRIMARY]
+    values, event, treated = outcomes.measure[0], outcomes.event[0], vast.on_arm(design.arms.treatment)[0]
 
-    def ratio(found: textbook.Wald | None) -> float:
-        assert found
-        return math.exp(found.estimate)
+    def ratio(logarithm: textbook.Wald | None) -> float:
+        assert logarithm
+        return math.exp(logarithm.estimate)
 
-    if design.endpoint.type == "ordinal":
+    if design.endpoint.kind.measure == "odds_ratio":
         odds, wins = textbook.proportional_odds(values, treated), textbook.win_odds(values, treated)
         return {"odds_ratio": ratio(odds), "win_odds": ratio(wins)}
-    if design.endpoint.type == "binary":
-        one, other, control = values[treated].mean(), values[~treated].mean(), scenario.control_rate
+    if design.endpoint.kind.measure == "risk_difference":
+        treated_risk, control_risk, control = values[treated].mean(), values[~treated].mean(), scenario.control_rate
         within = math.exp(logit(control + effect) - logit(control))
-        return {"risk_difference": one - other, "risk_ratio": one / other, "odds_ratio": within}
-    if not design.endpoint.kind.timed:
+        return {
+            "risk_difference": treated_risk - control_risk,
+            "risk_ratio": treated_risk / control_risk,
+            "odds_ratio": within,
+        }
+    if design.endpoint.kind.measure != "hazard_ratio":
         return {"mean_difference": effect, "location_shift": effect}
-    groups = {"pooled": 0 * vast.block, "block": vast.block, "stratum": vast.stratum}.get(design.endpoint.score_scope)
+    groups = {"pooled": np.zeros_like(vast.block), "block": vast.block, "stratum": vast.stratum}.get(
+        design.endpoint.score_scope
+    )
     area = textbook.restricted_mean_difference(values, event, treated, scenario.follow_up_days)
     return {
         "hazard_ratio": effect if groups is None else ratio(textbook.stratified_cox(values, event, treated, groups)),
@@ -108,7 +116,7 @@ def covered(
         if data.statistic.z is None:
             continue
         effect, others = Estimates(data.comparison, data).effect(math.inf), supportive(data) if case.supportive else []
-        beside = [holds(one.interval, truth[one.measure]) for one in others if one.measure in case.supportive]
+        beside = [holds(other.interval, truth[other.measure]) for other in others if other.measure in case.supportive]
         warned = any("should be about" in warning for warning in data.kind.warnings(data, None))
         rows.append([holds(effect.nominal, truth[effect.measure]), warned, *beside])
     return rows
@@ -127,9 +135,9 @@ def main() -> None:
                 rates.append(np.concatenate(chunks).mean(axis=0))
             warned = "– share of looks that warn" if "sd_ratio" in case.supposed else None
             names = [case.name, warned, *(f"– supportive {name}" for name in case.supportive.values())]
-            for name, own in zip(names, np.transpose(rates), strict=True):
+            for name, by_cell in zip(names, np.transpose(rates), strict=True):
                 if name:
-                    print(f"| {name} | {' | '.join(f'{rate:.3f}' for rate in own)} |", flush=True)
+                    print(f"| {name} | {' | '.join(f'{rate:.3f}' for rate in by_cell)} |", flush=True)
 
 
 if __name__ == "__main__":

@@ -16,9 +16,9 @@ from app.monitoring.look import Cohort, Monitor
 from app.monitoring.look.dataset import DataSet
 from app.monitoring.replay import ledger_of, replay, replay_ledger
 from app.simulation.parallel import available_cores, runner
-from app.simulation.scenario import Scenario, draw
+from app.simulation.scenario import Scenario
 from app.simulation.study import simulate
-from app.simulation.truth import Truth, draw_armed
+from app.simulation.trials import draw
 from app.stats.arrays import Floats
 from app.stats.rerandomization import redraw_scores
 from app.stats.statistic import Fit
@@ -39,14 +39,14 @@ def r_times() -> dict[str, float]:
 
 
 def look_seconds(design: Design, number: int, repeats: int = 21) -> float:
-    """From the subjects' records to the whole look, with the earlier looks on record."""
+    """Times the way from the subjects' records to the whole look, with the earlier looks on record."""
     done = replay(design, *draw(design, Scenario(centers=40), 1, np.random.default_rng(1)).records(design, 0))
     return median(lambda: next(Monitor(done.cohort, done.history[: number - 1]).take_due()), repeats)
 
 
 def many_hypotheses_seconds() -> float:
-    """Three doses on four endpoints, one of each type, by Holm's procedure. It is the second of three looks."""
-    others = [{"name": name} | own for name, own in (("risk", RISK), ("levels", LEVELS), ("times", TIMES))]
+    """Times the second of three looks at three doses on four endpoints, one of each type, by Holm's procedure."""
+    others = [{"name": name} | endpoint for name, endpoint in (("risk", RISK), ("levels", LEVELS), ("times", TIMES))]
     pairs = product(("primary", "risk", "levels", "times"), "123")
     tests = [
         node | {"endpoint": e, "arm": a} for node, (e, a) in zip(holm([f"H{n}" for n in range(12)]), pairs, strict=True)
@@ -55,8 +55,8 @@ def many_hypotheses_seconds() -> float:
     design = Design.model_validate(
         EXAMPLE | {"arms": arms, "schedule": plan, "other_endpoints": others, "hypotheses": tests}
     )
-    placed, outcomes = draw_armed(design, Scenario(centers=40), Truth(), 1, np.random.default_rng(1)).records(design, 0)
-    ledger = ledger_of(design, placed[:2000], [own for own in outcomes if own["subject"] <= placed[1999]["subject"]])
+    placed, outcomes = draw(design, Scenario(centers=40), 1, np.random.default_rng(1)).records(design, 0)
+    ledger = ledger_of(design, placed[:2000], [sent for sent in outcomes if sent["subject"] <= placed[1999]["subject"]])
     first = replay_ledger(ledger).history[:1]
     return median(lambda: next(Monitor(Cohort(ledger), first).take_due()), 7)
 

@@ -10,11 +10,12 @@ from typing import Any
 import numpy as np
 from scipy.special import expit, logit
 
-from app.monitoring.design import Design
+from app.monitoring.design import PRIMARY, Design
 from app.monitoring.look.results import Interval
 from app.simulation.monitor import service_looks
 from app.simulation.parallel import available_cores, runner
-from app.simulation.scenario import Scenario, draw
+from app.simulation.scenario import Scenario, Truth
+from app.simulation.trials import draw
 from app.stats.mortality import mortality_ratio, redraw_ratios
 from benchmarks.size import ENDPOINTS, design_for
 
@@ -44,8 +45,8 @@ STUDIED = ENDPOINTS | {"Frailty": {"type": "time_to_event", "score_scope": "frai
 
 def true_effect(design: Design, scenario: Scenario) -> float:
     """A risk difference is averaged over the centres' effects."""
-    effect = scenario.effect_in(design)
-    if design.endpoint.type != "binary":
+    (effect,) = Truth().effects_in(design, scenario).values()
+    if design.endpoint.kind.measure != "risk_difference":
         return effect
     points, weights = np.polynomial.hermite_e.hermegauss(40)
     rates = (scenario.control_rate + effect, scenario.control_rate)
@@ -72,8 +73,10 @@ def monitored(design: Design, scenario: Scenario, count: int, rng: np.random.Gen
 
 def mortality(ratio: float, count: int, rng: np.random.Generator) -> list[bool]:
     scenario = Scenario(effect=ratio, center_sd=0, subjects=240, follow_up_days=730)
-    trials, rows = draw(design_for(ENDPOINTS["Log-rank"]), scenario, count, rng), []
-    for data in zip(trials.measure, trials.event, trials.treated, strict=True):
+    design = design_for(ENDPOINTS["Log-rank"])
+    trials, rows = draw(design, scenario, count, rng), []
+    outcomes = trials.outcomes[PRIMARY]
+    for data in zip(outcomes.measure, outcomes.event, trials.on_arm(design.arms.treatment), strict=True):
         ratios = redraw_ratios(*data, mortality_ratio(*data) or math.nan, draws=1000, rng=rng)
         lower, upper = np.quantile(ratios, [0.025, 0.975], method="inverted_cdf")
         rows.append(bool(lower <= ratio <= upper))

@@ -3,14 +3,14 @@
 import math
 from typing import Any
 
-from app.monitoring.design import EXAMPLE, Design
+from app.monitoring.design import EXAMPLE, Design, Endpoint
 from app.monitoring.design.hypotheses import fixed_sequence, holm
 from app.monitoring.endpoints.assumptions import Assumptions
 from app.monitoring.sizing.planning import size
-from app.simulation.family import simulate_family
 from app.simulation.parallel import Runner, available_cores, runner
-from app.simulation.scenario import Scenario
-from app.simulation.truth import Truth
+from app.simulation.scenario import Scenario, Truth
+from app.simulation.study import simulate
+from app.simulation.views import FamilyStudy
 
 TRIALS, SLOW_TRIALS, SIZING_TRIALS = 20_000, 10_000, 4000
 MEAN: dict[str, Any] = {"type": "continuous", "better": "higher"}
@@ -40,7 +40,7 @@ FIVE_ARMS = EXAMPLE | {
 
 
 def two_arms(endpoint: dict[str, Any], margin: float | None = None, **more: Any) -> dict[str, Any]:
-    timed = endpoint["type"] == "time_to_event"
+    timed = Endpoint(**endpoint).kind.timed
     plan = {"unit": "events", "at": [160, 320]} if timed else {"unit": "randomized", "at": [240, 480]}
     tests = fixed_sequence(["H1", "H2"] if margin else ["H1"])
     tests[0]["margin"] = margin
@@ -82,14 +82,19 @@ SIZES: list[tuple[str, dict[str, Any], dict[str, Any], dict[str, Any]]] = [
 ]
 
 
+def family_of(design: Design, scenario: Scenario, truth: Truth, trials: int, seed: int, pool: Runner) -> FamilyStudy:
+    methods = [design.adjustment.method]
+    return FamilyStudy.of(simulate(design, scenario, truth, trials=trials, seed=seed, runner=pool, methods=methods))
+
+
 def errors(pool: Runner) -> None:
     print("| design and truth | familywise error | Monte Carlo error |\n| --- | --- | --- |")
     for seed, (name, plan, effects, supposed) in enumerate(ERRORS):
         design = Design.model_validate(plan)
-        slow = design.margin is not None and design.endpoint.type != "continuous"
+        slow = design.first_comparison.margin is not None and not design.endpoint.kind.margin_is_a_shift
         truth, trials = Truth(effects=effects, null=True), SLOW_TRIALS if slow else TRIALS
-        found = simulate_family(design, Scenario(**supposed), truth, trials=trials, seed=seed, runner=pool)
-        print(f"| {name} | {found.familywise_error.value:.4f} | {found.familywise_error.error:.4f} |", flush=True)
+        error = family_of(design, Scenario(**supposed), truth, trials, seed, pool).familywise_error
+        print(f"| {name} | {error.value:.4f} | {error.error:.4f} |", flush=True)
 
 
 def sizes(pool: Runner) -> None:
@@ -97,10 +102,10 @@ def sizes(pool: Runner) -> None:
     for seed, (name, plan, assumed, supposed) in enumerate(SIZES):
         cells = []
         for centers in (1, 20, 140):
-            found = size(Design.model_validate(plan), Assumptions(centers=centers, **assumed))
+            planned = size(Design.model_validate(plan), Assumptions(centers=centers, **assumed))
             scenario = Scenario(centers=centers, center_sd=0, **supposed)
-            study = simulate_family(found.design, scenario, Truth(), trials=SIZING_TRIALS, seed=seed, runner=pool)
-            cells.append(f"{found.total:,}: {study.hypotheses[0].rejection.value:.3f}")
+            study = family_of(planned.design, scenario, Truth(), SIZING_TRIALS, seed, pool)
+            cells.append(f"{planned.total:,}: {study.hypotheses[0].rejection.value:.3f}")
         print(f"| {name} | {' | '.join(cells)} |", flush=True)
 
 

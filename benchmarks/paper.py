@@ -8,12 +8,16 @@ from app.simulation.parallel import available_cores, runner
 
 def summarize(table: PaperTable) -> None:
     for test in dict.fromkeys(figure.test for figure in table.figures):
-        own = [figure for figure in table.figures if figure.test == test]
-        found, printed = np.array([(f.power.value, f.printed) for f in own], dtype=float).T
-        worst = int(np.abs(np.nan_to_num(found - printed)).argmax())
-        cell = f"{own[worst].subjects}/{own[worst].centers}/{own[worst].block_size}"
-        beside = f"{printed.mean():.2f} | {found[worst] - printed[worst]:+.3f} at {cell}" if own[0].printed else "– | –"
-        print(f"| {table.table} | {test} | {found.mean():.2f} | {beside} |", flush=True)
+        figures = [figure for figure in table.figures if figure.test == test]
+        rerun_power, printed = np.array([(f.power.value, f.printed) for f in figures], dtype=float).T
+        worst = int(np.abs(np.nan_to_num(rerun_power - printed)).argmax())
+        cell = f"{figures[worst].subjects}/{figures[worst].centers}/{figures[worst].block_size}"
+        beside = (
+            f"{printed.mean():.2f} | {rerun_power[worst] - printed[worst]:+.3f} at {cell}"
+            if figures[0].printed
+            else "– | –"
+        )
+        print(f"| {table.table} | {test} | {rerun_power.mean():.2f} | {beside} |", flush=True)
 
 
 def main() -> None:

@@ -20,7 +20,7 @@ def _page(trial: Any, role: str = "committee") -> None:
 
 
 def repeated(trial: Any, name: str) -> None:
-    """After one that is not counted."""
+    """Times repeated reads. The first read is reported apart, and is not counted."""
     ready = median(lambda: answer(trial.service.client.get("/readyz")), 51)
     for what, read in (("closed page", partial(_page, trial)), ("`/status`", trial.status)):
         first = once(read)

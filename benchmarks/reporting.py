@@ -9,7 +9,8 @@ from app.monitoring.design import EXAMPLE, Design
 from app.monitoring.look import Cohort, Monitor
 from app.monitoring.records.ledger import Ledger
 from app.simulation.parallel import available_cores, runner
-from app.simulation.scenario import Scenario, draw
+from app.simulation.scenario import Scenario
+from app.simulation.trials import draw
 
 TRIALS = {0.65: 1000, 1.0: 4000}
 FUTILITY = {"method": "beta_spending", "beta": 0.1}

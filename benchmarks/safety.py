@@ -15,13 +15,14 @@ from app.monitoring.review.forecast import forecast
 from app.monitoring.review.population import Population
 from app.monitoring.review.subgroups import subgroups
 from app.simulation.parallel import available_cores, runner
-from app.simulation.scenario import FIRST_DAY, Scenario, assign, draw
+from app.simulation.scenario import Scenario
+from app.simulation.trials import FIRST_DAY, assign, draw
 from app.stats.screening import screen
 from app.stats.statistic import Fit
 from app.stats.walks import signal_counts
 
 TRIALS, SUBJECTS, CENTERS, TERMS, DELAY = 1000, 400, 20, 40, 90
-WALKS = 100_000  # which cost next to nothing
+WALKS = 100_000  # A walk costs next to nothing.
 TIMES = {"type": "time_to_event", "better": "higher"}
 
 
@@ -31,15 +32,17 @@ def plan_of(unit: str, at: list[int], **more: Any) -> Design:
 
 def screened(ratio: float, rng: np.random.Generator) -> list[bool]:
     """Whether any harmless term is flagged, and whether the first is. Its risk of 0.08 is multiplied by `ratio`."""
-    block, (treated,) = assign(plan_of("subjects", [SUBJECTS]), 1, SUBJECTS, rng)
-    center = rng.integers(CENTERS, size=SUBJECTS)
+    block, (arm,) = assign(plan_of("subjects", [SUBJECTS]), 1, SUBJECTS, rng)
+    treated, center = arm == 0, rng.integers(CENTERS, size=SUBJECTS)
     risks = np.append(0.08, np.geomspace(0.005, 0.2, TERMS - 1))[:, None] * rng.lognormal(0, 0.5, CENTERS)[center]
-    risks[0] *= ratio**treated
+    risks[0, treated] *= ratio
     had = sparse.csr_array((rng.random(risks.shape) < risks).astype(float))
-    found = screen(
+    screening = screen(
         Fit(block, treated, factors=[center]), had, np.arange(TERMS), draws=999, seed=int(rng.integers(2**31))
     )
-    return [bool((found.p_familywise[int(ratio > 1) :] <= 0.05).any()), bool(found.p_familywise[0] <= 0.05)]
+    flags = screening.p_familywise <= 0.05
+    harmless = flags[1:] if ratio > 1 else flags
+    return [bool(harmless.any()), bool(flags[0])]
 
 
 def signalled(chance: float, supposed: float, rng: np.random.Generator) -> list[bool]:
@@ -71,8 +74,8 @@ def interacts(endpoint: dict[str, Any], rng: np.random.Generator) -> list[bool]:
     effect = 0.7 if design.endpoint.kind.timed else 0.15
     randomizations, outcomes = draw(design, Scenario(centers=CENTERS, effect=effect), 1, rng).records(design, 0)
     monitor = replay(design, [r | {"covariates": {"group": "ABBC"[rng.integers(4)]}} for r in randomizations], outcomes)
-    (found,) = subgroups(monitor.history[0].look, monitor.history[0].data_set(monitor.cohort))
-    return [(found.p_interaction or 1) <= 0.05]
+    (subgroup,) = subgroups(monitor.history[0].look, monitor.history[0].data_set(monitor.cohort))
+    return [subgroup.p_interaction is not None and subgroup.p_interaction <= 0.05]
 
 
 def foretold(unit: str, center_sd: float, rng: np.random.Generator) -> list[bool]:
@@ -97,10 +100,12 @@ def foretold(unit: str, center_sd: float, rng: np.random.Generator) -> list[bool
             [max(days[279], days[251] + DELAY), days[-1] + DELAY],
             outcomes[: int((days + DELAY <= today).sum())],
         )
-    found = forecast(Population(ledger_of(design, placed, known), None, day_text(today)), 0, design.schedule.at)
+    foreseen = forecast(Population(ledger_of(design, placed, known), None, day_text(today)), 0, design.schedule.at)
     return [
-        day_number(due.earliest or "2199") <= truth <= day_number(due.latest or "2199")
-        for due, truth in zip(found.looks, truths, strict=True)
+        due.earliest is not None
+        and day_number(due.earliest) <= truth
+        and (due.latest is None or truth <= day_number(due.latest))
+        for due, truth in zip(foreseen.looks, truths, strict=True)
     ]
 
 

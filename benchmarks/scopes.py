@@ -9,10 +9,11 @@ from app.monitoring.design import Design
 from app.monitoring.look.cohort import Cohort
 from app.monitoring.look.monitor import Monitor
 from app.monitoring.replay import ledger_of
-from app.simulation.monitor import paths, stops
+from app.simulation.monitor import monitor_in_batch
 from app.simulation.parallel import Runner, available_cores, runner
-from app.simulation.scenario import Scenario, draw
+from app.simulation.scenario import Scenario
 from app.simulation.study import simulate
+from app.simulation.trials import draw
 from benchmarks.size import design_for
 
 NULL_TRIALS, TRIALS, FORECASTS, RATIO = 20_000, 3000, 1000, 0.72
@@ -48,11 +49,11 @@ def rejections(pool: Runner, effect: float, trials: int, scopes: tuple[str, ...]
 def forecasts(design: Design, scenario: Scenario, count: int, rng: np.random.Generator) -> list[tuple[float, bool]]:
     """For each trial that goes on at half its events: conditional power there, and whether it later crossed."""
     trials, method, rows = draw(design, scenario, count, rng), design.adjustment.method, []
-    ends = stops(design, paths(design, trials, [method])[method])
-    for row in np.flatnonzero(ends.look > 0).tolist():
+    decisions = monitor_in_batch(design, trials, [method])[method]
+    for row in np.flatnonzero(decisions.settled_at > 1).tolist():
         look = next(Monitor(Cohort(ledger_of(design, *trials.records(design, row)))).take_due(ignore_holds=True)).look
         if look.conditional_power and look.conditional_power.design is not None:
-            rows.append((look.conditional_power.design, bool(ends.decision[row])))
+            rows.append((look.conditional_power.design, bool(decisions.benefit_at[row, 0])))
     return rows
 
 

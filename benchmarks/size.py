@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from app.monitoring.design import EXAMPLE, Design
+from app.monitoring.design import EXAMPLE, Design, Endpoint
 from app.simulation.parallel import available_cores, runner
 from app.simulation.scenario import Scenario
 from app.simulation.study import simulate
@@ -22,8 +22,9 @@ ENDPOINTS: dict[str, dict[str, Any]] = {
 
 def design_for(endpoint: dict[str, Any]) -> Design:
     """480 subjects in blocks of four, and four equal looks: by events for times, and otherwise by blocks."""
-    plan = {"schedule": {"unit": "events", "at": [80, 160, 240, 320]}} if endpoint["type"] == "time_to_event" else {}
-    return Design.model_validate(EXAMPLE | plan | {"endpoint": {"better": "higher", **endpoint}})
+    outcome = Endpoint.model_validate({"better": "higher", **endpoint})
+    plan = {"schedule": {"unit": "events", "at": [80, 160, 240, 320]}} if outcome.kind.timed else {}
+    return Design.model_validate(EXAMPLE | plan | {"endpoint": outcome})
 
 
 def main() -> None:
@@ -33,7 +34,7 @@ def main() -> None:
             for centers in (10, 140):
                 scenario = Scenario(centers=centers, center_sd=1, noise="lognormal", trend=0.5, missing=0.05)
                 study = simulate(design_for(endpoint), scenario, trials=TRIALS, seed=1000 * seed + centers, runner=pool)
-                sizes = " | ".join(f"{found.rejection.value:.4f}" for found in study.methods.values())
+                sizes = " | ".join(f"{method.rejection.value:.4f}" for method in study.methods.values())
                 print(f"| {name} | {centers} | {sizes} |", flush=True)
 
 

@@ -1,3 +1,5 @@
+"""The command `demo`: a server with one simulated trial in it."""
+
 import secrets
 import tempfile
 import textwrap
@@ -24,7 +26,7 @@ from ..monitoring.review.results import Review
 from ..settings import Settings, load_settings
 from ..simulation.example import DEMO, DEMO_SCENARIO, DEMO_SEED
 from ..simulation.safety import safety_records, with_baseline
-from ..simulation.scenario import draw
+from ..simulation.trials import draw
 from ..trials.lifecycle import create
 from .history import print_history
 from .serving import host_option, listen, port_option, prepared_server
@@ -33,7 +35,10 @@ BLOCKS_SENT, BLOCKS_AT_ONCE = 100, 10
 
 
 def _set_up(settings: Settings) -> tuple[Design, dict[str, str]]:
-    """Directly, since a database that has run before may have an administrator token that is not to hand."""
+    """Creates the trial, and a token for each role.
+
+    It does not use the API, since a database that has run before may have an administrator token that is not to hand.
+    """
     design = DEMO
     with closing(open_database(settings.database_url)) as database:
         try:
@@ -65,7 +70,7 @@ def _send(url: str, design: Design, keys: dict[str, str]) -> tuple[History, Revi
 
 
 def _wait_for(thread: threading.Thread) -> None:
-    """In short waits, since on Windows one with no limit keeps Ctrl-C from being handled."""
+    """Waits in short steps, since on Windows a wait with no limit keeps Ctrl-C from being handled."""
     while thread.is_alive():
         thread.join(0.2)
 

@@ -1,3 +1,5 @@
+"""The command `simulate`, and the tables that it prints."""
+
 from collections.abc import Sequence
 from itertools import groupby
 from pathlib import Path
@@ -6,19 +8,24 @@ from typing import Any, Literal, get_args, get_origin
 import click
 from pydantic import ValidationError
 
+from ..monitoring.design import Design
+from ..monitoring.endpoints.drawing import OutcomeScenario
 from ..monitoring.errors import Invalid
 from ..simulation import paper, study
-from ..simulation.family import FamilyStudy, simulate_family
-from ..simulation.parallel import available_cores, runner
-from ..simulation.scenario import Scenario
-from ..simulation.truth import Truth
+from ..simulation.batch import METHODS
+from ..simulation.parallel import Runner, available_cores, runner
+from ..simulation.scenario import Scenario, Truth
+from ..simulation.views import FamilyStudy, Study
 from .inputs import EXISTING_FILE, NEW_FILE, Command, read_design, split
 from .output import print_table, progress_bar
 
 
 def scenario_options(command: Command) -> Command:
-    """One flag for each field of a scenario."""
-    for name, field in reversed(Scenario.model_fields.items()):
+    """Adds a flag for each field of a scenario. Those about the whole trial are listed before those about outcomes."""
+    about_outcomes = list(OutcomeScenario.model_fields)
+    about_the_trial = [name for name in Scenario.model_fields if name not in about_outcomes]
+    for name in reversed(about_the_trial + about_outcomes):
+        field = Scenario.model_fields[name]
         kind: Any = field.annotation
         kind = click.Choice(get_args(kind)) if get_origin(kind) is Literal else (get_args(kind) or [kind])[0]
         default = "" if field.default is None else f"  [default: {field.default}]"
@@ -30,46 +37,56 @@ def _shown(estimate: study.Estimate, digits: int = 4) -> str:
     return f"{estimate.value:.{digits}f} ({estimate.error:.{digits}f})"
 
 
-def _print_study(found: study.Study) -> None:
-    scenario, results = found.scenario, found.methods.values()
+def _print_study(result: Study) -> None:
+    scenario, results = result.scenario, result.methods.values()
     click.echo(
-        f"{found.trials:,} trials of up to {found.subjects:,} subjects in {scenario.centers} centres, effect "
-        f"{scenario.effect:g}, centre SD {scenario.center_sd:g}, seed {found.seed}.\n"
+        f"{result.trials:,} trials of up to {result.subjects:,} subjects in {scenario.centers} centres, effect "
+        f"{scenario.effect:g}, centre SD {scenario.center_sd:g}, seed {result.seed}.\n"
         "Monte Carlo standard errors are in brackets.\n"
     )
-    rows = [["size" if found.null else "power", *(_shown(r.rejection if found.null else r.efficacy) for r in results)]]
+    rows = [
+        [
+            "size" if result.null else "power",
+            *(_shown(method.rejection if result.null else method.efficacy) for method in results),
+        ]
+    ]
     for name in ("harm", "futility"):
-        if any(getattr(r, name).value for r in results):
-            rows.append([f"stop for {name}", *(_shown(getattr(r, name)) for r in results)])
-    for k, at in enumerate(found.at):
-        rows.append([f"stop at look {k + 1} ({at:,} {found.unit})", *(_shown(r.stop_at_look[k]) for r in results)])
-    rows.append(["expected subjects", *(_shown(r.expected_subjects, 1) for r in results)])
-    print_table(["", *found.methods], rows, left=1)
-    for line in found.notes:
+        if any(getattr(method, name).value for method in results):
+            rows.append([f"stop for {name}", *(_shown(getattr(method, name)) for method in results)])
+    for index, at in enumerate(result.at):
+        rows.append(
+            [
+                f"stop at look {index + 1} ({at:,} {result.unit})",
+                *(_shown(method.stop_at_look[index]) for method in results),
+            ]
+        )
+    rows.append(["expected subjects", *(_shown(method.expected_subjects, 1) for method in results)])
+    print_table(["", *result.methods], rows, left=1)
+    for line in result.notes:
         click.echo(f"\n{line}")
 
 
-def _print_family(found: FamilyStudy) -> None:
+def _print_family(family: FamilyStudy) -> None:
     click.echo(
-        f"{found.trials:,} trials of {found.subjects:,} subjects in {found.scenario.centers} centres, with a "
-        f"correlation of {found.truth.correlation:g} between endpoints, seed {found.seed}.\n"
+        f"{family.trials:,} trials of {family.subjects:,} subjects in {family.scenario.centers} centres, with a "
+        f"correlation of {family.truth.correlation:g} between endpoints, seed {family.seed}.\n"
         "Monte Carlo standard errors are in brackets.\n"
     )
-    harm = any(one.harm.value for one in found.hypotheses)
-    rows = [
-        [
-            *(one.name, f"{one.effect:g}", "error" if one.null else "power", _shown(one.rejection)),
-            *(f"{at.value:.4f}" for at in one.rejection_at_look),
-            *[_shown(one.harm)] * harm,
-        ]
-        for one in found.hypotheses
-    ]
-    looks = [f"at look {number}" for number in range(1, len(found.at) + 1)]
-    print_table(["hypothesis", "true effect", "", "rejected", *looks, *["harm"] * harm], rows, left=1)
-    click.echo(f"\nFamilywise error: {_shown(found.familywise_error)}\nAny rejection: {_shown(found.any_rejection)}")
-    if found.all_rejected:
-        click.echo(f"Every false hypothesis rejected: {_shown(found.all_rejected)}")
-    click.echo("\n" + " ".join(found.notes))
+    any_harm = any(hypothesis.harm.value for hypothesis in family.hypotheses)
+    looks = [f"at look {number}" for number in range(1, len(family.at) + 1)]
+    header, rows = ["hypothesis", "true effect", "", "rejected", *looks], []
+    for hypothesis in family.hypotheses:
+        meaning = "error" if hypothesis.null else "power"
+        row = [hypothesis.name, f"{hypothesis.effect:g}", meaning, _shown(hypothesis.rejection)]
+        row += [f"{chance.value:.4f}" for chance in hypothesis.rejection_at_look]
+        rows.append([*row, _shown(hypothesis.harm)] if any_harm else row)
+    print_table([*header, "harm"] if any_harm else header, rows, left=1)
+    click.echo(f"\nFamilywise error: {_shown(family.familywise_error)}\nAny rejection: {_shown(family.any_rejection)}")
+    if family.all_rejected:
+        click.echo(f"Every false hypothesis rejected: {_shown(family.all_rejected)}")
+    if family.futility:
+        click.echo(f"Stopped for futility: {_shown(family.futility)}")
+    click.echo("\n" + " ".join(family.notes))
 
 
 def _truth(true: Sequence[str], on: Sequence[str], null: bool, correlation: float | None) -> Truth:
@@ -82,19 +99,39 @@ def _truth(true: Sequence[str], on: Sequence[str], null: bool, correlation: floa
     return Truth.model_validate({name: value for name, value in given.items() if value is not None})
 
 
-def _print_paper(found: paper.PaperTable) -> None:
-    click.echo(f"Table {found.table}. {found.title}. {found.trials:,} trials a cell, seed {found.seed}.")
-    worst = max(figure.power.error for figure in found.figures)
+def _print_paper(table: paper.PaperTable) -> None:
+    click.echo(f"Table {table.table}. {table.title}. {table.trials:,} trials a cell, seed {table.seed}.")
+    worst = max(figure.power.error for figure in table.figures)
     click.echo(f"Columns are subjects/centres. Monte Carlo standard errors are at most {worst:.3f}.")
-    for block_size, group in groupby(found.figures, lambda figure: figure.block_size):
+    for block_size, group in groupby(table.figures, lambda figure: figure.block_size):
         figures, rows = list(group), []
         for test in dict.fromkeys(figure.test for figure in figures):
-            own = [figure for figure in figures if figure.test == test]
-            rows.append([test, *(f"{figure.power.value:.2f}" for figure in own)])
-            if own[0].printed is not None:
-                rows.append(["  as printed", *(f"{figure.printed:.2f}" for figure in own)])
+            of_test = [figure for figure in figures if figure.test == test]
+            rows.append([test, *(f"{figure.power.value:.2f}" for figure in of_test)])
+            if of_test[0].printed is not None:
+                rows.append(["  as printed", *(f"{figure.printed:.2f}" for figure in of_test)])
         click.echo()
-        print_table([f"Blocks of {block_size}", *(f"{f.subjects}/{f.centers}" for f in own)], rows, left=1)
+        print_table([f"Blocks of {block_size}", *(f"{f.subjects}/{f.centers}" for f in of_test)], rows, left=1)
+
+
+def _simulate_design(
+    design: Design, scenario: Scenario, truth: Truth, power: float | None, pool: Runner, **run: Any
+) -> Study | FamilyStudy:
+    """A design that states hypotheses is reported by hypothesis, and any other by method of adjustment."""
+    if power:
+        total = study.size_for_power(design, scenario, truth, power, runner=pool, **run)
+        design, scenario = study.resized(design, scenario, total)
+    methods = [design.adjustment.method] if design.hypotheses else METHODS
+    simulation = study.simulate(design, scenario, truth, runner=pool, methods=methods, **run)
+    if not design.hypotheses:
+        return Study.of(simulation)
+    family = FamilyStudy.of(simulation)
+    if not power:
+        return family
+    notes = [f"The size was chosen for the power of the first hypothesis, {design.first_comparison.name}."]
+    if targets := [f"{stated.target:,} for {stated.name}" for stated in design.hypotheses if stated.target]:
+        notes.append(f"The targets were kept in proportion to it: {', '.join(targets)}.")
+    return family.model_copy(update={"notes": notes + family.notes})
 
 
 @click.command()
@@ -102,10 +139,14 @@ def _print_paper(found: paper.PaperTable) -> None:
 @click.option("--paper-table", type=click.IntRange(1, 5), help="Rerun this table of the paper instead.")
 @scenario_options
 @click.option("--true", multiple=True, metavar="HYPOTHESIS=EFFECT", help="With hypotheses: a true effect.")
-@click.option("--null", is_flag=True, help="With hypotheses: every effect not given is at its null or margin.")
+@click.option("--null", is_flag=True, help="Every effect that is not given is at its null or margin.")
 @click.option("--correlation", type=float, help="With hypotheses: between endpoints.  [default: 0.3]")
 @click.option("--on", multiple=True, metavar="ENDPOINT:OPTION=VALUE", help="An option above, for one endpoint.")
-@click.option("--power", type=click.FloatRange(0.1, 0.999), help="Search for the size that gives this power.")
+@click.option(
+    "--power",
+    type=click.FloatRange(0.1, 0.999),
+    help="Find the size that gives this power, for the first hypothesis if any.",
+)
 @click.option("--follow-futility", is_flag=True, help="Stop trials at the futility bound. Far slower.")
 @click.option("--trials", type=click.IntRange(10, 10_000_000), default=5000, show_default=True)
 @click.option("--seed", type=click.IntRange(min=0), default=1, show_default=True)
@@ -144,37 +185,35 @@ def simulate(
     except ValidationError as error:
         raise Invalid.of(error, "The scenario") from None
     design = read_design(design_file) if design_file else None
-    if design and design.hypotheses and (power or follow_futility or plot):
-        raise click.UsageError("With hypotheses there is no --power, --follow-futility or --plot. To size, use plan.")
-    if truth != Truth() and not (design and design.hypotheses):
-        raise click.UsageError("--true, --null, --correlation and --on are for a design with hypotheses.")
+    if not design and truth != Truth():
+        raise click.UsageError("--true, --null, --correlation and --on are for a design, and not for --paper-table.")
+    if design and not design.hypotheses and truth.correlation != Truth().correlation:
+        raise click.UsageError("--correlation is between endpoints, and a design with no hypotheses tests only one.")
     bar = progress_bar()
-    result: FamilyStudy | study.Study | paper.PaperTable
-    task = bar.add_task(
-        "Simulating", total=None if power else trials * len(paper.cells(paper_table) if paper_table else [0])
-    )
+    result: Study | FamilyStudy | paper.PaperTable
+    in_all = trials * len(paper.cells(paper_table)) if paper_table else trials
+    task = bar.add_task("Simulating", total=None if power else in_all)
     with runner(jobs, lambda done: bar.advance(task, done)) as pool, bar:
-        run: dict[str, Any] = {"trials": trials, "seed": seed, "runner": pool}
-        if design and design.hypotheses:
-            result = simulate_family(design, scenario, truth, **run)
-        elif design:
-            run["follow_futility"] = follow_futility
-            if power:
-                design, scenario = study.resized(design, scenario, study.size_for_power(design, scenario, power, **run))
-            result = study.simulate(design, scenario, **run)
+        if design:
+            result = _simulate_design(
+                design, scenario, truth, power, pool, trials=trials, seed=seed, follow_futility=follow_futility
+            )
         else:
-            result = paper.rerun(paper_table or 1, **run)
+            result = paper.rerun(paper_table or 1, trials=trials, seed=seed, runner=pool)
     if as_json:
         click.echo(result.model_dump_json(indent=2).encode())
     elif isinstance(result, paper.PaperTable):
         _print_paper(result)
-    elif isinstance(result, FamilyStudy):
-        _print_family(result)
     else:
         if power and design:
-            click.echo(f"Power {power:g} by {design.adjustment.method} needs about {result.at[-1]:,} {result.unit}.\n")
-        _print_study(result)
-    if plot and not isinstance(result, FamilyStudy):
+            whose = f" for {design.first_comparison.name}" if design.hypotheses else ""
+            size = f"{result.at[-1]:,} {result.unit}"
+            click.echo(f"Power {power:g}{whose} by {design.adjustment.method} needs about {size}.\n")
+        if isinstance(result, FamilyStudy):
+            _print_family(result)
+        else:
+            _print_study(result)
+    if plot:
         from ..simulation.plots import plot_result
 
         plot.write_bytes(plot_result(result).render(plot.suffix[1:].lower()))

@@ -11,7 +11,7 @@ from pydantic.json_schema import models_json_schema
 from ..monitoring.records.batches import AdverseEventBatch, CourseBatch, OutcomeBatch, RandomizationBatch
 from ..monitoring.replay import replay
 from ..simulation.example import DEMO, DEMO_SCENARIO, DEMO_SEED
-from ..simulation.scenario import draw
+from ..simulation.trials import draw
 from ..web.problems import MEDIA_TYPE, UNAVAILABLE_DETAIL, Problem
 
 DESCRIPTION = """\

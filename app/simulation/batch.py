@@ -1,21 +1,26 @@
 """One look of many trials at once. Tests hold this fast path to the service's own looks."""
 
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import pairwise
 from typing import Literal, NamedTuple
 
 import numpy as np
 from scipy import sparse
 
-from ..monitoring.design import Endpoint
-from ..stats.arrays import Bools, Floats, levels, total_by
+from ..monitoring.design import Comparison
+from ..monitoring.endpoints.drawing import ManyTrials
+from ..monitoring.endpoints.observed import Observed
+from ..monitoring.endpoints.sample import Layout, Sample
+from ..monitoring.look.effects import Estimates
+from ..stats.arrays import Bools, Floats, Ints, levels, total_by
 from ..stats.blocks import Blocks
-from ..stats.frailty import FrailtyModel
 from ..stats.layout import free_subjects
-from ..stats.scores import RiskSets
 from ..stats.shrinkage import best_ratios
 from ..stats.statistic import ZERO_VARIANCE
 from ..stats.tridiagonal import Reduction
-from .scenario import Trials
+from .trials import Trials
 
 Method = Literal["conditional", "none", "shrunk"]
 METHODS: tuple[Method, ...] = ("conditional", "none", "shrunk")
@@ -25,58 +30,110 @@ SUBJECTS_FOR_A_CYCLE = 10
 
 class Statistics(NamedTuple):
     z: Floats
-    """NaN where the look cannot be evaluated."""
+    """Each trial's z, which is NaN where the look cannot be evaluated."""
     variance: Floats
+    """Each trial's weighted sum of squared residuals."""
     residuals: Floats
 
 
-class BatchLook:
-    """The analysed subjects of all the trials are laid end to end, with no two trials sharing a block."""
+@dataclass
+class _Scores:
+    """The subjects' scores less their blocks' means, and what every method of adjustment needs of them."""
 
-    def __init__(self, trials: Trials, endpoint: Endpoint, members: Bools, cutoff: Floats | None = None) -> None:
-        self.analysed = analysed = members & ~np.isnan(trials.measure)
+    swept: Floats
+    squares: Floats
+    normal_equations: Reduction | None = None
+
+
+class BatchLook:
+    """One comparison at one look. The analysed subjects of all the trials are laid end to end.
+
+    `members` says which subjects each trial's look has, and `cutoff` gives each trial's day if looks are by events.
+    """
+
+    def __init__(self, trials: Trials, comparison: Comparison, members: Bools, cutoff: Floats | None = None) -> None:
+        self._comparison, self._kind = comparison, comparison.kind
+        outcomes, treated = trials.outcomes[comparison.endpoint_name], trials.on_arm(comparison.arm)
+        self.analysed = analysed = members & outcomes.known & (treated | trials.on_arm(comparison.control))
         self.trial, subject = np.nonzero(analysed)
         self.count, self.centers = len(analysed), levels(trials.center.ravel())
-        self.treated, self.measure = trials.treated[analysed], trials.measure[analysed]
-        self.event = trials.event[analysed]
+        self.treated, self.observed = treated[analysed], outcomes.of(analysed)
         if cutoff is not None:
-            allowed = cutoff[self.trial] - trials.day[subject]
-            self.event = self.event & (self.measure <= allowed)
-            self.measure = np.minimum(self.measure, allowed)
-        self.blocks = Blocks(self.trial * levels(trials.block[subject]) + trials.block[subject], self.treated)
-        self._own_center = trials.center[analysed]
-        self._center = self.trial * self.centers + self._own_center
+            self.observed = self._kind.cut(self.observed, cutoff[self.trial] - trials.day[subject])
+        block = trials.block[subject]
+        self.blocks = Blocks(self.trial * levels(block) + block, self.treated)
+        self._center_in_trial = trials.center[analysed]
+        self._center = self.trial * self.centers + self._center_in_trial
         self._stratum, self._strata = trials.stratum[subject], trials.strata
-        self.swept = self.blocks.sweep(self._scores(endpoint))
-        self.squares = self.total(self.blocks.subject_weight * self.swept**2)
 
     def total(self, values: Floats | Bools) -> Floats:
+        """Adds up each trial's values."""
         return total_by(self.trial, values, self.count)
 
     def spread(self, values: Floats) -> Floats:
-        """Back to one row a trial, with zeros for the subjects not analysed."""
+        """Lays the values out with a row for each trial again, with zeros for the subjects who are not analysed."""
         table = np.zeros(self.analysed.shape)
         table[self.analysed] = values
         return table
 
-    def _scores(self, endpoint: Endpoint) -> Floats:
-        if endpoint.score == "value" or not len(self.trial):
-            return self.measure
-        if endpoint.score == "rank":  # with no censoring, Gehan's score is twice the centred mid-rank
-            return RiskSets(self.measure, np.ones_like(self.event), self.trial).scores(gehan=True) / 2
-        wholes = {"pooled": self.trial, "block": self.blocks.code, "center": self._center}
-        group = wholes.get(endpoint.score_scope, self.trial)
-        if endpoint.score_scope != "pooled":
-            group = group * self._strata + self._stratum
-        risk_sets = RiskSets(self.measure, self.event, group)
-        if endpoint.score_scope != "frailty":
-            return risk_sets.scores(gehan=endpoint.score == "gehan")
-        present, center = np.unique(self._center, return_inverse=True)
-        model = FrailtyModel(risk_sets, center, np.unique(present // self.centers, return_inverse=True)[1])
-        return model.scores(model.fit())
+    def events_or_subjects(self) -> Ints:
+        """Each trial's progress towards a target of the comparison's own."""
+        counts = []
+        for subjects in self._each_trial():
+            events = self._kind.events(self.observed.of(subjects))
+            counts.append(len(subjects) if events is None else events)
+        return np.array(counts)
+
+    def statistics(self, method: Method) -> Statistics:
+        """The test of the comparison, which is at its margin if it has one."""
+        if self._comparison.margin is None:
+            return self._adjusted(self._scores, method)
+        if self._kind.margin_is_a_shift:
+            return self._adjusted(self._shifted_scores, method)
+        return self._trial_by_trial(method)
+
+    def _each_trial(self) -> Iterator[Ints]:
+        for start, end in pairwise(np.searchsorted(self.trial, np.arange(self.count + 1))):
+            yield np.arange(start, end)
+
+    def _scores_of(self, observed: Observed) -> _Scores:
+        many = ManyTrials(self.trial, self.blocks.code, self._center, self.centers, self._stratum, self._strata)
+        swept = self.blocks.sweep(self._kind.batch_scores(observed, many) if len(self.trial) else observed.measure)
+        return _Scores(swept, self._squares(swept))
+
+    @cached_property
+    def _scores(self) -> _Scores:
+        return self._scores_of(self.observed)
+
+    @cached_property
+    def _shifted_scores(self) -> _Scores:
+        shifted = np.where(self.treated, self.observed.measure - self._comparison.null, self.observed.measure)
+        return self._scores_of(replace(self.observed, measure=shifted))
+
+    def _trial_by_trial(self, method: Method) -> Statistics:
+        """The variance at this margin is not that of a shift, so each trial goes through the service's estimates."""
+        z, residuals = np.full(self.count, np.nan), np.zeros(len(self.trial))
+        for trial, subjects in enumerate(self._each_trial()):
+            if not len(subjects):
+                continue
+            block, center, stratum = (
+                np.unique(codes[subjects], return_inverse=True)[1]
+                for codes in (self.blocks.code, self._center, self._stratum)
+            )
+            layout = Layout(block, center, stratum, method, by_center=method != "none")
+            sample = Sample(self.observed.of(subjects), self.treated[subjects], layout, self._kind.scores)
+            if sample.statistic.z is None:
+                continue
+            estimates = Estimates(self._comparison, sample)
+            if estimates.statistic.z is not None:
+                z[trial], residuals[subjects] = estimates.statistic.z, estimates.residuals
+        return Statistics(z, self._squares(residuals), residuals)
+
+    def _squares(self, residuals: Floats) -> Floats:
+        return self.total(self.blocks.subject_weight * residuals**2)
 
     def _has_free_subject(self) -> Bools:
-        """For each trial: whether the block and centre counts leave any arm open.
+        """Whether the block and centre counts of each trial leave any subject's arm open.
 
         Two blocks that put two centres' subjects on opposite arms are enough, so larger centres are not searched.
         """
@@ -84,38 +141,48 @@ class BatchLook:
             return np.ones(self.count, dtype=bool)
         return self.total(free_subjects(self.blocks.code, self._center, self.treated)) > 0
 
-    @cached_property
-    def _normal(self) -> Reduction:
-        """For each trial: the centres' Laplacian, with their totals of the scores."""
-        blocks, cells = self.blocks, self.count * self.centers
-        share, shape = -(blocks.weight / blocks.size)[blocks.code], (len(blocks.size), self.centers)
-        starts = np.searchsorted(blocks.code, np.arange(shape[0] + 1))  # subjects are in order of block
-        into_blocks = sparse.csc_array((share, self._center, starts), shape=(cells, shape[0])).tocsr()
-        into_centers = sparse.csr_array((np.ones(len(share)), self._own_center, starts), shape=shape)
-        if blocks.size.max(initial=0) > self.centers:
-            into_blocks.sum_duplicates()
-        laplacian = (into_blocks @ into_centers).toarray().reshape(self.count, self.centers, -1)
-        np.einsum("tkk->tk", laplacian)[:] += total_by(self._center, blocks.subject_weight, cells).reshape(
-            self.count, -1
-        )
-        totals = total_by(self._center, blocks.subject_weight * self.swept, cells)
-        return Reduction(laplacian, totals.reshape(self.count, -1))
+    def _normal_equations(self, scores: _Scores) -> Reduction:
+        """Each trial's Laplacian of the centres, with their totals of these scores. It is made once for any scores."""
+        if scores.normal_equations is None:
+            blocks, cells = self.blocks, self.count * self.centers
+            share, shape = -(blocks.weight / blocks.size)[blocks.code], (len(blocks.size), self.centers)
+            starts = np.searchsorted(blocks.code, np.arange(shape[0] + 1))  # The subjects are in order of block.
+            into_blocks = sparse.csc_array((share, self._center, starts), shape=(cells, shape[0])).tocsr()
+            into_centers = sparse.csr_array((np.ones(len(share)), self._center_in_trial, starts), shape=shape)
+            if blocks.size.max(initial=0) > self.centers:
+                into_blocks.sum_duplicates()
+            laplacian = (into_blocks @ into_centers).toarray().reshape(self.count, self.centers, -1)
+            diagonals = np.einsum("tkk->tk", laplacian)
+            diagonals += total_by(self._center, blocks.subject_weight, cells).reshape(self.count, -1)
+            totals = total_by(self._center, blocks.subject_weight * scores.swept, cells)
+            scores.normal_equations = Reduction(laplacian, totals.reshape(self.count, -1))
+        return scores.normal_equations
 
-    def statistics(self, method: Method) -> Statistics:
-        residuals = self.swept
-        if method != "none":
-            # Conditioning is the limit of no shrinkage at all.
-            ratios = 1 / (JITTER * (self.total(self.blocks.subject_weight) + 1))
-            if method == "shrunk":
-                freedom = self.total(self.blocks.informative * (1 - 1 / self.blocks.size[self.blocks.code]))
-                ratios = best_ratios(self._normal.form, self.squares, freedom)
-            residuals = residuals - self.blocks.sweep(self._normal.solve(ratios).ravel()[self._center])
-        variance = self.total(self.blocks.subject_weight * residuals**2)
-        if method == "shrunk":
-            saturated = (variance <= ZERO_VARIANCE * self.squares) & (freedom < self.centers)
-            residuals = np.where(saturated[self.trial], self.swept, residuals)
-            variance = np.where(saturated, self.squares, variance)
-        evaluable = variance > ZERO_VARIANCE * self.squares
+    def _less_centers(self, scores: _Scores, ratios: Floats) -> Floats:
+        """The residuals once the centres are fitted, with this ratio of their variance to the noise in each trial."""
+        effects = self._normal_equations(scores).solve(ratios)
+        return scores.swept - self.blocks.sweep(effects.ravel()[self._center])
+
+    def _shrunk(self, scores: _Scores) -> Floats:
+        """As in the service, the outcomes as they are decide how far the centres are shrunk, whatever the margin."""
+        unshifted = self._scores
+        freedom = self.total(self.blocks.informative * (1 - 1 / self.blocks.size[self.blocks.code]))
+        ratios = best_ratios(self._normal_equations(unshifted).form, unshifted.squares, freedom)
+        residuals = self._less_centers(unshifted, ratios)
+        saturated = (self._squares(residuals) <= ZERO_VARIANCE * unshifted.squares) & (freedom < self.centers)
+        if scores is not unshifted:
+            residuals = self._less_centers(scores, ratios)
+        return np.where(saturated[self.trial], scores.swept, residuals)
+
+    def _adjusted(self, scores: _Scores, method: Method) -> Statistics:
+        if method == "none":
+            residuals = scores.swept
+        elif method == "shrunk":
+            residuals = self._shrunk(scores)
+        else:  # Conditioning is the limit of no shrinkage at all.
+            residuals = self._less_centers(scores, 1 / (JITTER * (self.total(self.blocks.subject_weight) + 1)))
+        variance = self._squares(residuals)
+        evaluable = variance > ZERO_VARIANCE * scores.squares
         if method == "conditional":
             evaluable &= self._has_free_subject()
         z = self.total(residuals * self.treated) / np.sqrt(np.where(evaluable, variance, np.nan))

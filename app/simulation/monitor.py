@@ -1,137 +1,158 @@
-"""Monitor simulated trials to their stop: in batches, or one at a time through the service's own code."""
+"""Decide simulated trials: in batches, or one at a time through the service's own code."""
 
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Sequence
+from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import ndtri
 
-from ..monitoring.design import Design
+from ..monitoring.design import Comparison, Design
+from ..monitoring.design.hypotheses import graph_of
 from ..monitoring.look.results import Look
 from ..monitoring.replay import replay
 from ..stats.arrays import Bools, Floats, Ints
 from ..stats.boundaries import spending_bounds
-from ..stats.integration import MAX_CORRELATION
-from ..stats.statistic import CORRELATION_RANGE
-from .batch import BatchLook, Method
-from .scenario import Trials
-
-DECISIONS = ("not_rejected", "efficacy", "harm", "futility")
-Selected = tuple[Bools, Floats | None, Ints, Bools]
+from ..stats.graph import Graph
+from .batch import Method
+from .paths import Looks, Path, paths, planned_looks
+from .trials import Trials
 
 
-@dataclass(frozen=True)
-class Stops:
-    """For each trial: the planned look at which it stopped, why (an index of DECISIONS), and its size."""
+class Decisions(NamedTuple):
+    """What became of many trials. Looks are known by their number in the plan, from 1, and 0 means never."""
 
-    look: Ints
-    decision: Ints
+    benefit_at: Ints
+    """For each trial and comparison, the look that rejected it for benefit."""
+    harm_at: Ints
+    futility_at: Ints
+    """For each trial, the look at which it was stopped for futility."""
+    settled_at: Ints
+    """For each trial, the look that decided its first comparison, or else the final one."""
     subjects: Ints
+    """For each trial, its size at that look."""
+
+    @classmethod
+    def of(cls, benefit_at: Ints, harm_at: Ints, futility_at: Ints, looks: Looks) -> "Decisions":
+        decided_at = np.maximum.reduce([benefit_at[:, 0], harm_at[:, 0], futility_at])
+        settled_at = np.where(decided_at > 0, decided_at, looks.final.argmax(axis=1) + 1)
+        subjects = looks.subjects[np.arange(len(settled_at)), settled_at - 1]
+        return cls(benefit_at, harm_at, futility_at, settled_at, subjects)
+
+    @classmethod
+    def joined(cls, chunks: Sequence["Decisions"]) -> "Decisions":
+        return cls(*(np.concatenate(columns) for columns in zip(*chunks, strict=True)))
 
 
-@dataclass(frozen=True)
-class Paths:
-    """One row a trial and one column a planned look. z is NaN where there was no evaluable look."""
+class _BatchTest:
+    """One comparison's sequential test in many trials, at whatever share of alpha it comes to hold."""
 
-    z: Floats
-    correlation: Floats
-    progress: Ints
-    final: Bools
-    subjects: Ints
+    def __init__(self, comparison: Comparison, path: Path, looks: Looks) -> None:
+        self._rule, self._schedule, self._path, self._looks = comparison.boundary, comparison.schedule, path, looks
+        self.benefit = comparison.direction * path.z
+        self._size = np.abs(self.benefit) if self._rule.sides == 2 else self.benefit
+        self._tested = ~np.isnan(path.z)
+        at_target = self._tested & (path.spending_time >= 1)
+        self._last = np.where(at_target.any(axis=1), at_target.argmax(axis=1), len(self._schedule.at))
+        self._spent_by_weight: dict[float, Floats] = {}
 
+    def sides_crossed(self, rows: Ints, look: int, weight: float) -> Ints:
+        """For each of these trials: 1 if it is rejected for benefit, −1 if for harm, and otherwise 0.
 
-def selections(design: Design, trials: Trials) -> Iterator[Selected]:
-    """Members, cut-off, progress and finality at each planned look. Too few events end on a final look."""
-    (count, size), plan = trials.measure.shape, design.schedule
-    if plan.unit != "events":
-        for at in plan.at:
-            members = trials.block < at if plan.unit == "blocks" else np.arange(size) < at
-            yield np.tile(members, (count, 1)), None, np.full(count, at), np.full(count, at == plan.at[-1])
-        return
-    days = np.sort(np.where(trials.event, trials.day + trials.measure, np.inf), axis=1)
-    for at in plan.at:
-        cutoff = days[:, at - 1] if at <= size else np.full(count, np.inf)
-        progress = (np.isfinite(days) & (days <= cutoff[:, None])).sum(axis=1)
-        yield trials.day <= cutoff[:, None], cutoff, progress, np.isinf(cutoff) | (progress >= plan.at[-1])
+        A comparison that has reached its target keeps the z that it had there, and only its bound can change.
+        """
+        columns = np.minimum(look, self._last[rows])
+        if self._rule.classical:
+            crossed = self._size[rows, columns] >= self._classical_bounds[rows, columns]
+        else:
+            crossed = self._crosses_spending_bound(rows, columns, weight)
+        return np.where(crossed, np.where(self.benefit[rows, columns] > 0, 1, -1), 0)
 
+    @cached_property
+    def _classical_bounds(self) -> Floats:
+        planned = np.searchsorted(self._schedule.at, self._looks.progress, side="right") - 1
+        return self._rule.constants(self._schedule.fractions)[np.where(self._looks.final, -1, planned)]
 
-def paths(
-    design: Design, trials: Trials, methods: Sequence[Method], chosen: Sequence[Selected] = ()
-) -> dict[Method, Paths]:
-    """`chosen` are the looks, where they are not those that these trials' own outcomes give."""
-    count, looks = len(trials.measure), len(design.schedule.at)
-    progress, subjects = np.zeros((2, count, looks), dtype=np.intp)
-    final = np.zeros((count, looks), dtype=bool)
-    found = {m: Paths(np.empty((count, looks)), np.ones((count, looks)), progress, final, subjects) for m in methods}
-    # Of each trial's last evaluable look: w × r, the variance and the progress.
-    last = {m: (np.zeros(trials.measure.shape), np.ones(count), np.ones(count)) for m in methods}
-    for k, (members, cutoff, progress[:, k], final[:, k]) in enumerate(chosen or selections(design, trials)):
-        subjects[:, k] = members.sum(axis=1)
-        look = BatchLook(trials, design.endpoint, members, cutoff)
-        # Two targets reached on one day make one look.
-        repeated = final[:, k - 1] | (progress[:, k - 1] >= design.schedule.at[k]) if k else False
-        for method, path in found.items():
-            z, variance, residuals = look.statistics(method)
-            path.z[:, k] = z = np.where(repeated, np.nan, z)
-            contributions, earlier_variance, earlier_progress = last[method]
-            if design.boundary.information == "fraction":
-                rho = np.minimum(np.sqrt(earlier_progress / np.maximum(progress[:, k], 0.5)), MAX_CORRELATION)
-            else:
-                covariance = look.total(contributions[look.analysed] * residuals)
-                rho = covariance / np.sqrt(np.maximum(earlier_variance * variance, 1e-300))
-                rho = np.minimum(rho, CORRELATION_RANGE[1])
-            path.correlation[:, k] = np.maximum(rho, CORRELATION_RANGE[0])
-            kept = ~np.isnan(z)
-            contributions[kept] = look.spread(look.blocks.subject_weight * residuals)[kept]
-            earlier_variance[kept], earlier_progress[kept] = variance[kept], progress[kept, k]
-    return found
+    def _spent(self, weight: float) -> Floats:
+        """The alpha that each trial has spent on one side by each look."""
+        if weight not in self._spent_by_weight:
+            spending = self._rule.spending(self._schedule.fractions)
+            times, place = np.unique(self._path.spending_time, return_inverse=True)
+            targets = np.array([spending(time, weight * self._rule.alpha / self._rule.sides) for time in times])
+            by_look = np.where(self._tested, targets[place.reshape(self._tested.shape)], 0)
+            self._spent_by_weight[weight] = np.maximum.accumulate(by_look, axis=1)
+        return self._spent_by_weight[weight]
+
+    def _crosses_spending_bound(self, rows: Ints, columns: Ints, weight: float) -> Bools:
+        """A spending bound lies between the normal quantiles of all that is spent and of the look's own share.
+
+        Only a trial whose z is between those two needs the integration.
+        """
+        spent, size, sides = self._spent(weight), self._size[rows, columns], self._rule.sides
+        so_far, before = spent[rows, columns], np.where(columns > 0, spent[rows, columns - 1], 0)
+        crossed = size >= -ndtri(so_far - before)
+        for unsure in np.flatnonzero(~crossed & (size >= -ndtri(so_far * sides))):
+            row = rows[unsure]
+            tested = np.flatnonzero(self._tested[row, : columns[unsure] + 1])
+            bounds = spending_bounds(spent[row, tested], self._path.correlation[row, tested], sides=sides)
+            crossed[unsure] = size[unsure] >= bounds.critical[-1]
+        return crossed
 
 
-def _bounds(design: Design, path: Paths, size: Floats) -> Floats:
-    """Bounds that give the same decisions as the exact ones.
-
-    A spending bound lies between the normal quantiles of all that is spent and of the look's own share.
-    Only a trial with a z between those two needs the integration.
-    """
-    rule, plan = design.boundary, design.schedule
-    if rule.classical:
-        index = np.where(path.final, -1, np.searchsorted(plan.at, path.progress, side="right") - 1)
-        return rule.constants(plan.fractions)[index]
-    spending, evaluable = rule.spending(plan.fractions), ~np.isnan(path.z)
-    times, where = np.unique(np.where(path.final, 1.0, path.progress / plan.at[-1]), return_inverse=True)
-    targets = np.array([spending(t, rule.alpha / rule.sides) for t in times])[where.reshape(size.shape)]
-    spent = np.maximum.accumulate(np.where(evaluable, targets, 0), axis=1)
-    bounds = -ndtri(np.diff(spent, axis=1, prepend=0))
-    still_running = np.cumsum(size >= bounds, axis=1) == 0
-    for row in np.flatnonzero((still_running & (size >= -ndtri(spent * rule.sides))).any(axis=1)):
-        own = evaluable[row]
-        bounds[row, own] = spending_bounds(targets[row, own], path.correlation[row, own], sides=rule.sides).critical
-    return bounds
+def _weights(start: Graph, beneficial: Bools) -> Floats:
+    """Each trial's weights, once the comparisons that have shown benefit in it have passed theirs on."""
+    pattern = beneficial @ 2 ** np.arange(beneficial.shape[1])  # Trials with the same rejections get one number.
+    _, examples, place = np.unique(pattern, return_index=True, return_inverse=True)
+    return np.array([start.without(np.flatnonzero(beneficial[row]).tolist()).weights for row in examples])[place]
 
 
-def stops(design: Design, path: Paths) -> Stops:
-    benefit = design.endpoint.direction * path.z
-    size = np.abs(benefit) if design.boundary.sides == 2 else benefit
-    crossed = size >= _bounds(design, path, size)
-    look, rows = np.argmax(crossed | path.final, axis=1), np.arange(len(size))
-    decision = np.where(crossed[rows, look], np.where(benefit[rows, look] > 0, 1, 2), 0)
-    return Stops(look, decision, path.subjects[rows, look])
+def decide(comparisons: Sequence[Comparison], followed: Sequence[Path], looks: Looks) -> Decisions:
+    """Tests the comparisons together at each look, as `look.procedure` does for one trial. Futility is ignored."""
+    tests = [_BatchTest(comparison, path, looks) for comparison, path in zip(comparisons, followed, strict=True)]
+    start, (count, planned) = graph_of(comparisons), looks.taken.shape
+    benefit_at, harm_at = np.zeros((2, count, len(tests)), dtype=np.intp)
+    for look in range(planned):
+        to_test = looks.taken[:, look]
+        while (undecided := to_test[:, None] & (benefit_at == 0) & (harm_at == 0)).any():
+            weights, sides = np.where(undecided, _weights(start, benefit_at > 0), 0), np.zeros_like(benefit_at)
+            for index, (test, held) in enumerate(zip(tests, weights.T, strict=True)):
+                for weight in np.unique(held[held > 0]).tolist():
+                    rows = np.flatnonzero(held == weight)
+                    sides[rows, index] = test.sides_crossed(rows, look, weight)
+            benefit_at[sides > 0], harm_at[sides < 0] = look + 1, look + 1
+            to_test = sides.max(axis=1) > 0  # Only benefit passes weight on, which may reject more.
+    return Decisions.of(benefit_at, harm_at, np.zeros(count, dtype=np.intp), looks)
+
+
+def monitor_in_batch(design: Design, trials: Trials, methods: Sequence[Method]) -> dict[Method, Decisions]:
+    comparisons, looks = design.comparisons(), planned_looks(design.schedule, trials)
+    followed = [paths(comparison, trials, looks, methods) for comparison in comparisons]
+    return {method: decide(comparisons, [by_method[method] for by_method in followed], looks) for method in methods}
 
 
 def service_looks(design: Design, trials: Trials, row: int) -> list[Look]:
     return [taken.look for taken in replay(design, *trials.records(design, row), final=True, ignore_holds=True).history]
 
 
-def stops_with_futility(design: Design, trials: Trials, method: Method) -> Stops:
-    """Futility bounds need the whole look, so this goes through the service's code and is far slower."""
+def monitor_by_service(design: Design, trials: Trials, method: Method) -> Decisions:
+    """This obeys the futility rule. Its bounds need the whole of a look, so this is far slower than a batch.
+
+    A trial stops when its first comparison is futile, unless that has already been rejected.
+    """
     design = design.model_copy(update={"adjustment": design.adjustment.model_copy(update={"method": method})})
-    found = []
-    for row in range(len(trials.measure)):
-        index = 0
+    looks, count, compared = planned_looks(design.schedule, trials), len(trials.arm), len(design.comparisons())
+    benefit_at, harm_at = np.zeros((2, count, compared), dtype=np.intp)
+    futility_at = np.zeros(count, dtype=np.intp)
+    for row in range(count):
+        number, undecided = 1, set(range(compared))
         for look in service_looks(design, trials, row):
-            if look.final or look.decision in DECISIONS:
+            for index in sorted(undecided):
+                if (figures := look.about(index)).crossed:
+                    rejected_at = benefit_at if figures.decision == "efficacy" else harm_at
+                    rejected_at[row, index] = number
+                    undecided.remove(index)
+            if look.decision == "futility" and 0 in undecided:
+                futility_at[row] = number
                 break
-            index = len(design.schedule.at) - len(design.schedule.after(look.progress))
-        subjects = look.subjects + look.arms.treatment.missing + look.arms.control.missing
-        found.append((index, DECISIONS.index(look.decision) if look.decision in DECISIONS else 0, subjects))
-    return Stops(*np.array(found).T)
+            number = 1 + len(design.schedule.at) - len(design.schedule.after(look.progress))
+    return Decisions.of(benefit_at, harm_at, futility_at, looks)

@@ -1,8 +1,9 @@
-"""A design's operating characteristics, and the size that gives a wanted power."""
+"""Simulate a design many times, and search for the size that gives a wanted power."""
 
 import math
 from collections.abc import Sequence
-from functools import partial
+from dataclasses import dataclass
+from functools import cached_property, partial
 
 import numpy as np
 from pydantic import Field
@@ -13,9 +14,10 @@ from ..monitoring.fields import Model
 from ..monitoring.sizing.planning import spaced
 from ..stats.arrays import Bools, Ints
 from .batch import METHODS, Method
-from .monitor import DECISIONS, Stops, paths, stops, stops_with_futility
+from .monitor import Decisions, monitor_by_service, monitor_in_batch
 from .parallel import Runner
-from .scenario import Scenario, draw, simplified
+from .scenario import Scenario, Truth
+from .trials import draw
 
 CHUNK_CELLS = 2_500_000
 MAX_SUBJECTS = 1_000_000
@@ -26,11 +28,13 @@ class Estimate(Model):
     error: float = Field(description="The Monte Carlo standard error.")
 
     @classmethod
-    def of(cls, values: Bools | Ints) -> "Estimate":
-        return cls(value=values.mean(), error=values.std() / math.sqrt(len(values)))
+    def of(cls, values: Bools | Ints | np.bool_) -> "Estimate":
+        return cls(value=values.mean(), error=values.std() / math.sqrt(values.size))
 
 
 class Characteristics(Model):
+    """How a trial fares if it stops at the look that decides its first comparison."""
+
     rejection: Estimate = Field(description="Efficacy or harm: the size when there is no effect.")
     efficacy: Estimate
     harm: Estimate
@@ -40,107 +44,156 @@ class Characteristics(Model):
     expected_subjects: Estimate
 
     @classmethod
-    def of(cls, chunks: Sequence[Stops], looks: int) -> "Characteristics":
-        look, decision, subjects = (np.concatenate([vars(c)[name] for c in chunks]) for name in vars(chunks[0]))
-        why = {name: decision == index for index, name in enumerate(DECISIONS)}
+    def of(cls, decisions: Decisions, looks: int) -> "Characteristics":
+        benefit_at, harm, numbers = decisions.benefit_at[:, 0], decisions.harm_at[:, 0] > 0, range(1, looks + 1)
         return cls(
-            rejection=Estimate.of(why["efficacy"] | why["harm"]),
-            **{name: Estimate.of(why[name]) for name in DECISIONS[1:]},
-            stop_at_look=[Estimate.of(look == k) for k in range(looks)],
-            efficacy_at_look=[Estimate.of((look == k) & why["efficacy"]) for k in range(looks)],
-            expected_subjects=Estimate.of(subjects),
+            rejection=Estimate.of((benefit_at > 0) | harm),
+            efficacy=Estimate.of(benefit_at > 0),
+            harm=Estimate.of(harm),
+            futility=Estimate.of(decisions.futility_at > 0),
+            stop_at_look=[Estimate.of(decisions.settled_at == number) for number in numbers],
+            efficacy_at_look=[Estimate.of(benefit_at == number) for number in numbers],
+            expected_subjects=Estimate.of(decisions.subjects),
         )
 
 
-class Study(Model):
+@dataclass(frozen=True, kw_only=True)
+class Simulation:
+    """What was simulated, and what became of every trial under each method of adjustment."""
+
+    design: Design
+    """The design as it was simulated. It has a futility rule only if that was followed."""
+    scenario: Scenario
+    truth: Truth
+    effects: list[float]
+    """The true effect in each of the design's comparisons."""
     trials: int
     seed: int
-    scenario: Scenario
-    unit: str
-    at: list[int]
-    subjects: int
-    null: bool = Field(description="There is no effect, so rejection is the size.")
-    methods: dict[Method, Characteristics]
+    decisions: dict[Method, Decisions]
     notes: list[str]
+
+    @cached_property
+    def methods(self) -> dict[Method, Characteristics]:
+        looks = len(self.design.schedule.at)
+        return {method: Characteristics.of(decisions, looks) for method, decisions in self.decisions.items()}
 
 
 def chunk_size(subjects: int, centers: int) -> int:
+    """The number of trials that are drawn and analysed together."""
     if subjects > MAX_SUBJECTS:
         raise Invalid.at("/schedule/at", f"The simulator takes trials of at most {MAX_SUBJECTS:,} subjects.")
     return min(max(CHUNK_CELLS // max(centers**2, 8 * subjects), 1), 250)
 
 
+def simplified(design: Design, *, follow_futility: bool = False) -> Design:
+    """The part of a design that is simulated: the compared arms, adjusted for centre alone."""
+    shares, all_shares = design.counted_shares, sum(design.shares.values())
+    fields = design.model_dump()
+    fields["arms"]["other"], fields["allocation"] = list(shares)[2:], list(shares.values())
+    fields["adjustment"] = {"method": design.adjustment.method}
+    if not follow_futility:
+        fields["futility"] = None
+    if design.block_size:
+        if design.block_size % all_shares:
+            raise Invalid.at("/allocation", "To simulate several arms, give the allocation of every arm.")
+        fields["block_size"] = design.block_size // all_shares * sum(shares.values())
+    return Design.model_validate(fields)
+
+
+def _notes(design: Design, simulated: Design, scenario: Scenario, truth: Truth) -> list[str]:
+    """Says where the simulated trials differ from what the design or the user asked for."""
+    endpoints, notes = {comparison.endpoint_name: comparison.endpoint for comparison in design.comparisons()}, []
+    if simulated.adjustment != design.adjustment or design.uncounted_arms:
+        notes.append("Only the compared arms, centres and strata are simulated: no other arm, factor or covariate.")
+    if scenario.strata == 1 and any(endpoint.score_scope == "stratum" for endpoint in endpoints.values()):
+        notes.append("With one stratum, these scores are the pooled ones. See --strata and --stratum-gap.")
+    if design.futility and not simulated.futility:
+        notes.append("The futility rule is ignored, as a non-binding one may be. Add --follow-futility to obey it.")
+    if design.schedule.unit == "randomized" and design.schedule.max_awaited:
+        notes.append("Each look has all its subjects' outcomes. A real interim look may be taken with a few awaited.")
+    if untested := [name for name in truth.endpoints if name not in endpoints]:
+        notes.append(f"An untested endpoint is not simulated, so --on does nothing for {', '.join(untested)}.")
+    return notes
+
+
+def _true_effects(design: Design, scenario: Scenario, truth: Truth) -> list[float]:
+    effects = truth.effects_in(design, scenario)
+    return [effects[comparison.arm, comparison.endpoint_name] for comparison in design.comparisons()]
+
+
 def _chunk(
-    design: Design, scenario: Scenario, methods: Sequence[Method], futility: bool, size: int, rng: np.random.Generator
-) -> dict[Method, Stops]:
-    trials = draw(design, scenario, size, rng)
-    if futility:
-        return {method: stops_with_futility(design, trials, method) for method in methods}
-    return {method: stops(design, path) for method, path in paths(design, trials, methods).items()}
+    design: Design, scenario: Scenario, truth: Truth, methods: Sequence[Method], count: int, rng: np.random.Generator
+) -> dict[Method, Decisions]:
+    trials = draw(design, scenario, count, rng, truth)
+    if design.futility:
+        return {method: monitor_by_service(design, trials, method) for method in methods}
+    return monitor_in_batch(design, trials, methods)
 
 
 def simulate(
     design: Design,
     scenario: Scenario,
+    truth: Truth | None = None,
     *,
     trials: int,
     seed: int,
     runner: Runner,
     methods: Sequence[Method] = METHODS,
     follow_futility: bool = False,
-) -> Study:
+) -> Simulation:
     """Every method analyses the same trials, so their differences are sharper than their errors suggest."""
-    if design.hypotheses:
-        raise Invalid.at("/hypotheses", "A design with hypotheses is simulated as a family.")
-    plain, notes = simplified(design), []
-    if plain.adjustment != design.adjustment or design.arms.other:
-        notes.append("Only the compared arms, centres and strata are simulated: no other arm, factor or covariate.")
-    if design.endpoint.score_scope == "stratum" and scenario.strata == 1:
-        notes.append("With one stratum, these scores are the pooled ones. See --strata and --stratum-gap.")
-    if design.futility and not follow_futility:
-        notes.append("The futility rule is ignored, as a non-binding one may be. Add --follow-futility to obey it.")
-    if design.schedule.unit == "randomized" and design.schedule.max_awaited:
-        notes.append("Each look has all its subjects' outcomes. A real interim look may be taken with a few awaited.")
-    size, effect = scenario.size_in(plain), scenario.effect_in(plain)
-    chunk = chunk_size(size, scenario.centers)
-    work = partial(_chunk, plain, scenario, methods, follow_futility and design.futility is not None)
-    chunks = runner.run(work, trials=trials, chunk=chunk, seed=[seed])
-    return Study(
+    simulated, truth = simplified(design, follow_futility=follow_futility), truth or Truth()
+    effects, chunk = (
+        _true_effects(simulated, scenario, truth),
+        chunk_size(scenario.size_in(simulated), scenario.centers),
+    )
+    chunks = runner.run(partial(_chunk, simulated, scenario, truth, methods), trials=trials, chunk=chunk, seed=[seed])
+    return Simulation(
+        design=simulated,
+        scenario=scenario,
+        truth=truth,
+        effects=effects,
         trials=trials,
         seed=seed,
-        scenario=scenario.model_copy(update={"effect": effect}),
-        unit=plain.schedule.unit,
-        at=plain.schedule.at,
-        subjects=size,
-        null=effect == plain.endpoint.kind.effect_is_ratio,
-        methods={m: Characteristics.of([c[m] for c in chunks], len(plain.schedule.at)) for m in methods},
-        notes=notes,
+        decisions={method: Decisions.joined([by_method[method] for by_method in chunks]) for method in methods},
+        notes=_notes(design, simulated, scenario, truth),
     )
 
 
 def resized(design: Design, scenario: Scenario, total: int) -> tuple[Design, Scenario]:
-    """The same fractions, ending at `total` of the schedule's unit."""
-    at = spaced(design.schedule.fractions, total)
-    if scenario.subjects:
-        subjects = math.ceil(scenario.subjects * total / design.schedule.at[-1])
-        scenario = scenario.model_copy(update={"subjects": subjects})
-    return design.model_copy(update={"schedule": design.schedule.model_copy(update={"at": at})}), scenario
+    """The same trial, ending at `total` of the schedule's unit. Its looks, targets and subjects keep in proportion."""
+
+    def scaled(count: int | None) -> int | None:
+        return None if count is None else math.ceil(count * total / design.schedule.at[-1])
+
+    schedule = design.schedule.model_copy(update={"at": spaced(design.schedule.fractions, total)})
+    hypotheses = [stated.model_copy(update={"target": scaled(stated.target)}) for stated in design.hypotheses]
+    return (
+        design.model_copy(update={"schedule": schedule, "hypotheses": hypotheses}),
+        scenario.model_copy(update={"subjects": scaled(scenario.subjects)}),
+    )
 
 
 def size_for_power(
-    design: Design, scenario: Scenario, power: float, *, trials: int, seed: int, runner: Runner, follow_futility: bool
+    design: Design,
+    scenario: Scenario,
+    truth: Truth,
+    power: float,
+    *,
+    trials: int,
+    seed: int,
+    runner: Runner,
+    follow_futility: bool,
 ) -> int:
-    """Bisects, to 1%, on the simulated power of the design's own method."""
-    effect, method = scenario.effect_in(design), design.adjustment.method
-    if design.endpoint.kind.benefit(effect) <= 0:
-        raise Invalid.at("/effect", "A search for power needs an effect that is a benefit. Give --effect.")
+    """Bisects, to 1%, on the simulated power of the first comparison by the design's own method."""
+    first, method = design.first_comparison, design.adjustment.method
+    if first.gain(_true_effects(design, scenario, truth)[0]) <= 0:
+        needed = "is a benefit" if first.margin is None else f"is better than the margin of {first.name}"
+        raise Invalid.at("/effect", f"A search for power needs an effect that {needed}. Give --effect.")
+    run = partial(simulate, trials=trials, seed=seed, runner=runner, methods=[method], follow_futility=follow_futility)
 
     def enough(total: int) -> bool:
-        plan, supposed = resized(design, scenario, total)
-        study = simulate(
-            plan, supposed, trials=trials, seed=seed, runner=runner, methods=[method], follow_futility=follow_futility
-        )
-        return study.methods[method].efficacy.value >= power
+        return run(*resized(design, scenario, total), truth).methods[method].efficacy.value >= power
 
     low, high = len(design.schedule.at) - 1, design.schedule.at[-1]
     while not enough(high):

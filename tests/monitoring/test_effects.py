@@ -12,8 +12,9 @@ from app.monitoring.look.dataset import DataSet
 from app.monitoring.look.effects import Estimates
 from app.monitoring.replay import ledger_of
 from app.reports import wording
-from app.simulation.monitor import paths
-from app.simulation.scenario import Scenario, draw
+from app.simulation.paths import paths, planned_looks
+from app.simulation.scenario import Scenario
+from app.simulation.trials import draw
 from app.stats.risks import likeliest_risks
 from app.stats.ties import without_noise
 from tests.support.data import ORDINAL, TIMED, case, changed, design, looks_of, simulated
@@ -119,7 +120,8 @@ def test_conditional_power_expects_the_z_that_the_designs_ratio_gives_within_cen
     cohorts = (Cohort(ledger_of(plan, *trials.records(plan, row))) for row in range(30))
     data_sets = [DataSet(cohort, np.ones(240, dtype=bool), None) for cohort in cohorts]
     expected = [Estimates(data.comparison, data).design_drift() for data in data_sets]
-    realised = paths(plan, trials, ["conditional"])["conditional"].z
+    looks = planned_looks(plan.schedule, trials)
+    realised = paths(plan.first_comparison, trials, looks, ["conditional"])["conditional"].z
     assert np.mean(expected) == pytest.approx(abs(realised.mean()), rel=0.06)
 
 

@@ -7,9 +7,9 @@ from app.monitoring.design.hypotheses import fixed_sequence
 from app.monitoring.errors import Invalid
 from app.monitoring.replay import ledger_of, replay, replay_ledger
 from app.reports import states
-from app.simulation.family import rejections
-from app.simulation.scenario import Scenario
-from app.simulation.truth import Truth, draw_armed
+from app.simulation.monitor import monitor_in_batch
+from app.simulation.scenario import Scenario, Truth
+from app.simulation.trials import draw
 from tests.support import doses
 from tests.support.data import ORDINAL, TIMED, design, looks_of, rule, simulated
 
@@ -151,8 +151,9 @@ MIXED = doses.PLAN | {
 def test_the_simulator_rejects_what_the_service_would(plan):
     parsed = Design(**plan)
     truth = Truth(effects={"H4": 0.6} if plan is MIXED else {"H1": 0.3, "H2": 0.15, "H3": -0.15})
-    trials = draw_armed(parsed, Scenario(centers=5, missing=0.03), truth, 12, np.random.default_rng(2))
-    fast = rejections(parsed, trials)
+    trials = draw(parsed, Scenario(centers=5, missing=0.03), 12, np.random.default_rng(2), truth)
+    (decisions,) = monitor_in_batch(parsed, trials, [parsed.adjustment.method]).values()
+    fast = decisions.benefit_at - decisions.harm_at
     for row, found in enumerate(fast.tolist()):
         last = replay(parsed, *trials.records(parsed, row), final=True, ignore_holds=True).last
         assert found == [(one.rejected_at or 0) * (-1 if one.state == "harm" else 1) for one in last.hypotheses]

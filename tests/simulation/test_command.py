@@ -6,8 +6,10 @@ import pytest
 from scipy.stats import norm
 
 from app.validation import checks
-from tests.support.data import ROOT, TIMED, design, rule
+from tests.support.data import ORDINAL, ROOT, TIMED, design, rule
 from tests.support.processes import run
+
+H1 = {"name": "H1", "weight": 1}
 
 
 @pytest.fixture
@@ -48,6 +50,56 @@ def test_following_futility_stops_null_trials_early(design_file, tmp_path):
     assert found["methods"]["conditional"]["futility"]["value"] > 0.5
     assert (tmp_path / "p.png").read_bytes().startswith(b"\x89PNG")
     assert "futility rule is ignored" in run("simulate", "--design", path, "--trials", 20, "--jobs", 1).stdout
+
+
+@pytest.mark.parametrize(
+    ("endpoint", "effect"),
+    [(design()["endpoint"], 0.5), ({"type": "binary", "better": "lower"}, -0.2), (ORDINAL, 0.4), (TIMED, 0.6)],
+)
+def test_one_stated_hypothesis_has_the_figures_of_the_plain_design(design_file, endpoint, effect):
+    plan = design(endpoint=endpoint, boundary=rule(alpha=0.1, sides=2))
+    arguments = ("--effect", effect, "--missing", 0.1, "--trials", 300)
+    plain = simulate("--design", design_file(plan), *arguments)["methods"]["conditional"]
+    (stated,) = simulate("--design", design_file(plan | {"hypotheses": [H1]}), *arguments)["hypotheses"]
+    assert 0 < plain["efficacy"]["value"] < 1
+    assert [stated[name] for name in ("rejection", "harm", "rejection_at_look")] == [
+        plain[name] for name in ("efficacy", "harm", "efficacy_at_look")
+    ]
+
+
+def test_the_search_is_for_the_power_of_the_first_hypothesis_at_its_margin_and_weight(design_file, tmp_path):
+    hypotheses = [H1 | {"weight": 0.5, "margin": -0.4, "target": 120}, {"name": "H2", "weight": 0.5}]
+    path = design_file(design([30], adjustment={"method": "none"}, hypotheses=hypotheses))
+    arguments = ("--design", path, "--centers", 1, "--power", 0.8)
+    found = simulate(*arguments, "--trials", 3000, "--plot", tmp_path / "p.svg")
+    assert found["subjects"] == pytest.approx(4 * ((norm.isf(0.0125) + norm.ppf(0.8)) / 0.4) ** 2, rel=0.08)
+    assert f"{found['subjects']} for H1" in found["notes"][1]
+    assert "H2" in (tmp_path / "p.svg").read_text()
+    assert "Power 0.8 for H1 by none needs" in run("simulate", *arguments, "--trials", 50, "--jobs", 1).stdout
+    assert "better than the margin of H1" in run("simulate", *arguments, "--null", "--jobs", 1, status=1).output
+
+
+def test_futility_of_the_first_hypothesis_ends_the_tests_of_the_others(design_file):
+    hypotheses = [H1 | {"weight": 0.5}, {"name": "H2", "endpoint": "other", "weight": 0.5}]
+    plan = design(
+        futility={"method": "conditional_power", "threshold": 0.3},
+        other_endpoints=[design()["endpoint"] | {"name": "other"}],
+        hypotheses=hypotheses,
+    )
+    arguments = ("--design", design_file(plan), "--trials", 12, "--centers", 2, "--true", "H2=0.8")
+    ignored, followed = simulate(*arguments), simulate(*arguments, "--follow-futility")
+    assert ignored["futility"] is None
+    assert followed["futility"]["value"] > 0.5
+    assert followed["hypotheses"][1]["rejection"]["value"] < ignored["hypotheses"][1]["rejection"]["value"]
+
+
+def test_a_plain_design_takes_null_and_on_but_has_no_hypothesis_to_name(design_file):
+    arguments = ("--design", design_file(design(design_effect=0.5)), "--trials", 100)
+    assert simulate(*arguments, "--null") == simulate(*arguments, "--effect", 0) != simulate(*arguments)
+    assert simulate(*arguments, "--null", "--effect", 0.2) == simulate(*arguments, "--effect", 0.2)
+    assert simulate(*arguments, "--on", "primary:sd=2") == simulate(*arguments, "--sd", 2)
+    assert "states none. Give --effect" in run("simulate", *arguments, "--true", "H1=1", "--jobs", 1, status=1).output
+    assert "tests only one" in run("simulate", *arguments, "--correlation", 0.5, status=2).output
 
 
 def test_a_bad_scenario_names_its_fault(design_file):

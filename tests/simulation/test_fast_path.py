@@ -1,14 +1,19 @@
 """The batched simulator against the service's own looks, trial by trial."""
 
+from itertools import product
+
 import numpy as np
 import pytest
 from scipy import stats
 
 from app.monitoring.design import Design
+from app.monitoring.design.hypotheses import fixed_sequence, holm
 from app.simulation import comparators
 from app.simulation.batch import METHODS, BatchLook
-from app.simulation.monitor import paths, service_looks, stops, stops_with_futility
-from app.simulation.scenario import Scenario, draw
+from app.simulation.monitor import monitor_by_service, monitor_in_batch, service_looks
+from app.simulation.paths import paths, planned_looks
+from app.simulation.scenario import Scenario
+from app.simulation.trials import draw
 from tests.support.data import ORDINAL, TIMED, design, rule
 
 POCOCK = rule("lan_demets_pocock", 0.2)
@@ -62,31 +67,102 @@ CASES = {
     ),
 }
 
+BY_FRACTION = rule("lan_demets_pocock", 0.2, information="fraction")
+RISK = {"type": "binary", "better": "lower"}
+
+
+def at_margin(margin):
+    non_inferiority, superiority = fixed_sequence(["H1", "H2"])
+    return [non_inferiority | {"margin": margin}, superiority]
+
+
+def with_targets(unit, at, endpoint, boundary):
+    """Two doses and three endpoints. Each target can be passed before the trial's last look."""
+    first, second, third, fourth = holm(["H1", "H2", "H3", "H4"])
+    return design(
+        at,
+        unit,
+        arms={"treatment": "A", "control": "B", "other": ["C"]},
+        block_size=6,
+        endpoint=endpoint,
+        boundary=boundary,
+        other_endpoints=[RISK | {"name": "relapse"}, TIMED | {"name": "death"}],
+        hypotheses=[
+            first,
+            second | {"arm": "C", "design_effect": 0.5},
+            third | {"endpoint": "relapse", "target": 35, "design_effect": -0.3},
+            fourth | {"arm": "C", "endpoint": "death", "target": 20, "design_effect": 0.5},
+        ],
+    )
+
+
+CASES |= {
+    "events with ties, by fraction": (
+        design([10, 12, 30], **BY_EVENTS | {"boundary": BY_FRACTION}),
+        {"median_days": 4, "accrual_days": 6, "effect": 0.8},
+    ),
+    "a margin on means": (design([5, 10], boundary=POCOCK, hypotheses=at_margin(-0.5)), {"missing": 0.1}),
+    "a margin on ranks": (
+        design([5, 10], boundary=POCOCK, endpoint=CASES["ranks, 2:1"][0]["endpoint"], hypotheses=at_margin(0.5)),
+        {},
+    ),
+    "a margin on risks": (design([6, 12], boundary=POCOCK, endpoint=RISK, hypotheses=at_margin(0.2)), {}),
+    "a margin on odds": (design([6, 12], boundary=POCOCK, endpoint=ORDINAL, hypotheses=at_margin(2)), {}),
+    "a margin on hazards": (
+        design([15, 30], **BY_EVENTS | {"endpoint": TIMED | {"score_scope": "center"}}, hypotheses=at_margin(1.6)),
+        {},
+    ),
+    "targets, two-sided": (
+        with_targets("events", [20, 40, 60], TIMED, rule("lan_demets_pocock", 0.4, sides=2)),
+        {"missing": 0.05},
+    ),
+    "targets, by fraction": (with_targets("blocks", [5, 11, 14], design()["endpoint"], BY_FRACTION), {"missing": 0.1}),
+}
+
+
+def new_tests(looks, index):
+    """The looks at which the service tested this comparison on new data."""
+    figures = [look.about(index) for look in looks]
+    frozen = [look.hypotheses[0].frozen_at for look in figures if look.hypotheses and look.hypotheses[0].frozen_at]
+    return [look for look in figures[: min(frozen, default=None)] if look.z is not None]
+
 
 @pytest.mark.parametrize("name", CASES)
-def test_batches_give_the_services_z_correlations_and_stops(name):
+def test_batches_give_the_services_z_correlations_and_decisions(name, monkeypatch):
     plan, scenario = CASES[name]
-    trials = draw(Design(**plan), Scenario(**{"centers": 5} | scenario), 16, np.random.default_rng(1))
-    for method, path in paths(Design(**plan), trials, METHODS).items():
-        own = Design(**plan | {"adjustment": {"method": method}})
-        for row in range(8):
-            looks, evaluable = [k for k in service_looks(own, trials, row) if k.z is not None], ~np.isnan(path.z[row])
-            assert path.z[row, evaluable] == pytest.approx([look.z for look in looks], abs=1e-6)
-            assert path.correlation[row, evaluable][1:] == pytest.approx([k.correlation for k in looks[1:]], abs=1e-6)
-        fast, slow = stops(own, path), stops_with_futility(own, trials, method)
-        assert {key: value.tolist() for key, value in vars(fast).items()} == {
-            key: value.tolist() for key, value in vars(slow).items()
-        }
+    parsed, count = Design(**plan), 6 if "hypotheses" in plan else 16
+    trials = draw(parsed, Scenario(**{"centers": 5} | scenario), count, np.random.default_rng(1))
+    planned = planned_looks(parsed.schedule, trials)
+    followed = [paths(comparison, trials, planned, METHODS) for comparison in parsed.comparisons()]
+    for method, fast in monitor_in_batch(parsed, trials, METHODS).items():
+        adjusted = Design(**plan | {"adjustment": {"method": method}})
+        histories = [service_looks(adjusted, trials, row) for row in range(count)]
+        for (row, history), (index, by_method) in product(enumerate(histories), enumerate(followed)):
+            path, looks = by_method[method], new_tests(history, index)
+            tested = ~np.isnan(path.z[row])
+            assert path.z[row, tested] == pytest.approx([look.z for look in looks], abs=1e-6)
+            assert path.spending_time[row, tested] == pytest.approx([look.spending_time for look in looks])
+            assert path.correlation[row, tested][1:] == pytest.approx([k.correlation for k in looks[1:]], abs=1e-6)
+        # The looks that were just taken are used again, which halves the time.
+        monkeypatch.setattr("app.simulation.monitor.service_looks", lambda _, __, row, taken=histories: taken[row])
+        slow = monitor_by_service(adjusted, trials, method)
+        assert [column.tolist() for column in fast] == [column.tolist() for column in slow]
+        if not parsed.hypotheses:
+            last = [next(look for look in history if look.crossed or look.final) for history in histories]
+            assert fast.subjects.tolist() == [
+                k.subjects + k.arms.treatment.missing + k.arms.control.missing for k in last
+            ]
 
 
 def one_look(endpoint):
     plan = Design(**design([15], endpoint=endpoint | {"better": "higher"}))
     trials = draw(plan, Scenario(), 2, np.random.default_rng(2))
+    outcomes, treated = trials.outcomes["primary"], trials.on_arm(plan.arms.treatment)
     return (
-        BatchLook(trials, plan.endpoint, np.ones_like(trials.treated)),
-        trials.measure[1],
-        trials.treated[1],
-        trials.event[1],
+        BatchLook(trials, plan.first_comparison, np.ones_like(treated)),
+        outcomes.measure[1],
+        treated[1],
+        outcomes.event[1],
     )
 
 
@@ -107,5 +183,5 @@ def test_the_papers_comparison_tests_are_scipys():
     )
 
     look, y, arm, event = one_look(TIMED)
-    control, treated = (stats.CensoredData.right_censored(y[own], ~event[own]) for own in (~arm, arm))
+    control, treated = (stats.CensoredData.right_censored(y[group], ~event[group]) for group in (~arm, arm))
     assert comparators.log_rank(look, by_block=False)[1] == pytest.approx(stats.logrank(control, treated).statistic)

@@ -10,7 +10,8 @@ import pytest
 
 from app.monitoring.design import EXAMPLE, Design
 from app.monitoring.replay import replay
-from app.simulation.scenario import Scenario, draw
+from app.simulation.scenario import Scenario
+from app.simulation.trials import draw
 from app.validation.checks import REFERENCE
 
 ROOT = Path(__file__).parents[2]

@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 
 from app.monitoring.design import Design
-from app.simulation.scenario import Scenario
-from app.simulation.truth import Truth, draw_armed
+from app.simulation.scenario import Scenario, Truth
+from app.simulation.trials import draw
 from tests.support.data import CASES
 
 FOLDER = CASES / "doses"
@@ -39,5 +39,6 @@ def assert_as_expected(looks):
 
 def drawn(plan, seed=0, effects=(), **scenario):
     design, truth = Design(**plan), Truth(effects=dict(effects))
-    trials = draw_armed(design, Scenario(**{"centers": 4} | scenario), truth, 1, np.random.default_rng(seed))
-    return trials.records(design, 0)
+    trials = draw(design, Scenario(**{"centers": 4} | scenario), 1, np.random.default_rng(seed), truth)
+    randomizations, outcomes = trials.records(design, 0)
+    return randomizations, [{"endpoint": "primary"} | outcome for outcome in outcomes]

@@ -197,6 +197,11 @@ class EndpointKind(Declaration, ABC):
     def draw(self, scenario: OutcomeScenario, cast: Cast, chance: Chance) -> Observed:
         """Draws every subject's outcome in many trials at once."""
 
+    def as_records(self, observed: Observed) -> list[dict[str, Any]]:
+        """The fields of the record that a site would send, for each of these drawn outcomes. None is missing."""
+        rows = zip(*(column.tolist() for column in self.exported(observed)), strict=True)
+        return [dict(zip(self.record_fields, row, strict=True)) for row in rows]
+
     @abstractmethod
     def batch_scores(self, observed: Observed, trials: ManyTrials) -> Floats:
         """The same as `scores`, up to a constant in each trial, for many trials at once."""

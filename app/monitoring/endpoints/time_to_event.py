@@ -241,6 +241,12 @@ class TimeToEvent(EndpointKind):
         leaves = np.minimum(leaves, min(scenario.follow_up_days, self.settings.max_days or MAX_DAYS))
         return Observed(np.ceil(np.minimum(fails, leaves)), fails <= leaves)
 
+    def as_records(self, observed: Observed) -> list[dict[str, Any]]:
+        """A design that follows subjects to the cut-off must be told that a censored subject's follow-up has ended."""
+        censored = {"event": False, "ended": True} if self.settings.follow_up == "cutoff" else {"event": False}
+        outcomes = zip(observed.measure.tolist(), observed.event.tolist(), strict=True)
+        return [{"time": time, "event": True} if event else {"time": time, **censored} for time, event in outcomes]
+
     def batch_scores(self, observed: Observed, trials: ManyTrials) -> Floats:
         scope = self.settings.score_scope
         group = {"block": trials.block, "center": trials.center}.get(scope, trials.trial)

@@ -1,0 +1,144 @@
+"""Many simulated trials at once: their subjects, arms and outcomes, and how those are drawn."""
+
+import math
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from scipy.special import log_ndtr, logit, ndtr
+
+from ..monitoring.design import PRIMARY, Design
+from ..monitoring.endpoints.drawing import Cast, Chance
+from ..monitoring.endpoints.observed import Observed
+from ..monitoring.errors import Invalid
+from ..monitoring.look.roll import day_number, day_text
+from ..stats.arrays import Bools, Floats, Ints
+from .scenario import Scenario, Truth
+
+FIRST_DAY = day_number("2020-01-06")
+
+
+@dataclass(frozen=True)
+class Trials:
+    """A table has a row for each trial, and a column for each subject in order of entry."""
+
+    block: Ints
+    """Each subject's block. Like the day of entry, it is the same in every trial."""
+    day: Ints
+    center: Ints
+    arm: Ints
+    """Each subject's arm, as its place in `arms`."""
+    arms: list[str]
+    outcomes: dict[str, Observed]
+    """The outcomes on each endpoint that the design tests."""
+    strata: int = 1
+
+    @property
+    def stratum(self) -> Ints:
+        return self.block % self.strata
+
+    def on_arm(self, name: str) -> Bools:
+        return self.arm == self.arms.index(name)
+
+    def records(self, design: Design, row: int) -> tuple[list[Any], list[Any]]:
+        """One trial's randomizations and outcomes, as the service would be sent them."""
+        subjects = [f"S{number:06}" for number in range(1, len(self.block) + 1)]
+        columns = (column.tolist() for column in (self.block, self.day, self.center[row], self.arm[row]))
+        randomizations, outcomes = [], []
+        for subject, block, day, center, arm in zip(subjects, *columns, strict=True):
+            record = {"subject": subject, "center": f"C{center + 1:03}", "arm": self.arms[arm]}
+            record["randomized_on"] = day_text(day)
+            if self.strata > 1:
+                record["stratum"] = f"G{block % self.strata + 1}"
+            if design.block_size:
+                record["block"] = str(block + 1)
+            randomizations.append(record)
+        for name, in_all_trials in self.outcomes.items():
+            observed, endpoint = in_all_trials.of(np.array(row)), {} if name == PRIMARY else {"endpoint": name}
+            contents = iter(design.endpoints[name].kind.as_records(observed.of(observed.known)))
+            for subject, known in zip(subjects, observed.known.tolist(), strict=True):
+                outcomes.append({"subject": subject, **(next(contents) if known else {"missing": True}), **endpoint})
+        return randomizations, outcomes
+
+
+@dataclass(frozen=True)
+class TiedChance(Chance):
+    """Luck that goes with the same subject's luck on other endpoints, as in a Gaussian copula."""
+
+    shared: Floats
+    """A standard normal for each subject, which every endpoint shares. A higher one goes with a higher outcome."""
+    correlation: float
+
+    def normal(self) -> Floats:
+        return math.sqrt(self.correlation) * self.shared + math.sqrt(1 - self.correlation) * super().normal()
+
+    def uniform(self) -> Floats:
+        return ndtr(-self.normal())
+
+    def logistic(self) -> Floats:
+        return logit(ndtr(self.normal()))
+
+    def exponential(self) -> Floats:
+        return -log_ndtr(-self.normal())
+
+
+def assign(design: Design, count: int, size: int, rng: np.random.Generator) -> tuple[Ints, Ints]:
+    """Each subject's block, and their arm as its place among the compared arms.
+
+    The arms come from permuted blocks, or from a draw for each subject when the design has no blocks.
+    """
+    shares, places = np.array(list(design.counted_shares.values())), design.block_size
+    if not places:
+        return np.zeros(size, dtype=np.intp), rng.choice(len(shares), (count, size), p=shares / shares.sum())
+    last_places = np.cumsum(shares) * places // shares.sum()
+    pattern = np.repeat(np.arange(len(shares)), np.diff(last_places, prepend=0))
+    blocks = np.broadcast_to(pattern, (count, math.ceil(size / places), places))
+    return np.arange(size) // places, rng.permuted(blocks, axis=2).reshape(count, -1)[:, :size]
+
+
+def _draw_centers(scenario: Scenario, shape: tuple[int, int], rng: np.random.Generator) -> Ints:
+    weights = 1 / np.arange(1, scenario.centers + 1) if scenario.center_sizes == "skewed" else np.ones(scenario.centers)
+    return rng.choice(scenario.centers, shape, p=weights / weights.sum())
+
+
+def _draw_levels(scenario: Scenario, block: Ints, center: Ints, rng: np.random.Generator) -> Floats:
+    """What each subject's centre, time of entry and stratum add to their outcome."""
+    level = np.take_along_axis(rng.normal(0, scenario.center_sd, (len(center), scenario.centers)), center, axis=1)
+    level += scenario.trend * np.linspace(-0.5, 0.5, len(block))
+    if scenario.strata > 1:
+        level += scenario.stratum_gap * np.linspace(-0.5, 0.5, scenario.strata)[block % scenario.strata]
+    return level
+
+
+def draw(
+    design: Design, scenario: Scenario, count: int, rng: np.random.Generator, truth: Truth | None = None
+) -> Trials:
+    """Draws this many trials, with the arms and endpoints that the design compares.
+
+    The order in which numbers are taken from `rng` fixes every seeded figure, including those of the demo.
+    """
+    if scenario.strata > 1 and not design.block_size:
+        raise Invalid.at("/strata", "Strata are simulated only for a design with a block size.")
+    truth, comparisons, arms = truth or Truth(), design.comparisons(), list(design.counted_shares)
+    effects, size = truth.effects_in(design, scenario), scenario.size_in(design)
+    shape = (count, size)
+    block, arm = assign(design, count, size, rng)
+    center, active = _draw_centers(scenario, shape, rng), arm != arms.index(design.arms.control)
+    # A subject in better health does better on every endpoint. A single comparison has nothing to be tied to.
+    health = rng.standard_normal(shape) if len(comparisons) > 1 else None
+    with_margin = {comparison.endpoint_name for comparison in comparisons if comparison.margin is not None}
+    outcomes = {}
+    for name in dict.fromkeys(comparison.endpoint_name for comparison in comparisons):
+        endpoint, supposed = design.endpoints[name], truth.scenario_on(name, scenario)
+        effect_of_arm = np.array([effects.get((arm_name, name), endpoint.kind.no_effect) for arm_name in arms])
+        cast = Cast(_draw_levels(supposed, block, center, rng), effect_of_arm[arm], active, name in with_margin)
+        chance = Chance(rng, shape)
+        if health is not None:
+            chance = TiedChance(rng, shape, endpoint.direction * health, truth.correlation)
+        observed = endpoint.kind.draw(supposed, cast, chance)
+        lost = rng.random(shape) < supposed.missing
+        outcomes[name] = replace(
+            observed, measure=np.where(lost, np.nan, observed.measure), event=observed.event & ~lost
+        )
+    day = FIRST_DAY + np.arange(size) * scenario.accrual_days // size
+    return Trials(block, day, center, arm, arms, outcomes, scenario.strata)
