@@ -31,7 +31,7 @@ def design_for(follow_up: str, max_awaited: float, *, futility: bool) -> Design:
 
 
 def shows_efficacy(design: Design, randomizations: list[Any], outcomes: list[Any]) -> bool:
-    """Through the service's own ledger and looks. The sites send more than events only when a look is held."""
+    """Runs a trial through the service's ledger and looks. The sites send more than events only when a look is held."""
     ledger = Ledger(design)
     ledger.add_randomizations(randomizations, entry=1, reason=None)
     for entry, sent in enumerate(([outcome for outcome in outcomes if outcome["event"]], outcomes), 2):

@@ -18,7 +18,7 @@ Work = Callable[[int, np.random.Generator], Result]
 
 @dataclass(frozen=True)
 class Runner:
-    """`advance` hears of each finished chunk's number of trials."""
+    """Runs work in chunks. `advance` is called with the number of trials in each chunk that is finished."""
 
     map: Callable[..., Iterator[Any]] = map
     advance: Callable[[int], None] = lambda _: None
@@ -53,7 +53,7 @@ def runner(jobs: int, advance: Callable[[int], None] = lambda _: None) -> Iterat
         context = multiprocessing.get_context("fork" if sys.platform == "linux" else "spawn")
         pool = ProcessPoolExecutor(jobs, context, initializer=_one_thread)
         try:
-            pool.submit(int).result()  # forks the workers now, before a progress bar starts its thread
+            pool.submit(int).result()  # This forks the workers now, before a progress bar starts its thread.
             yield Runner(pool.map, advance)
         finally:
             pool.shutdown(cancel_futures=True)

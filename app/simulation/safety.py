@@ -7,7 +7,7 @@ import numpy as np
 from ..monitoring.look.roll import day_number, day_text
 
 COURSE_DAYS, LEAVING = 182, 0.12
-# Events in a full course on control, and the treatment's factor on them.
+# Each term has its mean number of events in a full course on control, and the treatment's factor on that.
 TERMS = {
     ("Muscles and joints", "Muscle pain"): (0.10, 3.0),
     ("Muscles and joints", "Joint pain"): (0.12, 1.2),
@@ -31,7 +31,7 @@ def with_baseline(randomizations: list[Any], rng: np.random.Generator) -> list[A
 
 
 def safety_records(randomizations: list[Any], treatment: str, rng: np.random.Generator) -> tuple[list[Any], list[Any]]:
-    """Courses, and adverse events."""
+    """Draws each subject's course of treatment, and their adverse events."""
     courses, events = [], []
     for record in randomizations:
         subject, start, leaves = record["subject"], day_number(record["randomized_on"]), rng.random() < LEAVING

@@ -1,1 +1,1 @@
-"""Arrays in, numbers out. Nothing here knows about designs, records, the database or HTTP."""
+"""These functions take arrays and give numbers. Nothing here knows about designs, records, the database or HTTP."""

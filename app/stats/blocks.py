@@ -24,7 +24,7 @@ class Blocks:
         return int((self.size - 1)[self.weight > 0].sum())
 
     def sweep(self, values: Floats) -> Floats:
-        """Deviations from block means, and 0 in blocks of no weight.
+        """Gives the deviations from the block means, and 0 in blocks of no weight.
 
         One member's value comes off first, so a large offset costs no digits and a constant block gives
         exact zeros.

@@ -19,7 +19,7 @@ NO_STEP = 1e-9
 class Bounds(NamedTuple):
     critical: Floats
     spent: Floats
-    """Cumulative, over both sides."""
+    """The alpha spent up to each look, over both sides."""
 
 
 def mirror(critical: Numbers, sides: int) -> Floats:
@@ -55,7 +55,7 @@ def spent_by(critical: Numbers, correlations: Numbers, *, sides: int) -> Floats:
 
 
 def wang_tsiatis_shape(fractions: Numbers, delta: float) -> Floats:
-    """c_k ∝ t_k^(Δ − ½): O'Brien-Fleming at Δ = 0 and Pocock at Δ = ½."""
+    """The bounds are in proportion to t^(Δ − ½), which is O'Brien-Fleming's shape at Δ = 0 and Pocock's at Δ = ½."""
     return np.asarray(fractions, dtype=np.float64) ** (delta - 0.5)
 
 
@@ -71,7 +71,7 @@ def scaled_bounds(shape: Floats, fractions: Numbers, *, alpha: float, sides: int
 
 
 def haybittle_peto_bounds(interim: float, fractions: Numbers, *, alpha: float, sides: int) -> Floats:
-    """One fixed interim bound, and a last bound that spends the rest (infinite if nothing is left)."""
+    """Every interim look has the same bound. The last spends the rest, and is infinite if nothing is left."""
     held, correlations = [interim] * (len(fractions) - 1), correlations_of(fractions)
     targets = np.append(spent_by(held, correlations[:-1], sides=sides), alpha) / sides
     return spending_bounds(targets, correlations, sides=sides, held=held).critical

@@ -57,9 +57,9 @@ class CycleSampler:
         return fixed + np.array(ends)
 
     def _spoke_length(self) -> int:
-        """From the degrees alone, which all assignments share; anything else would break exchangeability."""
+        """This depends only on the degrees, which all assignments share. Anything else would break exchangeability."""
         share = self._degree / self.size
-        cycle = max(2.0, 0.6 / float(share @ share) ** 0.5)  # the birthday bound on a walk
+        cycle = max(2.0, 0.6 / float(share @ share) ** 0.5)  # This is the birthday bound on a walk.
         return int(REVERSALS * self.size / cycle) + 20
 
     def _run(self, state: NDArray[np.int32], steps: int, rng: np.random.Generator) -> NDArray[np.int32]:

@@ -1,5 +1,6 @@
 """When subjects will arrive and events occur. Each draw takes rates that the past allows, and then a future."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -34,20 +35,20 @@ class FollowUp(NamedTuple):
 def arrival_days(
     entered: Floats, ranks: list[int], pace: Pace | None, random: np.random.RandomState
 ) -> dict[int, Floats]:
-    """For each rank in the order of entry, from 1, draws of its day. With no pace, accrual has ended."""
+    """Draws the day of each of these ranks in the order of entry, from 1. With no pace, accrual has ended."""
     rates = pace.rates(DRAWS, random) if pace else None
-    found, days, reached = {}, np.zeros(DRAWS), len(entered)
+    days_by_rank, days, reached = {}, np.zeros(DRAWS), len(entered)
     for rank in sorted(set(ranks)):
         if rank <= len(entered):
-            found[rank] = np.full(DRAWS, entered[rank - 1])
+            days_by_rank[rank] = np.full(DRAWS, entered[rank - 1])
         else:
             days = days + (np.inf if rates is None else random.gamma(rank - reached, 1 / rates))
-            found[rank], reached = days, rank
-    return found
+            days_by_rank[rank], reached = days, rank
+    return days_by_rank
 
 
 def _hazards(past: FollowUp, draws: int, random: np.random.RandomState) -> tuple[Floats, Floats]:
-    """Where each piece of a piecewise constant hazard starts, and draws of the hazards.
+    """Gives the day on which each piece of a piecewise constant hazard starts, and draws of the pieces' hazards.
 
     The first pieces share the events. Later ones, of doubling length, carry on their trend as a power of time, since
     a hazard seldom stays level: the frailest fail first. With one piece the trend is a guess.
@@ -73,11 +74,11 @@ def _hazards(past: FollowUp, draws: int, random: np.random.RandomState) -> tuple
 def event_days(
     past: FollowUp, wanted: list[int], pace: Pace | None, to_come: int, longest: float, random: np.random.RandomState
 ) -> dict[int, Floats]:
-    """For each number of further events, draws of the day that reaches it. `to_come` more subjects may enter.
+    """Draws the day on which each wanted number of further events is reached. `to_come` more subjects may enter.
 
     In a very large trial, one subject stands for several.
     """
-    stands_for = -(-(int(past.at_risk.sum()) + to_come) // MOST_SIMULATED) or 1
+    stands_for = max(math.ceil((int(past.at_risk.sum()) + to_come) / MOST_SIMULATED), 1)
     entered, age = past.entered[past.at_risk][::stands_for], past.time[past.at_risk][::stands_for]
     new = to_come // stands_for if pace else 0
     draws = min(max(CELLS // max(len(age) + new, 1), LEAST_DRAWS), DRAWS)
@@ -92,5 +93,5 @@ def event_days(
     losing = random.gamma(past.lost.sum() + 1e-3, 1 / max(past.time.sum(), 1), (draws, 1)) + 1e-12
     leaves = np.minimum(age + random.standard_exponential(entry.shape) / losing, longest)
     days = np.sort(np.where(fails <= leaves, entry + fails, np.inf), axis=1)
-    places = {count: -(-count // stands_for) - 1 for count in wanted}
+    places = {count: math.ceil(count / stands_for) - 1 for count in wanted}
     return {count: days[:, at] if at < days.shape[1] else np.full(draws, np.inf) for count, at in places.items()}

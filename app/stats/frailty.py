@@ -21,20 +21,20 @@ MAX_PASSES = 300
 
 class Frailties(NamedTuple):
     center: Floats
-    """u, for each centre."""
+    """Each centre's frailty u."""
     variance: Floats
-    """φ, for each trial."""
+    """Each trial's variance φ of the frailties."""
 
 
 class FrailtyModel:
-    """With `trial`, which gives each centre's, it fits many trials at once. They must share no risk set."""
+    """It can fit many trials at once, if `trial` gives each centre's trial. They must share no risk set."""
 
     def __init__(self, risk_sets: RiskSets, center: Ints, trial: Ints | None = None) -> None:
         self.risk_sets, self.center = risk_sets, center
         self._trial = np.zeros(levels(center), dtype=np.intp) if trial is None else trial
         self._trials, self._events = levels(self._trial), total_by(center, risk_sets.event, len(self._trial))
         counts = self._events.astype(np.intp)
-        # For each event: its trial, and how many of its centre's come before it.
+        # These give each event's trial, and how many of its centre's events come before it.
         self._event_trial = np.repeat(self._trial, counts)
         self._before = np.arange(counts.sum()) - np.repeat(np.cumsum(counts) - counts, counts).astype(np.float64)
 
@@ -42,12 +42,12 @@ class FrailtyModel:
         return total_by(self._trial, values, self._trials)
 
     def _next_variance(self, variance: Floats, expected: Floats) -> Floats:
-        """A bounded Newton step on the negative binomial likelihood of the centres' events."""
-        own, earlier = variance[self._trial], self._before / (1 + self._before * variance[self._event_trial])
-        shrunk, log = expected / (1 + own * expected), np.log1p(own * expected) / own
-        gap, shape = (log - shrunk) / own, 1 / own + self._events
+        """Takes a bounded Newton step on the negative binomial likelihood of the centres' events."""
+        phi, earlier = variance[self._trial], self._before / (1 + self._before * variance[self._event_trial])
+        shrunk, log = expected / (1 + phi * expected), np.log1p(phi * expected) / phi
+        gap, shape = (log - shrunk) / phi, 1 / phi + self._events
         slope = np.bincount(self._event_trial, earlier, self._trials) + self._total(gap - self._events * shrunk)
-        bend = np.bincount(self._event_trial, earlier**2, self._trials) + self._total(2 * gap / own - shape * shrunk**2)
+        bend = np.bincount(self._event_trial, earlier**2, self._trials) + self._total(2 * gap / phi - shape * shrunk**2)
         step = slope / np.maximum(bend, self._total(shrunk**2) / 4 + 1e-12)
         stepped = np.minimum(np.maximum(variance + step, variance / 4), 4 * variance + 0.05)
         return np.minimum(np.maximum(stepped, VARIANCE_RANGE[0]), VARIANCE_RANGE[1])
@@ -56,11 +56,11 @@ class FrailtyModel:
         hazard = ratio * self.risk_sets.cumulative_hazard(ratio * now.center[self.center])
         expected = total_by(self.center, hazard, len(self._trial))
         variance = self._next_variance(now.variance, expected)
-        own = variance[self._trial]
-        found = (1 + own * self._events) / (1 + own * expected)
+        phi = variance[self._trial]
+        frailty = (1 + phi * self._events) / (1 + phi * expected)
         # At the maximum the u average 1. Imposing that at once spares a slow trade of scale with the baseline.
-        means = self._total(found) / np.bincount(self._trial)
-        return Frailties(found / means[self._trial], variance)
+        means = self._total(frailty) / np.bincount(self._trial)
+        return Frailties(frailty / means[self._trial], variance)
 
     def fit(self, ratio: Floats | float = 1.0, start: Frailties | None = None) -> Frailties:
         """`ratio` is a known factor on each subject's hazard. Passes are extrapolated, as in SQUAREM."""
@@ -78,26 +78,29 @@ class FrailtyModel:
         return now
 
     def scores(self, frailties: Frailties) -> Floats:
-        own = frailties.center[self.center]
-        return own * self.risk_sets.cumulative_hazard(own) - self.risk_sets.event
+        frailty = frailties.center[self.center]
+        return frailty * self.risk_sets.cumulative_hazard(frailty) - self.risk_sets.event
 
 
 def frailty_hazard(fit: Fit, null: Statistic, model: FrailtyModel, frailties: Frailties) -> Inversion:
-    """Minus the log hazard ratio within a centre: as `inversion.hazard`, with risk sets weighted by u.
+    """Inverts the test for minus the log hazard ratio within a centre.
+
+    This is `inversion.hazard` with the risk sets weighted by u.
 
     The u are fitted again for each ratio. Left as they were, they would keep a part of the effect.
     """
     contrast, sets, fitted = fit.contrast(), model.risk_sets, {0.0: frailties}
-    own, at = float(contrast @ sets.event), sets.events > 0
+    observed, has_events = float(contrast @ sets.event), sets.events > 0
+    events = sets.events[has_events]
 
     def score_and_spread(effect: float) -> tuple[float, float]:
         ratio = np.exp(-effect * fit.treated)
         if effect not in fitted:
             fitted[effect] = model.fit(ratio, fitted[min(fitted, key=lambda known: abs(known - effect))])
         weight = ratio * fitted[effect].center[model.center]
-        count, total, squares = (sets.total_at_risk(weight * contrast**power)[at] for power in range(3))
+        count, total, squares = (sets.total_at_risk(weight * contrast**power)[has_events] for power in range(3))
         mean = total / count
-        return float(sets.events[at] @ mean - own), float(sets.events[at] @ np.maximum(squares / count - mean**2, 0))
+        return float(events @ mean - observed), float(events @ np.maximum(squares / count - mean**2, 0))
 
     null_spread = score_and_spread(0.0)[1]
 

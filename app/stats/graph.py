@@ -7,13 +7,13 @@ import numpy as np
 
 from .arrays import Floats
 
-NO_WEIGHT = 1e-12  # less is left over from rounding
+NO_WEIGHT = 1e-12  # A smaller weight is only left over from rounding.
 
 
 class Rejection(NamedTuple):
     benefit: bool
     weight: float
-    """What the hypothesis held when it fell."""
+    """The share of alpha that the hypothesis held when it was rejected."""
 
 
 class Graph(NamedTuple):
@@ -26,7 +26,7 @@ class Graph(NamedTuple):
         return cls(np.array(weights, dtype=float), np.array(passes, dtype=float))
 
     def without(self, rejected: Iterable[int]) -> "Graph":
-        """Once these have passed their weight on. Their order makes no difference."""
+        """Gives the graph once these hypotheses have passed their weight on. Their order makes no difference."""
         weights, passes = self.weights.copy(), self.passes.copy()
         for gone in rejected:
             onward, inward = passes[gone].copy(), passes[:, gone].copy()
@@ -35,7 +35,7 @@ class Graph(NamedTuple):
             passes = (passes + np.outer(inward, onward)) / np.where(kept > NO_WEIGHT, kept, np.inf)[:, None]
             np.fill_diagonal(passes, 0)
             weights[gone] = passes[gone] = passes[:, gone] = 0
-            passes /= np.maximum(passes.sum(axis=1, keepdims=True), 1)  # rounding must not create weight
+            passes /= np.maximum(passes.sum(axis=1, keepdims=True), 1)  # Rounding must not create weight.
         return Graph(np.where(weights > NO_WEIGHT, np.minimum(weights, 1), 0), passes)
 
     def test(

@@ -17,7 +17,7 @@ SMALLEST_P, LARGEST_P = 1e-15, 0.5
 
 
 class Stagewise(NamedTuple):
-    """The p-value, and three values of E Z at the stopping look."""
+    """The p-value, and the limits and median-unbiased estimate of the mean of z at the stopping look."""
 
     p_value: float
     lower: float
@@ -65,5 +65,5 @@ def repeated_p(z: float, spending: Spending, times: Sequence[float], correlation
     strict, loose = (-float(ndtri(p / sides)) for p in (SMALLEST_P, LARGEST_P))
     if gap(loose) >= 0:
         return LARGEST_P
-    strict = min(strict, max(z + 1e-6, loose))  # a repeated p-value is never below the nominal one
+    strict = min(strict, max(z + 1e-6, loose))  # A repeated p-value is never below the nominal one.
     return sides * float(ndtr(-(strict if gap(strict) <= 0 else root_between(gap, loose, strict, tolerance=1e-9))))

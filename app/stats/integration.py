@@ -14,10 +14,10 @@ from scipy.special import ndtr, ndtri
 from .arrays import Floats
 
 MAX_CORRELATION = 0.99999
-TAIL = 8.0  # where an open end of the grid is cut
-FAR = 38.0  # beyond this a normal tail underflows
-PANEL = 6.0  # standard deviations of the narrowest increment to one Gauss-Legendre panel
-BAND = 9.5  # standard deviations beyond which the transition density is ignored
+TAIL = 8.0  # An open end of the grid is cut here.
+FAR = 38.0  # Beyond this, a normal tail underflows.
+PANEL = 6.0  # One Gauss-Legendre panel spans this many standard deviations of the narrowest increment.
+BAND = 9.5  # The transition density is ignored beyond this many standard deviations.
 _POINTS, _WEIGHTS = np.polynomial.legendre.leggauss(16)
 _POINTS, _WEIGHTS = (_POINTS + 1) / 2, _WEIGHTS / 2
 _ROOT_2PI = math.sqrt(2 * math.pi)
@@ -136,6 +136,6 @@ def correlations_of(information: Sequence[float] | Floats) -> Floats:
 
 
 def relative_drift(correlations: Sequence[float] | Floats, at: int) -> Floats:
-    """E Z at each look, when it is 1 at look `at`."""
+    """Gives the mean of z at each look, when that mean is 1 at look `at`."""
     logs = -np.cumsum(np.log(correlations))
     return np.exp(logs - logs[at])

@@ -66,13 +66,13 @@ class Inversion:
         )
 
     def drift_per_effect(self) -> float:
-        """E z for one unit of effect, near the null. Its square is the information."""
+        """Gives the mean of z for one unit of effect, near the null. Its square is the information."""
         slope = (self.moments(-self._unit)[0] - self.moments(self._unit)[0]) / (2 * self._unit)
         return slope / self.moments(0.0)[1] ** 0.5
 
 
 def shift(fit: Fit, null: Statistic) -> Inversion:
-    """A difference in means. Residuals are linear in the shift, so one more fit serves every θ."""
+    """Inverts the test for a difference in means. Residuals are linear in the shift, so one more fit serves every θ."""
     arm = fit.residuals(fit.treated.astype(np.float64))
     arm_score, arm_variance = float(arm @ fit.treated), fit.blocks.variance(arm)
     closest = float((fit.blocks.subject_weight * arm) @ null.residuals) / arm_variance
@@ -86,7 +86,7 @@ def shift(fit: Fit, null: Statistic) -> Inversion:
 
 
 def rank_shift(fit: Fit, values: Floats, *, grid: float = 0.0) -> Inversion:
-    """A Hodges-Lehmann shift. z moves in steps, and no further once the arms no longer overlap.
+    """Inverts the test for a Hodges-Lehmann shift. z moves in steps, and stops once the arms no longer overlap.
 
     Where the values are multiples of `grid`, the slope of z is taken between the middles of its steps.
     """
@@ -105,31 +105,34 @@ def rank_shift(fit: Fit, values: Floats, *, grid: float = 0.0) -> Inversion:
 
 
 def eventless_arm(event: Bools, treated: Bools) -> int:
-    """1 if only controls have had events, and −1 if only treated subjects have."""
-    return int(event[~treated].any()) - int(event[treated].any())
+    """This is 1 if only controls have had events, −1 if only treated subjects have, and otherwise 0."""
+    on_control, on_treatment = event[~treated].any(), event[treated].any()
+    if on_control == on_treatment:
+        return 0
+    return 1 if on_control else -1
 
 
 def hazard(fit: Fit, null: Statistic, risk_sets: RiskSets, *, gehan: bool, infinite: int = 0) -> Inversion:
-    """Minus the log hazard ratio, from Cox's score with the adjusted arm in place of the arm.
+    """Inverts the test for minus the log hazard ratio, by Cox's score with the adjusted arm in place of the arm.
 
-    U is Σ a y for the arm's contrast a, and so a sum over events of K (risk-set mean of a − own a).
+    U is Σ a y for the arm's contrast a, and so a sum over events of K (risk-set mean of a − the subject's a).
     Weighting the risk sets by a hazard ratio gives U(θ). Its variance is the randomization variance, times
     the change that the weighting makes to the risk-set variance of a. With one block and no adjustment,
     the log-rank estimate is Cox's with Breslow's ties.
     """
     contrast, weight = fit.contrast(), risk_sets.weights(gehan=gehan)
-    own = float((contrast * risk_sets.event) @ weight[risk_sets.slot])
-    at = risk_sets.events > 0
-    events, weight = risk_sets.events[at], weight[at]
+    observed = float((contrast * risk_sets.event) @ weight[risk_sets.slot])
+    has_events = risk_sets.events > 0
+    events, weight = risk_sets.events[has_events], weight[has_events]
     treated, control = (
-        np.array([risk_sets.total_at_risk(arm * contrast**power)[at] for power in range(3)])
+        np.array([risk_sets.total_at_risk(arm * contrast**power)[has_events] for power in range(3)])
         for arm in (fit.treated, ~fit.treated)
     )
 
     def score_and_spread(effect: float) -> tuple[float, float]:
         count, total, squares = control + np.exp(-effect) * treated
         mean = total / count
-        return (events * weight) @ mean - own, (events * weight**2) @ np.maximum(squares / count - mean**2, 0)
+        return (events * weight) @ mean - observed, (events * weight**2) @ np.maximum(squares / count - mean**2, 0)
 
     null_spread = score_and_spread(0.0)[1]
 

@@ -11,7 +11,7 @@ from .blocks import Blocks
 
 
 def edges(block: Ints, center: Ints, treated: Bools) -> tuple[Ints, Ints]:
-    """Each subject as an edge: block → centre when treated, centre → block otherwise."""
+    """Makes each subject an edge: from block to centre if treated, and otherwise from centre to block."""
     site = center + levels(block)
     return np.where(treated, block, site), np.where(treated, site, block)
 
@@ -23,7 +23,7 @@ def _components(tail: Ints, head: Ints, connection: str) -> tuple[int, Ints]:
 
 
 def free_subjects(block: Ints, center: Ints, treated: Bools) -> Bools:
-    """Subjects whose arm is not already fixed by the block and centre counts: the edges on a cycle."""
+    """Marks the subjects whose arm is not fixed by the block and centre counts. They are the edges on a cycle."""
     if not len(block):
         return np.zeros(0, dtype=bool)
     tail, head = edges(block, center, treated)
@@ -32,11 +32,13 @@ def free_subjects(block: Ints, center: Ints, treated: Bools) -> Bools:
 
 
 def freedom_used(blocks: Blocks, factors: Sequence[Ints]) -> int:
-    """Degrees of freedom that the factors take beyond the blocks: exact for one, at most this for more."""
+    """Counts the degrees of freedom that the factors take beyond the blocks. For several, it is an upper bound."""
     block = blocks.code[blocks.informative]
+    if not len(block):
+        return 0
     used = 0
-    for codes in factors if len(block) else ():
+    for codes in factors:
         site = codes[blocks.informative] + levels(block)
         count, _ = _components(block, site, "weak")
-        used += levels(site) - count - len(np.unique(block))  # rank of both, less the blocks
+        used += levels(site) - count - len(np.unique(block))  # This is the rank of both, less the blocks.
     return used

@@ -6,7 +6,7 @@ from .arrays import Bools, Floats
 
 
 def mortality_ratio(time: Floats, event: Bools, treated: Bools) -> float | None:
-    """Deaths per unit of follow-up, treated over control. None when an arm has no deaths or no time."""
+    """Gives the deaths per unit of follow-up, treated over control, or None if an arm has no deaths or no time."""
     totals = [float(x[arm].sum()) for arm in (treated, ~treated) for x in (event, time)]
     return totals[0] / totals[1] / (totals[2] / totals[3]) if all(totals) else None
 
@@ -24,7 +24,7 @@ def redraw_ratios(
         pull = at_risk * (ratio if event[i] else 1.0)
         chosen = rng.random(draws) * (pull + (len(time) - done - at_risk)) < pull
         at_risk -= chosen
-        exposure += chosen * time[i]
+        exposure += np.where(chosen, time[i], 0.0)
         if event[i]:
             deaths += chosen
     top, bottom = deaths * (time.sum() - exposure), (event.sum() - deaths) * exposure

@@ -14,9 +14,9 @@ MAX_STEPS, FEW_PAIRS = 200, 30
 
 class OddsFit(NamedTuple):
     scores: Floats
-    """For each arm and level: the chance of a lower level, less that of a higher one."""
+    """Each arm and level has the chance of a lower level, less that of a higher one."""
     information: float
-    """On the log odds ratio, with the cut points unknown. This is the observed information."""
+    """The observed information on the log odds ratio, with the cut points unknown."""
     expected_information: float
 
 
@@ -25,7 +25,7 @@ class ProportionalOdds:
 
     def __init__(self, values: Floats, treated: Bools) -> None:
         present, level = np.unique(values, return_inverse=True)
-        self._cell, self._shape = treated * len(present) + level, (2, len(present))
+        self._cell, self._shape = np.where(treated, level + len(present), level), (2, len(present))
         self.counts = self.table(np.ones(len(values)))
         self._sizes = self.counts.sum(axis=1, keepdims=True)
 
@@ -34,19 +34,25 @@ class ProportionalOdds:
 
     @property
     def separation(self) -> int:
-        """1 if no treated subject is below a control, and −1 if none is above. The odds ratio is then unbounded."""
+        """This is 1 if no treated subject is below a control, and −1 if none is above.
+
+        The odds ratio is then unbounded. It is 0 if the arms overlap, or if all subjects are at one level.
+        """
         control, treated = (np.flatnonzero(row) for row in self.counts)
-        return int(treated[0] >= control[-1]) - int(treated[-1] <= control[0])
+        none_below, none_above = treated[0] >= control[-1], treated[-1] <= control[0]
+        if none_below == none_above:
+            return 0
+        return 1 if none_below else -1
 
     def _chances(self, cuts: Floats, effect: float) -> tuple[Floats, Floats]:
-        """Of each level or a lower one, padded with 0 and 1; and of each level."""
+        """Gives the chance of each level or a lower one, padded with 0 and 1, and then the chance of each level."""
         below = np.zeros((2, len(cuts) + 2))
         below[:, 1:-1], below[:, -1] = expit(cuts - np.array([[0.0], [effect]])), 1.0
         return below, np.maximum(below[:, 1:] - below[:, :-1], 1e-100)
 
     @staticmethod
     def _derivatives(counts: Floats, below: Floats, chance: Floats) -> tuple[Floats, Floats]:
-        """For each arm, the log likelihood's gradient in the cuts, and minus its second derivatives."""
+        """Gives for each arm the log likelihood's gradient in the cuts, and minus its second derivatives."""
         inner, ratio, bend = below[:, 1:-1], counts / chance, counts / chance**2
         density, at = inner * (1 - inner), np.arange(below.shape[1] - 2)
         gradient = density * (ratio[:, :-1] - ratio[:, 1:])
@@ -57,7 +63,7 @@ class ProportionalOdds:
         return gradient, curvature
 
     def _cuts(self, effect: float) -> Floats:
-        """Newton's method, halving any step that would lower the likelihood, which is concave."""
+        """Fits the cuts by Newton's method, halving any step that would lower the likelihood, which is concave."""
         total = self._sizes.sum()
         cuts = logit(np.cumsum(self.counts.sum(axis=0))[:-1] / total) + effect * self._sizes[1, 0] / total
         below, chance = self._chances(cuts, effect)
@@ -88,25 +94,25 @@ class ProportionalOdds:
 
 
 def odds_ratio(fit: Fit, null: Statistic, values: Floats) -> Inversion:
-    """The log odds ratio of a higher level. With no effect, the model's scores are the mid-ranks, rescaled.
+    """Inverts the test for the log odds ratio of a higher level.
 
-    The variance is the look's own, times the change in the model's information. With one block and no
-    adjustment, the estimate is that of maximum likelihood.
+    With no effect, the model's scores are the mid-ranks, rescaled. The variance is the look's own, times the change
+    in the model's information. With one block and no adjustment, the estimate is that of maximum likelihood.
     """
     model = ProportionalOdds(values, fit.treated)
     contrast, null_information = model.table(fit.contrast()), model.at(0.0).expected_information
 
     def moments(effect: float) -> tuple[float, float]:
-        found = model.at(effect)
-        score = float((contrast * found.scores).sum()) * len(values) / 2
-        return score, null.variance * found.expected_information / null_information
+        fitted = model.at(effect)
+        score = float((contrast * fitted.scores).sum()) * len(values) / 2
+        return score, null.variance * fitted.expected_information / null_information
 
     unit = min(null_information**-0.5, 0.5)
     return Inversion(moments, unit=unit, reach=MAX_LOG_RATIO, precision=1e-8, infinite=model.separation)
 
 
 def win_odds(fit: Fit, null: Statistic, values: Floats) -> Inversion:
-    """The log odds that a treated subject is above a control, with ties split.
+    """Inverts the test for the log odds that a treated subject is above a control, with ties split.
 
     The arms' mean ranks differ by n (p − ½) for that chance p. The variance is the look's own, times the change
     in Newcombe's (2006) variance of p.
@@ -122,7 +128,11 @@ def win_odds(fit: Fit, null: Statistic, values: Floats) -> Inversion:
         chance = float(expit(effect))
         return null.score - (chance - 0.5) * per_chance, null.variance * spread(chance) / spread(0.5)
 
-    apart = int(treated.min() > control.max()) - int(treated.max() < control.min())
+    apart = 0
+    if treated.min() > control.max():
+        apart = 1
+    elif treated.max() < control.min():
+        apart = -1
     unit = min(4 * null.variance**0.5 / per_chance, 0.5)
     return Inversion(moments, unit=unit, reach=MAX_LOG_RATIO, precision=1e-10, infinite=apart)
 
@@ -136,6 +146,6 @@ def ranks_per_log_odds(ranks: Floats, group: Ints) -> float:
     if len(group) - levels(group) < FEW_PAIRS:
         group = np.zeros_like(group)
     order, size = np.lexsort((ranks, group)), np.bincount(group)
-    own, place = size[group[order]], np.arange(len(ranks)) - (np.cumsum(size) - size)[group[order]]
-    distances = (2 * place - own + 1) * ranks[order] / np.maximum(own * (own - 1), 1)
-    return float(distances @ (own - 1) / (size - 1).sum())
+    peers, place = size[group[order]], np.arange(len(ranks)) - (np.cumsum(size) - size)[group[order]]
+    distances = (2 * place - peers + 1) * ranks[order] / np.maximum(peers * (peers - 1), 1)
+    return float(distances @ (peers - 1) / (size - 1).sum())

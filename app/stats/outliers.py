@@ -7,8 +7,8 @@ from .arrays import Bools, Floats, Ints, total_by
 
 
 def too_many(flagged: Bools, among: Bools, center: Ints) -> tuple[Floats, Floats]:
-    """By Fisher's exact test, for the subjects `among`."""
-    from scipy.stats import hypergeom  # slow to load
+    """Tests each centre for too many flagged subjects, out of those `among`, by Fisher's exact test."""
+    from scipy.stats import hypergeom  # It is slow to load.
 
     count, size = total_by(center, flagged & among), total_by(center, among)
     expected = size * (count.sum() - count) / np.maximum(size.sum() - size, 1)
@@ -16,13 +16,16 @@ def too_many(flagged: Bools, among: Bools, center: Ints) -> tuple[Floats, Floats
 
 
 def too_few(events: Floats, exposure: Floats, center: Ints) -> tuple[Floats, Floats]:
-    """By a negative binomial, since some subjects have many events. Its spread is that of subjects inside centres."""
+    """Tests each centre for too few events, by a negative binomial, since some subjects have many events.
+
+    Its spread is that of the subjects inside centres.
+    """
     count, time = total_by(center, events), total_by(center, exposure)
     if not (count.any() and time.any()):
         return np.zeros(len(count)), np.ones(len(count))
-    own = exposure * (count / np.maximum(time, 1e-9))[center]
-    squares = own**2 * (1 - exposure / np.maximum(time, 1e-9)[center])
-    extra = ((events - own) ** 2).sum() - count.sum() + (own * exposure / np.maximum(time, 1e-9)[center]).sum()
+    fitted = exposure * (count / np.maximum(time, 1e-9))[center]
+    squares = fitted**2 * (1 - exposure / np.maximum(time, 1e-9)[center])
+    extra = ((events - fitted) ** 2).sum() - count.sum() + (fitted * exposure / np.maximum(time, 1e-9)[center]).sum()
     spread = max(extra / max(squares.sum(), 1e-9), 0)
     others = np.maximum(time.sum() - time, 1e-9)
     rate, time_squared = (count.sum() - count) / others, total_by(center, exposure**2)

@@ -9,12 +9,12 @@ import numpy as np
 
 from .arrays import Bools, Floats, Ints, total_by
 
-TABLE_ROWS = 8192  # small enough for a table to stay in the processor's cache
+TABLE_ROWS = 8192  # A table of this size stays in the processor's cache.
 CHUNK_CELLS = 2_000_000
 
 
 def redraw_scores(residuals: Floats, block: Ints, treated: Bools, *, draws: int, rng: np.random.Generator) -> Floats:
-    """U under `draws` fresh randomizations: one row a draw, and one column for each column of residuals.
+    """Gives U under fresh randomizations, with a row for each draw and a column for each column of residuals.
 
     Every assignment of a small block is listed, and the lists of several blocks are crossed into one
     table, so that one random index redraws all of them. Large blocks are shuffled.
@@ -23,15 +23,15 @@ def redraw_scores(residuals: Floats, block: Ints, treated: Bools, *, draws: int,
     empty = np.zeros((1, residuals.shape[1]))
     table = empty
     for members, count in _blocks(block, treated):
-        own = residuals[members]
-        if len(own) > 40 or math.comb(len(own), count) > TABLE_ROWS:
-            _add_shuffled(scores, own, count, rng)
+        in_block = residuals[members]
+        if len(in_block) > 40 or math.comb(len(in_block), count) > TABLE_ROWS:
+            _add_shuffled(scores, in_block, count, rng)
             continue
-        sums = assignments(len(own), count) @ own
+        sums = assignments(len(in_block), count) @ in_block
         if len(table) * len(sums) > TABLE_ROWS:
             scores += table.take(rng.integers(len(table), size=draws), axis=0)
             table = empty
-        table = (table[:, None] + sums).reshape(-1, own.shape[1])
+        table = (table[:, None] + sums).reshape(-1, in_block.shape[1])
     scores += table.take(rng.integers(len(table), size=draws), axis=0)
     return scores
 

@@ -36,8 +36,9 @@ def miettinen_nurminen(cases: int, treated: int, control_cases: int, controls: i
 
     def limit(sign: int) -> float:
         def excess(effect: float) -> float:
-            one, other = likeliest_risks(*risks, controls / treated, effect)
-            variance = (one * (1 - one) / treated + other * (1 - other) / controls) * total / (total - 1)
+            on_treatment, on_control = likeliest_risks(*risks, controls / treated, effect)
+            binomial = on_treatment * (1 - on_treatment) / treated + on_control * (1 - on_control) / controls
+            variance = binomial * total / (total - 1)
             return abs(effect - difference) - Z_95 * math.sqrt(max(variance, 1e-30))
 
         near, far = difference + sign * 1e-9, sign * NEARLY_ONE
@@ -53,8 +54,9 @@ def risk_difference(fit: Fit, null: Statistic, values: Floats) -> Inversion:
     observed = float(np.mean(treated)), float(np.mean(control)), len(control) / len(treated)
 
     def binomial(effect: float) -> float:
-        one, other = likeliest_risks(*observed, min(max(effect, -NEARLY_ONE), NEARLY_ONE))
-        return max(one * (1 - one) / len(treated) + other * (1 - other) / len(control), 1e-30)
+        on_treatment, on_control = likeliest_risks(*observed, min(max(effect, -NEARLY_ONE), NEARLY_ONE))
+        variance = on_treatment * (1 - on_treatment) / len(treated) + on_control * (1 - on_control) / len(control)
+        return max(variance, 1e-30)
 
     scale = null.variance / binomial(0.0)
     unit = null.variance**0.5 / arm_score

@@ -5,7 +5,7 @@ from functools import cache
 
 
 def root_between(function: Callable[[float], float], one: float, other: float, *, tolerance: float) -> float:
-    from scipy.optimize import brentq  # half of the start-up time of a command that never needs it
+    from scipy.optimize import brentq  # At the top, it would double the start-up time of many commands.
 
     return float(brentq(function, one, other, xtol=tolerance, maxiter=300))
 

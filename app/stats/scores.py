@@ -55,5 +55,5 @@ class RiskSets:
         return (running[1:] - running[self._first])[self.slot] - self.event * weight[self.slot]
 
     def kaplan_meier(self) -> Floats:
-        """Survival just after each distinct time, for ungrouped data."""
+        """Gives the survival just after each distinct time, for ungrouped data."""
         return np.cumprod(1 - self.events / self.at_risk, dtype=np.float64)

@@ -25,12 +25,17 @@ class Screen(NamedTuple):
 
 
 def _redraws(blocks: Blocks, draws: int, random: np.random.RandomState) -> Iterator[Floats]:
-    """Chunks with a column for each draw: who is treated, less their block's share. Alike blocks are drawn together."""
+    """Yields chunks of redrawn arms, with a column for each draw. Alike blocks are drawn together.
+
+    An entry is 1 for a treated subject and 0 for a control, less the share of their block that is treated.
+    """
     members, alike = np.argsort(blocks.code, kind="stable"), defaultdict[tuple[int, int], list[Ints]](list)
-    for own, count in zip(np.split(members, np.cumsum(np.bincount(blocks.code))[:-1]), blocks.treated, strict=True):
-        if 0 < count < len(own):
-            alike[len(own), int(count)].append(own)
-    places = {shape: np.array(own) for shape, own in alike.items()}
+    for subjects, count in zip(
+        np.split(members, np.cumsum(np.bincount(blocks.code))[:-1]), blocks.treated, strict=True
+    ):
+        if 0 < count < len(subjects):
+            alike[len(subjects), int(count)].append(subjects)
+    places = {shape: np.array(same_shape) for shape, same_shape in alike.items()}
     step = max(CHUNK_CELLS // len(members), 1)
     for width in (min(step, draws - done) for done in range(0, draws, step)):
         arms = np.zeros((len(members), width))
@@ -38,8 +43,8 @@ def _redraws(blocks: Blocks, draws: int, random: np.random.RandomState) -> Itera
             if size <= 40 and math.comb(size, count) <= TABLE_ROWS:
                 table = assignments(size, count).T - count / size
                 picked = random.randint(table.shape[1], size=(len(rows), width), dtype=np.int32)
-                for place, own in enumerate(table):
-                    arms[rows[:, place]] = own.take(picked)
+                for place, by_assignment in enumerate(table):
+                    arms[rows[:, place]] = by_assignment.take(picked)
             else:
                 keys = random.random_sample((len(rows), width, size))
                 chosen = keys <= np.partition(keys, count - 1, axis=2)[:, :, count - 1 : count]

@@ -32,13 +32,13 @@ ZOOMS = 5
 def best_ratios(
     form: Tridiagonal, squares: Floats, freedom: Floats, log_det: Callable[[Floats], Floats] | None = None
 ) -> Floats:
-    """One γ for each row of `form`: a coarse grid, then halvings around the best point, then a parabola."""
+    """Finds γ for each row of `form`, by a coarse grid, then halvings around the best point, then a parabola."""
 
     def deviance(log_ratios: Floats) -> Floats:
         ratios = np.exp(log_ratios)
-        own, fitted = form.log_det_and_form(ratios)
+        exact_log_det, fitted = form.log_det_and_form(ratios)
         left = np.maximum(1 - ratios * fitted / np.maximum(squares, 1e-300)[:, None], 1e-14)
-        return freedom[:, None] * np.log(left) + (log_det(ratios) if log_det else own)
+        return freedom[:, None] * np.log(left) + (log_det(ratios) if log_det else exact_log_det)
 
     heights = deviance(np.tile(LOG_RATIOS, (len(squares), 1)))
     # Where the data cannot tell centre from noise the deviance is flat; take the least adjustment.
@@ -61,7 +61,7 @@ def reml_penalty(blocks: Blocks, terms: Terms, centers: int, swept: Floats) -> f
     scale = sparse.diags_array(terms.norm)
     normal = (scale @ (terms.gram - terms.sums.T @ terms.sums) @ scale).tocsr()
     totals = terms.norm * (terms.matrix.T @ (blocks.subject_weight * swept))
-    own, b = normal[:centers, :centers], totals[:centers]
+    among_centers, b = normal[:centers, :centers], totals[:centers]
     squares, freedom = blocks.variance(swept), blocks.degrees_of_freedom
     cross = np.zeros((centers, 0))
     if terms.width > centers:
@@ -74,14 +74,14 @@ def reml_penalty(blocks: Blocks, terms: Terms, centers: int, swept: Floats) -> f
         return float(np.exp(-LOG_RATIOS[0]))
     log_det = None
     if centers <= EXACT_LIMIT:
-        form = Reduction((own.toarray() - cross @ cross.T)[None], b[None]).form
+        form = Reduction((among_centers.toarray() - cross @ cross.T)[None], b[None]).form
     else:
-        form, log_det = _by_probes(lambda v: own @ v - cross @ (cross.T @ v), b)
+        form, log_det = _by_probes(lambda v: among_centers @ v - cross @ (cross.T @ v), b)
     return float(1 / best_ratios(form, np.array([squares]), np.array([float(freedom)]), log_det)[0])
 
 
 def _by_probes(times: Callable[[Floats], Floats], b: Floats) -> tuple[Tridiagonal, Callable[[Floats], Floats]]:
-    """Lanczos's reduction from b, and log det as the mean of vᵀ log(1 + γL) v over fixed random signs v."""
+    """Gives Lanczos's reduction from b, and log det as the mean of vᵀ log(1 + γL) v over fixed random signs v."""
     starts = np.column_stack([b, np.random.default_rng(0).choice([-1.0, 1.0], size=(len(b), PROBES))])
     lengths = np.linalg.norm(starts, axis=0)
     now, before, link = starts / lengths, np.zeros_like(starts), np.zeros(starts.shape[1])

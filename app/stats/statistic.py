@@ -16,7 +16,7 @@ from .shrinkage import reml_penalty
 from .solver import NormalEquations
 from .terms import Terms
 
-ZERO_VARIANCE = 1e-10  # as a share of the unadjusted variance
+ZERO_VARIANCE = 1e-10  # This is a share of the unadjusted variance.
 SETTLED = 1e-10
 MAX_PASSES = 50
 CORRELATION_RANGE = (0.01, 0.9999)
@@ -29,7 +29,7 @@ class Statistic:
     """U, which is observed − expected."""
     variance: float
     z: float | None
-    """None when the variance is zero up to rounding."""
+    """This is None when the variance is zero up to rounding."""
     residuals: Floats
 
     @property
@@ -87,11 +87,11 @@ class Fit:
 
     @property
     def terms(self) -> sparse.csr_array:
-        """A row for each subject, and a column for each effect that is fitted."""
+        """The terms, with a row for each subject and a column for each effect that is fitted."""
         return self._terms.matrix if self._equations else sparse.csr_array((len(self.treated), 0))
 
     def adjusted(self, residuals: Floats) -> tuple[Floats, Floats]:
-        """From scores with the blocks swept out: their residuals, and the effects that were fitted."""
+        """Takes scores with the blocks swept out, and gives their residuals and the effects that were fitted."""
         if self._equations is None:
             return residuals, np.zeros(0)
         blocks, matrix = self.blocks, self._terms.matrix
@@ -115,6 +115,6 @@ class Fit:
 
 
 def look_correlation(covariance: float, earlier_variance: float, later_variance: float) -> float:
-    """Correlation of neighbouring looks, given Cov(U_l, U_m) = Σ w_l r_l r_m over look l's subjects."""
+    """Gives the correlation of neighbouring looks, from Cov(U_l, U_m) = Σ w_l r_l r_m over look l's subjects."""
     low, high = CORRELATION_RANGE
     return min(max(covariance / (earlier_variance**0.5 * later_variance**0.5), low), high)

@@ -25,7 +25,7 @@ class Terms:
             norm = np.sqrt(total_by(codes, weight))
             norm[norm == 0] = 1
             columns.append(codes + width)
-            values.append(blocks.informative / norm[codes])
+            values.append(np.where(blocks.informative, 1 / norm[codes], 0.0))
             norms.append(norm)
             width += levels(codes)
         for column in _orthonormal(blocks, covariates):
@@ -39,7 +39,7 @@ class Terms:
         each = len(columns)
         column_of, value_of = np.column_stack(columns).ravel(), np.column_stack(values).ravel()
         starts = np.arange(0, count * each + 1, each)
-        # A bound on the rounding in each diagonal entry of the normal matrix.
+        # This is a bound on the rounding in each diagonal entry of the normal matrix.
         self.rounding: Floats = 1e-12 + 1e-15 * np.bincount(column_of, minlength=width)
         self.norm = np.concatenate(norms)
         self.matrix = sparse.csr_array((value_of, column_of, starts), shape=(count, width))

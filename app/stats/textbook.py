@@ -20,14 +20,14 @@ class Wald(NamedTuple):
 
 
 def _tables(outcome: Bools, treated: Bools, group: Ints) -> tuple[Floats, ...]:
-    """In each group: treated with the outcome and without, then controls with and without."""
+    """Counts each group's treated subjects with the outcome and without it, and then its controls likewise."""
     return tuple(
         total_by(group, arm & has, levels(group)) for arm in (treated, ~treated) for has in (outcome, ~outcome)
     )
 
 
 def mantel_haenszel_risk_ratio(outcome: Bools, treated: Bools, group: Ints) -> Wald | None:
-    """With Greenland and Robins's (1985) variance."""
+    """Gives the log risk ratio over the groups, with Greenland and Robins's (1985) variance."""
     a, b, c, d = _tables(outcome, treated, group)
     size = np.maximum(a + b + c + d, 1)
     top, bottom = (a * (c + d) / size).sum(), (c * (a + b) / size).sum()
@@ -38,7 +38,7 @@ def mantel_haenszel_risk_ratio(outcome: Bools, treated: Bools, group: Ints) -> W
 
 
 def mantel_haenszel_odds_ratio(outcome: Bools, treated: Bools, group: Ints) -> Wald | None:
-    """With Robins, Breslow and Greenland's (1986) variance."""
+    """Gives the log odds ratio over the groups, with Robins, Breslow and Greenland's (1986) variance."""
     a, b, c, d = _tables(outcome, treated, group)
     size = np.maximum(a + b + c + d, 1)
     r, s, p, q = a * d / size, b * c / size, (a + d) / size, (b + c) / size
@@ -50,19 +50,19 @@ def mantel_haenszel_odds_ratio(outcome: Bools, treated: Bools, group: Ints) -> W
 
 
 def win_odds(values: Floats, treated: Bools) -> Wald | None:
-    """Of a higher value on treatment, with ties split, and Brunner and Munzel's (2000) variance."""
+    """Gives the log odds of a higher value on treatment, with ties split, and Brunner and Munzel's (2000) variance."""
     if min(treated.sum(), (~treated).sum()) < 2:
         return None
     ranks = midranks(values)
     beaten, beating = ((ranks[arm] - midranks(values[arm])) / (~arm).sum() for arm in (treated, ~treated))
-    chance, variance = beaten.mean(), sum(own.var(ddof=1) / len(own) for own in (beaten, beating))
+    chance, variance = beaten.mean(), sum(shares.var(ddof=1) / len(shares) for shares in (beaten, beating))
     if not 0 < chance < 1:
         return None
     return Wald(math.log(chance / (1 - chance)), math.sqrt(variance) / (chance * (1 - chance)))
 
 
 def proportional_odds(values: Floats, treated: Bools) -> Wald | None:
-    """Of a higher level on treatment, by maximum likelihood."""
+    """Gives the log odds ratio of a higher level on treatment, by maximum likelihood."""
     model = ProportionalOdds(values, treated)
     if model.separation or model.counts.shape[1] < 2:
         return None
@@ -75,7 +75,7 @@ def proportional_odds(values: Floats, treated: Bools) -> Wald | None:
 
 
 def stratified_cox(time: Floats, event: Bools, treated: Bools, group: Ints) -> Wald | None:
-    """With Efron's handling of ties, as R's `coxph` has it."""
+    """Gives the log hazard ratio within the groups, with Efron's handling of ties, as R's `coxph` has it."""
     sets = RiskSets(time, event, group)
     counts = sets.events.astype(np.intp)
     slot = np.repeat(np.arange(len(counts)), counts)
@@ -104,5 +104,5 @@ def restricted_mean(time: Floats, event: Bools, horizon: float) -> Wald:
 
 
 def restricted_mean_difference(time: Floats, event: Bools, treated: Bools, horizon: float) -> Wald:
-    one, other = (restricted_mean(time[arm], event[arm], horizon) for arm in (treated, ~treated))
-    return Wald(one.estimate - other.estimate, math.hypot(one.error, other.error))
+    on_treatment, on_control = (restricted_mean(time[arm], event[arm], horizon) for arm in (treated, ~treated))
+    return Wald(on_treatment.estimate - on_control.estimate, math.hypot(on_treatment.error, on_control.error))

@@ -4,9 +4,9 @@ import numpy as np
 
 from .arrays import Floats
 
-NOISE = 1e-10  # as a share of the values' scale
-RELATIVE_NOISE = 1e-6  # and of their own size
-ALL_ALIKE = 1e-12  # as a share of their size
+NOISE = 1e-10  # A smaller gap than this share of the values' scale is noise,
+RELATIVE_NOISE = 1e-6  # provided that it is also under this share of the two values' size.
+ALL_ALIKE = 1e-12  # Values are all alike if their range is under this share of their size.
 
 
 def without_noise(values: Floats) -> Floats:
@@ -20,7 +20,7 @@ def without_noise(values: Floats) -> Floats:
     middle = np.ptp(np.quantile(values, [0.1, 0.9], method="nearest"))
     scale = min(middle if middle > ALL_ALIKE * size else span, size)
     near_zero = np.abs(distinct) <= ALL_ALIKE * scale
-    if (distinct[near_zero] <= 0).any():  # small values that are all positive may be real
+    if (distinct[near_zero] <= 0).any():  # Small values that are all positive may be real.
         distinct[near_zero] = 0.0
     tolerance = np.minimum(NOISE * scale, RELATIVE_NOISE * np.abs(distinct)) + 4 * np.spacing(np.abs(distinct))
     starts = np.append(True, np.diff(distinct) > tolerance[1:])

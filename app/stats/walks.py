@@ -10,12 +10,12 @@ from .arrays import Floats, Ints
 
 
 def upper_tail(count: Ints | int, steps: Ints | int, chance: float) -> Floats:
-    """The chance of this many or more."""
+    """Gives the binomial chance of this count or more."""
     return np.where(count > steps, 0.0, bdtrc(np.minimum(count, steps) - 1, steps, chance))
 
 
 def _counts_for(level: float, steps: Ints, chance: float) -> Ints:
-    """At each step, the least count whose p-value is at most `level`. Equal ones may differ in their last digits."""
+    """Finds each step's least count whose p-value is at most `level`, allowing for rounding in the last digits."""
     low, high = np.zeros_like(steps), steps + 1
     while (low + 1 < high).any():
         middle = (low + high) // 2

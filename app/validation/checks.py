@@ -48,8 +48,9 @@ class Published(NamedTuple):
     """The source prints the constant c of c / √t, so that is what its rounding applies to."""
 
     def error(self, bounds: Sequence[Any]) -> float:
-        scaled = [bound * t ** (0.5 * self.as_constant) for bound, t in zip(bounds, self.fractions, strict=True)]
-        return largest_error(scaled, self.printed)
+        if self.as_constant:
+            bounds = [bound * t**0.5 for bound, t in zip(bounds, self.fractions, strict=True)]
+        return largest_error(bounds, self.printed)
 
 
 PUBLISHED = [
@@ -83,24 +84,28 @@ class Check(Model):
     name: str
     source: str
     error: float | None
-    """The largest difference. None if the check could not be made."""
+    """The largest difference. It is None if the check could not be made."""
     tolerance: float
     passed: bool
 
 
-def largest_error(found: Sequence[Any], expected: Sequence[Any], *, relative: bool = False) -> float:
-    """Anything but a float has to be equal. `relative` applies to values above 1."""
-    errors = [
-        abs(a - b) / max(abs(b) * relative, 1) if isinstance(a, float) and b is not None else 0 if a == b else math.inf
-        for a, b in zip(found, expected, strict=True)
-    ]
+def _error(computed: Any, expected: Any, *, relative: bool) -> float:
+    if not isinstance(computed, float) or expected is None:
+        return 0 if computed == expected else math.inf
+    gap = abs(computed - expected)
+    return gap / max(abs(expected), 1) if relative else gap
+
+
+def largest_error(computed: Sequence[Any], expected: Sequence[Any], *, relative: bool = False) -> float:
+    """Anything but a float has to be equal. With `relative`, the error in a value above 1 is a share of that value."""
+    errors = [_error(*pair, relative=relative) for pair in zip(computed, expected, strict=True)]
     return math.inf if any(map(math.isnan, errors)) else max(errors)
 
 
 def _check(name: str, source: str, tolerance: float, measure: Callable[[], float]) -> Check:
     try:
         error = measure()
-    except Exception:  # a crash is a failed check, and the others still run
+    except Exception:  # A crash is a failed check, and the others still run.
         error = math.inf
     shown = error if math.isfinite(error) else None
     return Check(name=name, source=source, error=shown, tolerance=tolerance, passed=error <= tolerance)
@@ -138,33 +143,38 @@ def _history_error(folder: str, *, bounds: bool) -> float:
 
 
 def _exact_error(method: Any) -> float:
-    """In Monte Carlo standard errors."""
+    """The resampled p-value's distance from the exact one, in Monte Carlo standard errors."""
     monitor, draws = _replayed("enumerated"), 100_000
     (taken,) = monitor.history
-    found = resample(ResamplingRequest(method=method, draws=draws), [taken.look], [taken.data_set(monitor.cohort)])
+    resampled = resample(ResamplingRequest(method=method, draws=draws), [taken.look], [taken.data_set(monitor.cohort)])
     exact = load("enumerated/expected.json")["exact"][f"p_{method}"]
-    return abs(found.p_value - exact) / math.sqrt(exact * (1 - exact) / draws)
+    return abs(resampled.p_value - exact) / math.sqrt(exact * (1 - exact) / draws)
 
 
 def on_z_and_information(case: dict[str, Any]) -> dict[str, list[Any]]:
     """The figures of `rpact.json`, for looks with the case's z and with information equal to `at`."""
     plan = {"schedule": {"unit": "subjects", "at": case["at"]}, "futility": case.get("futility")}
     design = Design(**EXAMPLE | plan | {"boundary": case["boundary"]})
-    found: dict[str, list[Any]] = {name: [] for name in ("repeated_p", "repeated_lower", "repeated_upper", "futility")}
+    figures: dict[str, list[Any]] = {
+        name: [] for name in ("repeated_p", "repeated_lower", "repeated_upper", "futility")
+    }
     stages: list[Stage] = []
     for n, before, z in zip(case["at"], [case["at"][0], *case["at"]], case["z"], strict=False):
         now = SequentialTest(design.first_comparison, list(stages), n, design.schedule.after(n), math.sqrt(before / n))
         test = Inversion(partial(_normal_moments, z, n), unit=n**-0.5, reach=100, precision=1e-10)
-        found["repeated_p"].append(now.repeated_p(z).value)
-        found["repeated_lower"].append(test.effect_at(now.bound))
-        found["repeated_upper"].append(test.effect_at(-now.bound))
-        found["futility"].append(now.futility_bounds(None)[0])
-        stages.append(Stage(now.times[now.now], now.correlation, now.bound, now.spent, found["futility"][-1]))
+        figures["repeated_p"].append(now.repeated_p(z).value)
+        figures["repeated_lower"].append(test.effect_at(now.bound))
+        figures["repeated_upper"].append(test.effect_at(-now.bound))
+        figures["futility"].append(now.futility_bounds(None)[0])
+        stages.append(Stage(now.times[now.now], now.correlation, now.bound, now.spent, figures["futility"][-1]))
     p_value, *drifts = now.stagewise(z)
-    found |= {"boundaries": now.bounds.critical.tolist(), "final": [p_value, *(test.effect_at(z - d) for d in drifts)]}
+    figures |= {
+        "boundaries": now.bounds.critical.tolist(),
+        "final": [p_value, *(test.effect_at(z - d) for d in drifts)],
+    }
     if power := now.power(z, case.get("design_effect", 0) * test.drift_per_effect()):
-        found["power"] = [power.trend, power.null, power.design]
-    return found
+        figures["power"] = [power.trend, power.null, power.design]
+    return figures
 
 
 def _normal_moments(z: float, information: float, effect: float) -> tuple[float, float]:
@@ -172,8 +182,8 @@ def _normal_moments(z: float, information: float, effect: float) -> tuple[float,
 
 
 def _rpact_error(case: dict[str, Any]) -> float:
-    found = on_z_and_information(case)
-    return max(largest_error(found[name], values) for name, values in case["expected"].items())
+    figures = on_z_and_information(case)
+    return max(largest_error(figures[name], values) for name, values in case["expected"].items())
 
 
 def _effect_error(name: str, expected: list[float]) -> float:
@@ -186,11 +196,11 @@ def _effect_error(name: str, expected: list[float]) -> float:
     look = replay(design, read.randomizations, read.outcomes).history[0].look
     assert look.effect
     figures: dict[str, Any] = {
-        one.measure: [one.estimate, one.interval.lower, one.interval.upper] for one in look.supportive
+        other.measure: [other.estimate, other.interval.lower, other.interval.upper] for other in look.supportive
     }
-    own = [look.effect.estimate, look.effect.nominal.lower, look.effect.nominal.upper]
-    found = [look.z, look.effect.estimate] if what in SCOPES else figures.get(what, own)
-    return largest_error(found, expected, relative=True)
+    main_effect = [look.effect.estimate, look.effect.nominal.lower, look.effect.nominal.upper]
+    computed = [look.z, look.effect.estimate] if what in SCOPES else figures.get(what, main_effect)
+    return largest_error(computed, expected, relative=True)
 
 
 def _size_error(case: dict[str, Any]) -> float:
@@ -203,16 +213,16 @@ def _maurer_bretz_error() -> float:
     nominal = [(0.0062, 0.0002), (0.017, 0.0035), (0.009, 0.002), (0.13, 0.06)]
     printed = [0.1141, 0.1683, 0.1316, 0.382, 0.0024, 0.0172, 0.0117, 0.1285]
     graph = Graph.of([0.5, 0.5, 0, 0], [[0, 0.5, 0.5, 0], [0.5, 0, 0, 0.5], [0, 1, 0, 0], [1, 0, 0, 0]])
-    found, fallen, spending = [], [], Spending("lan_demets_obrien_fleming")
+    computed, fallen, spending = [], [], Spending("lan_demets_obrien_fleming")
     for look, times in enumerate(([1 / 3], [1 / 3, 2 / 3])):
-        own = [repeated_p(-ndtri(p[look]), spending, times, correlations_of(times), sides=1) for p in nominal]
-        fallen.append(sorted(graph.test(range(4), partial(_within_level, own))[1]))
-        found += own
-    return largest_error([*found, fallen], [*printed, [[], [0, 1, 2]]])
+        at_this_look = [repeated_p(-ndtri(p[look]), spending, times, correlations_of(times), sides=1) for p in nominal]
+        fallen.append(sorted(graph.test(range(4), partial(_within_level, at_this_look))[1]))
+        computed += at_this_look
+    return largest_error([*computed, fallen], [*printed, [[], [0, 1, 2]]])
 
 
 def _within_level(p_values: list[float], index: int, weight: float) -> int:
-    return p_values[index] <= 0.025 * weight
+    return 1 if p_values[index] <= 0.025 * weight else 0
 
 
 def run_checks() -> Iterator[Check]:
