@@ -7,7 +7,7 @@ from typing import Any
 import click
 
 from ..core import clock
-from ..imports.offline import Gathering, Source
+from ..imports.offline import LedgerFromFiles, Source
 from ..imports.options import Mapping, parse_mapping
 from ..monitoring.look import Monitor, next_target
 from ..monitoring.records.cautions import unfilled_blocks
@@ -103,17 +103,17 @@ def analyze(
     if not reviews and (adverse_events or review_cutoff or review_look):
         raise click.UsageError("Those options are for a review. Name its file with --review.")
     design, mapping = read_design(design_file), build_mapping(**mapping_flags) or Mapping()
-    gathering, today = Gathering(design, empty, note, "--empty awaited, or --empty missing"), clock.today()
+    files, today = LedgerFromFiles(design, empty, note, "--empty awaited, or --empty missing"), clock.today()
     if outcomes:
         mapping_of_outcomes = parse_mapping(read_text(outcome_mapping)) if outcome_mapping else mapping
-        gathering.take_two(_source(file, mapping), _source(outcomes, mapping_of_outcomes))
+        files.take_two(_source(file, mapping), _source(outcomes, mapping_of_outcomes))
     else:
-        gathering.take(_source(file, mapping), None if reviews else "both")
+        files.take(_source(file, mapping), None if reviews else "both")
     for path, name in also:
-        gathering.take(_source(path, Mapping() if name == "-" else parse_mapping(read_text(Path(name)))), "outcomes")
-    take_safety_file(gathering.ledger, "courses", courses, course_mapping)
-    take_safety_file(gathering.ledger, "adverse_events", adverse_events, adverse_event_mapping)
-    ledger = gathering.finished(today)
+        files.take(_source(path, Mapping() if name == "-" else parse_mapping(read_text(Path(name)))), "outcomes")
+    take_safety_file(files.ledger, "courses", courses, course_mapping)
+    take_safety_file(files.ledger, "adverse_events", adverse_events, adverse_event_mapping)
+    ledger = files.finished(today)
     monitor = replay_ledger(
         ledger, final=final, overrun=overrun, ignore_holds=ignore_holds, today=today, closings=_closings(close)
     )

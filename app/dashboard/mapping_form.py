@@ -5,7 +5,6 @@ null, and otherwise the text after `GIVEN`.
 """
 
 import json
-import re
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
@@ -14,14 +13,15 @@ from typing import Any
 
 from starlette.datastructures import FormData
 
-from ..imports.endpoints import ENDPOINT, fields_of
+from ..imports.endpoints import ENDPOINT, FileEndpoint, file_endpoints, other_endpoints, primary_endpoint
+from ..imports.findings import Finding
 from ..imports.headers import RANDOMIZATION_FIELDS
 from ..imports.layout import Layout
 from ..imports.options import Kind, Mapping
 from ..imports.safety_layout import KINDS as SAFETY_KINDS
 from ..imports.survey import Survey, SurveyedColumn
 from ..imports.visits import with_outcome_visits
-from ..monitoring.design import Design, Endpoint
+from ..monitoring.design import Design
 from ..monitoring.records import OUTCOME
 from ..web.problems import ProblemFault
 from .mapping_words import FIELDS, PLAIN_OPTIONS, SAFETY_CODES, YES_OR_NO
@@ -46,6 +46,8 @@ class Group:
 
 @dataclass(frozen=True)
 class Editor:
+    """The form's groups of choices, with the file's columns to show beside them."""
+
     base: str
     """The mapping so far, as JSON."""
     columns: list[SurveyedColumn]
@@ -53,61 +55,62 @@ class Editor:
 
 
 def _chosen(given: dict[str, Any], key: str) -> str:
-    return "" if key not in given else NOTHING if given[key] is None else GIVEN + given[key]
+    """Returns the value of the control that stands for one entry of the mapping."""
+    if key not in given:
+        return ""
+    return NOTHING if given[key] is None else GIVEN + given[key]
 
 
 def _choice(
     name: str, label: str, usual: str, options: dict[str, str], chosen: str, nothing: str | None = None
 ) -> Choice:
-    """What the mapping already says is always among the options."""
-    listed = (
-        {"": usual}
-        | {GIVEN + value: shown for value, shown in options.items()}
-        | ({NOTHING: nothing} if nothing else {})
-    )
-    return Choice(name, label, listed | ({} if chosen in listed else {chosen: chosen[1:] or "Empty"}), chosen)
+    """Makes a control. `usual` labels the choice to say nothing, and `nothing` labels null, if that is offered.
+
+    What the mapping already says is always among the options.
+    """
+    listed = {"": usual} | {GIVEN + value: shown for value, shown in options.items()}
+    if nothing:
+        listed[NOTHING] = nothing
+    listed.setdefault(chosen, chosen[1:] or "Empty")
+    return Choice(name, label, listed, chosen)
 
 
 class _Builder:
     def __init__(self, survey: Survey, layout: Layout, design: Design, mapping: Mapping, kind: Kind | None) -> None:
         self.columns, self.layout, self.design, self.mapping, self.kind = survey.columns, layout, design, mapping, kind
-        # What the mapping calls another endpoint's field → that endpoint, and the field.
-        self._others = {
-            own: (one, field) for one in design.other_endpoints for field, own in fields_of(design, one.name).items()
+        self._other_fields = {
+            endpoint.name_of(name): (endpoint, name) for endpoint in other_endpoints(design) for name in endpoint.fields
         }
 
-    def _field(self, name: str) -> tuple[Endpoint, str]:
-        return self._others.get(name, (self.design.endpoint, name))
+    def _field(self, name: str) -> tuple[FileEndpoint, str]:
+        """Returns the endpoint and the field that a name in the mapping stands for."""
+        return self._other_fields.get(name, (primary_endpoint(self.design), name))
 
     def _column(self, at: int | None) -> SurveyedColumn | None:
         return self.columns[at] if at is not None and at < len(self.columns) else None
 
     def _names(self) -> list[str]:
+        """Lists the fields for which the form offers a choice of column."""
         if self.kind == "adverse_events" or self.kind == "courses":
             return ["subject", *SAFETY_KINDS[self.kind].columns]
-        outcome = (
-            [name for name in OUTCOME.columns if name != "value"]
-            if self.design.endpoint.timed
-            else ["value", "missing"]
-        )
-        outcome += [ENDPOINT] * bool(self.design.other_endpoints)
-        outcome += [own for own, (_, field) in self._others.items() if field not in ("missing", "ended")]
-        placing = [*RANDOMIZATION_FIELDS, *self.design.adjustment.record_covariates, *self.design.described_covariates]
-        return [
-            "subject",
-            *(["center"] if self.kind == "outcomes" else placing),
-            *outcome * (self.kind != "randomizations"),
-        ]
+        design, names = self.design, ["subject"]
+        if self.kind == "outcomes":
+            names.append("center")
+        else:
+            names += [*RANDOMIZATION_FIELDS, *design.adjustment.record_covariates, *design.described_covariates]
+        if self.kind != "randomizations":
+            names += primary_endpoint(design).fields
+            if design.other_endpoints:
+                names.append(ENDPOINT)
+            names += [name for name, (_, plain) in self._other_fields.items() if plain not in ("missing", "ended")]
+        return names
 
     def fields(self) -> Iterable[Choice]:
         headers = {column.header: column.header or "(no name)" for column in self.columns}
         for name in self._names():
-            found = (
-                self._column((self.layout.fields | self.layout.covariates).get(name))
-                if name not in self.mapping.columns
-                else None
-            )
-            usual = f"{found.header or '(no name)'}, as found" if found else "Not chosen"
+            usual, column = "Not chosen", self._column((self.layout.fields | self.layout.covariates).get(name))
+            if column and name not in self.mapping.columns:
+                usual = f"{column.header or '(no name)'}, as found"
             yield _choice(
                 f"columns/{name}",
                 FIELDS.get(name, name),
@@ -128,68 +131,59 @@ class _Builder:
             )
 
     def _meanings(self, name: str, code: str, column: SurveyedColumn) -> dict[str, str]:
+        """Returns what a code in this field could mean, each with its label."""
         endpoint, name = self._field(name)
         if name == ENDPOINT:
-            return {own: own for own in self.design.endpoints}
-        missing = (
-            {"missing": "Missing for good"}
-            if name not in ("subject", *RANDOMIZATION_FIELDS, "missing", "ended")
-            else {}
-        )
+            return {endpoint_name: endpoint_name for endpoint_name in self.design.endpoints}
         if self.kind in SAFETY_KINDS:
             return SAFETY_CODES.get(name, {code: "Right as it stands"})
         if name in ("arm", "arm_received"):
             return {arm: arm for arm in self.design.arms.names}
-        if name == "value" and (levels := endpoint.levels):
-            return {level: level for level in levels} | missing
-        if name in ("event", "censored") or (name == "value" and endpoint.type == "binary"):
-            return dict(zip("10", YES_OR_NO.get(name, ("Yes", "No")), strict=True)) | missing
-        others = (
-            column.values[:MANY_VALUES] if name in ("center", "stratum", *self.design.adjustment.extra_factors) else []
-        )
-        return (
-            {code: "Right as it stands"}
-            | missing
-            | {other: f"The same as {other}" for other in others if other != code}
-        )
+        can_be_missing = name not in ("subject", *RANDOMIZATION_FIELDS, "missing", "ended")
+        missing = {"missing": "Missing for good"} if can_be_missing else {}
+        if name == "value" and endpoint.value_type == "level":
+            return {level: level for level in endpoint.levels} | missing
+        if name in ("event", "censored") or (name == "value" and endpoint.value_type == "yes_no"):
+            yes, no = YES_OR_NO[name]
+            return {"1": yes, "0": no} | missing
+        meanings = {code: "Right as it stands"} | missing
+        if name in ("center", "stratum", *self.design.adjustment.extra_factors):
+            meanings |= {other: f"The same as {other}" for other in column.values[:MANY_VALUES] if other != code}
+        return meanings
 
     def _is_coded(self, name: str) -> bool:
         if self.kind in SAFETY_KINDS:
             return name in SAFETY_CODES
         endpoint, name = self._field(name)
         return name in ("arm", "event", "censored", ENDPOINT) or (
-            name == "value" and endpoint.type in ("binary", "ordinal")
+            name == "value" and endpoint.value_type in ("yes_no", "level")
         )
 
-    def codes(self, faults: Sequence[ProblemFault]) -> Iterable[Choice]:
+    def codes(self, faults: Sequence[ProblemFault], findings: Sequence[Finding]) -> Iterable[Choice]:
+        """Offers a meaning for each code of a coded column, each value that was refused, and each that is mapped."""
+        resembled = {(finding.column, finding.value): finding.resembles for finding in findings if finding.resembles}
         for name, at in (self.layout.fields | self.layout.covariates).items():
             if not (column := self._column(at)):
                 continue
-            given, shown = self.mapping.values.get(name, {}), column.values if self._is_coded(name) else []
-            refused = [fault for fault in faults if fault.column == column.header and fault.value]
-            for code in list(dict.fromkeys([*shown[:FEW_VALUES], *(f.value or "" for f in refused), *given]))[
-                :MANY_VALUES
-            ]:
-                label = (
-                    f"“{code}”"
-                    + (f" ({column.value_labels[code]})" if code in column.value_labels else "")
-                    + f" in {column.header}"
-                )
-                named = (re.search(r"(?:spelling of|subject) '([^']*)'", f.detail) for f in refused if f.value == code)
-                meanings = self._meanings(name, code, column) | {
-                    match[1]: f"The same as {match[1]}" for match in named if match
-                }
+            mapped = self.mapping.values.get(name, {})
+            coded = column.values[:FEW_VALUES] if self._is_coded(name) else []
+            refused = [fault.value for fault in faults if fault.column == column.header and fault.value]
+            for code in islice(dict.fromkeys([*coded, *refused, *mapped]), MANY_VALUES):
+                value_label = f" ({column.value_labels[code]})" if code in column.value_labels else ""
+                meanings = self._meanings(name, code, column)
+                if known := resembled.get((column.header, code)):
+                    meanings = meanings | {known: f"The same as {known}"}
                 yield _choice(
                     f"values/{name}/{code}",
-                    label,
+                    f"“{code}”{value_label} in {column.header}",
                     "Not chosen",
                     meanings,
-                    _chosen(given, code),
+                    _chosen(mapped, code),
                     "Empty, or still awaited",
                 )
 
     def _conditions(self, option: str, label: str) -> Iterable[Choice]:
-        """One for each that the mapping has, and one for another."""
+        """Offers a control for each condition that the mapping has, and one to add another."""
         pairs = (
             (column.header, value)
             for at, column in enumerate(self.columns)
@@ -205,22 +199,16 @@ class _Builder:
         yield _choice(option, f"{label}, also" if given else label, "No condition", options, "")
 
     def rows(self) -> Iterable[Choice]:
-        outcomes, mapping = self.kind not in ("randomizations", *SAFETY_KINDS), self.mapping
-        if outcomes and (visits := self._column(self.layout.helpers.get("visit"))):
-            named = next((own for name, own in mapping.events.items() if name in OUTCOME.columns), [])
-            for visit in [*named, *[""] * (not named)]:
-                yield _choice(
-                    "visit",
-                    "The outcome's visit",
-                    "Not chosen",
-                    {v: v for v in visits.values[:MANY_VALUES]},
-                    visit and GIVEN + visit,
-                )
-            for name in (one.name for one in self.design.other_endpoints):
-                chosen = "".join(GIVEN + visit for visit in mapping.events.get(name, ())[:1])
-                options = {visit: visit for visit in visits.values[:MANY_VALUES]}
+        has_outcomes, mapping = self.kind not in ("randomizations", *SAFETY_KINDS), self.mapping
+        if has_outcomes and (visits := self._column(self.layout.helpers.get("visit"))):
+            options = {visit: visit for visit in visits.values[:MANY_VALUES]}
+            named = next((events for name, events in mapping.events.items() if name in OUTCOME.columns), [])
+            for chosen in [GIVEN + visit if visit else "" for visit in named] or [""]:
+                yield _choice("visit", "The outcome's visit", "Not chosen", options, chosen)
+            for name in (endpoint.name for endpoint in other_endpoints(self.design)):
+                chosen = GIVEN + mapping.events[name][0] if mapping.events.get(name) else ""
                 yield _choice(f"events/{name}", f"The visit for {name}", "Not chosen", options, chosen)
-        if outcomes and (repeats := self._column(self.layout.helpers.get("instance"))):
+        if has_outcomes and (repeats := self._column(self.layout.helpers.get("instance"))):
             options = {"latest": "The latest"} | {number: f"Number {number}" for number in repeats.values[:MANY_VALUES]}
             yield _choice(
                 "repeat",
@@ -230,68 +218,84 @@ class _Builder:
                 GIVEN + str(mapping.repeat) if mapping.repeat else "",
             )
         yield from self._conditions("filter", "Keep only the rows where")
-        if outcomes:
+        if has_outcomes:
             yield from self._conditions("complete_when", "An outcome is in only where")
 
 
 def _plain_choices(survey: Survey, design: Design, mapping: Mapping) -> Iterable[Choice]:
-    sheets = (
-        {"sheet": ("Sheet", {name: name for name in survey.sheets})} if len(survey.sheets) > 1 or mapping.sheet else {}
-    )
-    for name, (label, options) in (sheets | PLAIN_OPTIONS).items():
-        if (any(one.timed for one in design.endpoints.values()) or name not in ("time_unit", "first_day")) and (
-            survey.layout or name in ("sheet", "encoding")
-        ):
+    """Offers the options that take one value. For a file that did not open, only those that might open it."""
+    offered = PLAIN_OPTIONS
+    if len(survey.sheets) > 1 or mapping.sheet:
+        offered = {"sheet": ("Sheet", {name: name for name in survey.sheets})} | offered
+    has_times = any("time" in endpoint.fields for endpoint in file_endpoints(design))
+    for name, (label, options) in offered.items():
+        if name in ("time_unit", "first_day") and not has_times:
+            continue
+        if survey.layout or name in ("sheet", "encoding"):
             given = getattr(mapping, name)
             yield _choice(name, label, "As the file shows", options, "" if given is None else f"{GIVEN}{given}")
 
 
 def editor(
-    survey: Survey, design: Design, mapping: Mapping, kind: Kind | None, faults: Sequence[ProblemFault]
+    survey: Survey,
+    design: Design,
+    mapping: Mapping,
+    kind: Kind | None,
+    faults: Sequence[ProblemFault],
+    findings: Sequence[Finding],
 ) -> Editor:
-    groups = [Group("How it is written", list(_plain_choices(survey, design, mapping)))]
+    """Makes the form. `faults` are all that the page lists, and `findings` are those that the reader itself found."""
+    groups = []
     if survey.layout:
         builder = _Builder(survey, survey.layout, design, mapping, kind)
-        groups[:0] = [
-            Group("What the codes mean", list(builder.codes(faults))),
+        groups += [
+            Group("What the codes mean", list(builder.codes(faults, findings))),
             Group("Which column holds what", list(builder.fields())),
             Group("Which rows", list(builder.rows())),
         ]
-    return Editor(mapping.model_dump_json(exclude_defaults=True), survey.columns, [g for g in groups if g.choices])
+    groups.append(Group("How it is written", list(_plain_choices(survey, design, mapping))))
+    filled_groups = [group for group in groups if group.choices]
+    return Editor(mapping.model_dump_json(exclude_defaults=True), survey.columns, filled_groups)
 
 
 def with_choices(base: Mapping, form: FormData) -> Mapping:
-    built, listed = base.model_dump(), dict[str, list[str]]()
+    """Returns the mapping as a submitted form changes it."""
+    built, repeated = base.model_dump(), dict[str, list[str]]()
     for name, sent in form.multi_items():
-        option, _, key = name.partition("/")
         if not isinstance(sent, str):
             continue
-        if option in ("columns", "constants", "values") and key:
-            part, key = (
-                (built[option].setdefault(key.partition("/")[0], {}), key.partition("/")[2])
-                if option == "values"
-                else (built[option], key)
-            )
-            part.pop(key, None)
-            part |= {key: None if sent == NOTHING else sent[1:]} if sent else {}
+        option, _, key = name.partition("/")
+        text = sent[1:]
+        if option == "values" and key:
+            field_name, _, code = key.partition("/")
+            _set_entry(built["values"].setdefault(field_name, {}), code, sent)
+        elif option in ("columns", "constants") and key:
+            _set_entry(built[option], key, sent)
         elif option == "events" and key:
-            if built["events"].get(key, [])[:1] != [sent[1:]]:
-                built["events"] = {own: kept for own, kept in built["events"].items() if own != key}
-                built["events"] |= {key: [sent[1:]]} if sent else {}
+            # The control shows only the first of several visits, so the rest stay unless that one is changed.
+            if built["events"].get(key, [])[:1] != [text]:
+                built["events"].pop(key, None)
+                if sent:
+                    built["events"][key] = [text]
         elif option in ("filter", "complete_when", "visit"):
-            listed.setdefault(option, []).extend([sent[1:]] if sent else [])
+            repeated.setdefault(option, []).extend([text] if sent else [])
         elif option in (*PLAIN_OPTIONS, "sheet", "repeat"):
-            built[option] = int(sent[1:]) if option == "first_day" and sent in ("=0", "=1") else sent[1:] or None
-    if "visit" in listed:
-        built["events"] = {
-            name: own for name, own in with_outcome_visits(built["events"], listed.pop("visit")).items() if own
-        }
-    for option, pairs in listed.items():
+            built[option] = int(text) if option == "first_day" and sent in ("=0", "=1") else text or None
+    if "visit" in repeated:
+        events = with_outcome_visits(built["events"], repeated.pop("visit"))
+        built["events"] = {name: visits for name, visits in events.items() if visits}
+    for option, pairs in repeated.items():
         built[option] = {}
-        with suppress(ValueError, TypeError):  # no page of ours sends anything else
+        with suppress(ValueError, TypeError):  # No page of ours sends anything but a header and a value.
             for header, value in map(json.loads, pairs):
                 built[option].setdefault(header, []).append(value)
     # A code's meaning was chosen for one column, and says nothing of another.
     moved = {name for name in built["values"] if built["columns"].get(name, "") != base.columns.get(name, "")}
-    built["values"] = {name: own for name, own in built["values"].items() if own and name not in moved}
+    built["values"] = {name: meanings for name, meanings in built["values"].items() if meanings and name not in moved}
     return Mapping.model_validate(built)
+
+
+def _set_entry(entries: dict[str, str | None], key: str, sent: str) -> None:
+    entries.pop(key, None)
+    if sent:
+        entries[key] = None if sent == NOTHING else sent[1:]

@@ -9,6 +9,7 @@ from pydantic import ValidationError
 from starlette.datastructures import FormData, UploadFile
 
 from ..core.work import Caller
+from ..imports.findings import FaultyFile, Finding
 from ..imports.options import ImportOptions, parse_mapping
 from ..imports.safety_layout import KINDS as SAFETY_KINDS
 from ..imports.survey import survey
@@ -28,7 +29,7 @@ def _page(caller: Caller, request: Request, problem: Problem | None = None, **co
 
 
 def _content(form: FormData) -> bytes:
-    """The file just chosen, or the one that the last page carried."""
+    """Returns the file that was just chosen, or else the one that the last page carried."""
     if isinstance(file := form.get("file"), UploadFile) and file.filename:
         return file.file.read()
     with suppress(ValueError):
@@ -38,31 +39,32 @@ def _content(form: FormData) -> bytes:
 
 
 def _editor(
-    caller: Caller, content: bytes, fields: dict[str, Any], problem: Problem | None
+    caller: Caller, content: bytes, fields: dict[str, Any], problem: Problem | None, findings: list[Finding]
 ) -> mapping_form.Editor | None:
+    """Makes the form that says how this file is to be read, unless the file or its options are refused outright."""
     try:
         options = ImportOptions(**fields)
         design, mapping = mapping_to_show(caller, options)
     except (Refusal, ValidationError):
         return None
-    own, found = main_kinds_for(caller.actor), survey(content, design, mapping, options.kind)
-    if found.layout and found.layout.kind in SAFETY_KINDS and not options.kind:
-        fields["kind"] = found.layout.kind  # which has its own saved mapping
-        return _editor(caller, content, fields, problem) if found.layout.kind in kinds_for(caller.actor) else None
-    kind = options.kind or (own[0] if len(own) == 1 else None)
-    found = found if kind == options.kind else survey(content, design, mapping, kind)
-    return mapping_form.editor(found, design, mapping, kind, (problem and problem.errors) or [])
+    surveyed, kind = survey(content, design, mapping, options.kind), options.kind
+    if surveyed.layout and surveyed.layout.kind in SAFETY_KINDS and not kind:
+        fields["kind"] = surveyed.layout.kind  # That kind has a saved mapping of its own, so start again.
+        if surveyed.layout.kind not in kinds_for(caller.actor):
+            return None
+        return _editor(caller, content, fields, problem, findings)
+    if not kind and len(allowed := main_kinds_for(caller.actor)) == 1:
+        kind = allowed[0]
+        surveyed = survey(content, design, mapping, kind)
+    faults = problem.errors if problem and problem.errors else []
+    return mapping_form.editor(surveyed, design, mapping, kind, faults, findings)
 
 
 def _each_once(problem: Problem | None) -> Problem | None:
-    """A code that is wrong in many rows is one thing to put right."""
+    """Lists a code that is wrong in many rows only at the first of them, since it is one thing to put right."""
     if problem and problem.errors and problem.status == 422:
-        problem.errors = list(
-            {
-                (fault.detail, fault.column, fault.value or fault.row): fault for fault in reversed(problem.errors)
-            }.values()
-        )
-        problem.errors.sort(key=lambda fault: fault.row or 0)
+        first = {(fault.detail, fault.column, fault.value or fault.row): fault for fault in reversed(problem.errors)}
+        problem.errors = sorted(first.values(), key=lambda fault: fault.row or 0)
     return problem
 
 
@@ -75,15 +77,19 @@ def upload_form(caller: FileSender, request: Request) -> Response:
 def upload(caller: FileSender, request: Request, form: Form) -> Response:
     """Every press is a dry run, except the button that the dry run's own page shows."""
     fields, action = filled(form, "kind", "empty", "reason", "mapping", "save_mapping"), form.get("action")
-    report, content = None, b""
+    report, content, findings = None, b"", []
     with attempting(request) as attempt:
         content = _content(form)
         if action == "settle":
             mapping = mapping_form.with_choices(parse_mapping(fields.get("mapping", "{}")), form)
             fields["mapping"] = mapping.model_dump_json(exclude_defaults=True)
         options = ImportOptions(**fields, dry_run=action != "store", max_looks=agreed_looks(form))
-        report = import_file(caller, content, options, own_part=True)
+        try:
+            report = import_file(caller, content, options, only_permitted=True)
+        except FaultyFile as refusal:
+            findings = refusal.findings
+            raise
     stored, problem = report and not report.dry_run, _each_once(attempt.problem)
     carried = base64.b64encode(content).decode() if len(content) <= CARRIED_BYTES and not stored else ""
-    editor = _editor(caller, content, fields, problem) if content and not stored else None
+    editor = _editor(caller, content, fields, problem, findings) if content and not stored else None
     return _page(caller, request, problem, form=fields, report=report, carried=carried, editor=editor)

@@ -8,13 +8,7 @@ from .reader import FileRecords, opened_table
 from .reading import ReadFile
 from .safety import SafetyFile
 from .safety_layout import kind_by_headers
-from .several import SeveralEndpoints
 from .stored import Stored
-
-
-def trial_records(design: Design) -> type[FileRecords] | type[SeveralEndpoints]:
-    """The reader of this design's randomizations and outcomes."""
-    return SeveralEndpoints if design.other_endpoints else FileRecords
 
 
 def read_records(
@@ -28,19 +22,20 @@ def read_records(
     mapping_for: Callable[[SafetyKind], Mapping] | None = None,
     usual_kind: Kind | None = None,
 ) -> ReadFile:
-    """A file of any kind. If its headers show adverse events or courses, `mapping_for` gives the mapping instead.
+    """Reads a file of any kind.
 
-    Otherwise `usual_kind` stands in for the options' own.
+    If its headers show adverse events or courses, `mapping_for` gives the mapping to use instead. For any other file,
+    `usual_kind` applies when the options name no kind.
     """
     dictionary = parse_dictionary(options.dictionary)
-    table, full = opened_table(content, mapping, dictionary)
-    kind = options.kind or kind_by_headers(table, full)
+    table, full_mapping = opened_table(content, mapping, dictionary)
+    kind = options.kind or kind_by_headers(table, full_mapping)
     if kind != "adverse_events" and kind != "courses":
         options = options.model_copy(update={"kind": kind or usual_kind})
-        return trial_records(design)(
-            content, design, mapping, options, stored=stored, permit=permit, opened=(table, full)
+        return FileRecords(
+            content, design, mapping, options, stored=stored, permit=permit, opened=(table, full_mapping)
         )
     permit(kind)
-    if mapping_for and not options.kind and (own := mapping_for(kind)) != mapping:
-        table, full = opened_table(content, own, dictionary)
-    return SafetyFile(table, design, full, kind, options, stored, dictionary)
+    if mapping_for and not options.kind and (saved := mapping_for(kind)) != mapping:
+        table, full_mapping = opened_table(content, saved, dictionary)
+    return SafetyFile(table, design, full_mapping, kind, options, stored, dictionary)

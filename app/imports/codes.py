@@ -71,7 +71,7 @@ class Codes:
                 matched.add(old)
         self._replace(self.mapped)
         if self.raw and (idle := [old for old in exact if old not in matched]):
-            self._layout.warnings.append(f"The option values matches no cell of the {self._name} for {some_of(idle)}.")
+            self._layout.warn(f"The option values matches no cell of the {self._name} for {some_of(idle)}.")
 
     def _declare_missing(self, codes: Collection[str]) -> None:
         keys = set(map(self._key, codes))
@@ -82,9 +82,7 @@ class Codes:
         self._replace(dict.fromkeys(self.declared, MISSING))
         if self.declared:
             shown = some_of(sorted(map(text_of, self.declared)))
-            self._layout.warnings.append(
-                f"In {self._sheet.header[self._at]!r}, these codes were read as missing: {shown}."
-            )
+            self._layout.warn(f"In {self._sheet.header[self._at]!r}, these codes were read as missing: {shown}.")
 
     def use_labels(self, meaningful: Callable[[str], bool]) -> None:
         """Where the file itself says that 2 is `Placebo`, or `No`."""
@@ -133,7 +131,7 @@ class Codes:
         if refuse and unmapped:
             self._sheet.fault(self._at, unmapped[0], f"{both} Say what each of them means in the option values.")
         else:
-            self._layout.warnings.append(f"{self._sheet.header[self._at]!r}: {both}")
+            self._layout.warn(f"{self._sheet.header[self._at]!r}: {both}")
 
     def check_for_stray_codes(
         self, values: Sequence[float | None], *, are_times: bool, earlier: Callable[[], Sequence[float]]

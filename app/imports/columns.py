@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Callable
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 from pydantic import TypeAdapter
@@ -20,7 +20,6 @@ from .ids import settle_subjects
 from .labels import ArmReader, LevelReader, ScaleReader, plain_ids, read_id
 from .layout import Layout
 from .numbers import NumberReader, is_empty, read_truth
-from .options import Mapping
 from .reading import ColumnReading
 from .sheet import Sheet
 from .stored import Stored
@@ -52,31 +51,30 @@ class Columns:
     A time-to-event outcome ends as `time`, in days, and `event`, however the file gave it.
     """
 
-    def __init__(self, sheet: Sheet, layout: Layout, design: Design, mapping: Mapping, stored: Stored) -> None:
-        self._sheet, self._layout, self._design, self._mapping, self._stored = (sheet, layout, design, mapping, stored)
-        if "arm_received" in layout.fields and "arm" in mapping.values:  # both are coded alike, unless it is said
-            self._mapping = mapping.model_copy(
-                update={"values": {"arm_received": mapping.values["arm"]} | mapping.values}
-            )
+    def __init__(self, sheet: Sheet, layout: Layout, design: Design, stored: Stored) -> None:
+        self._sheet, self._layout, self._design, self._stored = sheet, layout, design, stored
+        self._mapping, self._endpoint = layout.mapping, layout.endpoint
+        if "arm_received" in layout.fields and "arm" in layout.mapping.values:
+            # The arm received is coded as the arm is, unless the mapping says otherwise.
+            meanings = {"arm_received": layout.mapping.values["arm"]} | layout.mapping.values
+            self._mapping = layout.mapping.model_copy(update={"values": meanings})
         self.values: dict[str, list[Any]] = {}
         self.declared_missing: set[int] = set()
         self.readings: list[ColumnReading] = []
         for name, at in (layout.fields | layout.covariates).items():
             self._read(name, at)
         if "censored" in self.values:
-            self.values["event"] = [
-                None if censored is None else 1 - censored for censored in self.values.pop("censored")
-            ]
+            self.values["event"] = [None if flag is None else 1 - flag for flag in self.values.pop("censored")]
         if self.values.keys() & DATE_FIELDS and not sheet.faults:
             times.from_dates(sheet, layout, self.values, stored.dates)
 
     def _is_truth(self, name: str) -> bool:
         return name in ("event", "censored", "missing", "ended") or (
-            name == "value" and self._design.endpoint.type == "binary"
+            name == "value" and self._endpoint.value_type == "yes_no"
         )
 
     def _is_level(self, name: str) -> bool:
-        return name == "value" and self._design.endpoint.type == "ordinal"
+        return name == "value" and self._endpoint.value_type == "level"
 
     def _is_number(self, name: str) -> bool:
         numbers = ("value", "time", *self._design.adjustment.covariates)
@@ -86,7 +84,7 @@ class Columns:
         sheet, coded = self._sheet, name in ARMS or self._is_truth(name) or self._is_level(name)
         codes = Codes(sheet, self._layout, self._mapping, name, at, is_label=not (coded or self._is_number(name)))
         if name == "ended" and name not in self._mapping.columns and not _all_truth(codes.cells):
-            self._layout.warnings.append("The column 'ended' is not all yes or no, so it was ignored.")
+            self._layout.warn("The column 'ended' is not all yes or no, so it was ignored.")
             return
         if coded:
             codes.use_labels(is_truth if self._is_truth(name) else (self._arms if name in ARMS else self._scale).knows)
@@ -107,7 +105,7 @@ class Columns:
             values = (read is read_id and plain_ids(cells)) or sheet.convert(at, cells, read, rule)
             codes.check_not_merged(values, refuse=coded)
         if name == "subject" and not sheet.faults:
-            values = settle_subjects(sheet, self._layout, self._mapping, values, self._stored.subjects)
+            values = settle_subjects(sheet, self._layout, values, self._stored.subjects)
         if name == "time":
             values, how = self._in_days(at, values, how)
         self._warn_of_doubtful_status(name, at, codes, values)
@@ -120,9 +118,7 @@ class Columns:
         others = {cell for cell in set(cells) if not (is_empty(cell) or self._arms.knows(text_of(cell)))}
         if others:
             shown = some_of(sorted(map(text_of, others)))
-            self._layout.warnings.append(
-                f"These are no arms, so the arm received is taken to be as randomized: {shown}."
-            )
+            self._layout.warn(f"These are no arms, so the arm received is taken to be as randomized: {shown}.")
         return [None if cell in others else cell for cell in cells]
 
     def _without_missing(self, name: str, at: int, codes: Codes) -> list[Cell]:
@@ -148,9 +144,8 @@ class Columns:
     def _numbers(self, name: str, at: int, codes: Codes, cells: list[Cell], read: Any) -> list[Any]:
         values = read.plain(cells) or self._sheet.convert(at, cells, read, RULES["value"])
         before = len(self._sheet.faults)
-        codes.check_for_stray_codes(
-            values, are_times=name == "time", earlier=self._stored.measures if name == "value" else tuple
-        )
+        earlier = partial(self._stored.measures, self._endpoint.name) if name == "value" else lambda: ()
+        codes.check_for_stray_codes(values, are_times=name == "time", earlier=earlier)
         if name == "time" and len(self._sheet.faults) == before:
             return self._sheet.convert(at, values, lambda time: time, RULES["time"])
         return (
@@ -175,7 +170,7 @@ class Columns:
             vouched = [new for new in mapping.values.get(name, {}).values() if new]
             levels = LevelReader(cells, self._stored.levels.get(name, ()), vouched)
             for spelling, usual in list(levels.joined.items())[:20]:
-                self._layout.warnings.append(f"The {name} {spelling!r} was read as {usual!r}.")
+                self._layout.warn(f"The {name} {spelling!r} was read as {usual!r}.")
             if self._layout.kind == "outcomes":  # the centre is only checked, so NA can stand for none
                 return (
                     lambda cell: None if is_empty(cell) else levels(cell)
@@ -197,7 +192,7 @@ class Columns:
 
     @cached_property
     def _scale(self) -> ScaleReader:
-        return ScaleReader(self._design.endpoint.levels or ())
+        return ScaleReader(self._endpoint.levels)
 
     @cached_property
     def _dates(self) -> DateReader:
@@ -228,20 +223,20 @@ class Columns:
             times.check_against_dates(sheet, at, values, units, starts, ends)
             pairs = zip(starts, self.values.get("randomized_on", ()), strict=False)
             if later := sum(bool(start and day and start != day) for start, day in pairs):
-                self._layout.warnings.append(
+                self._layout.warn(
                     f"Times were read as running from randomization, but STARTDT is another day in {later:,} rows. "
                     "Dates of events and cut-offs will be out by that much."
                 )
         return values, how + ", less 1 since the first day counts as 1" * first_day
 
     def _report_conversion(self, at: int, units: str) -> None:
-        named, as_written = self._mapping.time_unit, self._stored.times_as_written()
+        named, as_written = self._mapping.time_unit, self._endpoint.is_primary and self._stored.times_as_written()
         if as_written and named:
-            self._layout.warnings.append(AS_WRITTEN)
+            self._layout.warn(AS_WRITTEN)
         elif as_written:
             self._sheet.fault(at, 0, f"These times are in {units}. {AS_WRITTEN} {NAME_THE_UNIT}")
         elif not named:
-            self._layout.warnings.append(f"The file says that its times are in {units}, so they were turned into days.")
+            self._layout.warn(f"The file says that its times are in {units}, so they were turned into days.")
 
     def _warn_of_doubtful_status(self, name: str, at: int, codes: Codes, values: list[Any]) -> None:
         header = self._sheet.header[at]
@@ -251,17 +246,17 @@ class Columns:
             and not codes.mapped
             and len(censored := codes.read_as(1, values)) > 1
         ):
-            self._layout.warnings.append(f"In {header!r}, all of these were read as censored: {some_of(censored)}.")
-        expected = self._design.endpoint.follow_up == "cutoff" or at in self._layout.constants or codes.mapped
+            self._layout.warn(f"In {header!r}, all of these were read as censored: {some_of(censored)}.")
+        expected = self._endpoint.settings.follow_up == "cutoff" or at in self._layout.constants or codes.mapped
         if name == "event" and not expected and values.count(1) >= 10 and 0 not in values:
-            self._layout.warnings.append(
+            self._layout.warn(
                 f"Every outcome in this file is an event. Check that 1 in {header!r} does not mean censored."
             )
 
     def _summary(self, name: str, codes: Codes, values: list[Any]) -> str:
         if self._is_level(name):
             found = Counter(values)
-            return "; ".join(f"{level}: {found[level]:,}" for level in self._design.endpoint.levels or ())
+            return "; ".join(f"{level}: {found[level]:,}" for level in self._endpoint.levels)
         if self._is_truth(name):
             counts = Counter(
                 (text_of(raw), value) for raw, value in zip(codes.raw, values, strict=True) if value is not None

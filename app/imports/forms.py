@@ -2,7 +2,7 @@
 
 from .cells import text_of
 from .layout import Layout
-from .sheet import Sheet, matching
+from .sheet import Sheet, meeting_condition
 from .spelling import as_value
 
 TICKED = ("1", "checked")
@@ -11,26 +11,40 @@ INCOMPLETE = ("", "0", "incomplete")
 
 
 def hold_back_unfinished(sheet: Sheet, layout: Layout) -> None:
+    """Empties the outcome's cells in each row whose form is not complete, and notes those rows in the sheet."""
+    _read_missing_boxes(sheet, layout)
+    sheet.unfinished.update(_unfinished_rows(sheet, layout))
+    if not sheet.unfinished:
+        return
+    held_back = set()
+    for at in layout.outcome_fields.values():
+        cells = sheet.columns[at]
+        held_back |= {index for index in sheet.unfinished if text_of(cells[index])}
+        sheet.columns[at] = [None if index in sheet.unfinished else cell for index, cell in enumerate(cells)]
+    if held_back:
+        headers = ", ".join(repr(sheet.header[at]) for at in layout.complete_when or layout.form_status.values())
+        layout.warn(
+            f"Rows whose outcome was not taken, since by {headers} their form is not complete: {len(held_back):,}."
+        )
+
+
+def _read_missing_boxes(sheet: Sheet, layout: Layout) -> None:
+    """A checkbox is missing where the box of a missing-data code is ticked."""
     for at, boxes in layout.missing_boxes.items():
         for box in boxes:
             pairs = zip(sheet.columns[at], sheet.columns[box], strict=True)
             sheet.columns[at] = ["missing" if as_value(code) in TICKED else cell for cell, code in pairs]
+
+
+def _unfinished_rows(sheet: Sheet, layout: Layout) -> set[int]:
+    """The option complete_when decides if it is given. Otherwise a 0 on an incomplete form is no answer."""
+    rows: set[int] = set()
     for at, values in layout.complete_when.items():
-        sheet.unfinished.update(
-            index for index, ok in enumerate(matching(sheet, layout, at, values, "complete_when")) if not ok
-        )
-    for at, status in layout.form_status.items() if not layout.complete_when else ():
-        pairs = zip(sheet.columns[at], sheet.columns[status], strict=True)
-        unticked = (as_value(cell) in ("0", "unchecked") and as_value(own) in INCOMPLETE for cell, own in pairs)
-        sheet.unfinished.update(index for index, flag in enumerate(unticked) if flag)
-    held = set()
-    for at in layout.outcome_fields.values() if sheet.unfinished else ():
-        held |= {index for index in sheet.unfinished if text_of(sheet.columns[at][index])}
-        sheet.columns[at] = [
-            None if index in sheet.unfinished else cell for index, cell in enumerate(sheet.columns[at])
-        ]
-    if held:
-        by = ", ".join(repr(sheet.header[at]) for at in layout.complete_when or layout.form_status.values())
-        layout.warnings.append(
-            f"Rows whose outcome was not taken, since by {by} their form is not complete: {len(held):,}."
-        )
+        complete = meeting_condition(sheet, layout, at, values, "complete_when")
+        rows.update(index for index, is_complete in enumerate(complete) if not is_complete)
+    if not layout.complete_when:
+        for at, status_at in layout.form_status.items():
+            for index, (cell, status) in enumerate(zip(sheet.columns[at], sheet.columns[status_at], strict=True)):
+                if as_value(cell) in ("0", "unchecked") and as_value(status) in INCOMPLETE:
+                    rows.add(index)
+    return rows

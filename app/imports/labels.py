@@ -109,6 +109,7 @@ class LevelReader:
         if name in self._doubtful:
             raise Unreadable(
                 f"This may be another spelling of {self._doubtful[name]!r}. In the option values, map it to "
-                "that if it is the same, or to itself if it is not."
+                "that if it is the same, or to itself if it is not.",
+                resembles=self._doubtful[name],
             )
         return read_id(cell) and name

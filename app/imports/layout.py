@@ -1,33 +1,64 @@
-"""Which column holds which field."""
+"""One part of a file, and which of its columns holds which field."""
 
+from collections.abc import Collection
 from dataclasses import dataclass, field
 
-from ..monitoring.errors import Fault
 from ..monitoring.records import OUTCOME
-from .options import Kind
+from .endpoints import FileEndpoint
+from .findings import FaultyFile, Finding
+from .options import Kind, Mapping
+
+
+@dataclass(frozen=True)
+class Part:
+    """What is to be taken from a file for one endpoint. Most files are a single part, which is the primary's."""
+
+    endpoint: FileEndpoint
+    kind: Kind | None
+    """The records to take, or None to let the columns decide."""
+    mapping: Mapping
+    """What the caller's mapping says of this part."""
+    rows: Collection[int] | None = None
+    """The numbers of its rows, or None if it has them all."""
+    headers: dict[str, str] = field(default_factory=dict)
+    """The header of each field that has a column named after the endpoint."""
+    reserved: Collection[str] = ()
+    """The keys of the headers that belong to other endpoints, and in which this part must not find a field."""
 
 
 @dataclass
 class Layout:
-    """Positions in `header`, which is the file's own with a column added for each constant."""
+    """Where a part's fields are. Each is a position in `header`, which has an added column for each constant."""
 
+    part: Part
     kind: Kind
     header: list[str]
     fields: dict[str, int] = field(default_factory=dict)
     covariates: dict[str, int] = field(default_factory=dict)
     constants: dict[int, str] = field(default_factory=dict)
     helpers: dict[str, int] = field(default_factory=dict)
-    """Those of `HELPERS`, and the `visit`, `instrument` and `instance` that a row is of."""
+    """The columns in `HELPERS`, and those that give a row's `visit`, `instrument` and `instance`."""
     filters: dict[int, list[str]] = field(default_factory=dict)
     complete_when: dict[int, list[str]] = field(default_factory=dict)
     form_status: dict[int, int] = field(default_factory=dict)
+    """For a checkbox or a calculated field, the column that has the status of its form."""
     missing_boxes: dict[int, list[int]] = field(default_factory=dict)
-    """For a checkbox's column: its form's status, and the boxes that REDCap adds for missing-data codes."""
+    """For a checkbox, the boxes that REDCap adds for missing-data codes."""
     stages: list[int] = field(default_factory=list)
     """The columns that could mark a row as a baseline."""
+    set_aside: set[int] = field(default_factory=set)
+    """The columns that hold none of this part's fields, but have a known purpose and so do not count as ignored."""
     redcap: bool = False
-    warnings: list[str] = field(default_factory=list)
-    faults: list[Fault] = field(default_factory=list)
+    warnings: list[Finding] = field(default_factory=list)
+    faults: list[Finding] = field(default_factory=list)
+
+    @property
+    def endpoint(self) -> FileEndpoint:
+        return self.part.endpoint
+
+    @property
+    def mapping(self) -> Mapping:
+        return self.part.mapping
 
     @property
     def outcome_fields(self) -> dict[str, int]:
@@ -35,6 +66,7 @@ class Layout:
 
     @property
     def used(self) -> set[int]:
+        """Returns the columns that give a value or choose rows."""
         return {
             *self.fields.values(),
             *self.covariates.values(),
@@ -45,4 +77,17 @@ class Layout:
 
     @property
     def wanted(self) -> set[int]:
+        """Returns the columns to read, which include those that only serve a check."""
         return self.used.union(self.helpers.values(), self.stages, *self.missing_boxes.values())
+
+    def field_at(self, at: int | None) -> str | None:
+        return next((name for name, place in (self.fields | self.covariates).items() if place == at), None)
+
+    def warn(self, sentence: str, *, at: int | None = None, option: str | None = None) -> None:
+        """Adds a warning, which is about the column `at` if that is given."""
+        column = None if at is None else self.header[at]
+        self.warnings.append(Finding(sentence, self.endpoint.name, self.field_at(at), option, column=column))
+
+    def refuse_faults(self) -> None:
+        if self.faults:
+            raise FaultyFile("The file's columns cannot be matched to the trial's fields.", self.faults)

@@ -5,12 +5,12 @@ from typing import Literal, NamedTuple
 
 from ..monitoring.design import Design
 from ..monitoring.errors import Invalid, Refusal
-from ..monitoring.records import OTHER_OUTCOME, OUTCOME
+from ..monitoring.records import RANDOMIZATION
 from ..monitoring.records.cautions import doubt_about_empties, future_dates
 from ..monitoring.records.ledger import Ledger
 from ..monitoring.replay import add_randomizations
-from .any_file import trial_records
 from .options import ImportOptions, Kind, Mapping
+from .reader import FileRecords
 from .stored import Stored
 
 Empty = Literal["missing", "awaited"]
@@ -22,39 +22,48 @@ class Source(NamedTuple):
     mapping: Mapping
 
 
-class Gathering:
-    """With no word on `empty`, an empty outcome is missing unless the data look as if it were awaited.
+class LedgerFromFiles:
+    """Fills a ledger, one file at a time.
 
-    `say` is told each warning. `choices` says how the caller would settle `empty`.
+    If `empty` is not given, an empty outcome is missing, and a file whose empty outcomes look awaited is refused.
+    `choices` then tells the caller how to give `empty`. `warn` is called with each warning.
     """
 
-    def __init__(self, design: Design, empty: Empty | None, say: Callable[[str], None], choices: str) -> None:
-        self.ledger, self._say, self._choices = Ledger(design), say, choices
-        self._sure = bool(empty) or design.endpoint.follow_up == "cutoff"
-        # With follow-up to the cut-off, no news is no event.
-        self._empty: Empty = empty or ("awaited" if self._sure else "missing")
+    def __init__(self, design: Design, empty: Empty | None, warn: Callable[[str], None], choices: str) -> None:
+        self.ledger, self._warn, self._choices = Ledger(design), warn, choices
+        self._empty_is_settled = bool(empty) or design.endpoint.follow_up == "cutoff"
+        # With follow-up to the cut-off, a subject with no outcome has had no event so far, and is not missing.
+        self._empty: Empty = empty or ("awaited" if self._empty_is_settled else "missing")
 
     def take(self, source: Source, kind: Kind | None) -> None:
         ledger, options, (name, content, mapping) = self.ledger, ImportOptions(kind=kind, empty=self._empty), source
-        read = trial_records(ledger.design)
-        file = read(content, ledger.design, mapping, options, stored=Stored.of(ledger), await_unreached=not self._sure)
+        file = FileRecords(
+            content,
+            ledger.design,
+            mapping,
+            options,
+            stored=Stored.of(ledger),
+            await_unreached=not self._empty_is_settled,
+        )
         with file.locating():
             warnings = add_randomizations(ledger, file.randomizations).warnings
-            ledger.add(OUTCOME, file.outcomes, entry=1, reason=None)
-            ledger.add(OTHER_OUTCOME, file.batch.get(OTHER_OUTCOME, ()), entry=1, reason=None)
-        if not self._sure and (doubt := doubt_about_empties(ledger, file.empty)):
+            for record_kind, records in file.batch.items():
+                if record_kind is not RANDOMIZATION:
+                    ledger.add(record_kind, records, entry=1, reason=None)
+        if not self._empty_is_settled and (doubt := doubt_about_empties(ledger, file.empty)):
             raise Invalid(f"{name}: {doubt} Say what an empty cell means: {self._choices}.")
         if file.reading.encoding == "cp1252":
-            self._say(
+            self._warn(
                 f"{name}: It is not UTF-8, and was read as cp1252. Name another encoding with the option encoding."
             )
         if warnings:
-            self._say(f"{name}: {warnings[0]}" + " Nor do some others." * bool(warnings[1:]))
+            more = " The file has more warnings about its randomizations." if len(warnings) > 1 else ""
+            self._warn(f"{name}: {warnings[0]}{more}")
         for warning in file.reading.warnings:
-            self._say(f"{name}: {warning}")
+            self._warn(f"{name}: {warning}")
 
     def take_two(self, first: Source, second: Source) -> None:
-        """Randomizations and then outcomes, or else two parts of the trial that each hold both."""
+        """Takes randomizations and then outcomes, or else two groups of subjects whose files each hold both."""
         try:
             self.take(first, "randomizations")
             self.take(second, "outcomes")
@@ -68,7 +77,7 @@ class Gathering:
     def _enrols_others(self, source: Source) -> bool:
         design, known = self.ledger.design, self.ledger.randomizations
         try:
-            later = trial_records(design)(source.content, design, source.mapping, ImportOptions(kind="both"))
+            later = FileRecords(source.content, design, source.mapping, ImportOptions(kind="both"))
         except Refusal:
             return False
         return bool(known) and known.keys().isdisjoint(record["subject"] for record in later.randomizations)
@@ -77,5 +86,5 @@ class Gathering:
         ledger = self.ledger
         ahead = future_dates(ledger, ledger.randomizations.values(), ledger.outcomes.values(), today)
         for warning in ledger.design.warnings + ahead:
-            self._say(warning)
+            self._warn(warning)
         return ledger

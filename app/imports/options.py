@@ -11,6 +11,8 @@ from ..monitoring.records.batches import parse_json
 
 SafetyKind = Literal["adverse_events", "courses"]
 Kind = Literal["randomizations", "outcomes", "both", SafetyKind]
+BY_FIELD = ("columns", "values", "constants", "events")
+"""The options of a mapping that have an entry for each field."""
 TimeUnit = Literal["days", "weeks", "months", "years"]
 Word = Annotated[str, StringConstraints(max_length=256, pattern=ONE_LINE), BeforeValidator(scalar_text)]
 

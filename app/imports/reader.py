@@ -1,29 +1,30 @@
-"""Read a file's randomizations, and its outcomes on one endpoint."""
+"""Read a file's randomizations, and its outcomes on any of the design's endpoints."""
 
-from collections.abc import Callable, Collection, Sequence
-from functools import cache
-from itertools import compress, islice
-from typing import Any
+from collections.abc import Callable, Collection
+from dataclasses import dataclass
+from itertools import islice
 
 from ..monitoring.design import Design
-from ..monitoring.errors import Invalid
-from ..monitoring.records import OUTCOME, RANDOMIZATION
+from ..monitoring.records import OTHER_OUTCOME, OUTCOME, RANDOMIZATION
 from ..monitoring.records.batches import RANDOMIZATIONS, validate_records
 from .baselines import refuse_baselines
-from .cells import text_of
 from .columns import Columns
 from .finder import find_layout
+from .findings import Finding
 from .formats import open_table
 from .forms import hold_back_unfinished
-from .headers import RANDOMIZATION_FIELDS, recogniser
+from .headers import key, recogniser
 from .ids import settle_blocks
 from .layout import Layout
 from .options import Dictionary, ImportOptions, Kind, Mapping, parse_dictionary
-from .reading import ReadFile, Reading
-from .rows import Records
+from .outcomes import take_outcomes
+from .parameters import refuse_several_parameters, refuse_several_units
+from .parts import CODE_HEADERS, EndpointRows, divide
+from .randomizations import take_randomizations, without_arm
+from .reading import ColumnReading, ReadFile, Reading, Taken, warn_of_what_is_left_out
+from .rows import JoinedRecords
 from .safety_layout import has_courses, kind_by_headers
-from .sheet import Sheet, read_sheet
-from .spelling import as_value
+from .sheet import Sheet, read_sheets
 from .stored import Stored
 from .table import Table
 from .unused import unused_options
@@ -32,40 +33,25 @@ from .visits import merge_visits
 NO_ARMS = " If this file has the arms too, name their column in the option columns."
 
 
-def _describe(table: Table, dictionary: Dictionary) -> None:
-    """Gives a CSV the labels that other formats carry."""
-    for at, header in enumerate(table.header):
-        if described := dictionary.fields.get(header):
-            table.labels[at], table.value_labels[at] = described.label, described.choices
+@dataclass(frozen=True)
+class _ReadPart:
+    """What the report needs of a part that has been read."""
 
+    layout: Layout
+    sheet: Sheet
+    columns: list[ColumnReading]
+    unrandomized: Collection[str]
 
-def _check_one_parameter(sheet: Sheet, layout: Layout) -> None:
-    """An ADaM file can hold several."""
-    at = layout.helpers.get("paramcd", layout.helpers.get("param"))
-    if at is not None and layout.kind != "randomizations":
-        codes = [text_of(cell) for cell in sheet.columns[at]]
-        if len(found := list(dict.fromkeys(codes))) > 1:
-            detail = f"The file has the parameters {', '.join(found[:10])}. Choose one with the option filter."
-            sheet.fault(at, codes.index(found[1]), detail)
-            sheet.refuse_faults()
-
-
-def _check_one_unit(sheet: Sheet, layout: Layout) -> None:
-    at, value = layout.helpers.get("avalu"), layout.outcome_fields.get("value")
-    if at is not None and value is not None:
-        pairs = zip(sheet.columns[at], sheet.columns[value], strict=True)
-        units = {as_value(unit): row for row, (unit, cell) in enumerate(pairs) if text_of(unit) and text_of(cell)}
-        if len(units) > 1:
-            detail = f"The outcome is in several units: {', '.join(list(units)[:10])}. Export it in one."
-            sheet.fault(at, max(units.values()), detail)
-            sheet.refuse_faults()
+    def accounts_for(self) -> set[int]:
+        choosing_rows = [at for role, at in self.layout.helpers.items() if role in ("visit", "instance")]
+        return self.layout.used.union(self.layout.set_aside, choosing_rows)
 
 
 class FileRecords(ReadFile):
-    """Randomizations, outcomes or both. `permit` sees which before any row is read, and may refuse.
+    """A file's `randomizations`, and its `outcomes`, each of which names its endpoint.
 
-    With `await_unreached`, a subject who has no row of the outcome's visit is awaited even if `empty` is missing.
-    `rows` has the numbers of the rows to read, if not all. `unrandomized` are those that the file gives no arm.
+    `permit` is told which of the two the file has before any value is read, and may refuse. With `await_unreached`, a
+    subject who has no row of the outcome's visit is awaited, even if an empty outcome is to count as missing.
     """
 
     def __init__(
@@ -79,123 +65,126 @@ class FileRecords(ReadFile):
         permit: Callable[[Kind], None] = lambda _: None,
         await_unreached: bool = False,
         opened: tuple[Table, Mapping] | None = None,
-        rows: Collection[int] | None = None,
-        unrandomized: Collection[str] = (),
     ) -> None:
-        stored, dictionary = stored or Stored(), parse_dictionary(options.dictionary)
-        table, mapping = opened or opened_table(content, mapping, dictionary)
-        self._layout = layout = find_layout(table, design, mapping, options.kind, dictionary)
-        if layout.faults:
-            raise Invalid("The file's columns cannot be matched to the trial's fields.", layout.faults)
-        permit(layout.kind)
-        self._sheet = sheet = read_sheet(table, layout)
-        count = len(sheet.numbers) + sheet.filtered_out
-        if rows is None:
-            _check_one_parameter(sheet, layout)
-        else:
-            sheet.keep([number in rows for number in sheet.numbers])
-        hold_back_unfinished(sheet, layout)
-        merge_visits(sheet, layout, mapping, dictionary)
-        refuse_baselines(sheet, layout, mapping)
-        _check_one_unit(sheet, layout)
-        columns = Columns(sheet, layout, design, mapping, stored)
-        sheet.refuse_faults()
-        if layout.kind != "randomizations" and kind_by_headers(table, mapping) == "adverse_events":
-            layout.warnings.append("This looks like a file of adverse events, but was read as primary outcomes.")
-        self.unused = unused_options(table, layout, mapping)
-        layout.warnings += self.unused
+        self._design, self._options, self._await_unreached = design, options, await_unreached
+        self._dictionary = parse_dictionary(options.dictionary)
+        table, mapping = opened or opened_table(content, mapping, self._dictionary)
+        super().__init__(table.reason)
+        parts, endpoint_rows = divide(table, design, mapping, options.kind, self._dictionary)
+        layouts = [find_layout(table, design, part, self._dictionary) for part in parts]
+        for layout in layouts:
+            layout.refuse_faults()
+        kind = layouts[0].kind if len({layout.kind for layout in layouts}) == 1 else "both"
+        permit(kind)
 
-        self._may_lack_arms = layout.kind == "outcomes" and not (options.kind or stored.subjects)
-        self.reason = table.reason
-        self.randomizations = self.outcomes = Records({}, [])
-        self.idle = dict.fromkeys(unrandomized)
-        self._awaited = 0
-        self._waiting = sheet.unfinished | (sheet.not_reached if await_unreached else set())
+        self.randomizations = JoinedRecords([])
         self.empty: list[str] = []
-        """The subjects whose outcome is an empty cell."""
-        settle_blocks(layout, mapping, columns.values, stored)
-        if layout.kind != "outcomes":
-            self._take_randomizations(columns.values, lenient=options.skip_unrandomized)
-        if layout.kind != "randomizations":
-            self._take_outcomes(columns, options, stored.subjects)
+        """The subjects whose primary outcome is an empty cell."""
+        self._outcomes: list[Taken] = []
+        self._awaited = 0
+        stored, unrandomized, read = stored or Stored(), set[str](), list[_ReadPart]()
+        for layout, sheet in zip(layouts, read_sheets(table, layouts), strict=True):
+            read.append(self._read_part(sheet, layout, stored, unrandomized))
+            if layout.endpoint.is_primary and len(layouts) > 1:
+                # The other parts must know whom this same file randomizes, and whom it does not.
+                stored, unrandomized = stored.with_randomized(self.randomizations), set(read[-1].unrandomized)
+        self.outcomes = JoinedRecords(taken.records for taken in self._outcomes)
+        for taken in self._outcomes:  # The primary's outcomes are stored in one table, and all the others in another.
+            self._add(OUTCOME if taken.layout.endpoint.is_primary else OTHER_OUTCOME, taken)
+        self.reading = self._reading(kind, read, endpoint_rows)
+
+    def _read_part(self, sheet: Sheet, layout: Layout, stored: Stored, known_to_lack_arm: set[str]) -> _ReadPart:
+        self._choose_rows(sheet, layout)
+        columns = Columns(sheet, layout, self._design, stored)
         sheet.refuse_faults()
-        both: dict[Any, Records] = {RANDOMIZATION: self.randomizations, OUTCOME: self.outcomes}
-        self.batch = {kind: records for kind, records in both.items() if layout.kind in (kind.name, "both")}
-        with self.locating("randomizations"):  # the cells are checked; this checks the covariates' names and number
+        if layout.kind != "randomizations" and kind_by_headers(sheet.table, layout.mapping) == "adverse_events":
+            layout.warn("This looks like a file of adverse events, but was read as primary outcomes.")
+        settle_blocks(layout, columns.values, stored)
+
+        unrandomized: Collection[str] = known_to_lack_arm
+        if layout.kind != "outcomes":
+            self._add(RANDOMIZATION, Taken(take_randomizations(sheet, layout, columns.values), sheet, layout))
+            self.randomizations = self.batch[RANDOMIZATION]
+            unrandomized = without_arm(sheet, layout, columns.values, lenient=self._options.skip_unrandomized)
+        elif self._options.skip_unrandomized:
+            subjects = columns.values["subject"]
+            unrandomized = dict.fromkeys(subject for subject in subjects if subject not in stored.subjects)
+        if layout.kind != "randomizations":
+            self._take_outcomes(sheet, layout, columns, stored, unrandomized)
+        sheet.refuse_faults()
+        with self.locating(RANDOMIZATION.name):  # The cells are checked. This checks the covariates' names and number.
             validate_records(RANDOMIZATIONS, list(islice(self.randomizations, 1)))
+        warn_of_what_is_left_out(sheet, layout, unrandomized)
+        return _ReadPart(layout, sheet, columns.readings, unrandomized)
 
-        used = layout.used | {at for role, at in layout.helpers.items() if role in ("visit", "instance")}
-        more = {"awaited": self._awaited, "also_holds": ["courses"] * has_courses(table)}
-        self.reading = Reading.of(sheet, layout, columns.readings, rows=count, idle=self.idle, used=used, **more)
+    def _choose_rows(self, sheet: Sheet, layout: Layout) -> None:
+        """Narrows the sheet to the part's rows, and merges the rows of each subject's visits into one."""
+        if (numbers := layout.part.rows) is None:
+            refuse_several_parameters(sheet, layout)
+        else:
+            sheet.keep([number in numbers for number in sheet.numbers])
+        hold_back_unfinished(sheet, layout)
+        merge_visits(sheet, layout, self._dictionary)
+        refuse_baselines(sheet, layout)
+        refuse_several_units(sheet, layout)
 
-    def _take_randomizations(self, values: dict[str, list[Any]], *, lenient: bool) -> None:
-        subjects, arms, places = values["subject"], values["arm"], self._layout.fields
-        columns = {name: values[name] for name in ("subject", *RANDOMIZATION_FIELDS) if name in values}
-        if names := list(self._layout.covariates):
-            shared = cache(lambda *cells: dict(zip(names, cells, strict=True)))
-            columns["covariates"] = list(map(shared, *(values[name] for name in names)))
-        self.randomizations = Records(columns, _rows_where(arms))
-        for index in self.randomizations.rows if None in values["center"] else ():
-            if values["center"][index] is None:
-                self._sheet.fault(places["center"], index, "This subject has no centre.")
-        assigned = set(compress(subjects, arms)) if None in arms else set()
-        for index, subject in enumerate(subjects if None in arms else ()):
-            if subject not in assigned:
-                self.idle[subject] = None
-                if "block" in values and values["block"][index] and not lenient:
-                    self._sheet.fault(places["arm"], index, "This subject has a block but no arm.")
+    def _take_outcomes(
+        self, sheet: Sheet, layout: Layout, columns: Columns, stored: Stored, unrandomized: Collection[str]
+    ) -> None:
+        waiting = sheet.unfinished | sheet.not_reached if self._await_unreached else sheet.unfinished
+        strangers = {subject for subject in unrandomized if subject not in stored.subjects}
+        outcomes = take_outcomes(sheet, layout, columns, self._options, unrandomized=strangers, waiting=waiting)
+        may_lack_arms = layout.kind == "outcomes" and not (layout.part.kind or stored.subjects)
+        self._outcomes.append(Taken(outcomes.records, sheet, layout, subject_hint=NO_ARMS if may_lack_arms else ""))
+        self._awaited += outcomes.awaited
+        if layout.endpoint.is_primary:
+            self.empty = outcomes.empty
 
-    def _take_outcomes(self, read: Columns, options: ImportOptions, stored: Collection[str]) -> None:
-        values, subjects = read.values, read.values["subject"]
-        columns: dict[str, list[Any]] = {name: values[name] for name in ("value", "time", "event") if name in values}
-        if "missing" in values or read.declared_missing or options.empty == "missing":
-            columns["missing"] = [
-                True if declared else None for declared in values.get("missing") or [None] * len(subjects)
-            ]
-        for index in read.declared_missing:  # a time that is missing leaves nothing of its event, nor the reverse
-            for name, column in columns.items():
-                column[index] = True if name == "missing" else None
-        given = [
-            column for name, column in columns.items() if self._layout.fields.get(name) not in self._layout.constants
+    def _reading(self, kind: Kind, parts: list[_ReadPart], endpoint_rows: EndpointRows) -> Reading:
+        """Reports on the whole file. Its rows and subjects are counted as the first part found them."""
+        first, table = parts[0], parts[0].sheet.table
+        accounted = set[int]().union(*(part.accounts_for() for part in parts))
+        if endpoint_rows.numbers:
+            accounted |= {at for at, header in enumerate(table.header) if key(header) in CODE_HEADERS}
+        columns = [
+            column.model_copy(update={"field": part.layout.endpoint.name_of(column.field)})
+            for part in parts
+            for column in part.columns
+            if part is first or column.field in part.layout.endpoint.fields
         ]
-        taken = (
-            [cell is not None for cell in given[0]]
-            if len(given) == 1
-            else [cells.count(None) < len(cells) for cells in zip(*given, strict=True)]
+        endpoints = [taken.layout.endpoint.name for taken in self._outcomes]
+        return Reading.of(
+            first.sheet,
+            kind,
+            columns,
+            endpoint_rows.warnings + _warnings(parts),
+            unrandomized=first.unrandomized,
+            accounted=accounted,
+            awaited=self._awaited,
+            endpoints=endpoints if self._design.other_endpoints else [],
+            also_holds=["courses"] if has_courses(table) else [],
         )
-        if options.skip_unrandomized and self._layout.kind == "outcomes":
-            self.idle = dict.fromkeys(subject for subject in subjects if subject not in stored)
-        answered = set() if all(taken) else set(compress(subjects, taken))
-        for index, subject in enumerate(subjects if self.idle or not all(taken) else ()):
-            if subject in self.idle and subject not in stored:
-                if taken[index] and not options.skip_unrandomized:
-                    self._sheet.fault(self._layout.fields.get("arm"), index, "This subject has an outcome but no arm.")
-                taken[index] = False
-            elif not taken[index] and subject not in answered:
-                self.empty += [subject] * (index not in self._waiting)
-                if options.empty == "missing" and index not in self._waiting:
-                    for name, column in columns.items():
-                        column[index] = True if name == "missing" else None
-                    taken[index] = True
-                else:
-                    self._awaited += 1
-        beside: dict[str, list[Any]] = {name: values[name] for name in ("ended", "center") if name in values}
-        if "arm" in values:  # a row with an arm is the randomization itself, so its centre needs no check
-            centers = beside.pop("center")
-            if None in values["arm"]:
-                beside["center"] = [None if arm else center for center, arm in zip(centers, values["arm"], strict=True)]
-        self.outcomes = Records({"subject": subjects, **columns, **beside}, _rows_where(taken))
 
-    def _hint(self, kind: str, field: str) -> str:
-        return super()._hint(kind, field) + NO_ARMS * (field == "subject" and self._may_lack_arms)
+
+def _warnings(parts: list[_ReadPart]) -> list[Finding]:
+    """Joins the parts' warnings. One that the primary's part has is not repeated for the other endpoints."""
+    layouts, table = [part.layout for part in parts], parts[0].sheet.table
+    warnings: list[Finding] = []
+    for layout in layouts:
+        warnings += [warning for warning in layout.warnings if warning.for_primary() not in warnings]
+    unread = {key(header) for at, header in enumerate(table.header) if at not in parts[0].accounts_for()}
+    for part in (layout.part for layout in layouts):
+        if "ended" in unread and "ended" in part.endpoint.fields and part.headers and "ended" not in part.headers:
+            name, header = part.endpoint.name, part.endpoint.name_of("ended")
+            warnings.append(Finding(f"The column ended was not read for {name}, whose own is {header}.", field="ended"))
+    return warnings + unused_options(table, layouts)
 
 
 def opened_table(content: bytes, mapping: Mapping, dictionary: Dictionary) -> tuple[Table, Mapping]:
+    """Opens a file, and adds what the data dictionary says to the table's labels and the mapping's missing codes."""
     mapping = mapping.model_copy(update={"missing_codes": mapping.missing_codes + dictionary.missing_codes})
     table = open_table(content, mapping, recogniser(mapping))
-    _describe(table, dictionary)
+    for at, header in enumerate(table.header):
+        if described := dictionary.fields.get(header):
+            table.labels[at], table.value_labels[at] = described.label, described.choices
     return table, mapping
-
-
-def _rows_where(flags: list[Any]) -> Sequence[int]:
-    return range(len(flags)) if all(flags) else list(compress(range(len(flags)), flags))

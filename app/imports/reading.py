@@ -1,22 +1,21 @@
 """What every file that has been read offers: its records, how it was read, and where a fault lies in it."""
 
-import re
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from contextlib import contextmanager
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 from pydantic import Field
 
 from ..monitoring.errors import Fault, Refusal
 from ..monitoring.fields import Model
 from .cells import Cell, text_of
+from .findings import Finding
 from .layout import Layout
 from .options import Kind
-from .rows import Records
+from .rows import JoinedRecords, Records
 from .sheet import Sheet
 
 LISTED_SUBJECTS = 100
-RECORD = re.compile(r"/records/(\d+)/?(.*)")
 OTHER_CENTER_CODES = " If the file only names its centres another way, map them in the option values."
 # The columns that a fault in a field points to, if the file gave it another way.
 STANDS_FOR = {"time": ("value", "last_contact_on", "event_on"), "event": ("censored", "event_on")}
@@ -64,44 +63,68 @@ class Reading(Model):
     def of(
         cls,
         sheet: Sheet,
-        layout: Layout,
+        kind: Kind,
         columns: list[ColumnReading],
+        warnings: Iterable[Finding],
         *,
-        rows: int,
-        idle: Collection[str],
-        used: Collection[int],
+        unrandomized: Collection[str],
+        accounted: Collection[int],
         **more: Any,
     ) -> Self:
-        """`idle` are the subjects who were left out, and `used` the columns that were not."""
-        warnings = list(layout.warnings)
-        if not sheet.numbers:
-            warnings.append("The filter keeps no row." if sheet.filtered_out else "The file has no data rows.")
-        if idle:
-            warnings.append(f"Subjects left out as not yet randomized, or retracted: {len(idle):,}.")
+        """Makes the report. Every named column whose position is not in `accounted` is listed as ignored."""
         return cls(
             **{name: getattr(sheet.table, name) for name in ("format", "packing", "encoding", "delimiter", "sheet")},
-            kind=layout.kind,
-            rows=rows,
+            kind=kind,
+            rows=sheet.rows_in_file,
             filtered_out=sheet.filtered_out,
-            not_randomized=len(idle),
-            not_randomized_subjects=list(idle)[:LISTED_SUBJECTS],
+            not_randomized=len(unrandomized),
+            not_randomized_subjects=list(unrandomized)[:LISTED_SUBJECTS],
             columns=columns,
-            ignored_columns=[name for at, name in enumerate(sheet.table.header) if name and at not in used],
-            warnings=warnings,
+            ignored_columns=[name for at, name in enumerate(sheet.table.header) if name and at not in accounted],
+            warnings=[warning.in_words() for warning in warnings],
             **more,
         )
 
 
-class ReadFile:
-    reading: Reading
-    reason: str | None
-    batch: dict[Any, Records]
-    """The records of each kind that is taken from the file."""
-    _layout: Layout
-    _sheet: Sheet
+def warn_of_what_is_left_out(sheet: Sheet, layout: Layout, unrandomized: Collection[str]) -> None:
+    if not sheet.numbers and sheet.filtered_out:
+        layout.warn("The filter keeps no row.", option="filter")
+    elif not sheet.numbers:
+        layout.warn("The file has no data rows.")
+    if unrandomized:
+        layout.warn(f"Subjects left out as not yet randomized, or retracted: {len(unrandomized):,}.")
 
-    def _hint(self, kind: str, field: str) -> str:
-        return OTHER_CENTER_CODES * (field == "center" and kind != "randomizations")
+
+class Taken(NamedTuple):
+    """Records, with the sheet and the layout that say where in the file each of their fields came from."""
+
+    records: Records
+    sheet: Sheet
+    layout: Layout
+    subject_hint: str = ""
+    """Advice to add when the trial refuses a record's subject."""
+
+    def finding(self, index: int, field: str, sentence: str) -> Finding:
+        """Places what the trial says of a record's field in the file."""
+        places = self.layout.fields | {f"covariates/{name}": at for name, at in self.layout.covariates.items()}
+        at = next((places[name] for name in (field, *STANDS_FOR.get(field, ())) if name in places), None)
+        return self.sheet.finding(at, self.records.rows[index], sentence)
+
+
+class ReadFile:
+    """A file that has been read. `batch` has its records of each kind, and `reading` says how they were read."""
+
+    reading: Reading
+
+    def __init__(self, reason: str | None) -> None:
+        self.reason = reason
+        self.batch: dict[Any, JoinedRecords] = {}
+        self._taken: dict[str, list[Taken]] = {}
+
+    def _add(self, kind: Any, taken: Taken) -> None:
+        runs = self._taken.setdefault(kind.name, [])
+        runs.append(taken)
+        self.batch[kind] = JoinedRecords(run.records for run in runs)
 
     @contextmanager
     def locating(self, about: str | None = None) -> Iterator[None]:
@@ -112,11 +135,14 @@ class ReadFile:
             refusal.faults[:] = [self._located(about or refusal.about or "", fault) for fault in refusal.faults]
             raise
 
-    def _located(self, about: str, fault: Fault) -> Fault:
-        rows = next((records.rows for kind, records in self.batch.items() if kind.name == about), ())
-        if not (rows and (match := RECORD.fullmatch(fault.pointer))):
+    def _located(self, kind: str, fault: Fault) -> Fault:
+        """Turns a pointer such as `/records/7/value` into a row and a column. Any other fault is left as it is."""
+        runs = self._taken.get(kind, [])
+        records = JoinedRecords(run.records for run in runs)
+        index, _, field = fault.pointer.removeprefix("/records/").partition("/")
+        if not (records and index.isdecimal()):
             return fault
-        places = self._layout.fields | {f"covariates/{n}": at for n, at in self._layout.covariates.items()}
-        name = match[2] or "time"
-        at = next((places[own] for own in (name, *STANDS_FOR.get(name, ())) if own in places), None)
-        return Fault("/file", fault.detail + self._hint(about, name), self._sheet.place(at, rows[int(match[1])]))
+        run, place = records.find(int(index))
+        hints = {"subject": runs[run].subject_hint, "center": "" if kind == "randomizations" else OTHER_CENTER_CODES}
+        # A fault in a whole outcome points at its time, or at the column that stands for it.
+        return runs[run].finding(place, field or "time", fault.detail + hints.get(field, "")).as_fault()

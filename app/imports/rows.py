@@ -1,12 +1,12 @@
 """Records that are kept as columns, and become dictionaries only as they are read."""
 
-from collections.abc import Iterator, Sequence
-from itertools import repeat
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import chain, compress, repeat
 from typing import Any
 
 
 class Records(Sequence[Any]):
-    """`rows` picks from the columns. A million dictionaries at once would take half a gigabyte."""
+    """The chosen `rows` of some columns. A million dictionaries at once would take half a gigabyte."""
 
     def __init__(self, columns: dict[str, list[Any]], rows: Sequence[int]) -> None:
         self._columns, self.rows = columns, rows
@@ -20,3 +20,33 @@ class Records(Sequence[Any]):
     def __iter__(self) -> Iterator[dict[str, Any]]:
         picked = [map(column.__getitem__, self.rows) for column in self._columns.values()]
         return map(dict, map(zip, repeat(list(self._columns)), zip(*picked, strict=True)))
+
+
+class JoinedRecords(Sequence[Any]):
+    """Several runs of records, which read as one list."""
+
+    def __init__(self, runs: Iterable[Records]) -> None:
+        self._runs = list(runs)
+
+    def __len__(self) -> int:
+        return sum(map(len, self._runs))
+
+    def __getitem__(self, index: Any) -> dict[str, Any]:  # type: ignore[override]
+        run, place = self.find(index)
+        return self._runs[run][place]
+
+    def __iter__(self) -> Iterator[dict[str, Any]]:
+        return chain.from_iterable(self._runs)
+
+    def find(self, index: int) -> tuple[int, int]:
+        """Returns which run a record is in, and its place in that run."""
+        place = range(len(self))[index]
+        for run, records in enumerate(self._runs):
+            if place < len(records):
+                return run, place
+            place -= len(records)
+        raise IndexError(index)
+
+
+def rows_where(flags: list[Any]) -> Sequence[int]:
+    return range(len(flags)) if all(flags) else list(compress(range(len(flags)), flags))

@@ -8,7 +8,6 @@ from typing import Any
 from pydantic import TypeAdapter
 
 from ..monitoring.design import Design
-from ..monitoring.errors import Invalid
 from ..monitoring.records.courses import DEATH
 from . import safety_cells as cells
 from .cells import Cell, text_of
@@ -19,10 +18,10 @@ from .ids import as_whole, settle_subjects
 from .labels import read_id
 from .numbers import is_empty
 from .options import Dictionary, ImportOptions, Mapping, SafetyKind
-from .reading import ColumnReading, ReadFile, Reading
+from .reading import ColumnReading, ReadFile, Reading, Taken, warn_of_what_is_left_out
 from .rows import Records
 from .safety_layout import KINDS, find_safety_layout
-from .sheet import read_sheet
+from .sheet import read_sheets
 from .spelling import as_value
 from .stored import Stored
 from .table import Table
@@ -50,11 +49,10 @@ class SafetyFile(ReadFile):
         dictionary: Dictionary,
     ) -> None:
         self._layout = layout = find_safety_layout(table, design, mapping, kind, dictionary)
-        if layout.faults:
-            raise Invalid("The file's columns cannot be matched to the trial's fields.", layout.faults)
-        self._sheet, self._mapping, self._kind = read_sheet(table, layout), mapping, KINDS[kind]
-        sheet, self.reason = self._sheet, table.reason
-        rows = len(sheet.numbers) + sheet.filtered_out
+        layout.refuse_faults()
+        super().__init__(table.reason)
+        (sheet,) = read_sheets(table, [layout])
+        self._sheet, self._mapping, self._kind = sheet, mapping, KINDS[kind]
         self._drop_other_forms()
         dated = [at for name, at in layout.fields.items() if name.endswith("_on")]
         written = {cell for at in dated for cell in set(sheet.columns[at])}
@@ -62,15 +60,19 @@ class SafetyFile(ReadFile):
         self._readings: list[ColumnReading] = []
         self._values = values = {name: self._read(name, at) for name, at in layout.fields.items()}
         sheet.refuse_faults()
-        values["subject"] = settle_subjects(sheet, layout, mapping, values["subject"], stored.subjects)
+        values["subject"] = settle_subjects(sheet, layout, values["subject"], stored.subjects)
         taken = self._finish_events() if kind == "adverse_events" else self._finish_courses()
         sheet.refuse_faults()
         strangers = (subject for subject in values["subject"] if subject not in stored.subjects)
-        idle = dict.fromkeys(strangers if options.skip_unrandomized else ())
-        self.batch = {self._kind: Records(values, [row for row in taken if values["subject"][row] not in idle])}
+        unrandomized = dict.fromkeys(strangers if options.skip_unrandomized else ())
+        records = Records(values, [row for row in taken if values["subject"][row] not in unrandomized])
+        self._add(self._kind, Taken(records, sheet, layout))
         if unused := [name for name in NOT_FOR_THESE if getattr(mapping, name) not in (None, {}, [])]:
-            layout.warnings.append(f"These options do not apply to {self._kind.plural}: {', '.join(unused)}.")
-        self.reading = Reading.of(sheet, layout, self._readings, rows=rows, idle=idle, used=layout.wanted)
+            layout.warn(f"These options do not apply to {self._kind.plural}: {', '.join(unused)}.")
+        warn_of_what_is_left_out(sheet, layout, unrandomized)
+        self.reading = Reading.of(
+            sheet, kind, self._readings, layout.warnings, unrandomized=unrandomized, accounted=layout.wanted
+        )
 
     def _drop_other_forms(self) -> None:
         """A REDCap export has rows of every form and event. A repeat's number alone makes no record."""
@@ -83,14 +85,15 @@ class SafetyFile(ReadFile):
         own += [at for name, at in layout.helpers.items() if name != "redcapeventname"]
         if (at := layout.helpers.get("aeoccur")) is not None:
             occurred = [cells.YES_OR_NO.get(as_value(cell), True) for cell in sheet.columns[at]]
-            layout.warnings += [
-                f"Rows that AEOCCUR says did not occur, and were passed over: {occurred.count(False):,}."
-            ] * (not all(occurred))
+            if not all(occurred):
+                layout.warn(
+                    f"Rows that AEOCCUR says did not occur, and were passed over: {occurred.count(False):,}.", at=at
+                )
             sheet.keep(occurred)
         if own and (layout.redcap or "id" in layout.fields):
             filled = [any(map(text_of, row)) for row in zip(*(sheet.columns[at] for at in own), strict=True)]
             if not (layout.redcap or all(filled)):
-                layout.warnings.append(f"Rows that name no event, and were passed over: {filled.count(False):,}.")
+                layout.warn(f"Rows that name no event, and were passed over: {filled.count(False):,}.")
             sheet.keep(filled)
 
     def _reader(self, name: str, header: str) -> tuple[Reader, str]:
@@ -142,7 +145,7 @@ class SafetyFile(ReadFile):
         if uncoded := [row for row, term in enumerate(values["term"]) if not term]:
             for row, verbatim in zip(uncoded, map(self._helper("aeterm").__getitem__, uncoded), strict=True):
                 values["term"][row] = (cells.read_text(verbatim) or "")[:300]
-            layout.warnings.append(f"Events that are not coded yet, and go by their reported term: {len(uncoded):,}.")
+            layout.warn(f"Events that are not coded yet, and go by their reported term: {len(uncoded):,}.")
         for name in ("id", "term"):
             for row in (row for row, value in enumerate(values[name]) if not value):
                 sheet.fault(layout.fields[name], row, f"Every adverse event needs its {name}.")
@@ -152,11 +155,9 @@ class SafetyFile(ReadFile):
         self._take_outcomes()
         self._take_severities()
         if "emergent" in values and sheet.numbers and not any(values["emergent"]):
-            layout.warnings.append(
-                "No event in this file is flagged as treatment-emergent, so no table will count them."
-            )
+            layout.warn("No event in this file is flagged as treatment-emergent, so no table will count them.")
         if absent := [name for name in ("serious", "fatal", "grade", "started_on") if name not in values]:
-            layout.warnings.append(f"No column was found for {', '.join(absent)}. Name any in the option columns.")
+            layout.warn(f"No column was found for {', '.join(absent)}. Name any in the option columns.")
         return range(len(sheet.numbers))
 
     def _take_outcomes(self) -> None:

@@ -4,9 +4,10 @@ from typing import Any
 
 from ..monitoring.design import Design
 from ..monitoring.records import ADVERSE_EVENT, COURSE, Kind
+from .endpoints import primary_endpoint
 from .finder import Finder
 from .headers import KNOWN, SUBJECT, key
-from .layout import Layout
+from .layout import Layout, Part
 from .options import Dictionary, Mapping, SafetyKind
 from .table import Table
 
@@ -21,22 +22,25 @@ COURSE_HEADERS = {"firstdoseon", "trtsdt", "eosstt", "dcdecod"}
 
 
 def kind_by_headers(table: Table, mapping: Mapping) -> SafetyKind | None:
-    """A file with arms or outcomes is taken for those unless it is plainly CDISC's table of events.
+    """Says whether the headers show adverse events or courses. None means randomizations or outcomes.
 
-    So is a REDCap export, which has every form. ADSL has courses too, but the caller must ask for them.
+    A file with arms or outcomes is taken for those, unless it is plainly CDISC's table of events. So is a REDCap
+    export, which has every form. ADSL has courses too, but the caller must ask for them.
     """
-    keys, named = set(map(key, table.header)), {name for name, header in mapping.columns.items() if header}
-    if "term" in named:
+    keys, mapped = set(map(key, table.header)), {name for name, header in mapping.columns.items() if header}
+    if "term" in mapped:
         return "adverse_events"
-    if any(own.startswith("redcap") for own in keys):
+    if any(header_key.startswith("redcap") for header_key in keys):
         return None
-    main = {name for field in ("arm", "value", "time") for group in KNOWN[field].headers for name in group.split()}
-    has_main = bool(named & KNOWN.keys() - {"subject", "center"} or keys & main - {"outcome"})
-    if (keys & EVENT_HEADERS and ("aeseq" in keys or not has_main)) or (
-        {"term", "id", "subject"} <= keys and not has_main
-    ):
+    usual = {name for field in ("arm", "value", "time") for group in KNOWN[field].headers for name in group.split()}
+    has_arms_or_outcomes = bool(mapped & (KNOWN.keys() - {"subject", "center"}) or keys & (usual - {"outcome"}))
+    if keys & EVENT_HEADERS and "aeseq" in keys:
         return "adverse_events"
-    return "courses" if has_courses(table) and not (has_main or "outcome" in keys) else None
+    if has_arms_or_outcomes:
+        return None
+    if keys & EVENT_HEADERS or {"term", "id", "subject"} <= keys:
+        return "adverse_events"
+    return "courses" if has_courses(table) and "outcome" not in keys else None
 
 
 def has_courses(table: Table) -> bool:
@@ -46,12 +50,12 @@ def has_courses(table: Table) -> bool:
 def find_safety_layout(
     table: Table, design: Design, mapping: Mapping, kind: SafetyKind, dictionary: Dictionary
 ) -> Layout:
-    """As far as it can be found. What stands in the way is in its `faults`."""
+    """Finds as much of the layout as it can. Whatever stands in the way is in the layout's `faults`."""
     columns = KINDS[kind].columns
     subject = SUBJECT._replace(headers=SUBJECT.headers[:-1]) if "id" in columns else SUBJECT
-    finder = Finder(table, design, mapping, dictionary, {"subject": subject, "center": KNOWN["center"], **columns})
+    part = Part(primary_endpoint(design), kind, mapping)
+    finder = Finder(table, part, dictionary, {"subject": subject, "center": KNOWN["center"], **columns})
     layout = finder.layout
-    layout.kind = kind
     finder.check_names([])
     finder.take_subject()
     finder.take(*columns)

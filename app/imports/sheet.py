@@ -1,17 +1,19 @@
 """The wanted columns of the wanted rows, and the faults found in them."""
 
 from array import array
+from collections import Counter
 from collections.abc import Callable, Collection, Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import compress, islice
 from operator import itemgetter
 from typing import Any, cast
 
 from pydantic import TypeAdapter, ValidationError
 
-from ..monitoring.errors import MAX_FAULTS, Fault, Invalid, validation_fault
+from ..monitoring.errors import MAX_FAULTS, validation_fault
 from ..monitoring.records.kind import some_of
 from .cells import Cell, Unreadable, text_of
+from .findings import NOTHING_STORED, FaultyFile, Finding
 from .headers import key
 from .layout import Layout
 from .spelling import as_value
@@ -19,51 +21,62 @@ from .table import MAX_ROWS, Row, Table
 
 SHARED_TEXTS = 30_000
 CHUNK = 2000
+ROWS_LISTED_PER_FAULT = 20
 
 
 @dataclass
 class Sheet:
+    """Some columns of a file, each a list of cells under its position. `numbers` has the rows' numbers in the file."""
+
     table: Table
     header: list[str]
     numbers: Sequence[int]
     columns: dict[int, list[Cell]]
+    layout: Layout | None = None
+    """The layout that the sheet was read for, which lets a fault name its endpoint and field."""
+    rows_in_file: int = 0
     filtered_out: int = 0
     origins: dict[int, list[int]] = field(default_factory=dict)
-    """Where rows were merged: the row that each cell came from."""
+    """Where a subject's rows were merged, the number of the row that each cell came from."""
     unfinished: set[int] = field(default_factory=set)
     """The rows whose form is not filled in, so that their outcome is awaited whatever an empty one means."""
     not_reached: set[int] = field(default_factory=set)
     """The subjects who have no row of the outcome's visit or repeat."""
-    faults: list[Fault] = field(default_factory=list)
+    faults: list[Finding] = field(default_factory=list)
 
     def keep(self, kept: Sequence[bool]) -> None:
         self.numbers = list(compress(self.numbers, kept))
         self.columns = {at: list(compress(column, kept)) for at, column in self.columns.items()}
 
-    def place(self, at: int | None, index: int) -> dict[str, Any]:
-        if at is None:
-            return {"row": self.numbers[index]}
-        row = self.origins.get(at, self.numbers)[index]
-        return {"row": row, "column": self.header[at], "value": text_of(self.columns[at][index])[:80]}
+    def finding(self, at: int | None, index: int, sentence: str) -> Finding:
+        """Returns a finding about one cell, or about its whole row if `at` is None."""
+        finding = Finding(sentence, row=self.numbers[index])
+        if at is not None:
+            row, value = self.origins.get(at, self.numbers)[index], text_of(self.columns[at][index])[:80]
+            finding = Finding(sentence, row=row, column=self.header[at], value=value)
+        if self.layout:
+            finding = replace(finding, endpoint=self.layout.endpoint.name, field=self.layout.field_at(at))
+        return finding
 
-    def fault(self, at: int | None, index: int, detail: str) -> None:
+    def fault(
+        self, at: int | None, index: int, sentence: str, *, option: str | None = None, resembles: str | None = None
+    ) -> None:
         if len(self.faults) <= 10 * MAX_FAULTS:
-            self.faults.append(Fault("/file", detail, self.place(at, index)))
+            self.faults.append(replace(self.finding(at, index, sentence), option=option, resembles=resembles))
 
     def refuse_faults(self) -> None:
         if self.faults:
-            faults = sorted(self.faults, key=lambda fault: (fault.place or {}).get("row", 0))
-            raise Invalid("The file has faults, so nothing was stored.", faults)
+            raise FaultyFile(NOTHING_STORED, sorted(self.faults, key=lambda fault: fault.row or 0))
 
     def convert(
         self, at: int, cells: Sequence[Cell], read: Callable[[Cell], Any], rule: TypeAdapter[list[Any]] | None = None
     ) -> list[Any]:
-        """Each distinct cell is read once, and held to the API's `rule` for its field.
+        """Returns the cells' values. Each distinct cell is read once, and held to the API's `rule` for its field.
 
         A fault that fills a column is listed for its first few rows.
         """
         results: dict[Cell, Any] = dict.fromkeys(cells)
-        problems: dict[Cell, str] = {}
+        problems: dict[Cell, Unreadable] = {}
         distinct = iter(list(results))
         while (chunk := list(islice(distinct, CHUNK))) and len(problems) <= MAX_FAULTS:
             values = []
@@ -72,35 +85,51 @@ class Sheet:
                     values.append(read(cell))
                 except Unreadable as problem:
                     values.append(None)
-                    problems[cell] = str(problem)
+                    problems[cell] = problem
             try:
                 results.update(zip(chunk, rule.validate_python(values) if rule else values, strict=True))
             except ValidationError as error:
-                for found in error.errors():
-                    problems.setdefault(chunk[int(found["loc"][0])], validation_fault(found).detail)
-        listed: dict[str, int] = {}
-        for index, cell in enumerate(cells if problems else ()):
-            if cell in problems:
-                listed[problems[cell]] = listed.get(problems[cell], 0) + 1
-                if listed[problems[cell]] <= 20:
-                    self.fault(at, index, problems[cell])
+                for breach in error.errors():
+                    problems.setdefault(chunk[int(breach["loc"][0])], Unreadable(validation_fault(breach).detail))
+        if problems:
+            self._list_problems(at, cells, problems)
         return list(map(results.__getitem__, cells))
 
+    def _list_problems(self, at: int, cells: Sequence[Cell], problems: dict[Cell, Unreadable]) -> None:
+        listed: Counter[str] = Counter()
+        for index, cell in enumerate(cells):
+            if problem := problems.get(cell):
+                listed[problem.sentence] += 1
+                if listed[problem.sentence] <= ROWS_LISTED_PER_FAULT:
+                    self.fault(at, index, problem.sentence, option=problem.option, resembles=problem.resembles)
 
-def read_sheet(table: Table, layout: Layout) -> Sheet:
-    wanted = layout.wanted - layout.constants.keys()
-    for at in sorted(layout.used & table.uncomputed.keys()):
+
+def read_sheets(table: Table, layouts: Sequence[Layout]) -> list[Sheet]:
+    """Goes through the file once, and returns for each layout its columns, in the rows that pass its filter."""
+    for layout in layouts:
+        _refuse_uncomputed(table, layout)
+    wanted = {at for layout in layouts for at in layout.wanted if at not in layout.constants}
+    whole = read_columns(table, wanted, layouts[0].fields["subject"])
+    return [_sheet_for(layout, whole) for layout in layouts]
+
+
+def _refuse_uncomputed(table: Table, layout: Layout) -> None:
+    if (at := min(layout.used & table.uncomputed.keys(), default=None)) is not None:
         detail = "This column has a formula that was never computed. Open the workbook in a spreadsheet, and save it."
-        raise Invalid(
-            "The file cannot be read.",
-            [Fault("/file", detail, {"row": table.uncomputed[at], "column": table.header[at]})],
-        )
-    sheet = read_columns(table, wanted, layout.fields["subject"])
-    sheet.header = layout.header
-    sheet.columns |= {at: [text] * len(sheet.numbers) for at, text in layout.constants.items()}
-    _filter(sheet, layout)
-    if table.hidden_rows and (hidden := sorted(table.hidden_rows.intersection(sheet.numbers))):
-        layout.warnings.append(
+        row, column = table.uncomputed[at], table.header[at]
+        finding = Finding(detail, layout.endpoint.name, layout.field_at(at), row=row, column=column)
+        raise FaultyFile("The file cannot be read.", [finding])
+
+
+def _sheet_for(layout: Layout, whole: Sheet) -> Sheet:
+    count = len(whole.numbers)
+    columns = {at: whole.columns[at] for at in layout.wanted - layout.constants.keys()}
+    columns |= {at: [text] * count for at, text in layout.constants.items()}
+    sheet = Sheet(whole.table, layout.header, whole.numbers, columns, layout, count, faults=list(whole.faults))
+    if layout.filters:
+        _filter(sheet, layout)
+    if whole.table.hidden_rows and (hidden := sorted(whole.table.hidden_rows.intersection(sheet.numbers))):
+        layout.warn(
             f"Rows that the workbook hides were read like the others: {len(hidden):,}, from row {hidden[0]}. "
             "To leave them out, delete them or use the option filter."
         )
@@ -108,7 +137,7 @@ def read_sheet(table: Table, layout: Layout) -> Sheet:
 
 
 def read_columns(table: Table, wanted: Collection[int], subject: int, most: int = MAX_ROWS) -> Sheet:
-    """Without blank rows. A truth value becomes its text, since as a key True would equal 1."""
+    """Reads the wanted columns of the first `most` rows, leaving out the rows that are blank."""
     if table.load:
         columns = {at: _without_truths(cells) for at, cells in table.load(wanted, most).items()}
         sheet = Sheet(table, table.header, range(1, len(columns[subject]) + 1), columns)
@@ -123,22 +152,22 @@ def read_columns(table: Table, wanted: Collection[int], subject: int, most: int 
         if not (table.delimiter and _all_regular(chunk, len(table.header), subject)):
             chunk = list(_made_regular(chunk, sheet))
         numbers.extend(number for number, _ in chunk)
-        cells = [own for _, own in chunk]
+        chunk_cells = [cells for _, cells in chunk]
         for at, column in sheet.columns.items():
-            own = list(map(itemgetter(at), cells))
-            column += (
-                own
-                if at == subject and table.delimiter
-                else map(shared.setdefault, own, own)
-                if table.delimiter
-                else _without_truths(own)
-            )
+            new_cells = list(map(itemgetter(at), chunk_cells))
+            if not table.delimiter:
+                column += _without_truths(new_cells)
+            elif at == subject:
+                column += new_cells
+            else:
+                column += map(shared.setdefault, new_cells, new_cells)
         if len(shared) > SHARED_TEXTS:
             shared.clear()
     return sheet
 
 
 def _without_truths(cells: list[Cell]) -> list[Cell]:
+    """Turns each truth value into its text, since as a dictionary's key True would equal 1."""
     return [text_of(cell) if type(cell) is bool else cell for cell in cells] if bool in set(map(type, cells)) else cells
 
 
@@ -147,13 +176,14 @@ def _all_regular(chunk: list[Row], width: int, subject: int) -> bool:
 
 
 def _made_regular(chunk: list[Row], sheet: Sheet) -> Iterator[Row]:
+    """Leaves out blank rows, pads a workbook's short ones, and reports any other row of the wrong length."""
     width = len(sheet.table.header)
     for number, cells in chunk:
         if not any(map(text_of, cells)):
             continue
         if any(map(text_of, cells[width:])) or (len(cells) < width and sheet.table.delimiter):
             if len(sheet.faults) <= MAX_FAULTS:
-                sheet.faults.append(Fault("/file", _ragged(len(cells), width), {"row": number}))
+                sheet.faults.append(Finding(_ragged(len(cells), width), row=number))
         else:
             yield number, [*cells, *[None] * (width - len(cells))]
 
@@ -163,24 +193,36 @@ def _ragged(count: int, width: int) -> str:
     return f"This row has {count} cells, and the header has {width}. {cause}"
 
 
-def matching(sheet: Sheet, layout: Layout, at: int, values: Sequence[str], option: str) -> list[bool]:
-    """Which rows have one of the values, as a code or as its label. A value that no row has is reported."""
-    labels, allowed = sheet.table.value_labels.get(at, {}), set(map(as_value, values))
-    spellings = {cell: {as_value(cell), as_value(labels.get(text_of(cell), cell))} for cell in set(sheet.columns[at])}
-    present = set[str]().union(*spellings.values())
-    if sheet.numbers and (absent := [value for value in values if as_value(value) not in present]):
-        has = some_of(sorted(set(map(text_of, spellings))))
-        layout.warnings.append(
-            f"The option {option} matches no row for {some_of(absent)} in {sheet.header[at]!r}, which has {has}."
-        )
-    fits = {cell: not allowed.isdisjoint(own) for cell, own in spellings.items()}
+def _spellings(sheet: Sheet, at: int) -> dict[Cell, set[str]]:
+    """Returns the ways to name each of a column's cells: by its code, and by its label."""
+    labels = sheet.table.value_labels.get(at, {})
+    return {cell: {as_value(cell), as_value(labels.get(text_of(cell), cell))} for cell in set(sheet.columns[at])}
+
+
+def matching(sheet: Sheet, at: int, values: Sequence[str]) -> list[bool]:
+    """Says of each row whether it has one of the values, as a code or as its label."""
+    allowed = set(map(as_value, values))
+    fits = {cell: not allowed.isdisjoint(spellings) for cell, spellings in _spellings(sheet, at).items()}
     return list(map(fits.__getitem__, sheet.columns[at]))
 
 
-def _filter(sheet: Sheet, layout: Layout) -> None:
-    """A REDCap subject's fields are spread over rows, so a filter on one of them keeps all those rows.
+def meeting_condition(sheet: Sheet, layout: Layout, at: int, values: Sequence[str], option: str) -> list[bool]:
+    """Says which rows meet an option's condition, and warns of each value in it that no row has."""
+    spellings = _spellings(sheet, at)
+    present = set[str]().union(*spellings.values())
+    if sheet.numbers and (absent := [value for value in values if as_value(value) not in present]):
+        has = some_of(sorted(set(map(text_of, spellings))))
+        sentence = f"The option {option} matches no row for {some_of(absent)} in {sheet.header[at]!r}, which has {has}."
+        layout.warn(sentence, at=at, option=option)
+    return matching(sheet, at, values)
 
-    A filter that chooses a repeat or one visit leaves the rows that hold the arm. `visits` then picks the outcome's.
+
+def _filter(sheet: Sheet, layout: Layout) -> None:
+    """Keeps the rows that pass the option filter.
+
+    A REDCap subject's fields are spread over rows, so a filter on one of those fields keeps all that subject's rows. A
+    filter that chooses a repeat or one visit leaves the rows that hold the arm, and `merge_visits` later picks the
+    outcome's row.
     """
     visit, repeats = layout.helpers.get("visit"), {layout.helpers.get("instrument"), layout.helpers.get("instance")}
     spread = layout.redcap and (visit is not None or repeats != {None})
@@ -188,13 +230,12 @@ def _filter(sheet: Sheet, layout: Layout) -> None:
     for at, values in layout.filters.items():
         if at == visit and len(values) == 1 and not layout.redcap and layout.kind == "both":
             continue
-        passes = matching(sheet, layout, at, values, "filter")
+        passes = meeting_condition(sheet, layout, at, values, "filter")
         if at in repeats:
-            passes = [ok or not text_of(cell) for ok, cell in zip(passes, sheet.columns[at], strict=True)]
+            passes = [passed or not text_of(cell) for passed, cell in zip(passes, sheet.columns[at], strict=True)]
         elif spread and at != visit and not key(sheet.header[at]).startswith("redcap"):
             chosen = set(compress(subjects, passes))
             passes = [subject in chosen for subject in subjects]
-        kept = [a and b for a, b in zip(kept, passes, strict=True)]
-    if layout.filters:
-        sheet.filtered_out = kept.count(False)
-        sheet.keep(kept)
+        kept = [so_far and passed for so_far, passed in zip(kept, passes, strict=True)]
+    sheet.filtered_out = kept.count(False)
+    sheet.keep(kept)

@@ -5,14 +5,15 @@ from dataclasses import dataclass, field
 
 from ..monitoring.design import Design
 from ..monitoring.errors import Refusal
-from . import endpoints
 from .cells import text_of
+from .endpoints import ENDPOINT, other_endpoints
 from .finder import find_layout
 from .formats import open_table
 from .formats.workbooks import WhichSheet
 from .headers import key, recogniser
 from .layout import Layout
 from .options import Dictionary, Kind, Mapping
+from .parts import code_column, headers_of, primary_part
 from .safety_layout import find_safety_layout, kind_by_headers
 from .sheet import read_columns
 
@@ -26,13 +27,13 @@ class SurveyedColumn:
     header: str
     label: str
     values: list[str]
-    """Each one once, in the order of the first rows."""
+    """The distinct values of the first rows, in the order in which they appear."""
     value_labels: dict[str, str]
 
 
 @dataclass(frozen=True)
 class Survey:
-    """It has no layout if the file could not be opened."""
+    """What a file holds, and which fields were found in it. It has no layout if the file could not be opened."""
 
     layout: Layout | None = None
     columns: list[SurveyedColumn] = field(default_factory=list)
@@ -57,14 +58,16 @@ def survey(content: bytes, design: Design, mapping: Mapping, kind: Kind | None) 
         )
         for at in wanted
     ]
-    if (own := kind or kind_by_headers(table, mapping)) == "adverse_events" or own == "courses":
-        return Survey(find_safety_layout(table, design, mapping, own, Dictionary()), columns, table.sheets)
-    layout = find_layout(table, design, endpoints.for_primary(mapping, design), kind, Dictionary())
+    shown_kind = kind or kind_by_headers(table, mapping)
+    if shown_kind == "adverse_events" or shown_kind == "courses":
+        return Survey(find_safety_layout(table, design, mapping, shown_kind, Dictionary()), columns, table.sheets)
+    layout = find_layout(table, design, primary_part(table, design, mapping, kind), Dictionary())
     places = {key(header): at for at, header in enumerate(table.header)}
-    for name, headers in endpoints.columns_by_endpoint(table, design, mapping).items():
-        named = endpoints.fields_of(design, name)
-        layout.fields |= {named[field]: places[key(own)] for field, own in headers.items() if key(own) in places}
+    for endpoint in other_endpoints(design):
+        for name, header in headers_of(endpoint, table, mapping).items():
+            if key(header) in places:
+                layout.fields[endpoint.name_of(name)] = places[key(header)]
     with suppress(Refusal):
-        if design.other_endpoints and (at := endpoints.code_column(table, mapping)) is not None:
-            layout.fields[endpoints.ENDPOINT] = at
+        if (at := code_column(table, design, mapping)) is not None:
+            layout.fields[ENDPOINT] = at
     return Survey(layout, columns, table.sheets)

@@ -68,9 +68,7 @@ def unit_of(sheet: Sheet, layout: Layout, named: str | None, *, described: bool)
     if named:
         if surely - {named}:
             other = next(text for unit, sure, text in said if sure and unit != named)
-            layout.warnings.append(
-                f"Times were read in {named}, as the option time_unit says, though the file says {other!r}."
-            )
+            layout.warn(f"Times were read in {named}, as the option time_unit says, though the file says {other!r}.")
         return named
     units = surely or {unit for unit, _, _ in said}
     if units <= {"days"} or (len(surely) == 1 and surely <= DAYS_IN.keys()):

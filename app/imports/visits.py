@@ -11,7 +11,7 @@ from ..monitoring.records.kind import some_of
 from .cells import Cell, text_of
 from .headers import key
 from .layout import Layout
-from .options import Dictionary, Mapping
+from .options import Dictionary
 from .sheet import Sheet
 from .spelling import as_value
 
@@ -32,8 +32,8 @@ def with_outcome_visits(events: dict[str, list[str]], visits: Sequence[str]) -> 
 
 
 class _Rows:
-    def __init__(self, sheet: Sheet, layout: Layout, mapping: Mapping, dictionary: Dictionary) -> None:
-        self.sheet, self.layout, self.mapping, self.dictionary = sheet, layout, mapping, dictionary
+    def __init__(self, sheet: Sheet, layout: Layout, dictionary: Dictionary) -> None:
+        self.sheet, self.layout, self.mapping, self.dictionary = sheet, layout, layout.mapping, dictionary
         self.visit_at = layout.helpers.get("visit")
         self.visit_names, self.instruments, self.instances = (
             self._texts(layout.helpers.get(role)) for role in ("visit", "instrument", "instance")
@@ -82,11 +82,9 @@ class _Rows:
             if all(LIKE_A_DATE.fullmatch(name) for name in found if name):
                 return
             if len(found) == 1 and not LIKE_BASELINE.search(visit_key(found[0])):
-                self.layout.warnings.append(
-                    f"Every outcome is of the visit {found[0]!r}. Check that it is the right one."
-                )
+                self.layout.warn(f"Every outcome is of the visit {found[0]!r}. Check that it is the right one.")
                 return
-        example = f'{{"{unnamed[0]}": ["THE VISIT"]}}'
+        example = f'{{"{self.layout.endpoint.name_of(unnamed[0])}": ["THE VISIT"]}}'
         self._fault(
             self.with_outcome[0],
             f"By {header!r}, this is filled in at {some_of(found)}. So that no other visit passes for the outcome, "
@@ -98,9 +96,7 @@ class _Rows:
             own = name in self.mapping.events or name == next(iter(self.layout.outcome_fields), None)
             if named and own and self.sheet.numbers and not self.at_visits(name, range(len(self.visits))):
                 has = some_of(list(dict.fromkeys(self.visit_names)))
-                self.layout.warnings.append(
-                    f"No row has the event named for {name}: {', '.join(named)}. The file has {has}."
-                )
+                self.layout.warn(f"No row has the event named for {name}: {', '.join(named)}. The file has {has}.")
 
     def report_late_covariates(self, sources: dict[int, dict[str, int]]) -> None:
         """A value from after randomization can carry the treatment's effect."""
@@ -109,7 +105,7 @@ class _Rows:
         for name, at in self.layout.covariates.items():
             taken = sources[at].items() if not self.named(name) else ()
             if subjects := [s for s, index in taken if self.visits[index] in late and index != arms.get(s)]:
-                self.layout.warnings.append(
+                self.layout.warn(
                     f"The covariate {name} was taken from the outcome's visit for {some_of(subjects)}. "
                     "Name its own visit in the option events."
                 )
@@ -129,7 +125,7 @@ class _Rows:
         if repeat != "latest":
             chosen = {index for index, own in enumerate(self.instances) if as_value(own) == str(repeat)}
             if any(self.instances) and not chosen:
-                self.layout.warnings.append(f"The option repeat matches no row: none is repeat {repeat}.")
+                self.layout.warn(f"The option repeat matches no row: none is repeat {repeat}.")
             return plain | chosen
         for index in repeated:
             if not as_value(self.instances[index]).isdecimal():
@@ -149,9 +145,7 @@ class _Rows:
                 if as_value(meanings.get(own := as_value(self.sheet.columns[at][i]), own)) in ("1", "yes", "true")
             )
             if subjects := sorted({self.subjects[index] for index in events}):
-                self.layout.warnings.append(
-                    f"An earlier repeat has an event, but the latest was taken, for {some_of(subjects)}."
-                )
+                self.layout.warn(f"An earlier repeat has an event, but the latest was taken, for {some_of(subjects)}.")
 
     def source(self, name: str, at: int, rows: Sequence[int]) -> dict[str, int]:
         """The row that gives each subject's cell."""
@@ -165,10 +159,10 @@ class _Rows:
         return found
 
 
-def merge_visits(sheet: Sheet, layout: Layout, mapping: Mapping, dictionary: Dictionary) -> None:
+def merge_visits(sheet: Sheet, layout: Layout, dictionary: Dictionary) -> None:
     if not layout.helpers.keys() & {"visit", "instance"}:
         return
-    rows = _Rows(sheet, layout, mapping, dictionary)
+    rows = _Rows(sheet, layout, dictionary)
     rows.check_visit_is_named()
     repeats = rows.chosen_repeats()
     sheet.refuse_faults()
@@ -188,9 +182,9 @@ def merge_visits(sheet: Sheet, layout: Layout, mapping: Mapping, dictionary: Dic
     for index, subject in enumerate(rows.subjects):
         first.setdefault(subject, index)
     # Where the outcome repeats, a row of no repeat is not the outcome's.
-    reached = {rows.subjects[index] for index in outcome_rows if rows.instances[index] or mapping.repeat is None}
+    reached = {rows.subjects[index] for index in outcome_rows if rows.instances[index] or layout.mapping.repeat is None}
     unfinished = {
-        rows.subjects[i] for i in outcome_rows & sheet.unfinished if rows.instances[i] or mapping.repeat is None
+        rows.subjects[i] for i in outcome_rows & sheet.unfinished if rows.instances[i] or layout.mapping.repeat is None
     }
     sheet.unfinished = {place for place, subject in enumerate(first) if subject in unfinished}
     sheet.not_reached = {place for place, subject in enumerate(first) if subject not in reached}

@@ -11,12 +11,12 @@ from ..core.errors import Forbidden
 from ..core.roles import Action, Actor
 from ..core.work import Caller, View, Work
 from ..imports.any_file import read_records
-from ..imports.endpoints import BY_FIELD, other_fields
-from ..imports.options import ImportOptions, Kind, Mapping, parse_mapping
+from ..imports.endpoints import other_fields
+from ..imports.options import BY_FIELD, ImportOptions, Kind, Mapping, parse_mapping
 from ..imports.reading import Reading
 from ..imports.safety_layout import KINDS as SAFETY_KINDS
 from ..imports.stored import Stored
-from ..monitoring.design import Design
+from ..monitoring.design import PRIMARY, Design
 from ..monitoring.errors import Conflict, Invalid
 from ..monitoring.records import ADVERSE_EVENT, COURSE, OTHER_OUTCOME, OUTCOME, RANDOMIZATION
 from ..records.levels import known_levels
@@ -131,11 +131,12 @@ def _stored(caller: Caller, view: View) -> Stored:
                 current(later, randomizations).with_only_columns(*randomizations.c[names])
             ).all()
 
-    def measures(endpoint: str | None = None) -> Sequence[float]:
-        table = other_outcomes if endpoint else outcomes
+    def measures(endpoint: str) -> Sequence[float]:
+        table = outcomes if endpoint == PRIMARY else other_outcomes
         with caller.view() as later:
             query = current(later, table).with_only_columns(table.c.value).where(table.c.value.is_not(None))
-            query = query.where(table.c.endpoint == endpoint) if endpoint else query
+            if table is other_outcomes:
+                query = query.where(table.c.endpoint == endpoint)
             return later.connection.scalars(query).all()
 
     def times_as_written() -> bool:
@@ -151,15 +152,16 @@ def _stored(caller: Caller, view: View) -> Stored:
         blocks=lambda: {row.block for row in fetch("block")},
         dates=lambda: {row.subject: row.randomized_on for row in fetch("subject", "randomized_on")},
         measures=measures,
-        other_measures=measures,
         times_as_written=times_as_written,
     )
 
 
-def import_file(caller: Caller, content: bytes, options: ImportOptions, *, own_part: bool = False) -> ImportReport:
+def import_file(
+    caller: Caller, content: bytes, options: ImportOptions, *, only_permitted: bool = False
+) -> ImportReport:
     """The file is read before the trial is locked, so a large one holds up other writers only to be stored.
 
-    With `own_part`, a role that sends only one of randomizations and outcomes takes that from a file of both.
+    With `only_permitted`, a role that sends only one of randomizations and outcomes takes that from a file of both.
     """
     if options.kind:
         permit(caller.actor, options.kind)
@@ -181,7 +183,7 @@ def import_file(caller: Caller, content: bytes, options: ImportOptions, *, own_p
         stored=stored,
         permit=lambda kind: permit(caller.actor, kind),
         mapping_for=mapping_for if options.mapping is None else None,
-        usual_kind=own[0] if (own_part or saved == "both") and "both" not in own else None,
+        usual_kind=own[0] if (only_permitted or saved == "both") and "both" not in own else None,
     )
     passed_over = on_file if options.mapping is not None else {}
     del stored

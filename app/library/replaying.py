@@ -10,7 +10,7 @@ from interlook.data import Data, Json, content_of, json_of, name_of
 from interlook.errors import InterlookError
 
 from ..core import clock
-from ..imports.offline import Gathering, Source
+from ..imports.offline import LedgerFromFiles, Source
 from ..imports.options import Mapping as FileMapping
 from ..monitoring.design import Design
 from ..monitoring.errors import Invalid, Refusal
@@ -36,18 +36,18 @@ def replay(
     try:
         try:
             plan, how = Design.model_validate(json_of(design)), FileMapping.model_validate(json_of(mapping or {}))
-            gathering = Gathering(plan, empty, notes.append, 'empty="awaited", or empty="missing"')
+            files = LedgerFromFiles(plan, empty, notes.append, 'empty="awaited", or empty="missing"')
             first, *more = (Source(name_of(table), content_of(table), how) for table in (data, *further))
             if outcomes is None:
-                gathering.take(first, "both")
+                files.take(first, "both")
             else:
-                gathering.take_two(first, Source(name_of(outcomes), content_of(outcomes), how))
+                files.take_two(first, Source(name_of(outcomes), content_of(outcomes), how))
         except ValidationError as error:
             raise Invalid.of(error, f"The {'design' if error.title == 'Design' else 'mapping or an option'}") from None
         for source in more:
-            gathering.take(source, "outcomes")
+            files.take(source, "outcomes")
         today = clock.today()
-        ledger = gathering.finished(today)
+        ledger = files.finished(today)
         monitor = replay_ledger(
             ledger, final=final, overrun=overrun, ignore_holds=ignore_holds, today=today, closings=closed
         )

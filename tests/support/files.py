@@ -22,9 +22,15 @@ def read(content, plan=None, options=None, stored=None, **mapping):
         ImportOptions(**options or {}),
         stored=Stored(**stored or {}),
     )
-    for name in ("randomizations", "outcomes"):
-        setattr(file, name, [{k: v for k, v in record.items() if v is not None} for record in getattr(file, name)])
+    file.randomizations, file.outcomes = list(map(_as_sent, file.randomizations)), list(map(_as_sent, file.outcomes))
     return file
+
+
+def _as_sent(record):
+    """Leaves out what a sender need not say: empty fields, and that the endpoint is the primary."""
+    return {
+        name: value for name, value in record.items() if value is not None and (name, value) != ("endpoint", "primary")
+    }
 
 
 def faults(*arguments, **mapping):

@@ -1,0 +1,45 @@
+"""What the reader finds wrong or doubtful in a file, as data that a caller can act on."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+
+from ..monitoring.design import PRIMARY
+from ..monitoring.errors import Fault, Invalid
+
+NOTHING_STORED = "The file has faults, so nothing was stored."
+
+
+@dataclass(frozen=True)
+class Finding:
+    """A fault or a warning. Code asks the attributes what it is about, and never reads the sentence."""
+
+    sentence: str
+    endpoint: str = PRIMARY
+    """The endpoint that was being read. What concerns the whole file goes with the primary."""
+    field: str | None = None
+    option: str | None = None
+    """The option that the finding is about, or that would settle it, where that is a single option."""
+    row: int | None = None
+    column: str | None = None
+    value: str | None = None
+    resembles: str | None = None
+    """A known subject or level of which `value` may be another spelling."""
+
+    def in_words(self) -> str:
+        return self.sentence if self.endpoint == PRIMARY else f"For {self.endpoint}: {self.sentence}"
+
+    def for_primary(self) -> "Finding":
+        """Returns the finding that the same thing would be, had it been met while reading the primary endpoint."""
+        return replace(self, endpoint=PRIMARY)
+
+    def as_fault(self) -> Fault:
+        place = {"row": self.row, "column": self.column, "value": self.value}
+        return Fault("/file", self.in_words(), {name: part for name, part in place.items() if part is not None} or None)
+
+
+class FaultyFile(Invalid):
+    """The refusal of a file, which keeps the findings from which its faults were worded."""
+
+    def __init__(self, summary: str, findings: Iterable[Finding]) -> None:
+        self.findings = list(findings)
+        super().__init__(summary, [finding.as_fault() for finding in self.findings])
