@@ -37,7 +37,8 @@ def read_design(path: Path) -> Design:
     except ValidationError as error:
         raise Invalid.of(error, f"The design in {path.name}") from None
     except Invalid as error:
-        raise Invalid(f"{path.name}: {error.detail}", [f for f in error.faults if f.detail != error.detail]) from None
+        placed = [fault for fault in error.faults if fault.pointer]  # A fault with no pointer only repeats the summary.
+        raise Invalid(f"{path.name}: {error.detail}", placed) from None
 
 
 def mapping_options(command: Command) -> Command:
@@ -81,14 +82,15 @@ def split(text: str, mark: str, shape: str) -> tuple[str, str]:
 
 
 def build_mapping(mapping: Path | None, **flags: Any) -> Mapping | None:
-    """The file's mapping with the flags laid over it, or None if neither was given."""
+    """Returns the mapping in the file with the flags laid over it, or None if neither was given."""
     given = {name: value for name, value in flags.items() if value not in (None, ())}
     if not (mapping or given):
         return None
     built = (parse_mapping(read_text(mapping)) if mapping else Mapping()).model_dump()
     for text in given.pop("columns", ()):
         field, header = split(text, "=", "FIELD=HEADER")
-        built["columns"][field] = header or ("" if field == "subject" else None)  # every file has a subject
+        # An empty header ignores the field. No file can do without the subject, so there it names a blank header.
+        built["columns"][field] = header if header or field == "subject" else None
     for text in given.pop("values", ()):
         field, rest = split(text, ":", "FIELD:FROM=TO")
         old, new = split(rest, "=", "FIELD:FROM=TO")

@@ -7,7 +7,7 @@ import warnings
 from collections.abc import Callable
 from pathlib import Path
 from time import sleep
-from time import sleep as pause  # between a request's tries, where `sleep` is between syncs
+from time import sleep as pause  # `pause` is between a request's tries, and `sleep` is between syncs.
 from typing import Any, get_args
 
 import click
@@ -24,7 +24,7 @@ from .output import note, print_table, printable, progress_bar
 
 
 def _secret(name: str) -> str:
-    """From the environment alone, since a flag would show in the process list and the shell's history."""
+    """Reads a token from the environment, since a flag would show in the process list and the shell's history."""
     value = os.environ.get(name, "").strip()
     if not (value and value.isascii() and value.isprintable()):
         raise click.UsageError(f"Put the token in the environment variable {name}.")
@@ -49,22 +49,23 @@ def sending_options(command: Command) -> Command:
 
 
 def _destination(trial: str, url: str, **flags: Any) -> tuple[Trial, dict[str, Any]]:
-    """The trial, and the options to send with."""
+    """Returns the trial to send to, and the options to send with."""
     options = {name: flags.pop(name) for name in ("kind", "empty", "reason", "dry_run", "save_mapping")}
     if mapping := build_mapping(**flags):
         options["mapping"] = mapping.model_dump(exclude_defaults=True)
     context = click.get_current_context()
     context.with_resource(warnings.catch_warnings())
-    warnings.simplefilter("ignore", ReceiptWarning)  # they are printed with the receipt
+    warnings.simplefilter("ignore", ReceiptWarning)  # They are printed with the receipt.
     warnings.showwarning = lambda message, *_, **__: note(f"Warning: {message}")
     return context.with_resource(Client(url, _secret("INTERLOOK_TOKEN"))).trial(trial), options
 
 
-def _sequel(report: dict[str, Any]) -> list[str]:
+def _lines_about_looks(report: dict[str, Any]) -> list[str]:
     looks, held, dry = report.get("looks"), report.get("held"), report["dry_run"]
     lines = []
     if looks:
-        lines.append(f"It {'would take' if dry else 'took'} look{'s' * (len(looks) > 1)} {', '.join(map(str, looks))}.")
+        noun = "looks" if len(looks) > 1 else "look"
+        lines.append(f"It {'would take' if dry else 'took'} {noun} {', '.join(map(str, looks))}.")
     elif dry and report.get("may_take_look"):
         lines.append("It may take a look. Your role cannot be told whether it does.")
     if held:
@@ -82,17 +83,19 @@ def _print_report(report: dict[str, Any], as_json: bool) -> None:
     )
     click.echo(f"Read {reading['rows']:,} rows ({how}). The filter left out {reading['filtered_out']:,}.\n")
     if report["dry_run"]:
-        rows = [(c["field"], c["column"], c["read_as"], "; ".join(c["examples"])) for c in reading["columns"]]
+        rows = [
+            (entry["field"], entry["column"], entry["read_as"], "; ".join(entry["examples"]))
+            for entry in reading["columns"]
+        ]
         print_table(("field", "column", "read as", "examples"), rows, left=4)
         for column in (column for column in reading["columns"] if column.get("summary")):
             click.echo(printable(f"As read, {column['column']}: {column['summary']}"))
         click.echo(f"\nIgnored: {printable(', '.join(reading['ignored_columns'])) or 'nothing'}\n")
     counts = ("created", "unchanged", "corrected")
-    kinds: tuple[str, ...] = (
-        (reading["kind"],) if reading["kind"] in get_args(SafetyKind) else ("randomizations", "outcomes")
-    )
-    kinds += ("other_outcomes",) * any(name != "primary" for name in reading.get("endpoints", ()))
-    print_table(("", *counts), [(kind, *(f"{report[kind][c]:,}" for c in counts)) for kind in kinds], left=1)
+    kinds = [reading["kind"]] if reading["kind"] in get_args(SafetyKind) else ["randomizations", "outcomes"]
+    if any(name != "primary" for name in reading.get("endpoints", ())):
+        kinds.append("other_outcomes")
+    print_table(("", *counts), [(kind, *(f"{report[kind][entry]:,}" for entry in counts)) for kind in kinds], left=1)
     if reading.get("endpoints"):
         click.echo(printable(f"\nEndpoints in this file: {', '.join(reading['endpoints'])}"))
     if "outcomes" in kinds:
@@ -100,11 +103,11 @@ def _print_report(report: dict[str, Any], as_json: bool) -> None:
     for kind in reading.get("also_holds", ()):
         click.echo(f"This file has {kind} too. A coordinator or the statistician takes them with --kind {kind}.")
     if subjects := reading["not_randomized_subjects"]:
-        more = ", ..." * (reading["not_randomized"] > len(subjects))
+        more = ", ..." if reading["not_randomized"] > len(subjects) else ""
         click.echo(f"Not yet randomized: {printable(', '.join(subjects))}{more}")
     for warning in report["warnings"]:
         note(f"Warning: {warning}")
-    for line in _sequel(report):
+    for line in _lines_about_looks(report):
         click.echo(printable(line))
     if report["dry_run"]:
         click.echo("This was a dry run. Nothing was stored.")
@@ -117,14 +120,14 @@ def _at_a_terminal() -> bool:
 
 
 def _agreed_looks(check: dict[str, Any]) -> int:
-    """Asks, if the dry run shows that there is anything to agree to."""
+    """Returns how many looks the user lets the file take, and asks only if the dry run shows that it may take any."""
     if not check.get("may_take_look"):
         return 0
     note(f"This file has {check['created']:,} new records and {check['corrected']:,} changed ones.")
-    for line in (*(f"Warning: {warning}" for warning in check["warnings"]), *_sequel(check)):
+    for line in (*(f"Warning: {warning}" for warning in check["warnings"]), *_lines_about_looks(check)):
         note(line)
     click.confirm("A look spends alpha, and goes to the committee. Store the file?", abort=True, err=True)
-    return len(check["looks"] or [None])
+    return len(check["looks"]) if check["looks"] else 1  # A role that is not told of looks agrees to one.
 
 
 @click.command("import")

@@ -31,7 +31,7 @@ def text_of(cell: Cell) -> str:
 
 
 def all_match(lines: re.Pattern[str], cells: Sequence[Any]) -> bool:
-    """Whether every cell is text, and they match the pattern when each is ended by a line break."""
+    """Says whether every cell is text, and whether they match the pattern when each is ended by a line break."""
     for start in range(0, len(cells), 50_000):
         chunk = cells[start : start + 50_000]
         try:

@@ -15,9 +15,10 @@ from . import times
 from .cells import Cell, Unreadable, text_of
 from .codes import MISSING, Codes, is_truth
 from .dates import DateReader
+from .endpoints import FileEndpoint
 from .headers import DATE_FIELDS, KNOWN, MEASURED_FIELDS, key
 from .ids import settle_subjects
-from .labels import ArmReader, LevelReader, ScaleReader, plain_ids, read_id
+from .labels import ArmReader, LevelReader, ScaleReader, are_plain_ids, read_id
 from .layout import Layout
 from .numbers import NumberReader, is_empty, read_truth
 from .reading import ColumnReading
@@ -46,7 +47,7 @@ MEANINGS = {"event": ("no event", "event"), "censored": ("event", "censored")}
 
 
 class Columns:
-    """`values` has one list for each field and covariate, with None where the cell is empty.
+    """A part's columns, once read. `values` has a list for each field and covariate, with None for an empty cell.
 
     A time-to-event outcome ends as `time`, in days, and `event`, however the file gave it.
     """
@@ -84,10 +85,14 @@ class Columns:
         sheet, coded = self._sheet, name in ARMS or self._is_truth(name) or self._is_level(name)
         codes = Codes(sheet, self._layout, self._mapping, name, at, is_label=not (coded or self._is_number(name)))
         if name == "ended" and name not in self._mapping.columns and not _all_truth(codes.cells):
-            self._layout.warn("The column 'ended' is not all yes or no, so it was ignored.")
+            self._layout.warn("The column 'ended' is not all yes or no, so it was ignored.", at=at)
             return
-        if coded:
-            codes.use_labels(is_truth if self._is_truth(name) else (self._arms if name in ARMS else self._scale).knows)
+        if name in ARMS:
+            codes.use_labels(self._arms.knows)
+        elif self._is_truth(name):
+            codes.use_labels(is_truth)
+        elif self._is_level(name):
+            codes.use_labels(self._scale.knows)
         if self._is_truth(name) or self._is_number(name):
             codes.check_against_labels()
         cells = self._without_missing(name, at, codes)
@@ -95,14 +100,14 @@ class Columns:
             cells = self._only_arms(cells)
         if self._is_truth(name) and key(sheet.header[at]) != "cnsr" and codes.is_one_and_two():
             for code in codes.present().values():
-                sheet.fault(at, codes.raw.index(code), ONE_AND_TWO)
+                sheet.fault(at, codes.raw.index(code), ONE_AND_TWO, option="values")
             cells = [None] * len(cells)
         read, how = self._reader(name, cells)
         rule = None if self._is_level(name) else RULES.get("covariate" if name in self._layout.covariates else name)
         if self._is_number(name):
             values = self._numbers(name, at, codes, cells, read)
         else:
-            values = (read is read_id and plain_ids(cells)) or sheet.convert(at, cells, read, rule)
+            values = cells if read is read_id and are_plain_ids(cells) else sheet.convert(at, cells, read, rule)
             codes.check_not_merged(values, refuse=coded)
         if name == "subject" and not sheet.faults:
             values = settle_subjects(sheet, self._layout, values, self._stored.subjects)
@@ -110,11 +115,11 @@ class Columns:
             values, how = self._in_days(at, values, how)
         self._warn_of_doubtful_status(name, at, codes, values)
         self.values[name] = values
-        summary = self._summary(name, codes, values) if name in MEASURED_FIELDS else None
+        summary = _summary(self._endpoint, name, codes, values) if name in MEASURED_FIELDS else None
         self.readings.append(ColumnReading.of(name, sheet.header[at], how, codes.raw, values, summary))
 
     def _only_arms(self, cells: list[Cell]) -> list[Cell]:
-        """A column that was found by its header may also say such things as `Not treated`."""
+        """Empties the cells that are no arms. A column found by its header may also say `Not treated`."""
         others = {cell for cell in set(cells) if not (is_empty(cell) or self._arms.knows(text_of(cell)))}
         if others:
             shown = some_of(sorted(map(text_of, others)))
@@ -126,35 +131,38 @@ class Columns:
         cells, measured = codes.cells, name in MEASURED_FIELDS
         if name == "event_on":
             for code in codes.declared:
-                self._sheet.fault(at, codes.raw.index(code), AN_EVENT_CODE)
+                self._sheet.fault(at, codes.raw.index(code), AN_EVENT_CODE, option="values")
         if not (measured or codes.cells is not codes.raw or name in self._design.adjustment.covariates):
             return cells
-        words = {c for c in cells if type(c) is str and not c[-1:].isdigit() and text_of(c).casefold() == MISSING}
+        words = {
+            cell
+            for cell in cells
+            if type(cell) is str and not cell[-1:].isdigit() and text_of(cell).casefold() == MISSING
+        }
         if not words:
             return cells
-        if not (measured or self._is_number(name)):  # a level may really be called missing
-            said = codes.declared | {
+        if not (measured or self._is_number(name)):  # A level may really be called missing.
+            declared = codes.declared | {
                 raw for raw, meant in codes.mapped.items() if meant in words and text_of(raw) != meant
             }
-            return [None if raw in said else cell for raw, cell in zip(codes.raw, cells, strict=True)]
+            return [None if raw in declared else cell for raw, cell in zip(codes.raw, cells, strict=True)]
         if measured:
             self.declared_missing.update(index for index, cell in enumerate(cells) if cell in words)
         return [None if cell in words else cell for cell in cells]
 
     def _numbers(self, name: str, at: int, codes: Codes, cells: list[Cell], read: Any) -> list[Any]:
         values = read.plain(cells) or self._sheet.convert(at, cells, read, RULES["value"])
-        before = len(self._sheet.faults)
+        earlier_faults = len(self._sheet.faults)
         earlier = partial(self._stored.measures, self._endpoint.name) if name == "value" else lambda: ()
         codes.check_for_stray_codes(values, are_times=name == "time", earlier=earlier)
-        if name == "time" and len(self._sheet.faults) == before:
+        if name == "time" and len(self._sheet.faults) == earlier_faults:
             return self._sheet.convert(at, values, lambda time: time, RULES["time"])
-        return (
-            [None if value is None else number_text(value) for value in values]
-            if name in self._layout.covariates
-            else values
-        )
+        if name in self._layout.covariates:
+            return [None if value is None else number_text(value) for value in values]
+        return values
 
     def _reader(self, name: str, cells: list[Cell]) -> tuple[Reader, str]:
+        """Returns the function that reads one of this field's cells, and the report's words for how it does so."""
         design, mapping = self._design, self._mapping
         if name in ("subject", "block"):
             return read_id, "text"
@@ -163,7 +171,7 @@ class Columns:
         if self._is_level(name):
             return self._scale, "one of the design's levels"
         if name in ("randomized_on", *DATE_FIELDS):
-            return self._dates, "date" + (f", in the order {self._dates.order}" if self._dates.order else "")
+            return self._dates, self._dates.description
         if self._is_truth(name) and name != "censored":
             return read_truth, "yes or no"
         if name in ("center", "stratum", *design.adjustment.extra_factors):
@@ -171,10 +179,9 @@ class Columns:
             levels = LevelReader(cells, self._stored.levels.get(name, ()), vouched)
             for spelling, usual in list(levels.joined.items())[:20]:
                 self._layout.warn(f"The {name} {spelling!r} was read as {usual!r}.")
-            if self._layout.kind == "outcomes":  # the centre is only checked, so NA can stand for none
-                return (
-                    lambda cell: None if is_empty(cell) else levels(cell)
-                ), "text, checked against the randomization"
+            if self._layout.kind == "outcomes":  # The centre is only checked, so NA can stand for none.
+                how = "text, checked against the randomization"
+                return (lambda cell: None if is_empty(cell) else levels(cell)), how
             return levels, "text"
         if name in self._layout.covariates and name not in design.adjustment.covariates:
             described = name in design.described_covariates
@@ -204,10 +211,12 @@ class Columns:
         return DateReader(cells, self._mapping.date_order, self._mapping.date_system or self._sheet.table.date_system)
 
     def _in_days(self, at: int, values: list[Any], how: str) -> tuple[list[Any], str]:
+        """Returns the times as days since randomization, and `how` with the conversion added to it."""
         sheet, helpers, mapping = self._sheet, self._layout.helpers, self._mapping
         is_aval = key(sheet.header[at]) == "aval"
         first_day = int(is_aval) if mapping.first_day is None else mapping.first_day
-        described = is_aval or "aval" not in map(key, sheet.header)  # by ADaM's PARAM and AVALU
+        # ADaM's PARAM and AVALU describe AVAL, if the file has that column.
+        described = is_aval or "aval" not in map(key, sheet.header)
         unit = times.unit_of(sheet, self._layout, mapping.time_unit, described=described)
         units = [unit] * len(values)
         if (units_at := times.unit_column(sheet, self._layout, described=described)) is not None:
@@ -218,25 +227,35 @@ class Columns:
         if first_day or converted:
             values = times.in_days(sheet, at, values, units, first_day)
         if is_aval and {"adt", "startdt"} <= helpers.keys() and mapping.first_day is None:
-            cells = [(own, sheet.columns[own]) for own in (helpers["startdt"], helpers["adt"])]
-            starts, ends = (sheet.convert(own, c, self._date_reader(c)) for own, c in cells)
-            times.check_against_dates(sheet, at, values, units, starts, ends)
-            pairs = zip(starts, self.values.get("randomized_on", ()), strict=False)
-            if later := sum(bool(start and day and start != day) for start, day in pairs):
-                self._layout.warn(
-                    f"Times were read as running from randomization, but STARTDT is another day in {later:,} rows. "
-                    "Dates of events and cut-offs will be out by that much."
-                )
-        return values, how + ", less 1 since the first day counts as 1" * first_day
+            self._check_against_adam_dates(at, values, units)
+        if first_day:
+            how += ", less 1 since the first day counts as 1"
+        return values, how
+
+    def _check_against_adam_dates(self, at: int, days: list[Any], units: list[str]) -> None:
+        def dates_in(helper: str) -> list[Any]:
+            place = self._layout.helpers[helper]
+            cells = self._sheet.columns[place]
+            return self._sheet.convert(place, cells, self._date_reader(cells))
+
+        starts = dates_in("startdt")
+        times.check_against_dates(self._sheet, at, days, units, starts, dates_in("adt"))
+        pairs = zip(starts, self.values.get("randomized_on", ()), strict=False)
+        if differing := [start for start, randomized_on in pairs if start and randomized_on and start != randomized_on]:
+            self._layout.warn(
+                f"Times were read as running from randomization, but STARTDT is another day in {len(differing):,} "
+                "rows. Dates of events and cut-offs will be out by that much.",
+                at=at,
+            )
 
     def _report_conversion(self, at: int, units: str) -> None:
         named, as_written = self._mapping.time_unit, self._endpoint.is_primary and self._stored.times_as_written()
         if as_written and named:
-            self._layout.warn(AS_WRITTEN)
+            self._layout.warn(AS_WRITTEN, at=at)
         elif as_written:
-            self._sheet.fault(at, 0, f"These times are in {units}. {AS_WRITTEN} {NAME_THE_UNIT}")
+            self._sheet.fault(at, 0, f"These times are in {units}. {AS_WRITTEN} {NAME_THE_UNIT}", option="time_unit")
         elif not named:
-            self._layout.warn(f"The file says that its times are in {units}, so they were turned into days.")
+            self._layout.warn(f"The file says that its times are in {units}, so they were turned into days.", at=at)
 
     def _warn_of_doubtful_status(self, name: str, at: int, codes: Codes, values: list[Any]) -> None:
         header = self._sheet.header[at]
@@ -246,36 +265,35 @@ class Columns:
             and not codes.mapped
             and len(censored := codes.read_as(1, values)) > 1
         ):
-            self._layout.warn(f"In {header!r}, all of these were read as censored: {some_of(censored)}.")
-        expected = self._endpoint.settings.follow_up == "cutoff" or at in self._layout.constants or codes.mapped
-        if name == "event" and not expected and values.count(1) >= 10 and 0 not in values:
+            self._layout.warn(f"In {header!r}, all of these were read as censored: {some_of(censored)}.", at=at)
+        all_events_is_plausible = (
+            self._endpoint.settings.follow_up == "cutoff" or at in self._layout.constants or codes.mapped
+        )
+        if name == "event" and not all_events_is_plausible and values.count(1) >= 10 and 0 not in values:
             self._layout.warn(
-                f"Every outcome in this file is an event. Check that 1 in {header!r} does not mean censored."
+                f"Every outcome in this file is an event. Check that 1 in {header!r} does not mean censored.", at=at
             )
 
-    def _summary(self, name: str, codes: Codes, values: list[Any]) -> str:
-        if self._is_level(name):
-            found = Counter(values)
-            return "; ".join(f"{level}: {found[level]:,}" for level in self._endpoint.levels)
-        if self._is_truth(name):
-            counts = Counter(
-                (text_of(raw), value) for raw, value in zip(codes.raw, values, strict=True) if value is not None
-            )
-            no, yes = MEANINGS.get(name, ("no", "yes"))
-            labelled = {text: f"{text} ({codes.labels[text]})" if text in codes.labels else text for text, _ in counts}
-            return (
-                "; ".join(
-                    f"{labelled[text]} is {yes if value else no}: {count:,}"
-                    for (text, value), count in sorted(counts.items())[:10]
-                )
-                or "none"
-            )
-        known = [value for value in values if value is not None]
-        return (
-            f"{text_of(min(known))} to {text_of(max(known))}{' days' * (name == 'time')}, in {len(known):,} rows"
-            if known
-            else "none"
+
+def _summary(endpoint: FileEndpoint, name: str, codes: Codes, values: list[Any]) -> str:
+    """Describes an outcome's column as it was read: the count of each level or code, or else its range."""
+    if name == "value" and endpoint.value_type == "level":
+        by_level = Counter(values)
+        return "; ".join(f"{level}: {by_level[level]:,}" for level in endpoint.levels)
+    if not (known := [value for value in values if value is not None]):
+        return "none"
+    if name in MEANINGS or (name == "value" and endpoint.value_type == "yes_no"):
+        counts = Counter(
+            (text_of(raw), value) for raw, value in zip(codes.raw, values, strict=True) if value is not None
         )
+        no, yes = MEANINGS.get(name, ("no", "yes"))
+        labelled = {text: f"{text} ({codes.labels[text]})" if text in codes.labels else text for text, _ in counts}
+        return "; ".join(
+            f"{labelled[text]} is {yes if value else no}: {count:,}"
+            for (text, value), count in sorted(counts.items())[:10]
+        )
+    unit = " days" if name == "time" else ""
+    return f"{text_of(min(known))} to {text_of(max(known))}{unit}, in {len(known):,} rows"
 
 
 def _all_truth(cells: list[Cell]) -> bool:

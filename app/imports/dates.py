@@ -37,6 +37,10 @@ class DateReader:
                 votes["dmy" if int(match[1]) > 12 else "mdy"] += 1
         self.order = order or (max(votes, key=votes.__getitem__) if any(votes.values()) else None)
 
+    @property
+    def description(self) -> str:
+        return f"date, in the order {self.order}" if self.order else "date"
+
     def __call__(self, cell: Cell) -> str | None:
         if is_empty(cell):
             return None
@@ -63,7 +67,8 @@ class DateReader:
         if self.system is None and days < SURELY_EXCEL:
             raise Unreadable(
                 "This day number is ambiguous: it could count from 1900 or from 1960. "
-                "Set the option date_system to excel, excel1904 or sas."
+                "Set the option date_system to excel, excel1904 or sas.",
+                option="date_system",
             )
         return EPOCHS[self.system or "excel"] + timedelta(days)
 
@@ -75,7 +80,8 @@ class DateReader:
         if order is None and not (len(last) == 4 and int(first) == int(middle)):
             raise Unreadable(
                 "This date is ambiguous: nothing in the column shows the order of its parts. "
-                "Set the option date_order to dmy, mdy or ymd."
+                "Set the option date_order to dmy, mdy or ymd.",
+                option="date_order",
             )
         parts = dict(zip(order or "dmy", (first, middle, last), strict=True))
         return date(_year(parts["y"]), int(parts["m"]), int(parts["d"]))
@@ -87,4 +93,5 @@ def _year(text: str) -> int:
         raise Unreadable(NOT_A_DATE)
     if len(text) == 4:
         return int(text)
-    return 2000 + int(text) - 100 * (2000 + int(text) > datetime.now(UTC).year + 1)
+    year = 2000 + int(text)
+    return year - 100 if year > datetime.now(UTC).year + 1 else year

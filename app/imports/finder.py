@@ -81,7 +81,11 @@ class Finder:
         places = self.matches(name)
         if len(places) > 1:
             names = " and ".join(repr(self.header[at]) for at in places)
-            self.fault(f"The columns {names} could each be the {name}. Choose one in the option columns.", field=name)
+            self.fault(
+                f"The columns {names} could each be the {name}. Choose one in the option columns.",
+                field=name,
+                option="columns",
+            )
         return places[0] if places else None
 
     def take(self, *names: str) -> None:
@@ -190,7 +194,8 @@ class Finder:
         if self.layout.kind == "outcomes":
             self.fault(
                 "The first column has no name. If it holds the subjects' ids, and not row numbers, say so with "
-                f'the option columns: {{"subject": "{self.header[0]}"}}.'
+                f'the option columns: {{"subject": "{self.header[0]}"}}.',
+                option="columns",
             )
         else:
             self.layout.warn(
@@ -247,7 +252,8 @@ class Finder:
             elif box and not (self.mapping.complete_when or name in self.mapping.values):
                 self.fault(
                     f"{header[at]!r} is a checkbox, which reads 0 on a form that nobody has filled in. Export the "
-                    "form's status too, or say which rows are filled in with the option complete_when."
+                    "form's status too, or say which rows are filled in with the option complete_when.",
+                    option="complete_when",
                 )
             if not box:
                 continue

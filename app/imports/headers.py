@@ -24,17 +24,19 @@ RANDOMIZATION_FIELDS = tuple(RANDOMIZATION.columns)
 DATE_FIELDS = ("event_on", "last_contact_on")
 # The fields that hold the outcome itself, and so can declare it missing.
 MEASURED_FIELDS = ("value", "time", "event", "censored", *DATE_FIELDS)
-# Read only to check or to group the others.
+# These columns are read only to check or to group the others.
 HELPERS = ("paramcd", "param", "avalu", "timeunit", "unit", "adt", "startdt")
 # What R, pandas and readr call a first column that has no name.
 UNNAMED = ("", "unnamed0", "1")
 
 
 def key(header: Cell) -> str:
+    """Returns a header without its case, spacing and punctuation, which is how headers are compared."""
     return re.sub(r"[\W_]", "", unicodedata.normalize("NFKC", str(header or "")[:300]).casefold())
 
 
 def recogniser(mapping: Mapping) -> Recognise:
+    """Returns a function that counts the known headers in a row, by which a file's header row is found."""
     columns = [*KNOWN.values(), ADVERSE_EVENT.columns["term"], COURSE.columns["first_dose_on"]]
     names = {name for column in columns for group in column.headers for name in group.split()}
     names |= {

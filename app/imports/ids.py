@@ -50,7 +50,7 @@ def settle_subjects(sheet: Sheet, layout: Layout, subjects: list[Any], stored: C
                     f"This may be the {whose} {alike[subject]!r}, spelled another way. "
                     "Correct the file, or map it in the option values."
                 )
-                sheet.fault(at, index, detail, resembles=alike[subject])
+                sheet.fault(at, index, detail, resembles=alike[subject], option="values")
     if padded := [subject for subject in new if subject[0] == "0" and subject.lstrip("0") in present]:
         first = min(padded)
         layout.warn(f"The subjects {first!r} and {first.lstrip('0')!r} look alike, but are kept apart.", at=at)

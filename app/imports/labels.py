@@ -1,11 +1,10 @@
-"""Ids, arms, centres and other labels. They stay text."""
+"""Read ids, arms, centres and other labels, all of which stay text."""
 
 import re
 import unicodedata
 from collections import Counter
 from collections.abc import Collection, Sequence
 from datetime import date
-from typing import Any
 
 from ..monitoring.records.levels import lookalikes
 from .cells import Cell, Unreadable, all_match, text_of
@@ -29,13 +28,13 @@ def read_id(cell: Cell) -> str | None:
     return None if is_empty(text) or text in ("nan", "NaN") else unicodedata.normalize("NFC", narrow(text))
 
 
-def plain_ids(cells: list[Cell]) -> list[Any] | None:
-    """The whole column as it is, if `read_id` would change and refuse none of it."""
-    return cells if all_match(PLAIN_IDS, cells) else None
+def are_plain_ids(cells: list[Cell]) -> bool:
+    """Says quickly whether `read_id` would change and refuse none of a column's cells."""
+    return all_match(PLAIN_IDS, cells)
 
 
 def loose_id(text: str) -> str:
-    """Equal for ids that a spreadsheet or a typist could have made from one."""
+    """Returns a form that is equal for ids that a spreadsheet or a typist could have made from one."""
     return re.sub(r"^0+|\.0+$", "", text.casefold())
 
 
@@ -44,23 +43,27 @@ class ArmReader:
         self._arms = arms
 
     def _matches(self, text: str) -> list[str]:
-        return [arm for arm in self._arms if arm == text] or [a for a in self._arms if as_label(a) == as_label(text)]
+        return [arm for arm in self._arms if arm == text] or [
+            arm for arm in self._arms if as_label(arm) == as_label(text)
+        ]
 
     def knows(self, text: str) -> bool:
         return len(self._matches(text)) == 1
 
     def __call__(self, cell: Cell) -> str | None:
         text = text_of(cell)
-        if len(found := self._matches(text)) == 1:
-            return found[0]
+        if len(arms_matched := self._matches(text)) == 1:
+            return arms_matched[0]
         if is_empty(text):
             return None
         arms = ", ".join(map(repr, self._arms))
-        raise Unreadable(f"The design's arms are {arms}. Map this value in the option values, or filter it out.")
+        raise Unreadable(
+            f"The design's arms are {arms}. Map this value in the option values, or filter it out.", option="values"
+        )
 
 
 class ScaleReader:
-    """The levels of an ordinal outcome. One that is called `None` is a level, and no empty cell."""
+    """Reads the levels of an ordinal outcome. If one is called `None`, that word is no empty cell."""
 
     def __init__(self, levels: Sequence[str]) -> None:
         self._levels = {as_value(level): level for level in levels} | {level: level for level in levels}
@@ -72,7 +75,9 @@ class ScaleReader:
     def __call__(self, cell: Cell) -> str | None:
         level = self._levels.get(text_of(cell)) or self._levels.get(as_value(cell))
         if level is None and not is_empty(cell):
-            raise Unreadable(f"The design's levels are {self._shown}. Say what this means in the option values.")
+            raise Unreadable(
+                f"The design's levels are {self._shown}. Say what this means in the option values.", option="values"
+            )
         return level
 
 
@@ -111,5 +116,6 @@ class LevelReader:
                 f"This may be another spelling of {self._doubtful[name]!r}. In the option values, map it to "
                 "that if it is the same, or to itself if it is not.",
                 resembles=self._doubtful[name],
+                option="values",
             )
-        return read_id(cell) and name
+        return name if read_id(cell) else None

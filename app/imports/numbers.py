@@ -32,10 +32,13 @@ def is_empty(cell: Cell) -> bool:
 
 
 def narrow(text: str) -> str:
-    """Full-width forms and odd spaces as their ASCII selves. Normalising everything would turn 10² into 102."""
+    """Turns full-width forms and odd spaces into ASCII. Normalising everything would turn 10² into 102."""
     if text.isascii():
         return text
-    return "".join(unicodedata.normalize("NFKC", c) if "！" <= c <= "～" or c.isspace() else c for c in text)
+    return "".join(
+        unicodedata.normalize("NFKC", letter) if "！" <= letter <= "～" or letter.isspace() else letter
+        for letter in text
+    )
 
 
 def _plain(cell: Cell) -> str:
@@ -43,12 +46,24 @@ def _plain(cell: Cell) -> str:
 
 
 def _distinct(cells: Iterable[Cell]) -> Iterator[Cell]:
-    """Lazily, since a long column has voted well before its end."""
+    """Yields each distinct cell lazily, since a long column shows its decimal mark well before its end."""
     seen = set()
     for cell in cells:
         if cell not in seen:
             seen.add(cell)
             yield cell
+
+
+def _decimal_mark_in(cells: Iterable[Cell]) -> str | None:
+    """Returns the mark of most of the cells that can be read only one way, if there are any."""
+    votes = dict.fromkeys(MARKS, 0)
+    for text in (_plain(cell) for cell in _distinct(cells) if isinstance(cell, str)):
+        point, comma = PATTERNS["point"].fullmatch(text), PATTERNS["comma"].fullmatch(text)
+        if bool(point) != bool(comma):
+            votes["point" if point else "comma"] += 1
+            if sum(votes.values()) == ENOUGH_VOTES:  # A cell that disagrees later is still refused.
+                break
+    return max(votes, key=votes.__getitem__) if any(votes.values()) else None
 
 
 class NumberReader:
@@ -59,16 +74,10 @@ class NumberReader:
     """
 
     def __init__(self, cells: Iterable[Cell], named: str | None, table: Table) -> None:
-        self._named, votes = named, dict.fromkeys(MARKS, 0)
-        for text in () if named else (_plain(cell) for cell in _distinct(cells) if isinstance(cell, str)):
-            point, comma = PATTERNS["point"].fullmatch(text), PATTERNS["comma"].fullmatch(text)
-            if bool(point) != bool(comma):
-                votes["point" if point else "comma"] += 1
-                if sum(votes.values()) == ENOUGH_VOTES:  # a cell that disagrees later is still refused
-                    break
-        shown = max(votes, key=votes.__getitem__) if any(votes.values()) else None
+        self._named = named
         # Semicolons come from the countries where 1.234 is a thousand and more, and a workbook's text from any.
-        self.decimal = named or shown or (None if table.delimiter == ";" or table.format == "xlsx" else "point")
+        usual = None if table.delimiter == ";" or table.format == "xlsx" else "point"
+        self.decimal = named or _decimal_mark_in(cells) or usual
 
     def __call__(self, cell: Cell) -> float | None:
         if type(cell) is str and self.decimal == "point" and PLAIN.fullmatch(cell):
@@ -84,7 +93,7 @@ class NumberReader:
         return number
 
     def plain(self, cells: list[Cell]) -> list[float | None] | None:
-        """The whole column at once, if it is all text that needs no thought."""
+        """Reads the whole column at once if it is all plain numbers as text, and otherwise returns None."""
         if self.decimal != "point" or not all_match(PLAIN_LINES, cells):
             return None
         return [float(cell) if cell else None for cell in cast(list[str], cells)]
@@ -96,11 +105,15 @@ class NumberReader:
             if PATTERNS[name].fullmatch(text)
         }
         if not readings:
-            raise Unreadable("This is not a number. Correct it, or say what it means in the option values.")
-        if len(set(readings.values())) == 2 and not self._named and MARKS.get(self.decimal or "", "?") not in text:
+            raise Unreadable(
+                "This is not a number. Correct it, or say what it means in the option values.", option="values"
+            )
+        has_columns_mark = self.decimal is not None and MARKS[self.decimal] in text
+        if len(set(readings.values())) == 2 and not self._named and not has_columns_mark:
             raise Unreadable(
                 "This is ambiguous: the mark could separate decimals or thousands. "
-                "Set the option decimal to point or comma."
+                "Set the option decimal to point or comma.",
+                option="decimal",
             )
         if self.decimal and self.decimal not in readings:
             raise Unreadable(f"The column's decimal mark is a {self.decimal}, and this cell's is not.")
@@ -114,5 +127,7 @@ def read_truth(cell: Cell) -> float | None:
     if re.fullmatch(r"[01]([.,]0*)?(e[+-]?0+)?", text):
         return float(text[0])
     if text not in TRUTH:
-        raise Unreadable("Give 1 or 0, yes or no, true or false, or say what it means in the option values.")
+        raise Unreadable(
+            "Give 1 or 0, yes or no, true or false, or say what it means in the option values.", option="values"
+        )
     return TRUTH[text]

@@ -60,9 +60,12 @@ class Mapping(Model):
     @field_validator("encoding")
     @classmethod
     def _known(cls, name: str | None) -> str | None:
+        if not name:
+            return name
         try:
             # Encoding a letter also turns away the codecs that are not character sets, such as zlib.
-            return name and "a".encode(name) and codecs.lookup(name).name  # type: ignore[return-value]
+            "a".encode(name)
+            return codecs.lookup(name).name
         except (LookupError, UnicodeError):
             raise ValueError("Give an encoding such as utf-8, cp1252, cp1251 or shift_jis.") from None
 

@@ -89,7 +89,7 @@ def _rows_with_content(layout: Layout, content: dict[str, list[Any]]) -> list[bo
 
 def _qualifiers(values: dict[str, list[Any]]) -> dict[str, list[Any]]:
     """Returns the columns that go with an outcome, but are not enough to make one."""
-    columns = {name: values[name] for name in ("ended", "center") if name in values}
+    columns: dict[str, list[Any]] = {name: values[name] for name in ("ended", "center") if name in values}
     if "arm" in values:  # A row with an arm is the randomization itself, so its centre needs no check.
         centers = columns.pop("center")
         if None in values["arm"]:

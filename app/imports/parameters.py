@@ -12,7 +12,7 @@ def refuse_several_parameters(sheet: Sheet, layout: Layout) -> None:
         codes = [text_of(cell) for cell in sheet.columns[at]]
         if len(distinct := list(dict.fromkeys(codes))) > 1:
             detail = f"The file has the parameters {', '.join(distinct[:10])}. Choose one with the option filter."
-            sheet.fault(at, codes.index(distinct[1]), detail)
+            sheet.fault(at, codes.index(distinct[1]), detail, option="filter")
             sheet.refuse_faults()
 
 

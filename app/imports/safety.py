@@ -37,7 +37,20 @@ CODED: dict[str, Reader] = {
 NOT_FOR_THESE = ("events", "repeat", "complete_when", "time_unit", "first_day", "covariates", "decimal")
 
 
+def _read_event_id(cell: Cell) -> str | None:
+    """Reads 1.0 as 1, since otherwise the next export's spelling would make another event."""
+    label = read_id(cell)
+    return as_whole(label) if label else None
+
+
+def _read_disposition(cell: Cell) -> str | None:
+    """In CDISC's `DCDECOD`, any word that is not a status is a reason for discontinuing."""
+    return cells.STATUSES.get(as_value(cell), "discontinued" if cells.read_text(cell) else None)
+
+
 class SafetyFile(ReadFile):
+    """A file's adverse events or courses, which are in `batch`."""
+
     def __init__(
         self,
         table: Table,
@@ -75,14 +88,17 @@ class SafetyFile(ReadFile):
         )
 
     def _drop_other_forms(self) -> None:
-        """A REDCap export has rows of every form and event. A repeat's number alone makes no record."""
+        """Drops the rows that hold no record, such as a REDCap export's rows of other forms and events.
+
+        A repeat's number alone makes no record.
+        """
         sheet, layout = self._sheet, self._layout
-        own = [
+        content_columns = [
             at
             for name, at in layout.fields.items()
             if name not in ("subject", "id", "center") and at not in layout.constants
         ]
-        own += [at for name, at in layout.helpers.items() if name != "redcapeventname"]
+        content_columns += [at for name, at in layout.helpers.items() if name != "redcapeventname"]
         if (at := layout.helpers.get("aeoccur")) is not None:
             occurred = [cells.YES_OR_NO.get(as_value(cell), True) for cell in sheet.columns[at]]
             if not all(occurred):
@@ -90,25 +106,27 @@ class SafetyFile(ReadFile):
                     f"Rows that AEOCCUR says did not occur, and were passed over: {occurred.count(False):,}.", at=at
                 )
             sheet.keep(occurred)
-        if own and (layout.redcap or "id" in layout.fields):
-            filled = [any(map(text_of, row)) for row in zip(*(sheet.columns[at] for at in own), strict=True)]
+        if content_columns and (layout.redcap or "id" in layout.fields):
+            filled = [
+                any(map(text_of, row)) for row in zip(*(sheet.columns[at] for at in content_columns), strict=True)
+            ]
             if not (layout.redcap or all(filled)):
                 layout.warn(f"Rows that name no event, and were passed over: {filled.count(False):,}.")
             sheet.keep(filled)
 
     def _reader(self, name: str, header: str) -> tuple[Reader, str]:
-        if name == "id":  # or the next export's 1.0 would be another event
-            return (lambda cell: (own := read_id(cell)) and as_whole(own)), "text"
+        if name == "id":
+            return _read_event_id, "text"
         if name in ("subject", "center"):
             return read_id, "text"
         if name == "started_on":
             return partial(cells.read_partial_date, self._dates), "date, which may be partial"
         if name.endswith("_on"):
-            return self._dates, "date" + f", in the order {self._dates.order}" * bool(self._dates.order)
+            return self._dates, self._dates.description
         if (name, header) == ("emergent", "trtemfl"):
             return (lambda cell: bool(YES_OR_NO(cell))), "yes, or blank for no"
         if (name, header) == ("status", "dcdecod"):
-            return (lambda cell: cells.STATUSES.get(as_value(cell), cells.read_text(cell) and "discontinued")), "status"
+            return _read_disposition, "status"
         return (CODED[name], "one of its codes") if name in CODED else (cells.read_text, "text")
 
     def _read(self, name: str, at: int) -> list[Any]:
@@ -121,7 +139,10 @@ class SafetyFile(ReadFile):
         if CODED.get(name) in (YES_OR_NO, CODED["related"]) and codes.is_one_and_two():
             for code in codes.present().values():
                 sheet.fault(
-                    at, codes.raw.index(code), "This column is coded 1 and 2. Say what both mean in the option values."
+                    at,
+                    codes.raw.index(code),
+                    "This column is coded 1 and 2. Say what both mean in the option values.",
+                    option="values",
                 )
         read, how = self._reader(name, key(sheet.header[at]))
         rule = (self._kind.columns.get(name) or KNOWN[name]).rule
@@ -131,7 +152,7 @@ class SafetyFile(ReadFile):
             codes.check_not_merged(values, refuse=True)
         counts = Counter(zip(map(text_of, codes.raw), values, strict=True)) if name in CODED else {}
         summary = "; ".join(
-            f"{raw or 'blank'} is {text_of(own) or 'not known'}: {count:,}" for (raw, own), count in counts.items()
+            f"{raw or 'blank'} is {text_of(value) or 'not known'}: {count:,}" for (raw, value), count in counts.items()
         )
         self._readings.append(ColumnReading.of(name, sheet.header[at], how, codes.raw, values, summary[:1000] or None))
         return values
@@ -151,13 +172,15 @@ class SafetyFile(ReadFile):
                 sheet.fault(layout.fields[name], row, f"Every adverse event needs its {name}.")
         if "repeatinstance" in key(sheet.header[layout.fields["id"]]):  # REDCap numbers each event's repeats from 1
             pairs = zip(self._helper("redcapeventname"), values["id"], strict=True)
-            values["id"] = [f"{text_of(event)[:100]} {own}".strip() for event, own in pairs]
+            values["id"] = [f"{text_of(event)[:100]} {repeat}".strip() for event, repeat in pairs]
         self._take_outcomes()
         self._take_severities()
         if "emergent" in values and sheet.numbers and not any(values["emergent"]):
             layout.warn("No event in this file is flagged as treatment-emergent, so no table will count them.")
         if absent := [name for name in ("serious", "fatal", "grade", "started_on") if name not in values]:
-            layout.warn(f"No column was found for {', '.join(absent)}. Name any in the option columns.")
+            layout.warn(
+                f"No column was found for {', '.join(absent)}. Name any in the option columns.", option="columns"
+            )
         return range(len(sheet.numbers))
 
     def _take_outcomes(self) -> None:
@@ -169,14 +192,14 @@ class SafetyFile(ReadFile):
         labels = sheet.table.value_labels.get(at, {})
         fatal = sheet.convert(at, sheet.columns[at], lambda cell: cells.read_fatal(labels.get(text_of(cell), cell)))
         flags = self._values.get("fatal") or [None] * len(fatal)
-        self._values["fatal"] = [own or flag for own, flag in zip(fatal, flags, strict=True)]
+        self._values["fatal"] = [by_outcome or flag for by_outcome, flag in zip(fatal, flags, strict=True)]
         summary = f"{fatal.count(True):,} fatal"
         self._readings.append(
             ColumnReading.of("fatal", sheet.header[at], "an outcome", sheet.columns[at], fatal, summary)
         )
 
     def _take_severities(self) -> None:
-        """Where a toxicity grade is blank."""
+        """Fills each blank toxicity grade with the event's severity."""
         sheet, helpers, grades = self._sheet, self._layout.helpers, self._values.get("grade")
         at = helpers.get("asev", helpers.get("aesev"))
         if grades and at is not None and at != self._layout.fields["grade"] and "grade" not in self._mapping.columns:
@@ -185,18 +208,23 @@ class SafetyFile(ReadFile):
             self._values["grade"] = [grade or other for grade, other in zip(grades, others, strict=True)]
 
     def _finish_courses(self) -> list[int]:
-        """A subject's rows become one. CDISC gives a death or a loss as a reason for discontinuing."""
+        """Merges each subject's rows into the first of them, and returns those rows.
+
+        CDISC gives a death or a loss as a reason for discontinuing, so the status is settled from the reason too.
+        """
         sheet, values, first = self._sheet, self._values, dict[str, int]()
         for row, subject in enumerate(values["subject"]):
             kept = first.setdefault(subject, row)
-            for name, column in values.items() if kept != row else ():
+            if kept == row:
+                continue
+            for name, column in values.items():
                 if column[kept] is None:
                     column[kept] = column[row]
                 elif column[row] not in (None, column[kept]):
                     detail = (
                         f"Row {sheet.numbers[kept]} gives this subject another {name}. Choose with the option filter."
                     )
-                    sheet.fault(self._layout.fields[name], row, detail)
+                    sheet.fault(self._layout.fields[name], row, detail, option="filter")
         statuses, reasons, ends = (
             values.setdefault(name, [None] * len(sheet.numbers)) for name in ("status", "reason", "ended_on")
         )

@@ -48,17 +48,20 @@ PARTIAL_DATES = [
 
 
 def vocabulary(meanings: Mapping[str, Any], advice: str) -> Callable[[Cell], Any]:
+    """Returns a reader of cells that have one of these words. `advice` says what a cell should have been."""
+
     def read(cell: Cell) -> Any:
         if (word := as_value(cell)) in meanings:
             return meanings[word]
         if is_empty(cell) or word in NOT_KNOWN:
             return None
-        raise Unreadable(f"Give {advice}, or say what this means in the option values.")
+        raise Unreadable(f"Give {advice}, or say what this means in the option values.", option="values")
 
     return read
 
 
 def read_fatal(outcome: Cell) -> bool | None:
+    """Says whether an event's outcome is a death. None means that it does not say so."""
     text = as_value(outcome)
     if re.search(r"(?<!non)(?<!non[- ])(?<!not )\b(fatal|death|died|dead|deceased)\b", text):
         return True
@@ -79,7 +82,7 @@ def read_text(cell: Cell) -> str | None:
 
 
 def read_partial_date(dates: DateReader, cell: Cell) -> str | None:
-    """A year alone could be a day number of the 1960s, but never is."""
+    """Reads a date that may lack its day or month. Four digits are a year, and never a day number of the 1960s."""
     text = text_of(cell).casefold()
     if match := next(filter(None, (pattern.fullmatch(text) for pattern in PARTIAL_DATES)), None):
         month = match["m"] or ""

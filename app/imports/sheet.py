@@ -131,7 +131,8 @@ def _sheet_for(layout: Layout, whole: Sheet) -> Sheet:
     if whole.table.hidden_rows and (hidden := sorted(whole.table.hidden_rows.intersection(sheet.numbers))):
         layout.warn(
             f"Rows that the workbook hides were read like the others: {len(hidden):,}, from row {hidden[0]}. "
-            "To leave them out, delete them or use the option filter."
+            "To leave them out, delete them or use the option filter.",
+            option="filter",
         )
     return sheet
 

@@ -11,7 +11,7 @@ THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2},\d{3}")
 
 
 def as_value(cell: Cell) -> str:
-    """Equal across case and spacing, and for any two spellings of one number."""
+    """Returns a form that is equal across case and spacing, and for any two spellings of one number."""
     text = same_spelling(text_of(cell)).replace("−", "-")
     if not NUMBER.fullmatch(text) or THOUSANDS.fullmatch(text):
         return text
@@ -19,11 +19,11 @@ def as_value(cell: Cell) -> str:
 
 
 def without_point_zero(text: str) -> str:
-    """A data frame with a gap in a column of whole numbers writes them all this way."""
+    """Turns 12.0 into 12. A data frame with a gap in a column of whole numbers writes them all with a point."""
     whole, point, zeros = text.partition(".")
     return whole if point and whole.isdecimal() and zeros and not zeros.strip("0") else text
 
 
 def as_label(cell: Cell) -> str:
-    """For labels, in which leading zeros and `1.10` can matter."""
+    """Does for labels what `as_value` does for values, but keeps leading zeros and the 0 of `1.10`."""
     return without_point_zero(same_spelling(text_of(cell)))

@@ -4,7 +4,6 @@ from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
-from ..monitoring.design import PRIMARY
 from ..monitoring.records.ledger import Ledger
 from ..monitoring.records.levels import levels_of
 
@@ -26,7 +25,7 @@ class Stored:
     @classmethod
     def of(cls, ledger: Ledger) -> "Stored":
         def measures(endpoint: str) -> list[float]:
-            outcomes = (ledger if endpoint == PRIMARY else ledger.on_endpoint(endpoint)).outcomes
+            outcomes = ledger.outcomes_on(endpoint)
             return [outcome.value for outcome in outcomes.values() if outcome.value is not None]
 
         rows = ledger.randomizations

@@ -10,14 +10,14 @@ MAX_BYTES = 512 * 2**20
 MAX_UNPACKED_BYTES = 2 * 2**30
 MAX_ROWS = 3_000_000
 MAX_COLUMNS = 20_000
-MAX_CELLS = 100_000_000  # in the formats that are read whole
+MAX_CELLS = 100_000_000  # This applies to the formats that are read whole.
 MAX_RATIO = 100
 HEADER_WITHIN = 1000
 HEADER_CELLS = 500_000
 
 Row = tuple[int, Sequence[Cell]]
 Recognise = Callable[[Sequence[Cell]], int]
-"""How many known columns a row would name, were it the header."""
+"""Counts the known columns that a row would name, were it the header."""
 
 
 @dataclass
@@ -25,7 +25,7 @@ class Table:
     format: str
     header: list[str]
     rows: Iterable[Row]
-    """Each with its number as a spreadsheet would show it."""
+    """Each row comes with its number, as a spreadsheet would show it."""
     encoding: str | None = None
     delimiter: str | None = None
     sheet: str | None = None
@@ -64,20 +64,23 @@ def unpacked_limit(packed: int) -> int:
 
 
 def find_header(rows: Iterator[Row], recognise: Recognise) -> tuple[int, Row, list[Row]]:
-    """The best header among the first rows: its score, the row, and the rows that were read past it.
+    """Finds the best header among the first rows, and returns its score, the row, and the rows read past it.
 
     With no known column anywhere, it is the first of the widest rows, which an error can then quote.
     """
     top: list[Row] = []
     ranks: list[tuple[int, int]] = []
-    room, cells_left = HEADER_WITHIN, HEADER_CELLS
+    rows_left, cells_left = HEADER_WITHIN, HEADER_CELLS
     for number, cells in rows:
         if len(cells) > MAX_COLUMNS:
             raise TooLarge(f"A file holds at most {MAX_COLUMNS:,} columns.")
         top.append((number, cells))
-        ranks.append((recognise(cells), sum(cell not in (None, "") for cell in cells)))
-        room, cells_left = min(room, 100 if ranks[-1][0] > 2 else room) - 1, cells_left - len(cells)
-        if room <= 0 or cells_left <= 0:
+        score = recognise(cells)
+        ranks.append((score, len([cell for cell in cells if cell not in (None, "")])))
+        if score > 2:  # This is probably the header, so only a few more rows are tried.
+            rows_left = min(rows_left, 100)
+        rows_left, cells_left = rows_left - 1, cells_left - len(cells)
+        if rows_left <= 0 or cells_left <= 0:
             break
     if not top:
         return 0, (1, []), []

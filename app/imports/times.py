@@ -27,7 +27,7 @@ SINGULARS = {
     "hours": "hour hr h",
     "minutes": "minute min",
 }
-UNIT_OF = {word: unit for words in (PLURALS, SINGULARS) for unit, own in words.items() for word in own.split()}
+UNIT_OF = {word: unit for forms in (PLURALS, SINGULARS) for unit, words in forms.items() for word in words.split()}
 COUNT = r"(?:\d+|one|two|three|four|five|six|ten|twelve)"
 # "Within 12 months" and "month 6" are points in time, and say nothing of the unit.
 POINT_IN_TIME = re.compile(
@@ -39,7 +39,7 @@ AFTER_A_UNIT = re.compile(r"[\W_]*(?:$|from|since|to(?![a-z])|until|till|after)"
 
 
 def units_in(text: str) -> Iterator[tuple[str, bool]]:
-    """Each unit that a header or label mentions, and whether it surely is the column's unit."""
+    """Yields each unit that a header or label mentions, and whether it surely is the column's unit."""
     spaced = re.sub(r"(?<=[a-z])(?=[A-Z][a-z])", " ", text).casefold()
     spaced = POINT_IN_TIME.sub(" ", spaced).strip()
     for match in WORD.finditer(spaced):
@@ -55,34 +55,41 @@ def units_in(text: str) -> Iterator[tuple[str, bool]]:
 
 
 def unit_of(sheet: Sheet, layout: Layout, named: str | None, *, described: bool) -> str:
-    """Of the time column: as the caller, its header or its label says, or `PARAM` if it is `described` by that."""
+    """Returns the time column's unit, as the caller has `named` it or else as its header or label says.
+
+    ADaM's `PARAM` counts too, if the column is `described` by it.
+    """
     at = layout.fields["time"]
     texts = [sheet.header[at], sheet.table.labels.get(at, "")]
-    texts += (
-        list(set(map(text_of, sheet.columns[layout.helpers["param"]])))
-        if described and "param" in layout.helpers
-        else []
-    )
-    said = [(unit, sure, text) for text in texts for unit, sure in units_in(text)]
-    surely = {unit for unit, sure, _ in said if sure}
+    if described and "param" in layout.helpers:
+        texts += set(map(text_of, sheet.columns[layout.helpers["param"]]))
+    mentions = [(unit, sure, text) for text in texts for unit, sure in units_in(text)]
+    sure_units = {unit for unit, sure, _ in mentions if sure}
     if named:
-        if surely - {named}:
-            other = next(text for unit, sure, text in said if sure and unit != named)
-            layout.warn(f"Times were read in {named}, as the option time_unit says, though the file says {other!r}.")
+        if sure_units - {named}:
+            other = next(text for unit, sure, text in mentions if sure and unit != named)
+            layout.warn(
+                f"Times were read in {named}, as the option time_unit says, though the file says {other!r}.",
+                at=at,
+                option="time_unit",
+            )
         return named
-    units = surely or {unit for unit, _, _ in said}
-    if units <= {"days"} or (len(surely) == 1 and surely <= DAYS_IN.keys()):
+    units = sure_units or {unit for unit, _, _ in mentions}
+    if units <= {"days"} or (len(sure_units) == 1 and sure_units <= DAYS_IN.keys()):
         return next(iter(units), "days")
     if sheet.numbers:
-        quoted = " and ".join(repr(text) for text in dict.fromkeys(text for _, _, text in said))
+        quoted = " and ".join(repr(text) for text in dict.fromkeys(text for _, _, text in mentions))
         sheet.fault(
-            at, 0, f"The unit is ambiguous: the file says {quoted}. Set the option time_unit to {', '.join(DAYS_IN)}."
+            at,
+            0,
+            f"The unit is ambiguous: the file says {quoted}. Set the option time_unit to {', '.join(DAYS_IN)}.",
+            option="time_unit",
         )
     return "days"
 
 
 def unit_column(sheet: Sheet, layout: Layout, *, described: bool) -> int | None:
-    """A plain `unit` can be a ward, so it counts only if it holds units of time."""
+    """Finds the column that has each row's unit. A plain `unit` can be a ward, so it must hold units of time."""
     helpers = layout.helpers
     if (at := helpers.get("avalu") if described else None) is not None or (at := helpers.get("timeunit")) is not None:
         return at
@@ -91,13 +98,13 @@ def unit_column(sheet: Sheet, layout: Layout, *, described: bool) -> int | None:
 
 
 def units_by_row(sheet: Sheet, at: int, usual: str, named: str | None) -> list[str]:
-    """From a column such as ADaM's `AVALU`, which no option overrules."""
+    """Reads each row's unit from a column such as ADaM's `AVALU`, which no option overrules."""
 
     def read(cell: Cell) -> str:
         unit = UNIT_OF.get(text_of(cell).casefold().removesuffix("(s)"), "") if text_of(cell) else usual
         if unit not in DAYS_IN:
             raise Unreadable(f"Times must be in {', '.join(DAYS_IN)}.")
-        if unit != (named or unit) or (usual != "days" and unit != usual):
+        if (named and unit != named) or (usual != "days" and unit != usual):
             raise Unreadable(f"This says {unit}, but the option time_unit or the column's description says {usual}.")
         return unit
 
@@ -105,16 +112,23 @@ def units_by_row(sheet: Sheet, at: int, usual: str, named: str | None) -> list[s
 
 
 def in_days(sheet: Sheet, at: int, times: list[float | None], units: list[str], first_day: int) -> list[float | None]:
-    """Another unit gives whole days."""
-    found: list[float | None] = []
+    """Returns the times in days, counted from 0. A time in a longer unit is rounded to whole days."""
+    converted: list[float | None] = []
     for index, (time, unit) in enumerate(zip(times, units, strict=True)):
         days = time if time is None or unit == "days" else max(round(time * DAYS_IN[unit]), first_day)
         if days is not None and days < first_day:
-            sheet.fault(at, index, "The first day counts as 1, so no time is lower. See the option first_day.")
+            sheet.fault(
+                at,
+                index,
+                "The first day counts as 1, so no time is lower. See the option first_day.",
+                option="first_day",
+            )
         elif days is not None and days > MAX_DAYS:
-            sheet.fault(at, index, f"In {unit}, this is over {MAX_DAYS:,} days. See the option time_unit.")
-        found.append(None if days is None else float(days - first_day))
-    return found
+            sheet.fault(
+                at, index, f"In {unit}, this is over {MAX_DAYS:,} days. See the option time_unit.", option="time_unit"
+            )
+        converted.append(None if days is None else float(days - first_day))
+    return converted
 
 
 def days_between(start: str, end: str) -> int:
@@ -124,11 +138,12 @@ def days_between(start: str, end: str) -> int:
 def check_against_dates(
     sheet: Sheet, at: int, times: list[Any], units: list[str], starts: list[Any], ends: list[Any]
 ) -> None:
-    """ADaM's `STARTDT` and `ADT`. Where the time was rounded in a longer unit, they give its exact days."""
+    """Holds the times to ADaM's `STARTDT` and `ADT`, which also give the exact days of a time in a longer unit."""
     for index, (start, end, time, unit) in enumerate(zip(starts, ends, times, units, strict=True)):
         if start and end and time is not None:
             days = days_between(start, end)
-            if days < 0 or abs(days - time) > (0 if unit == "days" else 1 + 0.05 * DAYS_IN[unit] + 0.015 * days):
+            rounding = 0 if unit == "days" else 1 + 0.05 * DAYS_IN[unit] + 0.015 * days
+            if days < 0 or abs(days - time) > rounding:
                 detail = (
                     "This is not ADT − STARTDT + 1. Times must be in days; see the options time_unit and first_day."
                 )
@@ -139,7 +154,7 @@ def check_against_dates(
 def from_dates(
     sheet: Sheet, layout: Layout, values: dict[str, list[Any]], stored: Callable[[], Mapping[str, str | None]]
 ) -> None:
-    """Sets `time` and `event`: to the event's date if there is one, and else to the last contact."""
+    """Sets `time` and `event` from dates. Time runs to the event if there is one, and else to the last contact."""
     nothing, places, on_file = [None] * len(sheet.numbers), layout.fields, stored()
     starts, event_days, contacts, stated = (
         values.get(name, nothing) for name in ("randomized_on", "event_on", "last_contact_on", "event")
@@ -147,10 +162,8 @@ def from_dates(
     values["time"], values["event"] = list(nothing), list(nothing)
     for index, subject in enumerate(values["subject"]):
         field = "event_on" if event_days[index] else "last_contact_on"
-        end, event = (
-            event_days[index] or contacts[index],
-            bool(event_days[index]) if "event_on" in places else stated[index],
-        )
+        end = event_days[index] or contacts[index]
+        event = bool(event_days[index]) if "event_on" in places else stated[index]
         start = starts[index] or on_file.get(subject)
         if stated[index] is not None and stated[index] != event:
             detail = (
@@ -165,5 +178,5 @@ def from_dates(
             sheet.fault(places[field], index, "An outcome's date needs the subject's date of randomization.")
         elif start and end < start:
             sheet.fault(places[field], index, f"This is before the subject was randomized, on {start}.")
-        else:  # a subject who is not randomized is refused, or reported, later
+        else:  # A subject who is not randomized is refused, or reported, later.
             values["time"][index], values["event"][index] = float(days_between(start or end, end)), event

@@ -22,16 +22,18 @@ LIKE_A_DATE = re.compile(r"\d{1,4}[-/.]\w{1,9}[-/.]\d{1,4}.*|\d\d?[a-z]{3}\d{4}|
 
 
 def visit_key(name: Cell) -> str:
-    """Equal for an event's name and its label, as `month_6_arm_1` and `Month 6` are."""
+    """Returns a form that is equal for an event's name and its label, such as `month_6_arm_1` and `Month 6`."""
     return re.sub(r"[\s_()]", "", as_value(REDCAP_ARM.sub("", text_of(name).casefold())))
 
 
 def with_outcome_visits(events: dict[str, list[str]], visits: Sequence[str]) -> dict[str, list[str]]:
-    """The option `events`, with these for the outcome. An entry for any of its fields serves them all."""
-    return {name: own for name, own in events.items() if name not in OUTCOME.columns} | {"value": list(visits)}
+    """Returns the option `events` with these visits for the outcome. An entry for one of its fields serves them all."""
+    return {name: named for name, named in events.items() if name not in OUTCOME.columns} | {"value": list(visits)}
 
 
-class _Rows:
+class _VisitRows:
+    """A sheet in which a subject can have several rows, with the visit and the repeat that each row is of."""
+
     def __init__(self, sheet: Sheet, layout: Layout, dictionary: Dictionary) -> None:
         self.sheet, self.layout, self.mapping, self.dictionary = sheet, layout, layout.mapping, dictionary
         self.visit_at = layout.helpers.get("visit")
@@ -54,18 +56,19 @@ class _Rows:
         self.sheet.fault(at, index, detail)
 
     def named(self, name: str) -> Sequence[str]:
-        """The visits that a field is read from, or none for all."""
+        """Returns the visits that a field is read from. If there are none, it is read from any."""
         events = self.mapping.events
         if name in events or name not in OUTCOME.columns:
             return events.get(name, ())
-        if shared := next((events[own] for own in OUTCOME.columns if own in events), None):
+        if shared := next((events[field] for field in OUTCOME.columns if field in events), None):
             return shared
-        if len(chosen := self.layout.filters.get(-1 if self.visit_at is None else self.visit_at, ())) == 1:
+        if self.visit_at is not None and len(chosen := self.layout.filters.get(self.visit_at, ())) == 1:
             return chosen
         described = self.dictionary.fields.get(self.sheet.header[self.layout.fields[name]].partition("___")[0])
         return described.events if described and len(set(map(visit_key, described.events))) == 1 else ()
 
     def at_visits(self, name: str, rows: Sequence[int]) -> Sequence[int]:
+        """Returns those of the rows that belong to a visit from which this field is read."""
         if not (chosen := set(map(visit_key, self.named(name)))) or not any(self.visits):
             return rows
         labels = self.sheet.table.value_labels.get(self.visit_at or 0, {})
@@ -74,47 +77,57 @@ class _Rows:
 
     def check_visit_is_named(self) -> None:
         unnamed = [name for name in self.layout.outcome_fields if name != "ended" and not self.named(name)]
-        found = list(dict.fromkeys(self.visit_names[index] for index in self.with_outcome))
-        if self.visit_at is None or not unnamed or not any(found):
+        visits = list(dict.fromkeys(self.visit_names[index] for index in self.with_outcome))
+        if self.visit_at is None or not unnamed or not any(visits):
             return
         header = self.sheet.header[self.visit_at]
-        if not (self.layout.redcap or key(header).startswith("avisit")):  # a plain `visit` may mean something else
-            if all(LIKE_A_DATE.fullmatch(name) for name in found if name):
+        # Outside REDCap and ADaM, a column called `visit` may mean something else.
+        if not (self.layout.redcap or key(header).startswith("avisit")):
+            if all(LIKE_A_DATE.fullmatch(name) for name in visits if name):
                 return
-            if len(found) == 1 and not LIKE_BASELINE.search(visit_key(found[0])):
-                self.layout.warn(f"Every outcome is of the visit {found[0]!r}. Check that it is the right one.")
+            if len(visits) == 1 and not LIKE_BASELINE.search(visit_key(visits[0])):
+                self.layout.warn(f"Every outcome is of the visit {visits[0]!r}. Check that it is the right one.")
                 return
         example = f'{{"{self.layout.endpoint.name_of(unnamed[0])}": ["THE VISIT"]}}'
         self._fault(
             self.with_outcome[0],
-            f"By {header!r}, this is filled in at {some_of(found)}. So that no other visit passes for the outcome, "
+            f"By {header!r}, this is filled in at {some_of(visits)}. So that no other visit passes for the outcome, "
             f"name the outcome's in the option events, such as {example}.",
         )
 
     def report_unmatched(self) -> None:
-        for name, named in ((name, self.named(name)) for name in self.layout.fields | self.layout.covariates):
-            own = name in self.mapping.events or name == next(iter(self.layout.outcome_fields), None)
-            if named and own and self.sheet.numbers and not self.at_visits(name, range(len(self.visits))):
+        """Warns of a named visit that no row has. The outcome's fields share theirs, so the first speaks for all."""
+        first_outcome_field = next(iter(self.layout.outcome_fields), None)
+        for name, at in (self.layout.fields | self.layout.covariates).items():
+            named, is_reported = self.named(name), name in self.mapping.events or name == first_outcome_field
+            if named and is_reported and self.sheet.numbers and not self.at_visits(name, range(len(self.visits))):
                 has = some_of(list(dict.fromkeys(self.visit_names)))
-                self.layout.warn(f"No row has the event named for {name}: {', '.join(named)}. The file has {has}.")
+                sentence = f"No row has the event named for {name}: {', '.join(named)}. The file has {has}."
+                self.layout.warn(sentence, at=at, option="events")
 
     def report_late_covariates(self, sources: dict[int, dict[str, int]]) -> None:
-        """A value from after randomization can carry the treatment's effect."""
-        arms = sources.get(self.layout.fields.get("arm", -1), {})
+        """Warns of a covariate taken from the outcome's visit, since it can then carry the treatment's effect."""
+        arms = sources[self.layout.fields["arm"]] if "arm" in self.layout.fields else {}
         late = {visit_key(visit) for name in self.layout.outcome_fields for visit in self.named(name)}
         for name, at in self.layout.covariates.items():
             taken = sources[at].items() if not self.named(name) else ()
-            if subjects := [s for s, index in taken if self.visits[index] in late and index != arms.get(s)]:
+            if subjects := [
+                subject for subject, index in taken if self.visits[index] in late and index != arms.get(subject)
+            ]:
                 self.layout.warn(
                     f"The covariate {name} was taken from the outcome's visit for {some_of(subjects)}. "
-                    "Name its own visit in the option events."
+                    "Name its own visit in the option events.",
+                    option="events",
                 )
 
     def chosen_repeats(self) -> set[int]:
-        """The rows that may give the outcome: those of no repeat, and one repeat of each subject's form."""
-        repeat, plain = self.mapping.repeat, {index for index, own in enumerate(self.instances) if not own}
-        candidates = {i for name in self.layout.outcome_fields for i in self.at_visits(name, self.with_outcome)}
-        repeated = sorted(candidates - plain)
+        """Returns the rows that may give the outcome: those of no repeat, and one repeat of each subject's form."""
+        repeat, unrepeated = (
+            self.mapping.repeat,
+            {index for index, instance in enumerate(self.instances) if not instance},
+        )
+        candidates = {row for name in self.layout.outcome_fields for row in self.at_visits(name, self.with_outcome)}
+        repeated = sorted(candidates - unrepeated)
         if repeat is None:
             if repeated and len(self.layout.filters.get(self.layout.helpers["instance"], ())) != 1:
                 self._fault(
@@ -123,74 +136,84 @@ class _Rows:
                 )
             return set(range(len(self.instances)))
         if repeat != "latest":
-            chosen = {index for index, own in enumerate(self.instances) if as_value(own) == str(repeat)}
+            chosen = {index for index, instance in enumerate(self.instances) if as_value(instance) == str(repeat)}
             if any(self.instances) and not chosen:
-                self.layout.warn(f"The option repeat matches no row: none is repeat {repeat}.")
-            return plain | chosen
+                self.layout.warn(f"The option repeat matches no row: none is repeat {repeat}.", option="repeat")
+            return unrepeated | chosen
         for index in repeated:
             if not as_value(self.instances[index]).isdecimal():
                 self.sheet.fault(self.layout.helpers["instance"], index, "A repeat's number must be a whole number.")
         self.sheet.refuse_faults()
         in_order = sorted(repeated, key=lambda index: int(as_value(self.instances[index])))
-        latest = {(self.subjects[i], self.visits[i], self.instruments[i]): i for i in in_order}
+        latest = {(self.subjects[row], self.visits[row], self.instruments[row]): row for row in in_order}
         self._report_passed_events(set(repeated) - set(latest.values()))
-        return plain | set(latest.values()) | self.sheet.unfinished
+        return unrepeated | set(latest.values()) | self.sheet.unfinished
 
-    def _report_passed_events(self, passed: set[int]) -> None:
-        if (at := self.layout.fields.get("event")) is not None:
-            meanings = {as_value(old): new for old, new in self.mapping.values.get("event", {}).items()}
-            events = (
-                i
-                for i in passed
-                if as_value(meanings.get(own := as_value(self.sheet.columns[at][i]), own)) in ("1", "yes", "true")
-            )
-            if subjects := sorted({self.subjects[index] for index in events}):
-                self.layout.warn(f"An earlier repeat has an event, but the latest was taken, for {some_of(subjects)}.")
+    def _report_passed_events(self, passed_over: set[int]) -> None:
+        if (at := self.layout.fields.get("event")) is None:
+            return
+        meanings = {as_value(code): meant for code, meant in self.mapping.values.get("event", {}).items()}
+        codes = {index: as_value(self.sheet.columns[at][index]) for index in passed_over}
+        events = [index for index, code in codes.items() if as_value(meanings.get(code, code)) in ("1", "yes", "true")]
+        if subjects := sorted({self.subjects[index] for index in events}):
+            sentence = f"An earlier repeat has an event, but the latest was taken, for {some_of(subjects)}."
+            self.layout.warn(sentence, at=at, option="repeat")
 
     def source(self, name: str, at: int, rows: Sequence[int]) -> dict[str, int]:
-        """The row that gives each subject's cell."""
-        column, found = self.sheet.columns[at], dict[str, int]()
+        """Returns the row that gives each subject's cell in a column. Two rows that disagree are a fault."""
+        column, row_of = self.sheet.columns[at], dict[str, int]()
         for index in rows:
             if text := text_of(column[index]):
-                earlier = found.setdefault(self.subjects[index], index)
+                earlier = row_of.setdefault(self.subjects[index], index)
                 if text != text_of(column[earlier]) and as_value(text) != as_value(column[earlier]):
                     detail = f"Row {self.sheet.numbers[earlier]} gives this subject another {name}."
                     self.sheet.fault(at, index, f"{detail} Choose with the option events, repeat or filter.")
-        return found
+        return row_of
 
 
 def merge_visits(sheet: Sheet, layout: Layout, dictionary: Dictionary) -> None:
+    """Leaves the sheet with one row for each subject, in which each cell comes from its field's visit and repeat."""
     if not layout.helpers.keys() & {"visit", "instance"}:
         return
-    rows = _Rows(sheet, layout, dictionary)
+    rows = _VisitRows(sheet, layout, dictionary)
     rows.check_visit_is_named()
     repeats = rows.chosen_repeats()
     sheet.refuse_faults()
     rows.report_unmatched()
-    everyone, outcome_rows = range(len(sheet.numbers)), set[int]()
+    outcome_rows: set[int] = set()
     sources: dict[int, dict[str, int]] = {}
     for name, at in (layout.fields | layout.covariates).items():
-        own = rows.at_visits(name, everyone)
+        candidates = rows.at_visits(name, range(len(sheet.numbers)))
         if name in layout.outcome_fields:
-            outcome_rows.update(own := [index for index in own if index in repeats])
-        sources[at] = rows.source(name, at, own)
+            candidates = [index for index in candidates if index in repeats]
+            outcome_rows.update(candidates)
+        sources[at] = rows.source(name, at, candidates)
     sheet.refuse_faults()
-    measure = sources.get(layout.fields.get("time", layout.fields.get("value", -1)), {})
-    sources = dict.fromkeys([*layout.helpers.values(), *layout.stages], measure) | sources
+    # The columns that describe the outcome, such as its unit, are taken from the same row as the outcome is.
+    measure_at = layout.fields.get(layout.endpoint.record_fields[0])
+    measure_rows = {} if measure_at is None else sources[measure_at]
+    sources = dict.fromkeys([*layout.helpers.values(), *layout.stages], measure_rows) | sources
     rows.report_late_covariates(sources)
-    first: dict[str, int] = {}
-    for index, subject in enumerate(rows.subjects):
-        first.setdefault(subject, index)
-    # Where the outcome repeats, a row of no repeat is not the outcome's.
-    reached = {rows.subjects[index] for index in outcome_rows if rows.instances[index] or layout.mapping.repeat is None}
-    unfinished = {
-        rows.subjects[i] for i in outcome_rows & sheet.unfinished if rows.instances[i] or layout.mapping.repeat is None
+    if layout.mapping.repeat is not None:  # Where the outcome repeats, a row of no repeat is not the outcome's.
+        outcome_rows = {index for index in outcome_rows if rows.instances[index]}
+    _merge(sheet, rows.subjects, sources, outcome_rows)
+
+
+def _merge(sheet: Sheet, subjects: list[str], sources: dict[int, dict[str, int]], outcome_rows: set[int]) -> None:
+    """`sources` says for each column which row has each subject's cell."""
+    first_rows: dict[str, int] = {}
+    for index, subject in enumerate(subjects):
+        first_rows.setdefault(subject, index)
+    reached = {subjects[index] for index in outcome_rows}
+    unfinished = {subjects[index] for index in outcome_rows & sheet.unfinished}
+    sheet.unfinished = {place for place, subject in enumerate(first_rows) if subject in unfinished}
+    sheet.not_reached = {place for place, subject in enumerate(first_rows) if subject not in reached}
+    sheet.origins = {
+        at: [sheet.numbers[row_of.get(subject, first)] for subject, first in first_rows.items()]
+        for at, row_of in sources.items()
     }
-    sheet.unfinished = {place for place, subject in enumerate(first) if subject in unfinished}
-    sheet.not_reached = {place for place, subject in enumerate(first) if subject not in reached}
-    sheet.origins = {at: [sheet.numbers[own.get(s, i)] for s, i in first.items()] for at, own in sources.items()}
     sheet.columns = {
-        at: [sheet.columns[at][own[subject]] if subject in own else None for subject in first]
-        for at, own in sources.items()
+        at: [sheet.columns[at][row_of[subject]] if subject in row_of else None for subject in first_rows]
+        for at, row_of in sources.items()
     }
-    sheet.numbers = [sheet.numbers[index] for index in first.values()]
+    sheet.numbers = [sheet.numbers[index] for index in first_rows.values()]

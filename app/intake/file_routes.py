@@ -1,3 +1,5 @@
+"""The routes that import a file, and that keep the mappings with which files are read."""
+
 from typing import Annotated, Any
 
 from fastapi import APIRouter, Depends, Query, Request

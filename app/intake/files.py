@@ -29,7 +29,7 @@ from .tables import mappings
 from .terms import Terms
 
 READER = 2
-"""On each file's audit entry. The first reader, which converted no unit of time, left no number."""
+"""The reader's number, which each file's audit entry records. The first converted no unit of time, and left none."""
 NEEDS: dict[Kind, tuple[Action, ...]] = {
     "randomizations": ("randomize",),
     "outcomes": ("send_outcomes",),
@@ -56,18 +56,18 @@ def kinds_for(actor: Actor) -> list[Kind]:
 
 
 def main_kinds_for(actor: Actor) -> list[Kind]:
-    """Those that a file is taken for, unless its headers or its sender say otherwise."""
+    """Lists the kinds that this role's file can be taken for, unless its headers or its sender say otherwise."""
     return [kind for kind in kinds_for(actor) if kind not in SAFETY_KINDS]
 
 
 def permit(actor: Actor, kind: Kind) -> None:
     if kind not in kinds_for(actor):
-        own = " or ".join(kinds_for(actor))
-        raise Forbidden(f"The role {actor.role} handles only {own}. To take just those, set kind to {own}.")
+        allowed = " or ".join(kinds_for(actor))
+        raise Forbidden(f"The role {actor.role} handles only {allowed}. To take just those, set kind to {allowed}.")
 
 
 def saved_mappings(view: View) -> dict[Kind, Mapping]:
-    """Each kind has its own, so that a coordinator can neither read nor change how arms are coded."""
+    """Each kind has its own mapping, so that a coordinator can neither read nor change how arms are coded."""
     rows = view.connection.execute(view.select(mappings).order_by(mappings.c.entry))
     return {row.kind: Mapping.model_validate_json(row.body) for row in rows}
 
@@ -78,6 +78,7 @@ def save_mapping(work: Work, kind: Kind, mapping: Mapping) -> None:
 
 
 def _choose_mapping(view: View, actor: Actor, options: ImportOptions) -> tuple[Kind | None, Mapping]:
+    """Returns the mapping to read with, after the kind that it was saved for if it is a saved one."""
     if options.mapping is not None:
         return None, parse_mapping(options.mapping)
     saved = saved_mappings(view)
@@ -93,35 +94,32 @@ def _choose_mapping(view: View, actor: Actor, options: ImportOptions) -> tuple[K
     return chosen, saved[chosen]
 
 
-def _set_aside(saved: dict[Kind, Mapping], kind: Kind, own: Mapping, options: ImportOptions) -> list[str]:
-    """One flag is a whole mapping, and its giver may not know that it takes the saved one's place."""
+def _set_aside(saved: dict[Kind, Mapping], kind: Kind, given: Mapping, options: ImportOptions) -> list[str]:
+    """Warns that a mapping sent with the file took the place of the saved one, which its sender may not expect."""
     usual = saved.get(kind) or (None if kind in SAFETY_KINDS else saved.get("both"))
-    dropped = usual.model_dump(exclude_defaults=True).keys() - own.model_dump(exclude_defaults=True) if usual else ()
+    dropped = usual.model_dump(exclude_defaults=True).keys() - given.model_dump(exclude_defaults=True) if usual else ()
     if options.save_mapping or not dropped:
         return []
     return [f"This file came with its own mapping, so the saved one's {', '.join(sorted(dropped))} did not apply."]
 
 
 def mapping_to_show(caller: Caller, options: ImportOptions) -> tuple[Design, Mapping]:
-    """The one that a file would be read with, less what it says of the kinds that this role may not send."""
+    """Returns the mapping that a file would be read with, less what it says of records that this role may not send."""
     with caller.view() as view:
-        mapping = _choose_mapping(view, caller.actor, options)[1]
-    own = {"subject", "center"}
-    own |= (
-        {
-            *RANDOMIZATION.columns,
-            *view.design.adjustment.record_covariates,
-            *view.design.described_covariates,
-            *mapping.covariates,
-        }
-        if caller.actor.may("randomize")
-        else set()
-    )
+        design, mapping = view.design, _choose_mapping(view, caller.actor, options)[1]
+    if options.mapping is not None:
+        return design, mapping
+    visible = {"subject", "center"}
+    if caller.actor.may("randomize"):
+        visible.update(RANDOMIZATION.columns, mapping.covariates)
+        visible.update(design.adjustment.record_covariates, design.described_covariates)
     if caller.actor.may("send_outcomes"):
-        own |= {*OUTCOME.columns, *ADVERSE_EVENT.columns, *COURSE.columns, *other_fields(view.design)}
-    by_field = {name: getattr(mapping, name) for name in BY_FIELD}
-    shown = {name: {field: value for field, value in given.items() if field in own} for name, given in by_field.items()}
-    return view.design, mapping if options.mapping is not None else mapping.model_copy(update=shown)
+        visible.update(OUTCOME.columns, ADVERSE_EVENT.columns, COURSE.columns, other_fields(design))
+    shown = {
+        option: {field: given for field, given in getattr(mapping, option).items() if field in visible}
+        for option in BY_FIELD
+    }
+    return design, mapping.model_copy(update=shown)
 
 
 def _stored(caller: Caller, view: View) -> Stored:
@@ -174,7 +172,8 @@ def import_file(
         saved = kind if kind in on_file else None
         return on_file.get(kind, Mapping())
 
-    own = main_kinds_for(caller.actor)
+    main_kinds = main_kinds_for(caller.actor)
+    takes_one_kind = (only_permitted or saved == "both") and "both" not in main_kinds
     file = read_records(
         content,
         view.design,
@@ -183,10 +182,10 @@ def import_file(
         stored=stored,
         permit=lambda kind: permit(caller.actor, kind),
         mapping_for=mapping_for if options.mapping is None else None,
-        usual_kind=own[0] if (only_permitted or saved == "both") and "both" not in own else None,
+        usual_kind=main_kinds[0] if takes_one_kind else None,
     )
     passed_over = on_file if options.mapping is not None else {}
-    del stored
+    del stored  # This frees a large trial's set of subjects before the records are stored.
     try:
         reason = options.reason or ImportOptions(reason=file.reason).reason
     except ValidationError as error:
@@ -197,18 +196,14 @@ def import_file(
             raise Conflict("The design was amended while the file was being read. Send it again.")
         if options.save_mapping and options.mapping is not None and not options.dry_run:
             save_mapping(work, file.reading.kind, mapping)
-        done = ingest(work, file.batch, reason=reason, source=source, terms=Terms(options.dry_run, options.max_looks))
+        ingested = ingest(
+            work, file.batch, reason=reason, source=source, terms=Terms(options.dry_run, options.max_looks)
+        )
+    warnings = _set_aside(passed_over, file.reading.kind, mapping, options) + file.reading.warnings
+    kinds = (RANDOMIZATION, OUTCOME, OTHER_OUTCOME, ADVERSE_EVENT, COURSE)
     return ImportReport(
-        **dict(done.receipt)
-        | {
-            "warnings": _set_aside(passed_over, file.reading.kind, mapping, options)
-            + file.reading.warnings
-            + done.receipt.warnings
-        },
-        **{
-            kind.name: Tally.of(done.changes[kind])
-            for kind in (RANDOMIZATION, OUTCOME, OTHER_OUTCOME, ADVERSE_EVENT, COURSE)
-        },
+        **dict(ingested.receipt) | {"warnings": warnings + ingested.receipt.warnings},
+        **{kind.name: Tally.of(ingested.changes[kind]) for kind in kinds},
         reading=file.reading,
         saved_mapping=saved,
     )

@@ -1,10 +1,16 @@
 import json
+from operator import attrgetter
 
 import pandas as pd
 import pytest
 
+from app.imports.findings import FaultyFile
+from app.imports.options import ImportOptions, Mapping
+from app.imports.reader import FileRecords
+from app.monitoring.design import Design
 from tests.support import doses
 from tests.support.data import PUBLIC, TIMED, design, timeless
+from tests.support.files import read
 from tests.support.processes import run
 from tests.support.service import answer
 
@@ -167,3 +173,33 @@ def test_the_cdisc_pilot_with_both_doses_and_two_endpoints(lite, tmp_path):
         counted[arm] + counted["Placebo"] for arm in (high, low)
     ]
     assert [one["state"] for one in look["hypotheses"]] == ["not_rejected", "not_rejected", "harm", "harm"]
+
+
+def test_outcomes_are_one_list_in_which_each_names_its_endpoint():
+    file = FileRecords(b"subject,value,relapse\nS1,2.5,yes\nS2,,no\n", Design(**PLAN), Mapping(), ImportOptions())
+    assert list(file.outcomes) == [
+        {"subject": "S1", "endpoint": "primary", "value": 2.5},
+        {"subject": "S1", "endpoint": "relapse", "value": 1},
+        {"subject": "S2", "endpoint": "relapse", "value": 0},
+    ]
+    assert {kind.name: len(records) for kind, records in file.batch.items()} == {"outcomes": 1, "other_outcomes": 2}
+
+
+@pytest.mark.parametrize(
+    ("text", "expected"),
+    [
+        ("subject,value,relapse S1,1,1 S2,2,maybe", ("relapse", "value", "values", 3, "relapse", "maybe", None)),
+        ("subject,os_time S1,30", ("os", "event", "columns", None, None, None, None)),
+        ("subject,os_time,os_event,os_unit S1,3,1,hours", ("os", None, None, 2, "os_unit", "hours", None)),
+        ("subject,value 7,1", ("primary", "subject", "values", 2, "subject", "7", "007")),
+    ],
+)
+def test_a_fault_says_what_it_is_about_apart_from_its_words(text, expected):
+    with pytest.raises(FaultyFile) as raised:
+        read(text.replace(" ", "\n"), PLAN, stored={"subjects": {"007"}})
+    about = attrgetter("endpoint", "field", "option", "row", "column", "value", "resembles")
+    assert list(map(about, raised.value.findings)) == [expected]
+
+
+def test_a_column_of_an_endpoints_units_is_not_reported_as_ignored():
+    assert read("subject,os_time,os_unit,os_event,note\nS1,2,weeks,1,x", PLAN).reading.ignored_columns == ["note"]

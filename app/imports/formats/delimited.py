@@ -15,7 +15,7 @@ MAX_LINE = 2**20
 
 
 def read_delimited(content: bytes, encoding: str, mapping: Mapping, recognise: Recognise) -> Table:
-    """The delimiter is the one under which the header names the most known columns."""
+    """Opens delimited text. The delimiter is the one under which the header names the most known columns."""
     check_rows(max(content.count(b"\n"), content.count(b"\r")) - 1)
 
     def fit(delimiter: str) -> tuple[int, int]:
@@ -35,13 +35,14 @@ def read_delimited(content: bytes, encoding: str, mapping: Mapping, recognise: R
 def _lines(content: bytes, encoding: str) -> Iterator[str]:
     text = io.TextIOWrapper(io.BytesIO(content), encoding=encoding, newline="")
 
-    def some() -> list[str]:
+    def next_lines() -> list[str]:
         lines = list(islice(iter(partial(text.readline, MAX_LINE), ""), 200))
         if lines and max(map(len, lines)) == MAX_LINE:
             raise TooLarge(f"A line holds at most {MAX_LINE:,} characters.")
-        return lines[:-1] if lines[-1:] == ["\x1a"] else lines  # the end-of-file mark of old Windows programs
+        # Old Windows programs end a file with this mark.
+        return lines[:-1] if lines[-1:] == ["\x1a"] else lines
 
-    return chain.from_iterable(iter(some, []))
+    return chain.from_iterable(iter(next_lines, []))
 
 
 def _rows(content: bytes, encoding: str, delimiter: str, *, strict: bool, after: int = 0) -> Iterator[Row]:

@@ -61,12 +61,12 @@ def _records(records: list[Any]) -> Table:
     keys: dict[str, None] = {}
     covariates: dict[str, None] = {}
     for number, record in enumerate(records, 1):
-        own = record.pop("covariates", None) or {} if isinstance(record, dict) else None
-        if not isinstance(own, dict) or own.keys() & record.keys():
+        nested = (record.pop("covariates", None) or {}) if isinstance(record, dict) else None
+        if not isinstance(nested, dict) or nested.keys() & record.keys():
             raise unreadable("A record is an object, and its covariates are an object with other names.", number)
-        record.update(own)
+        record.update(nested)
         keys.update(dict.fromkeys(record))
-        covariates.update(dict.fromkeys(own))
+        covariates.update(dict.fromkeys(nested))
     if len(keys) > MAX_COLUMNS:
         raise TooLarge(f"A file holds at most {MAX_COLUMNS:,} columns.")
     rows = ([record.get(key) for key in keys] for record in records)

@@ -24,7 +24,7 @@ ZLIB = re.compile(rb"\x78[\x01\x9c\xda]")
 
 
 def unpack(content: bytes) -> tuple[str | None, bytes]:
-    """How the file was packed, if it was, and what it holds. A workbook is a zip too, and is left as it is."""
+    """Returns how the file was packed, if it was, and what it holds. A workbook is a zip, but is left as it is."""
     limit = min(MAX_BYTES, unpacked_limit(len(content)))
     packing, inner = _unpack(content, limit)
     if len(inner) > limit:
@@ -37,7 +37,7 @@ def unpack(content: bytes) -> tuple[str | None, bytes]:
 
 
 def _unpack(content: bytes, limit: int) -> tuple[str | None, bytes]:
-    """Gives at most one byte more than the limit."""
+    """Unpacks at most one byte more than the limit, which is enough to tell that the file is too large."""
     try:
         if content.startswith(b"\x1f\x8b"):
             return "gzip", gzip.GzipFile(fileobj=io.BytesIO(content)).read(limit + 1)
@@ -57,16 +57,21 @@ def _unpack(content: bytes, limit: int) -> tuple[str | None, bytes]:
 
 
 def _member(archive: zipfile.ZipFile) -> zipfile.ZipInfo | None:
+    """Returns the one file of records in a zip, or None if the zip is a workbook."""
     names = archive.namelist()
     for part, what in DOCUMENTS.items():
         if part in names:
             raise unreadable(f"This is {what}")
     if "[Content_Types].xml" in names or any(name.startswith("xl/") for name in names):
         return None
-    files = [one for one in archive.infolist() if not (one.is_dir() or re.search(r"(^|/)(\.|__MACOSX/)", one.filename))]
-    data = [one for one in files if PurePosixPath(one.filename).suffix[1:].lower() in DATA] or files
+    files = [
+        member
+        for member in archive.infolist()
+        if not (member.is_dir() or re.search(r"(^|/)(\.|__MACOSX/)", member.filename))
+    ]
+    data = [member for member in files if PurePosixPath(member.filename).suffix[1:].lower() in DATA] or files
     if len(data) != 1:
-        held = ", ".join(repr(one.filename[:80]) for one in data[:10]) or "no file"
+        held = ", ".join(repr(member.filename[:80]) for member in data[:10]) or "no file"
         raise unreadable(f"This zip holds {held}. Send one file of records at a time.")
     if data[0].flag_bits & 1:
         raise unreadable("This zip has a password. Unpack it, and send the file itself.")

@@ -1,5 +1,6 @@
 """Parquet. Only the wanted columns are read."""
 
+import math
 from collections.abc import Collection
 from datetime import date
 from decimal import Decimal
@@ -19,11 +20,11 @@ FAULTS = (pa.ArrowException, OSError, ValueError, OverflowError, LookupError)
 def read_parquet(content: bytes) -> Table:
     try:
         file = pq.ParquetFile(pa.BufferReader(content), page_checksum_verification=True)
-        names, about = file.schema_arrow.names, file.metadata
-        unpacked = sum(about.row_group(index).total_byte_size for index in range(about.num_row_groups))
+        names, metadata = file.schema_arrow.names, file.metadata
+        unpacked = sum(metadata.row_group(index).total_byte_size for index in range(metadata.num_row_groups))
     except FAULTS:
         raise unreadable(DAMAGED) from None
-    check_rows(about.num_rows)
+    check_rows(metadata.num_rows)
     if len(names) > MAX_COLUMNS or unpacked > MAX_UNPACKED_BYTES:
         raise TooLarge(
             f"A Parquet file holds at most {MAX_COLUMNS:,} columns, and {MAX_UNPACKED_BYTES // 2**30} GiB unpacked."
@@ -34,7 +35,7 @@ def read_parquet(content: bytes) -> Table:
             columns = {at: _cells(file.read([names[at]], use_threads=False).column(0)[:most]) for at in wanted}
         except FAULTS:
             raise unreadable(DAMAGED) from None
-        if any(len(cells) != min(about.num_rows, most) for cells in columns.values()):
+        if any(len(cells) != min(metadata.num_rows, most) for cells in columns.values()):
             raise unreadable(DAMAGED)
         return columns
 
@@ -44,7 +45,7 @@ def read_parquet(content: bytes) -> Table:
 def _cells(column: Any) -> list[Cell]:
     if pa.types.is_dictionary(column.type):
         column = column.cast(column.type.value_type)
-    if pa.types.is_float32(column.type):  # by way of text, so that 52.3 does not become 52.29999923706055
+    if pa.types.is_float32(column.type):  # Going through text keeps 52.3 from becoming 52.29999923706055.
         column = column.cast(pa.string()).cast(pa.float64())
     if pa.types.is_timestamp(column.type):
         column = column.cast(pa.timestamp("us", column.type.tz), safe=False)
@@ -53,7 +54,7 @@ def _cells(column: Any) -> list[Cell]:
 
 def _cell(value: Any) -> Cell:
     if isinstance(value, float | Decimal):
-        return None if value != value else float(value)
+        return None if math.isnan(value) else float(value)
     if isinstance(value, bytes):
         return value.decode()
     return value if value is None or isinstance(value, str | int | date) else str(value)

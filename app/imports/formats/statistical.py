@@ -33,7 +33,7 @@ def read_statistical(name: str, content: bytes, mapping: Mapping) -> Table:
     if content.startswith(b"<stata_dta>") and b"</stata_dta>" not in content[-1000:]:
         raise unreadable("This Stata file is cut short. Copy it again.")
     layout = xpt.layout_of(content) if name == "xpt" else None
-    data, about = _read(name, content, BYTES if undeclared or mapping.encoding else None)
+    data, metadata = _read(name, content, BYTES if undeclared or mapping.encoding else None)
     names, columns = list(data), list(data.values())
     encoding = _encoding(names, columns, mapping) if undeclared or mapping.encoding else None
 
@@ -41,7 +41,7 @@ def read_statistical(name: str, content: bytes, mapping: Mapping) -> Table:
         return text.encode(BYTES).decode(encoding, "replace") if encoding and type(text) is str else text
 
     def column(at: int, most: int) -> list[Cell]:
-        cells, kind = columns[at][:most], about.readstat_variable_types.get(names[at])
+        cells, kind = columns[at][:most], metadata.readstat_variable_types.get(names[at])
         meant = {
             cell: decoded(cell) if kind == "string" else _number(cell, single=kind == "float") for cell in set(cells)
         }
@@ -58,45 +58,47 @@ def read_statistical(name: str, content: bytes, mapping: Mapping) -> Table:
         date_system=None if name == "sav" else "sas",
     )
     table.load = lambda wanted, most: {at: column(at, most) for at in wanted}
-    for at, own in enumerate(names):
-        table.labels[at] = decoded(about.column_names_to_labels.get(own) or "")
-        labels = about.variable_value_labels.get(own, {}).items()
+    for at, variable in enumerate(names):
+        table.labels[at] = decoded(metadata.column_names_to_labels.get(variable) or "")
+        labels = metadata.variable_value_labels.get(variable, {}).items()
         table.value_labels[at] = {text_of(decoded(code)): decoded(label) for code, label in labels}
-        if ranges := about.missing_ranges.get(own):
+        if ranges := metadata.missing_ranges.get(variable):
             codes = (
-                c
-                for c in set(columns[at])
-                if isinstance(c, str | int | float) and any(_within(c, one) for one in ranges)
+                cell
+                for cell in set(columns[at])
+                if isinstance(cell, str | int | float) and any(_within(cell, limits) for limits in ranges)
             )
             table.missing_codes[at] = {text_of(decoded(code)) for code in codes}
     return table
 
 
 def _read(name: str, content: bytes, encoding: str | None) -> tuple[dict[str, list[Any]], Any]:
-    what, read = READERS[name]
-    options: dict[str, Any] = {"encoding": encoding, "output_format": "dict"} | (
-        {} if name == "xpt" else {"user_missing": True}
-    )
+    description, read = READERS[name]
+    options: dict[str, Any] = {"encoding": encoding, "output_format": "dict"}
+    if name != "xpt":
+        options["user_missing"] = True
     try:
         declared = read(io.BytesIO(content), metadataonly=True, **options)[1]
         most = min(MAX_ROWS, MAX_CELLS // max(declared.number_columns or 1, 1))
-        data, about = read(io.BytesIO(content), row_limit=most + 1, **options)
+        data, metadata = read(io.BytesIO(content), row_limit=most + 1, **options)
     except (pyreadstat.ReadstatError, pyreadstat.PyreadstatError, ValueError, OverflowError, LookupError, MemoryError):
-        raise unreadable(f"This {what} is damaged or cut short, or needs the option encoding.") from None
+        raise unreadable(f"This {description} is damaged or cut short, or needs the option encoding.") from None
     rows = len(next(iter(data.values()), ()))
     check_rows(rows)
     if rows > most:
-        raise TooLarge(f"A {what} holds at most {MAX_CELLS:,} cells. Send fewer columns, or CSV.")
+        raise TooLarge(f"A {description} holds at most {MAX_CELLS:,} cells. Send fewer columns, or CSV.")
     if rows < (declared.number_rows or 0):
-        raise unreadable(f"This {what} declares {declared.number_rows:,} rows but has {rows:,}. It is cut short.")
-    return data, about
+        raise unreadable(
+            f"This {description} declares {declared.number_rows:,} rows but has {rows:,}. It is cut short."
+        )
+    return data, metadata
 
 
 def _encoding(names: list[str], columns: list[list[Any]], mapping: Mapping) -> str:
     texts = {cell for column in (names, *columns) for cell in set(column) if type(cell) is str and not cell.isascii()}
     try:
         return choose_encoding(" ".join(["text", *texts]).encode(BYTES), mapping.encoding)
-    except Invalid as refusal:  # its row would be a line of that text
+    except Invalid as refusal:  # Its row number is a line of the joined text, and would mislead.
         raise unreadable(refusal.faults[0].detail) from None
 
 
@@ -105,7 +107,9 @@ def _number(cell: Any, *, single: bool) -> Cell:
     if isinstance(cell, str):
         return f".{cell}"
     if isinstance(cell, float):
-        return None if math.isnan(cell) else float(str(np.float32(cell))) if single else cell
+        if math.isnan(cell):
+            return None
+        return float(str(np.float32(cell))) if single else cell
     return cell if cell is None or isinstance(cell, int | date) else str(cell)
 
 

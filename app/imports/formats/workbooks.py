@@ -9,6 +9,8 @@ from ..table import Recognise, Row, Table, find_header, header_text
 
 
 class WhichSheet(Invalid):
+    """The caller must choose one of the workbook's `sheets`."""
+
     def __init__(self, detail: str, sheets: list[str]) -> None:
         super().__init__("The file cannot be read.", [Fault("/file", detail)])
         self.sheets = sheets
@@ -17,18 +19,18 @@ class WhichSheet(Invalid):
 def choose_sheet(name: str, sheets: Mapping[str, Iterator[Row]], wanted: str | None, recognise: Recognise) -> Table:
     if not (titles := [title for title in sheets if wanted in (None, title)]):
         raise WhichSheet(f"There is no sheet {wanted!r}. The sheets are {list(sheets)}.", list(sheets))
-    found = []
+    scored = []
     for title in titles:
         score, (_, cells), ahead = find_header(sheets[title], recognise)
-        found.append(
+        scored.append(
             (score, Table(name, header_text(cells), chain(ahead, sheets[title]), sheet=title, sheets=list(sheets)))
         )
-    usable = [table.sheet for score, table in found if score >= 2]
+    usable = [table.sheet for score, table in scored if score >= 2]
     if len(usable) > 1:
         raise WhichSheet(f"The sheets {usable} all hold records. Choose one with the option sheet.", list(sheets))
-    return max(found, key=lambda pair: pair[0])[1]
+    return max(scored, key=lambda pair: pair[0])[1]
 
 
 def with_zeros(number: int, number_format: str) -> int | str:
-    """007, where the sheet shows it so."""
+    """Returns 7 as 007, if the cell's format shows it so."""
     return str(number).zfill(len(number_format)) if re.fullmatch("00+", number_format) else number

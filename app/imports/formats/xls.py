@@ -20,7 +20,7 @@ DAMAGED = (
 def read_xls(content: bytes, mapping: Mapping, recognise: Recognise) -> Table:
     try:  # xlrd's own log quotes cells, so it goes nowhere
         book = xlrd.open_workbook(file_contents=content, logfile=io.StringIO(), formatting_info=True, ragged_rows=True)
-    except Exception:  # the parser's errors have no common type
+    except Exception:  # The parser's errors have no common type.
         raise unreadable(DAMAGED) from None
     table = choose_sheet("xls", {sheet.name: _rows(book, sheet) for sheet in book.sheets()}, mapping.sheet, recognise)
     table.date_system = "excel1904" if book.datemode else None

@@ -35,7 +35,7 @@ PLACE = re.compile(rb'\br="([A-Z]+)(\d+)"')
 HIDDEN = re.compile(rb'<(?:\w+:)?row\b(?=[^>]*\bhidden="(?:1|true)")[^>]*\br="(\d+)"')
 TO_BE_COMPUTED = re.compile(rb'fullCalcOnLoad="(1|true)"')
 
-warnings.filterwarnings("ignore", module="openpyxl")  # they quote cells, and would reach the log
+warnings.filterwarnings("ignore", module="openpyxl")  # They quote cells, and would reach the log.
 
 
 def read_xlsx(content: bytes, mapping: Mapping, recognise: Recognise) -> Table:
@@ -48,13 +48,15 @@ def read_xlsx(content: bytes, mapping: Mapping, recognise: Recognise) -> Table:
             )
             table.date_system = "excel1904" if book.epoch.year == 1904 else None
             promised = any(
-                TO_BE_COMPUTED.search(archive.read(n)) for n in archive.namelist() if n.endswith("workbook.xml")
+                TO_BE_COMPUTED.search(archive.read(name))
+                for name in archive.namelist()
+                if name.endswith("workbook.xml")
             )
             with archive.open(book[table.sheet]._worksheet_path) as part:
                 _note_what_values_hide(part, table, to_be_computed=promised)
     except Refusal:
         raise
-    except Exception:  # the parser's errors have no common type
+    except Exception:  # The parser's errors have no common type.
         raise unreadable(DAMAGED) from None
     return table
 
@@ -75,7 +77,7 @@ def _whole_rows(part: IO[bytes]) -> Iterator[bytes]:
 
 
 def _note_what_values_hide(part: IO[bytes], table: Table, *, to_be_computed: bool) -> None:
-    """Hidden rows, and formulas that no spreadsheet has computed.
+    """Notes the hidden rows, and the formulas that no spreadsheet has computed.
 
     Some writers store no result. XlsxWriter stores 0 for every one, and asks for them to be computed on opening.
     """
@@ -84,13 +86,13 @@ def _note_what_values_hide(part: IO[bytes], table: Table, *, to_be_computed: boo
     for rows in _whole_rows(part):
         if b"hidden" in rows:
             table.hidden_rows.update(map(int, HIDDEN.findall(rows)))
-        for formula in FORMULA.finditer(rows) if re.search(rb"[<:]f[ >/]", rows) else ():
+        if not re.search(rb"[<:]f[ >/]", rows):  # This is much quicker than looking for whole formulas.
+            continue
+        for formula in FORMULA.finditer(rows):
             place, is_text = PLACE.search(formula["cell"]), bool(re.search(rb't="(str|inlineStr)"', formula["cell"]))
-            columns, row = (
-                ([column_index_from_string(place[1].decode()) - 1], int(place[2]))
-                if place
-                else (range(len(table.header)), 1)
-            )
+            # A cell that does not say where it is could be in any column.
+            columns = [column_index_from_string(place[1].decode()) - 1] if place else range(len(table.header))
+            row = int(place[2]) if place else 1
             for at in columns:
                 if formula["result"] is None or not (is_text or formula["value"]):
                     table.uncomputed.setdefault(at, row)
@@ -103,7 +105,7 @@ def _note_what_values_hide(part: IO[bytes], table: Table, *, to_be_computed: boo
 
 
 def _rows(sheet: Any) -> Iterator[Row]:
-    sheet.reset_dimensions()  # some programs declare too small a range, which would drop rows
+    sheet.reset_dimensions()  # Some programs declare too small a range, which would drop rows.
     try:
         for number, cells in enumerate(sheet.iter_rows(), 1):
             check_rows(number - 1)

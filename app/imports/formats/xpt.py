@@ -21,7 +21,7 @@ CUT_SHORT = "This SAS transport file is cut short, or was changed in transfer. C
 class Layout:
     start: int
     offsets: list[int]
-    """Of each variable in a row, and then of the row's end."""
+    """Where each variable starts in a row, and then where the row ends."""
     declared_rows: int
 
     def check_rows(self, count: int) -> None:
@@ -38,11 +38,11 @@ class Layout:
 
 
 def layout_of(content: bytes) -> Layout:
-    found = [(match[1], match.start()) for match in HEADER.finditer(content) if match.start() % RECORD == 0]
-    if [kind for kind, _ in found].count(b"MEMB") > 1:
+    headers = [(match[1], match.start()) for match in HEADER.finditer(content) if match.start() % RECORD == 0]
+    if [kind for kind, _ in headers].count(b"MEMB") > 1:
         raise unreadable("This SAS transport file holds several data sets. Write one to a file.")
     try:
-        member, names, rows = (dict(found)[kind] for kind in (b"MEMB", b"NAM", b"OBS"))
+        member, names, rows = (dict(headers)[kind] for kind in (b"MEMB", b"NAM", b"OBS"))
         step, count = int(content[member + 74 : member + 78]), int(content[names + 53 : names + 58])
         lengths = [VARIABLE_LENGTH.unpack_from(content, names + RECORD + step * index)[0] for index in range(count)]
         layout = Layout(rows + RECORD, [0, *accumulate(lengths)], int(content[rows + 48 : rows + 63].strip() or 0))

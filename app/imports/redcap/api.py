@@ -17,7 +17,7 @@ import httpx
 ATTEMPTS = 5
 PASSING = (408, 429, 500, 502, 503, 504)
 LONGEST_WAIT_SECONDS = 300
-CERTIFICATE_EXPIRED = 10  # OpenSSL's code
+CERTIFICATE_EXPIRED = 10  # This is OpenSSL's code for it.
 ERROR_START = re.compile(r'\{\s*"error"|ERROR\b|The hostname \(|CRITICAL ERROR|Your IP address|<')
 # PHP can fail part-way, and then adds its message to the rows that it has already sent.
 ERROR_END = re.compile(
@@ -26,7 +26,7 @@ ERROR_END = re.compile(
 
 
 class RedcapError(Exception):
-    """`passing` if it is worth trying again later."""
+    """A request to REDCap failed. The fault is `passing` if it is worth trying again later."""
 
     def __init__(self, message: str, *, passing: bool = False) -> None:
         super().__init__(message)
@@ -72,7 +72,10 @@ class Api:
         return context
 
     def post(self, form: Mapping[str, str], fault_in: Callable[[bytes], str | None] = lambda _: None) -> bytes:
-        """`fault_in` says what is wrong with an answer that looks sound, which is then tried again too."""
+        """Sends a request, and returns the answer's body.
+
+        `fault_in` says what is wrong with an answer that looks sound, and such a request is then tried again too.
+        """
         data, trust = {"token": self.token, "returnFormat": "json", **form}, self._trust()
         for attempt in range(1, ATTEMPTS + 1):
             wait = 2 ** (attempt - 1) * random.uniform(0.5, 1)
@@ -105,22 +108,25 @@ class Api:
         return "".join(filter(str.isprintable, " ".join(text.replace(self.token, "[token]").split())))[:300].rstrip(".")
 
     def _passing_fault(self, response: httpx.Response) -> str | None:
-        """Raises one that will not pass."""
+        """Describes a fault that may pass, or returns None for a sound answer. A fault that will not pass is raised."""
         status, start = response.status_code, response.content[:20_000].decode(errors="replace").lstrip("\ufeff \r\n")
         ending = ERROR_END.search(response.content[-2000:].decode(errors="replace"))
         if response.is_redirect:
             raise RedcapError("REDCap answered with a redirect. Give the API's own URL, which usually ends in /api/.")
         if status == 200 and not (ERROR_START.match(start) or ending):
             return None
-        said = self._explanation(ending[0] if ending and status == 200 else start)
-        if "banned" in said:
-            raise RedcapError(f"REDCap has banned this address, and only its administrator can lift that: {said}.")
+        explanation = self._explanation(ending[0] if ending and status == 200 else start)
+        if "banned" in explanation:
+            raise RedcapError(
+                f"REDCap has banned this address, and only its administrator can lift that: {explanation}."
+            )
         if status != 200 and status not in PASSING:
-            raise RedcapError(f"REDCap refused the export (HTTP {status}): {said}.")
-        what = (
+            raise RedcapError(f"REDCap refused the export (HTTP {status}): {explanation}.")
+        answer = (
             "a web page, as when it is offline or the URL is wrong"
             if status == 200 and start.startswith("<")
             else f"HTTP {status}"
         )
-        advice = ". Try a smaller --batch-size" * ("memory" in said)
-        return f"it answered with {what}" + f": {said}" * bool(said) + advice
+        quoted = f": {explanation}" if explanation else ""
+        advice = ". Try a smaller --batch-size" if "memory" in explanation else ""
+        return f"it answered with {answer}{quoted}{advice}"

@@ -31,13 +31,13 @@ WITH_CHOICES = ("radio", "dropdown")
 @dataclass
 class Export:
     content: bytes
-    """Raw CSV, or empty if there are no records."""
+    """The records as raw CSV, which is empty if there are none."""
     dictionary: Dictionary
     warnings: list[str] = field(default_factory=list)
 
 
 def _choices(text: str) -> dict[str, str]:
-    """Of `1, Yes | 0, No`. Missing-data codes are written so too, or one to a line."""
+    """Parses choices that are written as `1, Yes | 0, No`. Missing-data codes are so too, or are one to a line."""
     pairs = (choice.partition(",") for choice in re.split(r"\||\n|\\n", text))
     return {code.strip(): label.strip() for code, _, label in pairs if code.strip()}
 
@@ -53,25 +53,25 @@ def _json(api: Api, content: str) -> Any:
 
 def fetch_dictionary(api: Api) -> Dictionary:
     project, fields = _json(api, "project"), _json(api, "metadata")
-    events = defaultdict(list)
-    for pair in _json(api, "formEventMapping") if str(project.get("is_longitudinal")) in ("1", "True") else ():
-        events[pair["form"]].append(pair["unique_event_name"])
-    described = {
-        one["field_name"]: Described(
-            label=re.sub(r"<[^>]*>", " ", f"{one.get('field_label') or ''}")[:300]
-            + _unit_note(one.get("field_note") or ""),
-            choices=_choices(one.get("select_choices_or_calculations") or "")
-            if one.get("field_type") in WITH_CHOICES
-            else {},
-            form=one.get("form_name"),
-            events=events[one.get("form_name")],
-            checkbox=one.get("field_type") == "checkbox",
-            calculated=one.get("field_type") == "calc",
-        )
-        for one in fields
-    }
+    events_of_form = defaultdict(list)
+    if str(project.get("is_longitudinal")) in ("1", "True"):
+        for pair in _json(api, "formEventMapping"):
+            events_of_form[pair["form"]].append(pair["unique_event_name"])
+    described = {entry["field_name"]: _described(entry, events_of_form[entry.get("form_name")]) for entry in fields}
     codes = list(_choices(project.get("missing_data_codes") or ""))
     return Dictionary(id_field=fields[0]["field_name"], fields=described, missing_codes=codes)
+
+
+def _described(entry: dict[str, Any], events: list[str]) -> Described:
+    label, field_type = re.sub(r"<[^>]*>", " ", str(entry.get("field_label") or ""))[:300], entry.get("field_type")
+    return Described(
+        label=label + _unit_note(entry.get("field_note") or ""),
+        choices=_choices(entry.get("select_choices_or_calculations") or "") if field_type in WITH_CHOICES else {},
+        form=entry.get("form_name"),
+        events=events,
+        checkbox=field_type == "checkbox",
+        calculated=field_type == "calc",
+    )
 
 
 def _unit_note(note: str) -> str:
@@ -92,10 +92,12 @@ def _ids(content: bytes) -> list[str]:
 
 
 def _with_needed(fields: Sequence[str], dictionary: Dictionary) -> list[str]:
-    """The record's id, and the status of each form that has a wanted checkbox or calculated field."""
-    boxes = (own for name in fields if (own := dictionary.fields.get(name)) and (own.checkbox or own.calculated))
-    needed = [*filter(None, [dictionary.id_field]), *fields, *(f"{box.form}_complete" for box in boxes)]
-    return list(dict.fromkeys(needed)) if fields else []
+    """Adds to the chosen fields the record's id, and the form's status for each checkbox or calculated field."""
+    if not fields:
+        return []
+    described = [dictionary.fields[name] for name in fields if name in dictionary.fields]
+    statuses = [f"{entry.form}_complete" for entry in described if entry.checkbox or entry.calculated]
+    return list(dict.fromkeys([*filter(None, [dictionary.id_field]), *fields, *statuses]))
 
 
 def export_project(
@@ -106,7 +108,10 @@ def export_project(
     batch_size: int = BATCH_SIZE,
     has_subjects: Callable[[], bool] = lambda: False,
 ) -> Export:
-    """`has_subjects` is asked if there are no records, since a REDCap in trouble answers so too."""
+    """Exports the project's records.
+
+    A REDCap in trouble can answer that it has none, so that answer is doubted if the trial `has_subjects`.
+    """
     export = Export(b"", Dictionary())
     try:
         export.dictionary = fetch_dictionary(api)
@@ -116,13 +121,13 @@ def export_project(
         )
     form, id_field = RAW_CSV | _numbered("events", events), export.dictionary.id_field
 
-    def none(content: bytes) -> str | None:
+    def doubt_if_empty(content: bytes) -> str | None:
         return "it gave no records, though the trial has subjects" if not _ids(content) and has_subjects() else None
 
-    ids = _ids(api.post(form | _numbered("fields", [id_field]), none)) if id_field else None
+    ids = _ids(api.post(form | _numbered("fields", [id_field]), doubt_if_empty)) if id_field else None
     form |= _numbered("fields", _with_needed(fields, export.dictionary))
-    if ids is None or (ids and all(map(HASH.fullmatch, ids))):  # hashed ids cannot be asked for by name
-        content = api.post(form, none)
+    if ids is None or (ids and all(map(HASH.fullmatch, ids))):  # Hashed ids cannot be asked for by name.
+        content = api.post(form, doubt_if_empty)
         export.content = content if _ids(content) else b""
     elif ids:
         export.content = _in_batches(api, form, ids, batch_size)
@@ -134,16 +139,16 @@ def _in_batches(api: Api, form: dict[str, str], ids: list[str], size: int) -> by
     for start in range(0, len(ids), size):
         wanted = ids[start : start + size]
 
-        def short(content: bytes, wanted: list[str] = wanted) -> str | None:
+        def doubt_if_short(content: bytes, wanted: list[str] = wanted) -> str | None:
             lacking = len(set(wanted).difference(_ids(content)))
             return f"it left out {lacking:,} of the records that it had listed" if lacking else None
 
         if start:
             api.sleep(PAUSE_SECONDS)
-        content = api.post(form | (_numbered("records", wanted) if len(ids) > size else {}), short)
-        own, _, rows = content.removeprefix(b"\xef\xbb\xbf").lstrip().partition(b"\n")
-        if header not in (b"", own):
+        content = api.post(form | (_numbered("records", wanted) if len(ids) > size else {}), doubt_if_short)
+        batch_header, _, rows = content.removeprefix(b"\xef\xbb\xbf").lstrip().partition(b"\n")
+        if header not in (b"", batch_header):
             raise RedcapError("The project's fields changed during the export.", passing=True)
-        header = own
+        header = batch_header
         parts.append(rows.rstrip(b"\r\n") + b"\n")
     return header + b"\n" + b"".join(parts)
