@@ -115,3 +115,16 @@ def test_a_coordinator_is_not_shown_how_a_saved_mapping_codes_the_arms(lite):
         "POST", f"/trials/{trial.id}/upload", "coordinator", files={"file": ("f", "subject,value\nS,x\n")}
     ).text
     assert ("Say how this file" in page, "Zebra" in page, "kit" in page) == (True, False, False)
+
+
+@pytest.mark.parametrize(
+    ("row", "label", "known"),
+    [("7,St John's,1,A", "“7” in subject", "007"), ("008,St Johns,1,B", "“St Johns” in center", "St John's")],
+)
+def test_another_spelling_can_be_joined_to_the_one_on_file(lite, row, label, known):
+    trial, header = lite.trial(design()), "subject,center,block,arm\n"
+    answer(trial.upload(header + "007,St John's,1,A\n"))
+    upload(trial, header + row, {label: f"The same as {known}"})
+    stored = answer(trial.get("randomizations"))["items"]
+    assert {record["center"] for record in stored} == {"St John's"}
+    assert "7" not in {record["subject"] for record in stored}
