@@ -107,6 +107,7 @@ def plan(design_file: Path | None, out: Path | None, as_json: bool, **options: A
         click.echo(f"{name}: {value}")
     table = sizing.table(sized)
     click.echo(f"\n{table.caption}:\n")
-    print_table(["", *(row[0] for row in table.rows)], list(zip(table.header, *table.rows, strict=True))[1:], left=1)
+    header, *rows = zip(table.header, *table.rows, strict=True)  # Each look becomes a column, to fit a terminal.
+    print_table(["", *header[1:]], rows, left=1)
     for line in sized.notes + sized.design.warnings:
         note(line)

@@ -86,7 +86,7 @@ def see(path: str) -> RedirectResponse:
 
 
 def set_cookie(request: Request, response: Response, name: str, value: str, seconds: int | None = None) -> None:
-    """Lax rather than Strict, so that the link in an alert opens for someone already signed in."""
+    """The cookie is Lax and not Strict, so that the link in an alert opens for someone already signed in."""
     secure = request.url.scheme == "https" or services(request).settings.public_url.startswith("https")
     response.set_cookie(name, value, max_age=seconds, httponly=True, samesite="lax", secure=secure)
 

@@ -20,7 +20,7 @@ from .wording import NONE, number, share
 
 
 class Display(ABC):
-    """How the outcomes on one endpoint are shown, by arm and by centre."""
+    """A display shows the outcomes on one endpoint, by arm and by centre."""
 
     center_note = ""
     """If the figures in the table of centres need explaining, this sentence does it."""

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import pairwise
 
 import numpy as np
 
@@ -41,8 +42,8 @@ def center_tables(header: Sequence[str], rows: Sequence[Sequence[str]], sizes: S
     """Rows come largest first. Hundreds of centres are shown as the largest, and as a count by size."""
     if len(rows) <= SHOWN_CENTERS + 10:
         return [Table("Centres, largest first", header, rows)]
-    ends = [f"–{limit - 1}" for limit in SIZE_CLASSES[1:]] + ["+"]
-    labels = ["1", *(f"{low}{end}" for low, end in zip(SIZE_CLASSES[1:], ends[1:], strict=True))]
+    ranges = [f"{low}–{high - 1}" for low, high in pairwise(SIZE_CLASSES[1:])]
+    labels = ["1", *ranges, f"{SIZE_CLASSES[-1]}+"]
     classes = np.searchsorted(SIZE_CLASSES, sizes, side="right") - 1
     counts = np.bincount(classes, minlength=len(labels)).tolist()
     subjects = np.bincount(classes, sizes, minlength=len(labels))

@@ -20,7 +20,7 @@ class State:
 
 @dataclass(frozen=True)
 class Headline:
-    """A figure for the top of the page."""
+    """A headline is a figure for the top of the page."""
 
     label: str
     value: str

@@ -7,7 +7,9 @@ from markupsafe import escape
 
 from app.core import clock
 from app.monitoring.design import Design
+from app.monitoring.replay import replay
 from app.reports import states, wording
+from app.reports.effects import correction_notice
 from app.validation.checks import REFERENCE
 from tests.support.data import HOSTILE, TIMED, design, looks_of, rule, simulated
 from tests.support.processes import run
@@ -164,3 +166,13 @@ def test_a_rejected_hypothesis_is_never_headlined_as_futile(others, label):
     assert (state.label, state.tone) == (label, "caution")
     assert "no longer beyond the bound" in state.sentence
     assert "futility" not in state.sentence
+
+
+def test_a_look_of_the_second_method_is_not_said_to_have_been_corrected():
+    """The hypothesis ends at look 1, so look 2 records a z that its own data would not give."""
+    plan = design([10, 20], hypotheses=[{"name": "H1", "weight": 1, "target": 40}])
+    monitor = replay(Design(**plan), *simulated(plan, effect=0))
+    taken = monitor.history[-1]
+    look = taken.look.model_copy(update={"method_version": 2})
+    assert look.hypotheses[0].frozen_at == 1
+    assert correction_notice(look, taken.data_set(monitor.cohort)) == []

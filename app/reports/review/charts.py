@@ -47,7 +47,7 @@ def risks(rows: Sequence[TermRow], treated: dict[str, int], arm: str, control: s
             left.plot(shares, places, linestyle="", label=" " + short(name), clip_on=False, **style)
         for place, contrast in enumerate(row.against_control[arm] for row in rows):
             right.plot(
-                [100 * (contrast.interval.lower or 0), 100 * (contrast.interval.upper or 0)], [place] * 2, color=INK
+                [100 * (contrast.interval.lower or 0), 100 * (contrast.interval.upper or 0)], [place, place], color=INK
             )
             right.plot(100 * (contrast.difference or 0), place, "D", color=INK, markersize=5)
         right.axvline(0, color=GREY, linewidth=0.8)
@@ -83,7 +83,8 @@ def forest(comparison: Comparison, effect: Effect, groups: Sequence[Subgroup]) -
         for row, (_, estimate, limits) in enumerate(lines):
             if limits and estimate is not None:
                 draw_interval(axes, effect.measure, limits, row, edges)
-                axes.plot(place(estimate), row, "s" if row else "D", color=BLUE if row else INK)
+                marker, color = ("D", INK) if row == 0 else ("s", BLUE)  # The first row is that of all subjects.
+                axes.plot(place(estimate), row, marker, color=color)
         axes.axvline(0, color=INK, linewidth=0.8)
         if effect.estimate is not None:
             axes.axvline(place(effect.estimate), color=GREY, linewidth=0.8, linestyle=":")

@@ -13,9 +13,20 @@ from ...monitoring.review.results import PooledSafety
 from ..document import Document, Table, Warnings
 
 NUMBERS = (
-    *("Body system", "Term", "Arm", "Treated", "Subjects", "Events", "Per 100 person-years", "Not graded"),
+    "Body system",
+    "Term",
+    "Arm",
+    "Treated",
+    "Subjects",
+    "Events",
+    "Per 100 person-years",
+    "Not graded",
     *(f"Worst grade {grade}" for grade in range(1, 6)),
-    *("Difference", "Lower", "Upper", "z", "Familywise p"),
+    "Difference",
+    "Lower",
+    "Upper",
+    "z",
+    "Familywise p",
 )
 
 
