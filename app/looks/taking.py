@@ -42,7 +42,8 @@ def record(work: Work, taken: Taken, actor: Actor, reason: str | None) -> Look:
         result["hypotheses"] = [hypothesis.model_dump(include=told) for hypothesis in look.hypotheses]
     announce(work, "look.taken", facts, result)
     newly_crossed = bool(look.newly_rejected) if look.hypotheses else look.crossed
-    if newly_crossed or look.decision == "futility":
+    rejected_before = any(first.rejected for first in look.hypotheses[:1])
+    if newly_crossed or (look.decision == "futility" and not rejected_before):
         announce(work, "boundary.crossed", facts, result)
     return look
 

@@ -33,7 +33,3 @@ class Endpoint(EndpointSettings):
     def kind(self) -> EndpointKind:
         """All that depends on the type of the endpoint."""
         return kind_of(self)
-
-    @property
-    def timed(self) -> bool:
-        return self.kind.timed

@@ -116,37 +116,6 @@ class Design(Model):
         return self.comparison_for(self.hypotheses[0]) if self.hypotheses else self.comparisons()[0]
 
     @property
-    def margin(self) -> float | None:
-        return self.first_comparison.margin
-
-    def arm_of(self, hypothesis: Hypothesis) -> str:
-        return hypothesis.arm or self.arms.treatment
-
-    def null_of(self, hypothesis: Hypothesis) -> float:
-        return self.comparison_for(hypothesis).null
-
-    def effect_of(self, hypothesis: Hypothesis) -> float | None:
-        return self.comparison_for(hypothesis).design_effect
-
-    def alone(self, hypothesis: Hypothesis, alpha: float = 0.0) -> "Design":
-        """The two-arm design that tests just this hypothesis, at this alpha or else at the whole of it."""
-        arm, control, shares = self.arm_of(hypothesis), self.arms.control, self.shares
-        arms = Arms(treatment=arm, control=control, other=[name for name in shares if name not in (arm, control)])
-        plain: dict[str, Any] = {"arm": None, "endpoint": PRIMARY, "weight": 1.0, "passes": {}}
-        return self.model_copy(
-            update={
-                "arms": arms,
-                "allocation": [shares[name] for name in arms.names],
-                "endpoint": self.endpoints[hypothesis.endpoint],
-                "other_endpoints": [],
-                "hypotheses": [hypothesis.model_copy(update=plain)],
-                "design_effect": self.effect_of(hypothesis),
-                "boundary": self.boundary.model_copy(update={"alpha": alpha or self.boundary.alpha}),
-                "futility": self.futility if hypothesis == self.hypotheses[0] else None,
-            }
-        )
-
-    @property
     def uncounted_arms(self) -> list[str]:
         """The arms that no test uses, and that so do not count towards the schedule."""
         named = {hypothesis.arm for hypothesis in self.hypotheses}
