@@ -74,7 +74,7 @@ def write_reviews(ledger: Ledger, monitor: Monitor, paths: tuple[Path, ...], cut
     if not ledger.randomizations or (day and day > clock.today()):
         raise click.ClickException("A review needs a randomized subject, and a cut-off that is not in the future.")
     data = monitor.history[look - 1].data_set(monitor.cohort) if look else None
-    review = build_review(ledger, Occasion(1, day, clock.today(), history, "", look), data)
+    review = build_review(ledger, Occasion(1, day, clock.today(), history, "", look, closed_arms=monitor.closed), data)
     for path in paths:
         form = path.suffix.lower()
         document = review_document(ledger.design, review, whole=form == ".xlsx")

@@ -10,6 +10,7 @@ from ..monitoring.look.cohort import Cohort
 from ..monitoring.records.ledger import KINDS
 from ..monitoring.review.package import Occasion, build_review
 from ..monitoring.review.results import Review
+from ..recommendations.store import closed_by
 from ..reviews.store import VOIDED
 from .sealed import Evidence
 from .verify import SEARCH_TOLERANCE, Mismatch, differences, ledger_before, reading
@@ -57,6 +58,7 @@ def check_reviews(evidence: Evidence) -> None:
             before=earlier.get(last),
             design_version=recorded.design_version,
             method_version=recorded.method_version,
+            closed_arms=closed_by(advice for advice in evidence.named("recommendations") if advice.entry < row.pinned),
         )
         again = build_review(
             ledger_before(evidence, designs[recorded.design_version], row.pinned, KINDS), occasion, data

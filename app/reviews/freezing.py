@@ -51,6 +51,7 @@ def _occasion(view: View, request: ReviewRequest, today: str) -> Occasion:
         look=request.look,
         before=store.stored(view, last) if last else None,
         design_version=view.design_version,
+        closed_arms=view.state.closed_arms,
     )
 
 

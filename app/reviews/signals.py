@@ -23,7 +23,7 @@ def states(view: View, whole: Ledger | None = None) -> list[RuleState]:
     if not view.design.safety_rules:
         return []
     ledger = whole or whole_ledger(view, kinds=(RANDOMIZATION, COURSE, ADVERSE_EVENT))
-    return list(rule_states(Population(ledger, None, clock.today())))
+    return list(rule_states(Population(ledger, None, clock.today(), closed_arms=view.state.closed_arms)))
 
 
 def standing(view: View) -> dict[tuple[str, str], str]:

@@ -7,7 +7,7 @@ from typing import Annotated, Any, Self
 
 from pydantic import ConfigDict, Field, model_validator
 
-from ..fields import BlockSize, Count, Flag, Model, Name, Number, Title, wrong
+from ..fields import BlockSize, Count, Flag, Model, Name, Number, Title, WholeDays, wrong
 from .boundary import Boundary, Futility
 from .comparison import Comparison
 from .endpoint import Endpoint
@@ -57,6 +57,9 @@ class Design(Model):
     subgroups: list[Name] = Field([], max_length=MAX_TERMS, description="Covariates, `center` or `stratum`.")
     accrual_plan: AccrualPlan | None = None
     open_safety: Flag = Field(False, description="Whether the open review has adverse events, over all arms.")
+    safety_window_days: WholeDays | None = Field(
+        None, description="The days after the last dose in which an event is still treatment-emergent."
+    )
     safety_rules: list[SafetyRule] = Field([], max_length=MAX_DESCRIBED)
 
     @property

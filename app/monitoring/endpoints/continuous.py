@@ -24,7 +24,7 @@ RANK_EFFICIENCY = 3 / math.pi  # This is the efficiency of ranks against means, 
 class Continuous(ValueKind):
     label = "Continuous"
     score_names = ("value", "rank")
-    options = ()
+    options = ("known_after_days",)
     value_type = "number"
     effect_name = "a difference"
     effect_meaning = "treatment − control"

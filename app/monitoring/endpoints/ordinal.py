@@ -38,7 +38,7 @@ class Ordinal(ValueKind):
 
     label = "Ordinal"
     score_names = ("rank",)
-    options = ("levels",)
+    options = ("levels", "known_after_days")
     value_type = "level"
     effect_name = "an odds ratio"
     effect_meaning = "of a higher level"

@@ -4,7 +4,7 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
-from ..fields import MAX_DAYS, Label, Model, Number
+from ..fields import MAX_DAYS, Label, Model, Name, Number, Term, WholeDays
 
 MAX_LEVELS = 100
 EndpointType = Literal["continuous", "binary", "ordinal", "time_to_event"]
@@ -14,6 +14,7 @@ OPTIONS = {
     "score_scope": "Only time-to-event scores can be computed inside blocks, strata or centres.",
     "follow_up": "Only a time-to-event endpoint takes follow_up. Leave it out.",
     "max_days": "Only a time-to-event endpoint takes max_days. Leave it out.",
+    "known_after_days": "A time is known when its event happens. Leave out known_after_days, or give max_days.",
     "levels": "An ordinal endpoint, and no other, takes levels: list each, from lowest to highest.",
 }
 
@@ -34,6 +35,11 @@ class EndpointSettings(Model):
     )
     max_days: Annotated[Number, Field(gt=0, le=MAX_DAYS)] | None = Field(
         None, description="For times: the protocol follows nobody for longer than this."
+    )
+    label: Term | None = Field(None, description="What pages call the outcome, such as `Death by day 90`.")
+    unit: Name | None = Field(None, description="The unit of a measured outcome, such as `mmHg`.")
+    known_after_days: WholeDays | None = Field(
+        None, description="For an outcome that is not a time: how long after randomization it falls due."
     )
 
     @property

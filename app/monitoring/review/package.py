@@ -1,7 +1,7 @@
 """Put a review together. The service, `analyze` and `verify` all come through here."""
 
 import hashlib
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from string import ascii_uppercase
 from typing import Any
@@ -38,6 +38,7 @@ class Occasion:
     design_version: int = 1
     method_version: int = METHOD_VERSION
     """This is below the present one when a frozen review is computed again."""
+    closed_arms: Collection[str] = ()
 
 
 def looks_ahead(ledger: Ledger, history: Sequence[Look]) -> list[int]:
@@ -69,7 +70,14 @@ def _open(people: Population, tables: EventTables, shared: dict[str, Any], befor
 
 def build_review(ledger: Ledger, occasion: Occasion, data: DataSet | None = None) -> Review:
     """`data` is that of the named look."""
-    people, before, history = Population(ledger, occasion.cutoff, occasion.today), occasion.before, occasion.history
+    before, history = occasion.before, occasion.history
+    people = Population(
+        ledger,
+        occasion.cutoff,
+        occasion.today,
+        closed_arms=occasion.closed_arms,
+        method_version=occasion.method_version,
+    )
     tables, efficacy = EventTables(people), None
     if occasion.look and data:
         efficacy = Efficacy(looks=list(history[: occasion.look]), subgroups=subgroups(history[occasion.look - 1], data))

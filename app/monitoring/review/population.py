@@ -2,14 +2,16 @@
 
 import json
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from dataclasses import dataclass
 from functools import cache, cached_property
 
 import numpy as np
 
 from ...stats.arrays import Bools, Floats, Ints, encode
-from ..look.roll import day_number
+from ..design import PRIMARY, Comparison
+from ..endpoints.sample import METHOD_VERSION
+from ..look.roll import Roll, day_number
 from ..records import AdverseEvent, Course
 from ..records.ledger import Ledger
 from ..records.levels import same_spelling
@@ -44,7 +46,16 @@ class Columns:
 class Population:
     """Subjects are in order of id. One with no date of randomization is dated by their first dose, if at all."""
 
-    def __init__(self, ledger: Ledger, cutoff: str | None, today: str) -> None:
+    def __init__(
+        self,
+        ledger: Ledger,
+        cutoff: str | None,
+        today: str,
+        *,
+        closed_arms: Collection[str] = (),
+        method_version: int = METHOD_VERSION,
+    ) -> None:
+        self.method_version = method_version
         self.ledger, self.design, self.cutoff, self.as_of = ledger, ledger.design, cutoff, cutoff or today
         self.today = _day(self.as_of)
         first_doses = {subject: course.first_dose_on for subject, course in ledger.courses.items()}
@@ -60,11 +71,22 @@ class Population:
         self.dosing_known = any(first_doses.values())
         self.arms = [self.design.arms.treatment, *self.design.arms.other, self.design.arms.control]
         # Every arm is watched for harm, whether or not a hypothesis tests it.
-        self.comparisons = [self.design.comparison_of(arm) for arm in self.arms[:-1]]
+        # The second method compared a closed arm with every control.
+        closed_arms = closed_arms if method_version > 2 else ()
+        self.comparisons = [self.design.comparison_of(arm, PRIMARY, closed_arms) for arm in self.arms[:-1]]
         self.pooled = Columns([ALL], np.zeros(len(self.subjects), dtype=np.intp))
 
     def by_cutoff(self, date: str | None) -> bool:
         return not (self.cutoff and date and date > self.cutoff)
+
+    def eligible_for(self, comparison: Comparison) -> Bools:
+        """The subjects who could have been given this comparison's arm. That is everyone, until the arm is closed."""
+        if not comparison.closed:
+            return np.ones(len(self.subjects), dtype=bool)
+        # The arm's last subject may have come after the cut-off, so this goes by the whole trial.
+        later = [row for subject, row in self.ledger.randomizations.items() if subject not in self.place]
+        roll = Roll(self.design, self.placed + later, outcomes=[], withdrawn=[])
+        return roll.concurrent_with(comparison.arm)[: len(self.subjects)]
 
     def _by_arm(self, arms: Iterable[str]) -> Columns:
         return Columns(self.arms, np.array([self.arms.index(arm) for arm in arms], dtype=np.intp))
