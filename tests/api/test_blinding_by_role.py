@@ -9,35 +9,15 @@ from functools import cache
 import pypdf
 import pytest
 
+from app.core import work
+from app.core.memo import Memo
 from tests.support import sights
 from tests.support.service import BLINDED, ROLES, answer
-from tests.support.sights import DESIGNS, by_blocks, told_in_the_open
+from tests.support.sights import DESIGNS, by_blocks, looked, told_in_the_open, waiting
 
 every_design = pytest.mark.parametrize("kind", DESIGNS)
 every_role = pytest.mark.parametrize("role", ROLES)
 OUTCOME_COUNTS = {"with_outcome": 7, "missing": 1, "awaited": 16, "at_risk": 0}
-
-
-@pytest.fixture(scope="module")
-def waiting(lite):
-    """Gives the trial of a kind while look 1 waits for its data."""
-    return cache(lambda kind: sights.send_first_outcomes(sights.started(lite, kind), kind))
-
-
-@pytest.fixture(scope="module")
-def looked(lite):
-    """Gives the trial of a kind after look 1, a review and a published recommendation."""
-
-    @cache
-    def build(kind):
-        trial = sights.send_last_outcomes(sights.send_first_outcomes(sights.started(lite, kind), kind), kind)
-        answer(trial.post("reviews", {"number": 1, "look": 1}), 201)
-        advice = {"recommendation": "continue", "statement": "Carry on", "rationale": "Closed words", "publish": True}
-        answer(trial.post("recommendations", advice), 201)
-        answer(trial.post("recommendations", {"recommendation": "modify", "statement": "Not yet published"}), 201)
-        return trial
-
-    return build
 
 
 @pytest.fixture(scope="module")
@@ -63,8 +43,8 @@ def only(fields, names):
 
 @every_role
 @every_design
-def test_counts_of_outcomes(waiting, kind, role):
-    trial, told = waiting(kind), told_in_the_open(kind, role)
+def test_counts_of_outcomes(lite, kind, role):
+    trial, told = waiting(lite, kind), told_in_the_open(kind, role)
     status, accrual = answer(trial.get("status", role)), answer(trial.get("accrual", role))
     counts = {"randomized": 24} | (OUTCOME_COUNTS if "outcomes" in told else dict.fromkeys(OUTCOME_COUNTS))
     assert only(status, counts) == counts
@@ -88,8 +68,8 @@ PROGRESS = {
 
 @every_role
 @every_design
-def test_progress_and_holds(waiting, kind, role):
-    trial, told = waiting(kind), told_in_the_open(kind, role)
+def test_progress_and_holds(lite, kind, role):
+    trial, told = waiting(lite, kind), told_in_the_open(kind, role)
     status, hold = answer(trial.get("status", role)), trial.history()["held"]
     assert (hold is None) == by_blocks(kind)
     assert status["held"] == (hold if "holds" in told else None)
@@ -167,8 +147,8 @@ def test_whose_subscriptions_and_batches_a_role_knows_of(voided, role):
 
 @every_role
 @every_design
-def test_looks_and_recommendations(looked, kind, role):
-    trial, told = looked(kind), told_in_the_open(kind, role)
+def test_looks_and_recommendations(lite, kind, role):
+    trial, told = looked(lite, kind), told_in_the_open(kind, role)
     status, (look,) = answer(trial.get("status", role)), trial.looks()
     if "looks" in told:
         assert (status["looks_taken"], status["looks"]) == (1, [only(look, ["number", "final", "taken_at", "cutoff"])])
@@ -197,8 +177,8 @@ def test_looks_and_recommendations(looked, kind, role):
 
 @every_role
 @every_design
-def test_forecasts_and_open_reviews(looked, kind, role):
-    trial, told = looked(kind), told_in_the_open(kind, role)
+def test_forecasts_and_open_reviews(lite, kind, role):
+    trial, told = looked(lite, kind), told_in_the_open(kind, role)
     if role == "randomizer":
         for path in ("forecast", "reviews", "reviews/1/open", f"/trials/{trial.id}/reviews/1"):
             answer(trial.get(path, role), 403)
@@ -211,13 +191,17 @@ def test_forecasts_and_open_reviews(looked, kind, role):
         assert withheld == ("forecast" not in told)
 
 
+def pdf_text(content):
+    return " ".join(" ".join(page.extract_text() for page in pypdf.PdfReader(io.BytesIO(content)).pages).split())
+
+
 @pytest.mark.parametrize("role", ["randomizer", "observer"])
-@every_design
-def test_a_looks_open_report(looked, kind, role):
-    trial, told = looked(kind), told_in_the_open(kind, role)
+@pytest.mark.parametrize("kind", ["plain", "blocks", "times", "untested arm"])
+def test_a_looks_open_report(lite, kind, role):
+    trial, told = looked(lite, kind), told_in_the_open(kind, role)
     report = answer(trial.get("looks/1/report.pdf", role), 200 if "looks" in told else 404)
     if "looks" in told:
-        text = " ".join(page.extract_text() for page in pypdf.PdfReader(io.BytesIO(report)).pages)
+        text = pdf_text(report)
         assert "Look 1 taken" in text
         assert ("With an outcome" in text) == ("outcomes" in told and not by_blocks(kind))
     answer(trial.get("looks/2/report.pdf", role), 404)
@@ -225,9 +209,9 @@ def test_a_looks_open_report(looked, kind, role):
 
 @every_role
 @every_design
-def test_the_open_page(waiting, looked, kind, role):
+def test_the_open_page(lite, kind, role):
     told = told_in_the_open(kind, role)
-    before, after = waiting(kind).page("/open", role), looked(kind).page("/open", role)
+    before, after = waiting(lite, kind).page("/open", role), looked(lite, kind).page("/open", role)
     shown = {
         "looks": "Looks taken" in after,
         "progress": "Progress to look 1" in before,
@@ -244,8 +228,8 @@ def test_the_open_page(waiting, looked, kind, role):
 
 @every_role
 @every_design
-def test_the_open_design(waiting, kind, role):
-    trial = waiting(kind)
+def test_the_open_design(lite, kind, role):
+    trial = waiting(lite, kind)
     opened = answer(trial.get("", role))
     assert not opened.keys() & {"block_size", "allocation"}
     assert opened["schedule"]["at"] == (None if by_blocks(kind) else DESIGNS[kind]["schedule"]["at"])
@@ -253,3 +237,73 @@ def test_the_open_design(waiting, kind, role):
     assert opened["schedule"]["fractions"] == ([0.26, 0.63, 1] if "times" in kind else [0.27, 0.64, 1])
     if role != "administrator":
         assert answer(trial.get("/v1/trials", role))["items"] == [opened]
+
+
+def test_each_open_report_counts_the_subjects_as_they_were_at_its_own_look(lite):
+    trial, placed, outcomes = sights.started(lite, "plain"), sights.randomizations("plain"), sights.outcomes("plain")
+    trial.send(placed[:13], outcomes[:13]).send(placed[13:19], outcomes[13:19])
+    answer(trial.post("looks", {"number": 2}), 201)
+    answer(trial.randomize(placed[19:]))
+    report = pdf_text(answer(trial.get("looks/2/report.pdf", "observer")))
+    assert "Look 2 taken" in report
+    assert "C 19 19 0 0" in report
+
+
+def test_a_stop_shows_only_while_it_is_published_and_stands(lite):
+    trial = sights.send_first_outcomes(sights.started(lite, "plain"), "plain")
+
+    def shown():
+        status, page = trial.status(), trial.page("/open", "observer")
+        return status["state"], status["next_look"] is not None, "Forecast" in page
+
+    answer(trial.post("recommendations", {"recommendation": "stop"}), 201)
+    assert shown() == ("monitoring", True, True)
+    answer(trial.post("recommendations/1/publish"))
+    assert shown() == ("stopped", False, False)
+    answer(trial.post("recommendations", {"recommendation": "continue", "rescinds": 1, "reason": "In error"}), 201)
+    assert shown() == ("stopped", False, False)
+    answer(trial.post("recommendations/2/publish"))
+    assert shown() == ("monitoring", True, True)
+
+
+def test_a_closed_mail_carries_no_result(lite):
+    trial, mail = sights.started(lite, "plain"), {"kind": "email", "address": "chair@example.org", "audience": "closed"}
+    subscription = answer(trial.post("subscriptions", mail), 201)["id"]
+    trial.send(sights.randomizations("plain"), sights.outcomes("plain"))
+    alerts = answer(trial.get(f"subscriptions/{subscription}/alerts"))["items"]
+    (taken,) = (alert["payload"]["data"] for alert in alerts if alert["type"] == "look.taken")
+    assert taken.keys() == {"trial", "title", "url", "look", "final", "chain_head"}
+
+
+def test_a_crossing_is_announced_to_no_open_subscription(lite):
+    trial, placed = sights.started(lite, "plain"), sights.randomizations("plain")
+    closed, opened = trial.listen("committee", "closed"), trial.listen("committee")
+    answer(trial.randomize(placed))
+    answer(trial.report([{"subject": row["subject"], "value": 9 if row["arm"] == "A" else 0} for row in placed]))
+    answer(trial.post("looks", {"number": 2, "final": True}), 201)
+    assert "boundary.crossed" in closed()
+    assert opened() == ["look.held", "look.taken", "look.taken"]
+
+
+@pytest.mark.parametrize("role", ["randomizer", "observer"])
+@pytest.mark.parametrize("kind", ["plain", "times", "untested arm"])
+def test_the_cache_follows_only_the_records_that_a_role_may_count(lite, monkeypatch, kind, role):
+    """A cached answer arrives faster, so whether it is cached must not show that a hidden record has come."""
+    trial, told = sights.started(lite, kind), told_in_the_open(kind, role)
+    computed, cache_of_figures = [], Memo(100)
+
+    class Watched:
+        def get(self, key, compute):
+            return cache_of_figures.get(key, lambda: computed.append(key) or compute())
+
+    def recomputed_after(records):
+        answer(trial.report(records))
+        computed.clear()
+        answer(trial.get("status", role))
+        return bool(computed)
+
+    monkeypatch.setattr(work, "FIGURES", Watched())
+    answer(trial.randomize(sights.randomizations(kind)))
+    answer(trial.get("status", role))
+    assert recomputed_after(sights.outcomes(kind)[:1]) == ("outcomes" in told)
+    assert recomputed_after([{"subject": "S00", "endpoint": "death", "time": 5, "event": True}]) == ("deaths" in told)

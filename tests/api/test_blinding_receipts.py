@@ -1,7 +1,5 @@
 """What the answer to a write tells each sender, and what goes on the trail. The table is in tests/support/sights.py."""
 
-from functools import cache
-
 import pytest
 
 from app.access import refusals
@@ -9,25 +7,11 @@ from app.intake.undoing import LOOKS_STAND
 from tests.support import sights
 from tests.support.data import as_csv
 from tests.support.service import answer
-from tests.support.sights import DESIGNS, by_blocks, outcomes, randomizations, told_in_receipts
+from tests.support.sights import DESIGNS, by_blocks, looked, outcomes, randomizations, told_in_receipts, waiting
 
 every_design = pytest.mark.parametrize("kind", DESIGNS)
 every_sender = pytest.mark.parametrize("role", ["randomizer", "coordinator", "statistician"])
 outcome_senders = pytest.mark.parametrize("role", ["coordinator", "statistician"])
-
-
-@pytest.fixture(scope="module")
-def waiting(lite):
-    """Gives the trial of a kind while look 1 waits for its data. Tests send it only what it will not store."""
-    return cache(lambda kind: sights.send_first_outcomes(sights.started(lite, kind), kind))
-
-
-@pytest.fixture(scope="module")
-def looked(lite):
-    """Gives the trial of a kind after look 1. Tests send it only dry runs."""
-    return cache(
-        lambda kind: sights.send_last_outcomes(sights.send_first_outcomes(sights.started(lite, kind), kind), kind)
-    )
 
 
 def send(trial, role, path, records, **query):
@@ -58,17 +42,17 @@ def dry_runs(trial, kind, role):
 
 @every_sender
 @every_design
-def test_looks_and_holds_in_every_kind_of_receipt(waiting, kind, role):
+def test_looks_and_holds_in_every_kind_of_receipt(lite, kind, role):
     told = told_in_receipts(kind, role)
-    for way, receipt in dry_runs(waiting(kind), kind, role).items():
+    for way, receipt in dry_runs(waiting(lite, kind), kind, role).items():
         assert receipt["looks"] == ([] if "progress" in told else None), way
         assert (receipt["held"] is not None) == ("holds" in told and not by_blocks(kind)), way
 
 
 @outcome_senders
 @every_design
-def test_a_batch_that_would_take_a_look(waiting, kind, role):
-    trial, told, batch = waiting(kind), told_in_receipts(kind, role), outcomes(kind)[8:20]
+def test_a_batch_that_would_take_a_look(lite, kind, role):
+    trial, told, batch = waiting(lite, kind), told_in_receipts(kind, role), outcomes(kind)[8:20]
     if not by_blocks(kind):
         batch = outcomes(kind)[8:]
     receipt = answer(send(trial, role, "outcomes", batch, dry_run=True, max_looks=0))
@@ -85,8 +69,8 @@ def test_a_batch_that_would_take_a_look(waiting, kind, role):
 
 @every_sender
 @every_design
-def test_a_role_that_may_not_know_of_progress_is_told_that_any_change_may_take_a_look(waiting, kind, role):
-    trial, told = waiting(kind), told_in_receipts(kind, role)
+def test_a_role_that_may_not_know_of_progress_is_told_that_any_change_may_take_a_look(lite, kind, role):
+    trial, told = waiting(lite, kind), told_in_receipts(kind, role)
     assert answer(retract(trial, role, dry_run=True))["may_take_look"] == ("progress" not in told)
     if "progress" not in told:
         assert "this may take a look." in answer(retract(trial, role, max_looks=0), 409)["detail"]
@@ -94,10 +78,24 @@ def test_a_role_that_may_not_know_of_progress_is_told_that_any_change_may_take_a
 
 @every_sender
 @every_design
-def test_the_warning_that_a_look_stands(waiting, looked, kind, role):
-    before, after = (answer(retract(trial, role, dry_run=True)) for trial in (waiting(kind), looked(kind)))
+def test_the_warning_that_a_look_stands(lite, kind, role):
+    before, after = (answer(retract(trial, role, dry_run=True)) for trial in (waiting(lite, kind), looked(lite, kind)))
     assert LOOKS_STAND not in before["warnings"]
     assert (LOOKS_STAND in after["warnings"]) == ("looks" in told_in_receipts(kind, role))
+
+
+def test_no_look_is_said_to_stand_on_a_withdrawal_or_on_a_retraction_of_nothing(lite):
+    trial, nothing = looked(lite, "plain"), {"subject": "S00", "what": "course"}
+    for path, record in (("withdrawals", {"subject": "S00"}), ("retractions", nothing)):
+        assert LOOKS_STAND not in answer(send(trial, "coordinator", path, [record], dry_run=True))["warnings"]
+
+
+@pytest.mark.parametrize("trigger", ["automatic", "manual"])
+def test_without_progress_only_a_batch_that_could_move_an_automatic_schedule_may_take_a_look(lite, trigger):
+    kind, event = "untested arm", {"subject": "S00", "id": "1", "term": "Headache"}
+    trial = sights.send_first_outcomes(sights.started(lite, kind, trigger), kind)
+    assert answer(send(trial, "coordinator", "adverse-events", [event], max_looks=0))["may_take_look"] is False
+    assert answer(retract(trial, "coordinator", max_looks=1))["may_take_look"] == (trigger == "automatic")
 
 
 @pytest.mark.parametrize("kind", ["times", "untested arm"])
@@ -114,8 +112,8 @@ def last_entry(trial, action):
     return [entry for entry in trial.trail() if entry["action"] == action][-1]
 
 
-def test_a_guess_is_answered_and_put_on_the_trail(waiting):
-    trial, (right, wrong, new) = waiting("plain"), (outcomes("plain")[i] for i in (0, 1, 23))
+def test_a_guess_is_answered_and_put_on_the_trail(lite):
+    trial, (right, wrong, new) = waiting(lite, "plain"), (outcomes("plain")[i] for i in (0, 1, 23))
     receipt = answer(send(trial, "coordinator", "outcomes", [right, wrong | {"value": 99}, new], dry_run=True))
     counts = {"created": 1, "unchanged": 1, "corrected": 1}
     assert receipt.items() >= counts.items()
@@ -124,8 +122,8 @@ def test_a_guess_is_answered_and_put_on_the_trail(waiting):
     assert entry["detail"]["outcomes"].items() >= counts.items()
 
 
-def test_a_sender_can_guess_only_at_the_kind_of_record_that_its_role_sends(waiting):
-    trial = waiting("plain")
+def test_a_sender_can_guess_only_at_the_kind_of_record_that_its_role_sends(lite):
+    trial = waiting(lite, "plain")
     for role, path, records in (
         ("coordinator", "randomizations", randomizations("plain")),
         ("randomizer", "outcomes", outcomes("plain")),

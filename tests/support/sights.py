@@ -3,6 +3,8 @@
 Every trial has 24 subjects and two other endpoints: `relapse`, which is yes or no, and `death`, which is a time.
 """
 
+from functools import cache
+
 from tests.support.data import TIMED, design
 from tests.support.service import answer
 
@@ -100,4 +102,21 @@ def void_the_look(trial):
     """The schedule is then paused, so the next batch finds look 1 due and does not take it."""
     answer(trial.void(1))
     answer(trial.report([{"subject": "S03", "endpoint": "relapse", "value": 0}]))
+    return trial
+
+
+@cache
+def waiting(service, kind):
+    """The trial while look 1 waits for its data. Tests share it, so they send it only what it will not store."""
+    return send_first_outcomes(started(service, kind), kind)
+
+
+@cache
+def looked(service, kind):
+    """The trial after look 1, a review and two recommendations, of which one is published. Tests share it too."""
+    trial = send_last_outcomes(send_first_outcomes(started(service, kind), kind), kind)
+    answer(trial.post("reviews", {"number": 1, "look": 1}), 201)
+    advice = {"recommendation": "continue", "statement": "Carry on", "rationale": "Closed words", "publish": True}
+    answer(trial.post("recommendations", advice), 201)
+    answer(trial.post("recommendations", {"recommendation": "modify", "statement": "Not yet published"}), 201)
     return trial
