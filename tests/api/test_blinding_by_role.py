@@ -239,14 +239,18 @@ def test_the_open_design(lite, kind, role):
         assert answer(trial.get("/v1/trials", role))["items"] == [opened]
 
 
-def test_each_open_report_counts_the_subjects_as_they_were_at_its_own_look(lite):
+def test_each_open_report_has_the_counts_and_the_design_of_its_own_look(lite):
     trial, placed, outcomes = sights.started(lite, "plain"), sights.randomizations("plain"), sights.outcomes("plain")
     trial.send(placed[:13], outcomes[:13]).send(placed[13:19], outcomes[13:19])
+    amended = answer(trial.get("designs"))["items"][0]["design"]
+    amended["schedule"]["at"] = [12, 22, 44]
+    answer(trial.post("amendments", {"design": amended, "reason": "An earlier second look"}), 201)
     answer(trial.post("looks", {"number": 2}), 201)
     answer(trial.randomize(placed[19:]))
     report = pdf_text(answer(trial.get("looks/2/report.pdf", "observer")))
     assert "Look 2 taken" in report
     assert "C 19 19 0 0" in report
+    assert "At 27%, 50%, 100%" in report
 
 
 def test_a_stop_shows_only_while_it_is_published_and_stands(lite):

@@ -84,6 +84,14 @@ def test_the_warning_that_a_look_stands(lite, kind, role):
     assert (LOOKS_STAND in after["warnings"]) == ("looks" in told_in_receipts(kind, role))
 
 
+@pytest.mark.parametrize("role", ["randomizer", "statistician"])
+def test_a_randomizer_whose_batch_takes_a_look_is_not_told_how_many_deaths_are_awaited(lite, role):
+    trial = sights.started(lite, "plain").send(randomizations("plain")[:11], outcomes("plain")[:11])
+    receipt = answer(send(trial, role, "randomizations", randomizations("plain")[11:12]))
+    assert receipt["looks"] == [1]
+    assert any("'death' awaited" in warning for warning in receipt["warnings"]) == (role == "statistician")
+
+
 def test_no_look_is_said_to_stand_on_a_withdrawal_or_on_a_retraction_of_nothing(lite):
     trial, nothing = looked(lite, "plain"), {"subject": "S00", "what": "course"}
     for path, record in (("withdrawals", {"subject": "S00"}), ("retractions", nothing)):
