@@ -78,7 +78,7 @@ def save_mapping(work: Work, kind: Kind, mapping: Mapping) -> None:
 
 
 def _choose_mapping(view: View, actor: Actor, options: ImportOptions) -> tuple[Kind | None, Mapping]:
-    """Returns the mapping to read with, after the kind that it was saved for if it is a saved one."""
+    """Returns the kind whose saved mapping applies, if one does, and the mapping to read the file with."""
     if options.mapping is not None:
         return None, parse_mapping(options.mapping)
     saved = saved_mappings(view)

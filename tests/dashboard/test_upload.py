@@ -11,7 +11,7 @@ from tests.support.service import answer
 
 
 class Forms(HTMLParser):
-    """What each form would send, by the value of its button, and its choices by their labels."""
+    """Finds what each form would send, by the value of its button, and its choices by their labels."""
 
     def __init__(self, markup):
         super().__init__()
@@ -19,19 +19,21 @@ class Forms(HTMLParser):
         self.feed(markup)
 
     def handle_starttag(self, tag, attributes):
-        self._own, self._text = dict(attributes), ""
+        self._attributes, self._text = dict(attributes), ""
         if tag == "form":
             self._fields = []
         elif tag == "select":
-            self._fields.append([self._own["name"], ""])
+            self._fields.append([self._attributes["name"], ""])
             self._options = {}
             self.choices[self._label] = (self._fields[-1], self._options)
-        elif tag == "option" and "selected" in self._own:
-            self._fields[-1][1] = self._own["value"]
-        elif tag == "input" and (self._own.get("type") == "hidden" or {"checked", "required"} & self._own.keys()):
-            self._fields.append([self._own["name"], self._own.get("value", "")])
+        elif tag == "option" and "selected" in self._attributes:
+            self._fields[-1][1] = self._attributes["value"]
+        elif tag == "input" and (
+            self._attributes.get("type") == "hidden" or {"checked", "required"} & self._attributes.keys()
+        ):
+            self._fields.append([self._attributes["name"], self._attributes.get("value", "")])
         elif tag == "button":
-            self.sends[self._own.get("value")] = self._fields
+            self.sends[self._attributes.get("value")] = self._fields
 
     def handle_data(self, data):
         self._text += data
@@ -40,7 +42,7 @@ class Forms(HTMLParser):
         if tag == "label":
             self._label = self._text
         elif tag == "option":
-            self._options[self._text] = self._own["value"]
+            self._options[self._text] = self._attributes["value"]
 
 
 def upload(trial, content, *rounds, role="statistician"):

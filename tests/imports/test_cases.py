@@ -95,8 +95,8 @@ def test_a_coordinators_dates_count_from_the_stored_randomizations(service):
         (FILES / "outcome-as-dates" / "data.csv").read_text().splitlines(),
     )
     answer(trial.upload("\n".join(lines), "randomizer"))
-    own = "\n".join(",".join(line.split(",")[index] for index in (0, 5, 6)) for line in lines)
-    answer(trial.upload(own, "coordinator", mapping='{"columns": {"event_on": "death_date"}}'))
+    outcomes_only = "\n".join(",".join(line.split(",")[index] for index in (0, 5, 6)) for line in lines)
+    answer(trial.upload(outcomes_only, "coordinator", mapping='{"columns": {"event_on": "death_date"}}'))
     assert [look["cutoff"] for look in trial.looks()] == ["2022-08-16", "2023-12-27"]
 
 

@@ -35,7 +35,7 @@ def test_times_are_read_in_the_unit_that_anything_says(days, unit, where):
     adam = where in ("PARAM", "AVALU")
     rows = [[f"S{i}", round((day + adam) / LENGTHS[unit], 4), 1] for i, day in enumerate(days)]
     header = "AVAL" if adam else where.format(unit.capitalize() if where == "OS{}" else unit) if "{" in where else "t"
-    columns = {"subject": "", header: f"Survival, {unit}" * (where == "label"), "event": ""}
+    columns = {"subject": "", header: f"Survival, {unit}" if where == "label" else "", "event": ""}
     if adam:
         columns[where], rows = (
             "",
@@ -84,7 +84,7 @@ def test_dates_give_the_times_that_they_span(rows, form):
 
     content = table(
         "subject,event_on,last_contact",
-        *((f"S{i}", on(t) if event else None, on(t + 9 * event)) for i, (t, event) in enumerate(rows)),
+        *((f"S{i}", on(t) if event else None, on(t + 9 if event else t)) for i, (t, event) in enumerate(rows)),
     )
     stored = {"dates": lambda: {f"S{i}": start.isoformat() for i in range(8)}}
     assert [(o["time"], o["event"]) for o in read(content, TIMES, stored=stored).outcomes] == rows

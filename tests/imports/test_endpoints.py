@@ -169,10 +169,15 @@ def test_the_cdisc_pilot_with_both_doses_and_two_endpoints(lite, tmp_path):
         (29, 86),
     ]
     counted = scores.query("ANL01FL == 'Y' and AVISIT == 'Week 24'").TRTP.value_counts()
-    assert [one["subjects"] for one in look["hypotheses"][:2]] == [
+    assert [hypothesis["subjects"] for hypothesis in look["hypotheses"][:2]] == [
         counted[arm] + counted["Placebo"] for arm in (high, low)
     ]
-    assert [one["state"] for one in look["hypotheses"]] == ["not_rejected", "not_rejected", "harm", "harm"]
+    assert [hypothesis["state"] for hypothesis in look["hypotheses"]] == [
+        "not_rejected",
+        "not_rejected",
+        "harm",
+        "harm",
+    ]
 
 
 def test_outcomes_are_one_list_in_which_each_names_its_endpoint():

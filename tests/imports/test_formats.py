@@ -53,7 +53,8 @@ def old_workbook(rows, hidden=None):
     sheet = book.add_sheet("Data")
     for row, cells in enumerate(rows):
         for column, cell in enumerate(cells):
-            sheet.write(row, column, cell, *[day] * isinstance(cell, date))
+            style = [day] if isinstance(cell, date) else []
+            sheet.write(row, column, cell, *style)
         sheet.row(row).hidden = row == hidden
     book.save(out)
     return out.getvalue()
@@ -153,9 +154,9 @@ def test_single_precision_is_read_as_it_was_typed(form):
 
 @pytest.mark.parametrize(("name", "encoding"), [("Москва", "cp1251"), ("ЦРБ", "cp1251"), ("서울병원", "euc-kr")])
 def test_an_xpt_in_another_script_needs_its_encoding(written, name, encoding):
-    own = name.encode(encoding)
-    content = written("xpt", {"subject": ["S"], "center": ["#" * len(own)], "block": [1], "arm": ["A"]}).replace(
-        b"#" * len(own), own
+    encoded = name.encode(encoding)
+    content = written("xpt", {"subject": ["S"], "center": ["#" * len(encoded)], "block": [1], "arm": ["A"]}).replace(
+        b"#" * len(encoded), encoded
     )
     assert "option encoding" in faults(content)[0]["detail"]
     assert read(content, encoding=encoding).randomizations[0]["center"] == name

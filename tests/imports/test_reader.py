@@ -30,7 +30,7 @@ rows = st.lists(
         .filter(lambda x: x not in USUAL_CODES),
     ),
     max_size=8,
-).map(lambda own: [("Tromsø", "A", date(2024, 1, 31), 0.25), *own])
+).map(lambda rows: [("Tromsø", "A", date(2024, 1, 31), 0.25), *rows])
 DATES = ["%Y-%m-%d", "%d/%m/%Y", "%m/%d/%Y", "%d.%m.%Y", "%Y/%m/%d", "%d %b %Y", "%d%b%Y", "%B %d, %Y", "%Y%m%d"]
 DATES += ["%d-%b-%y", "%Y-%m-%d 14:05", "%Y-%m-%dT00:00:00Z", "%m/%d/%Y 2:05 PM", "serial"]
 
@@ -58,7 +58,7 @@ def test_any_ordinary_saving_of_a_table_reads_the_same(rows, encoding, delimiter
     def sometimes():
         return random.random() < 0.5
 
-    comma, pad, order = sometimes(), " " * sometimes(), random.sample(range(7), 7)
+    comma, pad, order = sometimes(), " " if sometimes() else "", random.sample(range(7), 7)
     names = ["Subject", random.choice(["center", "CENTRE", "Site"]), "block", "Arm ", "Randomized on", "VALUE", "notes"]
     lines = [names]
     for i, (center, arm, day, value) in enumerate(rows):
@@ -67,7 +67,7 @@ def test_any_ordinary_saving_of_a_table_reads_the_same(rows, encoding, delimiter
         lines.append([f"{i:03}", center, str(i), arm.lower() if sometimes() else arm, when, number, 'a "b"\nc'])
     text = [delimiter.join('"' + pad + line[k].replace('"', '""') + pad + '"' for k in order) for line in lines]
     text.insert(random.randint(1, len(text)), delimiter * 6 * sometimes())
-    title = ['"Export" of 3 May, by site', ""] * sometimes()
+    title = ['"Export" of 3 May, by site', ""] if sometimes() else []
     assert_read_as(read(line_end.join(title + text).encode(encoding)), rows)
 
 

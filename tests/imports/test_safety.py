@@ -92,9 +92,9 @@ def refusal(trial, content, **options):
 def test_our_own_columns_give_what_json_gives(lite):
     randomizations, _, courses, events = records(subjects=40)
     by_json, by_file = (lite.trial(PLAN).send(randomizations, []) for _ in range(2))
-    for path, own in (("courses", courses), ("adverse-events", events)):
-        answer(by_json.post(path, {"records": own}))
-        sent, read = answer(by_json.get(path))["items"], stored(by_file, as_csv(own), path)
+    for path, batch in (("courses", courses), ("adverse-events", events)):
+        answer(by_json.post(path, {"records": batch}))
+        sent, read = answer(by_json.get(path))["items"], stored(by_file, as_csv(batch), path)
         assert [row | {"entry": 0} for row in read] == [row | {"entry": 0} for row in sent]
 
 
@@ -173,7 +173,7 @@ def test_redcap_forms_with_a_saved_mapping(trial):
         "end_status": {"1": "Completed", "2": "Died"},
     }
     options = {
-        "dictionary": json.dumps({"fields": {name: {"choices": own} for name, own in choices.items()}}),
+        "dictionary": json.dumps({"fields": {name: {"choices": labels} for name, labels in choices.items()}}),
         "skip_unrandomized": True,
     }
     answer(
@@ -213,7 +213,7 @@ def test_adsl_gives_the_arm_received_and_why_subjects_left(lite):
 
 def test_a_death_is_never_lost_in_an_outcome_or_backdated(trial):
     said = ["Death", "DEATH RELATED TO ADVERSE EVENT", "Recovered", "non-fatal", None]
-    content = table("subject,id,term,Outcome", *(("S000001", i, "MI", own) for i, own in enumerate(said)))
+    content = table("subject,id,term,Outcome", *(("S000001", i, "MI", outcome) for i, outcome in enumerate(said)))
     assert [row["fatal"] for row in stored(trial, content)] == [True, True, None, None, None]
     assert (
         "could mean a death" in refusal(trial, table("USUBJID,AESEQ,AEDECOD,AEOUT", ("S000002", 1, "MI", 5)))["detail"]
