@@ -50,6 +50,7 @@ def as_primary(self: OtherOutcome) -> Outcome:
         resolved=self.entry,
         ended=self.ended,
         removed=self.removed,
+        measured_on=self.measured_on,
     )
 
 

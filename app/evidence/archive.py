@@ -20,7 +20,7 @@ from ..trials.state import rebuild_state
 from .sealed import BY_NAME, COLUMNS, SEALED, Evidence, gather
 from .verify import check_chain
 
-FORMAT, VERSION = "interlook-archive", 4
+FORMAT, VERSION = "interlook-archive", 5
 # This gives the archive version that first had each table. A table that is not listed was in version 1.
 SINCE = {"withdrawals": 2, "voids": 2, "courses": 3, "adverse_events": 3, "reviews": 3, "other_outcomes": 4}
 

@@ -52,6 +52,7 @@ class StoredOutcome(Stored):
     event: bool | None
     missing: bool
     ended: bool
+    measured_on: str | None = None
 
     @classmethod
     def of(cls, row: Any, design: Design) -> "StoredOutcome":

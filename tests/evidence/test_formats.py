@@ -158,6 +158,8 @@ def store_this_format(path):
             trial.post("subscriptions", {"kind": "webhook", "url": "http://127.0.0.1:9/", "audience": "closed"}), 201
         )
         pains = [{"subject": r["subject"], "endpoint": "pain", "value": i % 5} for i, r in enumerate(randomizations)]
+        for pain, placed in zip(pains[::2], randomizations[::2], strict=True):
+            pain["measured_on"] = str(np.datetime64(placed["randomized_on"]) + 14)
         answer(trial.post("members", {"email": "chair@example.org", "role": "committee"}, "administrator"), 201)
         trial.send(randomizations, pains[:40] + outcomes[:20])
         answer(trial.post("recommendations", {"recommendation": "modify", "closes": ["C"]}), 201)
@@ -175,12 +177,12 @@ def store_this_format(path):
         answer(trial.post("looks", {"number": 2, "revision": 2}), 201)
         answer(trial.post("recommendations", {"recommendation": "modify", "rescinds": 2, "reason": "Misheard"}), 201)
         answer(trial.randomize([randomizations[4] | {"arm_received": "AB".replace(randomizations[4]["arm"], "")}]))
-        for route, own in zip(
+        for route, records in zip(
             ("courses", "adverse-events"),
             safety_records(randomizations[4:40], "A", np.random.default_rng(0)),
             strict=True,
         ):
-            answer(trial.post(route, {"records": own}))
+            answer(trial.post(route, {"records": records}))
         answer(trial.post("reviews", {"number": 1, "look": 2, "cutoff": "2021-06-01"}), 201)
         answer(trial.call("PUT", "mappings/outcomes", "coordinator", json={"decimal": "comma"}))
         kept = {

@@ -96,9 +96,13 @@ class EndpointKind(Declaration, ABC):
     def observed(self, outcomes: Sequence[Stored]) -> Observed:
         """These stored outcomes, as columns."""
 
+    def known_by(self, outcome: Stored, cutoff: str, days: float | None) -> bool:
+        """Whether any of this outcome existed at the cut-off, which is `days` after the subject's randomization."""
+        return True
+
     @abstractmethod
     def cut(self, observed: Observed, days: Ints | Floats) -> Observed:
-        """The outcomes as they stood this many days after each subject's randomization."""
+        """Outcomes that were `known_by` then, as they stood this many days after each subject's randomization."""
 
     @abstractmethod
     def exported(self, observed: Observed) -> Sequence[np.ndarray]:

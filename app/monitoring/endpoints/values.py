@@ -43,6 +43,16 @@ class ValueKind(EndpointKind):
     def observed(self, outcomes: Sequence[Stored]) -> Observed:
         return observed_values(np.array([outcome.value for outcome in outcomes], dtype=float))
 
+    def known_by(self, outcome: Stored, cutoff: str, days: float | None) -> bool:
+        """An outcome with no date is taken to be from the day when it fell due, if the design says when that is.
+
+        That holds for a missing outcome too. A partial date is its first day.
+        """
+        if outcome.measured_on:
+            return outcome.measured_on <= cutoff
+        due_after = self.settings.known_after_days
+        return due_after is None or days is None or due_after <= days
+
     def cut(self, observed: Observed, days: Ints | Floats) -> Observed:
         return observed
 

@@ -15,8 +15,8 @@ from ..design import PRIMARY, Design
 from ..endpoints.base import EndpointKind
 from ..endpoints.observed import Content
 from ..errors import Fault, Unfit
-from ..fields import Day, Label, Name
-from .kind import Column, Kind, OnFile
+from ..fields import Day, Label, Name, PartialDay
+from .kind import Column, Kind, OnFile, replaced
 from .values import CheckedCenter, Days, Truth, Value, ValueOrLevel
 
 
@@ -30,6 +30,9 @@ class OutcomeRecord(TypedDict):
     missing: NotRequired[Truth | None]
     ended: NotRequired[Annotated[Truth | None, Field(description="For a censored time: no more follow-up will come.")]]
     center: NotRequired[CheckedCenter]
+    measured_on: NotRequired[
+        Annotated[PartialDay | None, Field(description="For a value: its date, by which a cut-off leaves it out.")]
+    ]
 
 
 class Outcome(NamedTuple):
@@ -49,6 +52,8 @@ class Outcome(NamedTuple):
     ended: int | None = None
     """This is 1 for a censored time that will not be extended."""
     removed: str | None = None
+    measured_on: str | None = None
+    """The date of an outcome that is not a time. It may lack its day, or its month too."""
 
     @property
     def endpoint(self) -> str:
@@ -71,6 +76,7 @@ class OtherOutcome(NamedTuple):
     version: int
     entry: int
     removed: str | None = None
+    measured_on: str | None = None
 
     @property
     def missing(self) -> bool:
@@ -91,7 +97,7 @@ def content_of_record(kind: EndpointKind, record: OutcomeRecord) -> Content:
 
 def record_for(outcome: AnyOutcome, kind: EndpointKind) -> OutcomeRecord:
     """The record that would store this outcome, but for the name of its endpoint."""
-    return {
+    record: OutcomeRecord = {
         "subject": outcome.subject,
         "value": None if outcome.value is None else kind.as_sent(outcome.value),
         "time": outcome.time,
@@ -99,13 +105,36 @@ def record_for(outcome: AnyOutcome, kind: EndpointKind) -> OutcomeRecord:
         "missing": outcome.missing,
         "ended": bool(outcome.ended),
     }
+    if outcome.measured_on:
+        record["measured_on"] = outcome.measured_on
+    return record
+
+
+def outcome_at(outcome: AnyOutcome, kind: EndpointKind, cutoff: str, days: float | None) -> AnyOutcome | None:
+    """The outcome as it stood at the cut-off, or None if it was still awaited.
+
+    `days` are those from the subject's randomization to the cut-off, if that has a date.
+    """
+    if not kind.known_by(outcome, cutoff, days):
+        return None
+    if outcome.time is not None and days is not None and int(outcome.time) > days:
+        return outcome._replace(time=float(days), event=0, ended=None)
+    return outcome
+
+
+def _date_of(record: OutcomeRecord, content: Content, before: AnyOutcome | None) -> str | None:
+    """A record that repeats the stored value keeps the stored date, if it gives none or only the start of it."""
+    given = record.get("measured_on")
+    if before and before.measured_on and before.value == content.value and before.measured_on.startswith(given or ""):
+        return before.measured_on
+    return given
 
 
 class OutcomeRules(Kind[OutcomeRecord, OutcomeRow]):
     """The rules for an outcome on any endpoint. A subclass says only how its table holds one."""
 
     batch = TypeAdapter(list[OutcomeRecord])
-    content = (*Content._fields, "ended")
+    content = (*Content._fields, "ended", "measured_on")
 
     @abstractmethod
     def key_for(self, subject: str, endpoint: str) -> Any: ...
@@ -125,11 +154,15 @@ class OutcomeRules(Kind[OutcomeRecord, OutcomeRow]):
                 raise Unfit("endpoint", f"The design's endpoints are {', '.join(map(repr, kinds))}.")
             ledger.check_randomized(subject, record.get("center"))
             content = content_of_record(kinds[endpoint], record)
+            if kinds[endpoint].timed and record.get("measured_on"):
+                raise Unfit("measured_on", "A time is dated by its days since randomization. Leave out measured_on.")
+            before = stored.get(self.key_for(subject, endpoint))
             ended = record.get("ended") if content.event == 0 else False
             if ended is None:  # A record that does not say leaves it as it is.
-                before = stored.get(self.key_for(subject, endpoint))
                 ended = before is not None and before.time == content.time and bool(before.ended)
-            return self.first_version(subject, endpoint, content, 1 if ended else None, entry, arrival)
+            row = self.first_version(subject, endpoint, content, 1 if ended else None, entry, arrival)
+            measured_on = _date_of(record, content, before)
+            return replaced(row, measured_on=measured_on) if measured_on else row
 
         return draft
 
@@ -137,10 +170,16 @@ class OutcomeRules(Kind[OutcomeRecord, OutcomeRow]):
         return record_for(row, design.endpoints[row.endpoint].kind)
 
     def clash(self, pointer: str, differing: Sequence[str]) -> Fault:
+        if list(differing) == ["measured_on"]:
+            return Fault(f"{pointer}/measured_on", "This differs from the stored outcome's date.")
         return Fault(pointer, "This differs from the stored outcome.")
 
     def only_extends(self, old: OutcomeRow, draft: OutcomeRow) -> bool:
-        """A subject who was still being followed has been followed for longer, or will be followed no more."""
+        """A value has gained its date, or the rest of it. Or a subject who was still being followed has been followed
+        for longer, or will be followed no more.
+        """
+        if draft.measured_on:
+            return draft.value == old.value and draft.measured_on.startswith(old.measured_on or "")
         if old.time is None or draft.time is None or old.event or old.ended:
             return False
         return draft.time > old.time or (draft.time == old.time and bool(draft.ended))

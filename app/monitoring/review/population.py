@@ -12,9 +12,10 @@ from ...stats.arrays import Bools, Floats, Ints, encode
 from ..design import PRIMARY, Comparison
 from ..endpoints.sample import METHOD_VERSION
 from ..look.roll import Roll, day_number
-from ..records import AdverseEvent, Course
+from ..records import AdverseEvent, AnyOutcome, Course
 from ..records.ledger import Ledger
 from ..records.levels import same_spelling
+from ..records.outcomes import outcome_at
 from .results import ALL, Counts
 
 
@@ -87,6 +88,19 @@ class Population:
         later = [row for subject, row in self.ledger.randomizations.items() if subject not in self.place]
         roll = Roll(self.design, self.placed + later, outcomes=[], withdrawn=[])
         return roll.concurrent_with(comparison.arm)[: len(self.subjects)]
+
+    def outcomes_on(self, endpoint: str = PRIMARY) -> list[AnyOutcome | None]:
+        """Each subject's outcome as it stood at the cut-off, or None if it was then awaited."""
+        stored = self.ledger.outcomes_on(endpoint)
+        outcomes = [stored.get(subject) for subject in self.subjects]
+        # The first two methods counted whatever was on file.
+        if self.cutoff is None or self.method_version <= 2:
+            return outcomes
+        kind, days = self.design.endpoints[endpoint].kind, (self.today - self.entered).tolist()
+        return [
+            outcome and outcome_at(outcome, kind, self.cutoff, None if np.isnan(elapsed) else elapsed)
+            for outcome, elapsed in zip(outcomes, days, strict=True)
+        ]
 
     def _by_arm(self, arms: Iterable[str]) -> Columns:
         return Columns(self.arms, np.array([self.arms.index(arm) for arm in arms], dtype=np.intp))
