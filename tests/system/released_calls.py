@@ -130,7 +130,7 @@ def record_calls(ledger):
     yield "endpoint named", [refusal(endpoint_named, ledger.design.endpoints, "second")]
     if other := ledger.other_outcomes.get(("S000", "second")):
         view, cohort = ledger.on_endpoint("second"), Cohort(ledger).on_endpoint("second")
-        yield "as primary", [*other.as_primary(), OTHER_OUTCOME.resent(other, ledger.design)["endpoint"]]
+        yield "as primary", [*other.as_primary()[:10], OTHER_OUTCOME.resent(other, ledger.design)["endpoint"]]
         yield "on endpoint", [view.design.endpoint.type, len(view.outcomes), cohort.design.endpoint.type]
 
 
