@@ -171,3 +171,51 @@ def test_a_closed_arm_keeps_what_it_has_spent_and_passes_nothing_on():
     assert (before.state, after.state, after.weight, after.passes) == ("testing", "closed", 0, {})
     assert (after.boundary, after.repeated_p, after.alpha_spent) == (None, None, before.alpha_spent)
     assert after.explained_repeated_p.reason == "Its arm is closed."
+
+
+def test_inference_concludes_only_at_the_look_that_ends_the_test():
+    plan = design([10, 20, 40, 60], endpoint=BINARY)
+    for effect, decisions in ((-0.3, ["continue", "continue", "efficacy"]), (0, ["continue"] * 3)):
+        plain, stated = (looks_of(one, *simulated(plan, 1, effect=effect)) for one in (plan, plan | ONE))
+        assert [look.decision for look in plain[:3]] == decisions
+        assert [bool(look.final_inference) for look in plain] == [False, False, bool(effect), not effect]
+        assert [[one.measure for one in look.supportive] for look in plain] == [["risk_ratio", "odds_ratio"]] * 4
+        assert (plain[0].effect.repeated_confidence, stated[0].effect.repeated_confidence) == (None, 0.95)
+
+
+@pytest.mark.parametrize(("method", "analyses"), [(1, 0), (2, 2), (3, 2)])
+def test_textbook_analyses_came_with_the_second_method(method, analyses):
+    plan = design([20], endpoint=BINARY)
+    monitor = Monitor(Cohort(ledger_of(Design(**plan), *simulated(plan))))
+    assert len(monitor.take(monitor.due(), method_version=method).look.supportive) == analyses
+
+
+def test_a_look_that_cannot_be_evaluated_has_no_result_and_spends_nothing():
+    plan = design([10, 20], endpoint=BINARY)
+    randomizations, outcomes = simulated(plan)
+    first, last = looks_of(plan, randomizations, [one | {"value": 0} for one in outcomes[:40]] + outcomes[40:])
+    assert (first.decision, first.alpha_spent, first.supportive, first.effect) == ("not_evaluable", 0, [], None)
+    assert (last.correlation, last.boundary) == (None, pytest.approx(norm.isf(0.025)))
+
+
+@pytest.mark.parametrize(("gain", "keeps_interval"), [(0, True), (2, False)])
+def test_a_frozen_interval_stands_only_while_its_alpha_does(gain, keeps_interval):
+    plan = with_target(80)
+    plan["hypotheses"] = [hypothesis | {"weight": 0.5} for hypothesis in plan["hypotheses"]]
+    randomizations, outcomes = simulated(design([60]), 5)
+    treated = {record["subject"] for record in randomizations[80:] if record["arm"] == "A"}
+    primary = [one | {"value": one["value"] + gain} if one["subject"] in treated else one for one in outcomes]
+    looks = looks_of(plan, randomizations, primary + [one | {"endpoint": "pain"} for one in outcomes])
+    frozen, later, last = (look.hypotheses[1] for look in looks)
+    assert later.effect.repeated == (frozen.effect.repeated if keeps_interval else None)
+    assert later.boundary == pytest.approx(norm.isf(0.0125 if keeps_interval else 0.025))
+    assert [one.decision for one in (frozen, later, last)] == ["continue", "continue", "not_rejected"]
+
+
+def test_a_hypothesis_with_a_target_is_expected_to_move_on_at_each_look():
+    plan = with_target(100)
+    plan["schedule"]["at"] = [40, 41, 60]
+    plan["hypotheses"] = [hypothesis | {"weight": 0.5} for hypothesis in plan["hypotheses"]]
+    randomizations, primary = simulated(design([60]), 5)
+    first = looks_of(plan, randomizations, primary + [one | {"endpoint": "pain"} for one in primary[:12]])[0]
+    assert [look.progress for look in first.hypotheses[1].projected] == [13, 18]

@@ -42,7 +42,7 @@ class Chance:
         return self.rng.standard_normal(self.shape)
 
     def uniform(self) -> Floats:
-        """A low draw goes with a high outcome, as when it is compared with a risk."""
+        """This is the chance of a higher outcome. Compare it with a risk, or invert a survival function at it."""
         return self.rng.random(self.shape)
 
     def logistic(self) -> Floats:
@@ -56,7 +56,10 @@ class Cast(NamedTuple):
     """The subjects of many simulated trials, with a row for each trial and a column for each subject."""
 
     level: Floats
-    """What the subject's centre, stratum and time of entry add, in outcome units, log odds or log hazard."""
+    """What the subject's centre, stratum and time of entry add to the linear predictor of the kind's usual model.
+
+    That is the mean of a measured outcome, the log odds of a risk, or the log of a hazard or a rate.
+    """
     effect: Floats
     """The true effect of the subject's arm, which for a control is no effect."""
     active: Bools
