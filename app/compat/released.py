@@ -101,7 +101,7 @@ NAMES: dict[str, dict[str, str]] = {
     "monitoring.sizing.information": {
         "Proportion": "monitoring.endpoints.assumptions:Proportion",
         "RANK_EFFICIENCY": "monitoring.endpoints.continuous:RANK_EFFICIENCY",
-        "USUAL_EVENT_SHARE": "monitoring.endpoints.time_to_event:USUAL_EVENT_SHARE",
+        "USUAL_EVENT_SHARE": "monitoring.endpoints.assumptions:USUAL_EVENT_SHARE",
         "effective_size": "compat.sizing:effective_size",
         "fixed_size": "compat.sizing:fixed_size",
     },

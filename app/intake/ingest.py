@@ -1,5 +1,6 @@
 """Store a batch, whole or not at all, and take the looks that it makes due."""
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import chain
@@ -10,6 +11,7 @@ from ..core.work import Work
 from ..looks.schedule import Step, follow_schedule, next_step
 from ..monitoring.design import Design
 from ..monitoring.records import ADVERSE_EVENT, COURSE, OUTCOME, OUTCOME_KINDS, RANDOMIZATION, Randomization, cautions
+from ..monitoring.records.allocation import share_warnings
 from ..monitoring.records.kind import some_of
 from ..monitoring.records.ledger import KINDS, Change, Ledger
 from ..monitoring.records.undoing import AnyKind
@@ -22,6 +24,8 @@ from ..reviews.signals import watch_rules
 from . import batches
 from .receipts import Receipt, Tally, looks_triggered
 from .terms import Terms
+
+GROWTH_BETWEEN_CHECKS = 1.1
 
 
 @dataclass(frozen=True)
@@ -58,6 +62,8 @@ def ingest(
     }
     changes[RANDOMIZATION].warnings += register_levels(work, rows[RANDOMIZATION], dry_run=dry_run)
     _add_cautions(ledger, rows, changes, counts["unfilled"], dry_run=dry_run)
+    if rows[RANDOMIZATION]:
+        changes[RANDOMIZATION].warnings += _on_shares(work, ledger, rows[RANDOMIZATION], whole=whole)
     changes[RANDOMIZATION].warnings += _on_closed_arms(work, rows[RANDOMIZATION])
 
     detail = {kind.name: changes[kind].counts() | {"warnings": len(changes[kind].warnings)} for kind in batch}
@@ -82,6 +88,19 @@ def ingest(
         **dict(Tally.of(*changes.values())), **dict(looks_triggered(work, step, terms, batch_id, moves_progress=moves))
     )
     return Ingested(receipt, changes)
+
+
+def _on_shares(work: Work, ledger: Ledger, rows: Sequence[Randomization], *, whole: bool) -> list[str]:
+    """This needs every randomization, so after a small batch it waits until the trial has grown by a tenth."""
+    if whole:
+        return share_warnings(work.design, ledger.randomizations.values())
+    before, after = (
+        int(math.log(count, GROWTH_BETWEEN_CHECKS)) for count in (work.state.randomized, ledger.randomized)
+    )
+    if after == before:
+        return []
+    stored = whole_ledger(work, kinds=[RANDOMIZATION]).randomizations
+    return share_warnings(work.design, (stored | {row.subject: row for row in rows}).values())
 
 
 def _on_closed_arms(work: Work, rows: Sequence[Randomization]) -> list[str]:

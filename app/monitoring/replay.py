@@ -9,6 +9,7 @@ from .look.cohort import Cohort
 from .look.dataset import DataSet
 from .look.results import History
 from .records import OutcomeRecord, RandomizationRecord
+from .records.allocation import share_warnings
 from .records.ledger import Change, Ledger
 from .records.levels import check_level_count, levels_of
 
@@ -18,6 +19,7 @@ def add_randomizations(ledger: Ledger, records: Sequence[RandomizationRecord]) -
     rows, change = ledger.add_randomizations(records, entry=1, reason=None)
     for factor, names in levels_of(ledger.design, rows).items():
         check_level_count(factor, len(names))
+    change.warnings[:0] = share_warnings(ledger.design, ledger.randomizations.values())
     return change
 
 

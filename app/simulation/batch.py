@@ -13,7 +13,7 @@ from ..monitoring.design import Comparison
 from ..monitoring.endpoints.drawing import ManyTrials
 from ..monitoring.endpoints.observed import Observed
 from ..monitoring.endpoints.sample import Layout, Sample
-from ..monitoring.look.effects import Estimates
+from ..monitoring.look.effects import Estimates, can_be_tested
 from ..stats.arrays import Bools, Floats, Ints, levels, total_by
 from ..stats.blocks import Blocks
 from ..stats.layout import free_subjects
@@ -122,7 +122,7 @@ class BatchLook:
             )
             layout = Layout(block, center, stratum, method, by_center=method != "none")
             sample = Sample(self.observed.of(subjects), self.treated[subjects], layout, self._kind.scores)
-            if sample.statistic.z is None:
+            if not can_be_tested(self._comparison, sample):
                 continue
             estimates = Estimates(self._comparison, sample)
             if estimates.statistic.z is not None:

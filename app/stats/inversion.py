@@ -29,7 +29,7 @@ class Inversion:
 
     def __init__(self, moments: Moments, *, unit: float, reach: float, precision: float, infinite: int = 0) -> None:
         self.moments, self.infinite = cache(moments), infinite
-        self._unit, self._reach, self.tolerance = unit, reach, precision * unit
+        self.unit, self.reach, self.tolerance = unit, reach, precision * unit
 
     def z(self, effect: float) -> float:
         score, variance = self.moments(effect)
@@ -48,8 +48,8 @@ class Inversion:
         return falling_root(
             lambda effect: self.z(effect) - z,
             start=0.0,
-            step=self._unit,
-            reach=self._reach,
+            step=self.unit,
+            reach=self.reach,
             tolerance=self.tolerance,
         )
 
@@ -65,10 +65,11 @@ class Inversion:
             0.0 if greatest is None and self.z(0.0) < low else greatest,
         )
 
-    def drift_per_effect(self) -> float:
-        """Gives the mean of z for one unit of effect, near the null. Its square is the information."""
-        slope = (self.moments(-self._unit)[0] - self.moments(self._unit)[0]) / (2 * self._unit)
-        return slope / self.moments(0.0)[1] ** 0.5
+    def drift_per_effect(self, at: float = 0.0) -> float:
+        """Gives the mean of z for one unit of effect, near the effect `at`. Its square is the information."""
+        slope = (self.moments(at - self.unit)[0] - self.moments(at + self.unit)[0]) / (2 * self.unit)
+        variance = self.moments(at)[1]
+        return slope / variance**0.5 if variance > 0 else 0.0
 
 
 def shift(fit: Fit, null: Statistic) -> Inversion:

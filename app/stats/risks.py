@@ -58,8 +58,15 @@ def risk_difference(fit: Fit, null: Statistic, values: Floats) -> Inversion:
         variance = on_treatment * (1 - on_treatment) / len(treated) + on_control * (1 - on_control) / len(control)
         return max(variance, 1e-30)
 
-    scale = null.variance / binomial(0.0)
-    unit = null.variance**0.5 / arm_score
+    if null.z is None:
+        # The look has no variance of its own, so it takes what independent subjects would give. If every outcome is the
+        # same, the adjustment has nothing to explain and so costs nothing, and z is Miettinen and Nurminen's.
+        count = len(treated) + len(control)
+        unadjusted = len(treated) * len(control) / count
+        information = arm_score if np.ptp(values) else unadjusted
+        scale, unit = arm_score**2 * unadjusted / information * count / (count - 1), 0.1 / arm_score
+    else:
+        scale, unit = null.variance / binomial(0.0), null.variance**0.5 / arm_score
     return Inversion(
         lambda effect: (null.score - effect * arm_score, scale * binomial(effect)),
         unit=unit,

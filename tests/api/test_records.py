@@ -194,3 +194,11 @@ def test_a_trial_newer_than_postgres_statistics_is_not_scanned_for_one_record(tm
         trial.status()
     assert any("randomizations_by_block" in line for line in plans)
     assert not [line for line in plans if re.search(r"Nested Loop|Removed by Join Filter: \d{5}", line)]
+
+
+def test_a_sender_of_single_records_is_told_when_the_shares_are_not_the_designs(lite):
+    trial = lite.trial(design([400], "randomized", block_size=None))
+    records = [{"subject": f"S{i}", "center": "C", "arm": "AAAAB"[i % 5]} for i in range(60)]
+    answers = [answer(trial.post("randomizations", {"records": [record]})) for record in records]
+    warned = [index for index, receipt in enumerate(answers) if "shares are not" in "".join(receipt["warnings"])]
+    assert 25 < warned[0] < 40

@@ -11,6 +11,7 @@ from ..fields import Count, Model, Number
 from .observed import Observed
 
 LEAST_FREEDOM = 20
+USUAL_EVENT_SHARE = 2 / 3
 Proportion = Annotated[Number, Field(gt=0, lt=1)]
 
 

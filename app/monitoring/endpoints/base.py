@@ -127,6 +127,11 @@ class EndpointKind(Declaration, ABC):
         trial with one look.
         """
 
+    @property
+    def variance_follows_from_effect(self) -> bool:
+        """Whether an effect other than none can be tested even when every subject has the same outcome."""
+        return False
+
     def residuals_at(self, sample: Sample, margin: float) -> Floats:
         """The residuals from which the correlation between looks is found, when the test is at this margin."""
         return sample.statistic.residuals

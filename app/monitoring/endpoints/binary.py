@@ -49,6 +49,10 @@ class Binary(ValueKind):
             return Scale(self.measure, inversion.shift(sample.fit, sample.statistic))
         return Scale(self.measure, risks.risk_difference(sample.fit, sample.statistic, sample.values))
 
+    @property
+    def variance_follows_from_effect(self) -> bool:
+        return True
+
     def residuals_at(self, sample: Sample, margin: float) -> Floats:
         return self.shifted_residuals(sample, margin)
 

@@ -13,7 +13,7 @@ from ...stats.frailty import Frailties, FrailtyModel, frailty_hazard
 from ...stats.scores import RiskSets
 from ..errors import Conflict, Unfit
 from ..fields import MAX_DAYS, wrong
-from .assumptions import Aim, Assumptions, Pooled, Reestimated, Worth
+from .assumptions import USUAL_EVENT_SHARE, Aim, Assumptions, Pooled, Reestimated, Worth
 from .base import UNLIKE_CENTERS, EndpointKind
 from .drawing import Cast, Chance, ManyTrials, OutcomeScenario
 from .observed import ArmSummary, Content, Observed, Stored
@@ -21,7 +21,6 @@ from .sample import Sample
 from .scales import BY_CENTER, Measure, Scale, Textbook
 
 DAYS_A_YEAR = 365.25
-USUAL_EVENT_SHARE = 2 / 3
 LEAST_EVENTS = 5
 # For each `score_scope`: how a design's scores are described, and which hazard ratio they estimate.
 SCOPES = {

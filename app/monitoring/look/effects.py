@@ -27,8 +27,21 @@ def describe_estimand(comparison: Comparison, measure: Measure) -> str:
     return f"{lead}, adjusted for {', '.join(terms)}."
 
 
+def can_be_estimated(comparison: Comparison, sample: Sample) -> bool:
+    """Outcomes that do not vary usually say nothing of the effect, but no failure in either arm does bound a risk."""
+    if sample.statistic.z is not None:
+        return True
+    if sample.method_version < 3 or not comparison.kind.variance_follows_from_effect:
+        return False
+    return bool(sample.informative.any()) and not sample.arm_is_explained
+
+
+def can_be_tested(comparison: Comparison, sample: Sample) -> bool:
+    return sample.statistic.z is not None if comparison.margin is None else can_be_estimated(comparison, sample)
+
+
 class Estimates:
-    """What a sample that could be evaluated says of a comparison's effect.
+    """What a sample for which `can_be_estimated` holds says of a comparison's effect.
 
     `measure` holds a part of a look, such as a subgroup, to the measure that the whole of it has.
     """
@@ -47,7 +60,7 @@ class Estimates:
     def statistic(self) -> Statistic:
         """The statistic that is tested, which is at the margin if there is one."""
         margin, null = self._comparison.margin, self._sample.statistic
-        return null if margin is None or null.z is None else self.scale.statistic_at(margin, null)
+        return null if margin is None else self.scale.statistic_at(margin, null)
 
     @property
     def residuals(self) -> Floats:
@@ -73,7 +86,12 @@ class Estimates:
 
     @cached_property
     def _drift_per_effect(self) -> float:
-        return min(self.scale.test.drift_per_effect(), 1e150) if self.scale.test else 0.0
+        if self.scale.test is None:
+            return 0.0
+        # Outcomes that do not vary have no variance at no effect, so their information is taken at the margin.
+        margin = self._comparison.margin
+        at = self.scale.internal(margin) if margin is not None and self._sample.statistic.z is None else 0.0
+        return min(self.scale.test.drift_per_effect(at), 1e150)
 
     def effect(self, bound: float) -> Effect:
         """The repeated interval goes with this bound, and there is none if the bound is infinite."""

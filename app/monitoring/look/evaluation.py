@@ -1,17 +1,18 @@
 """Evaluate one comparison at one look. Every design's looks are made of these evaluations."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, NamedTuple, Protocol
 
+from ...stats.arrays import Floats
 from ...stats.inference import LARGEST_P
 from ..design import Comparison
 from ..design.boundary import finite
 from . import summaries
 from .dataset import DataSet
-from .effects import Estimates
+from .effects import Estimates, can_be_tested
 from .past import Past
 from .results import (
     NOT_EVALUATED,
@@ -39,6 +40,7 @@ class Occasion(NamedTuple):
     number: int
     progress: int
     final: bool
+    closed_arms: Collection[str] = ()
 
 
 class Standing(NamedTuple):
@@ -100,11 +102,14 @@ class Evaluation(Protocol):
     def verdict(self, standing: Standing) -> Verdict: ...
 
 
-def evaluate(data: DataSet, past: Past, occasion: Occasion, *, awaited: int) -> Evaluation:
-    """Evaluates the comparison that these data are for. `awaited` counts its subjects who have no outcome yet."""
+def evaluate(data: DataSet, past: Past, occasion: Occasion, *, awaited: int, growth: Floats) -> Evaluation:
+    """Evaluates the comparison that these data are for.
+
+    `awaited` counts its subjects who have no outcome yet. `growth` is its size at each later look, relative to now.
+    """
     if past.frozen:
         return _AtItsTarget(data.comparison, past, past.frozen, occasion)
-    return _OnNewData(data, past, occasion, awaited)
+    return _OnNewData(data, past, occasion, awaited, growth)
 
 
 def _not_rejected(occasion: Occasion) -> Decision:
@@ -112,17 +117,18 @@ def _not_rejected(occasion: Occasion) -> Decision:
 
 
 class _OnNewData:
-    def __init__(self, data: DataSet, past: Past, occasion: Occasion, awaited: int) -> None:
+    def __init__(self, data: DataSet, past: Past, occasion: Occasion, awaited: int, growth: Floats) -> None:
         self._data, self._past, self._occasion, self._awaited = data, past, occasion, awaited
-        self._comparison = comparison = data.comparison
-        self._estimates = Estimates(comparison, data) if data.statistic.z is not None else None
+        self._comparison, self._growth = data.comparison, growth
+        comparison = data.comparison
+        self._estimates = Estimates(comparison, data) if can_be_tested(comparison, data) else None
         self._statistic = self._estimates.statistic if self._estimates else data.statistic
         self._events = data.kind.events(data.observed)
         self._progress = self._progress_of(len(data.analysed), self._events, occasion.progress)
         self._at_target = comparison.target is not None and self._progress >= comparison.target
         self._final = occasion.final or self._at_target
         self._tests: dict[float, SequentialTest] = {}
-        # The second method differed from the present one in three ways, and only for a stated hypothesis.
+        # The second method differed from the present one only for a stated hypothesis. docs/evidence.md says how.
         self._by_second_method = comparison.stated and data.method_version == 2
 
     def _progress_of(self, subjects: int, events: int | None, look_progress: int) -> int:
@@ -137,14 +143,14 @@ class _OnNewData:
 
     @cached_property
     def _remaining(self) -> list[int]:
-        """Its progress at each later look. A count of its own is supposed to keep pace with the schedule."""
+        """Its progress at each later look. A count of its own is supposed to grow as its subjects do."""
         if self._final:
             return []
-        planned, target = self._comparison.schedule.after(self._occasion.progress), self._comparison.target
+        target = self._comparison.target
         if target is None:
-            return planned
-        pace = self._progress / max(self._occasion.progress, 0.5)
-        return sorted({min(max(round(pace * at), self._progress + 1), target) for at in planned})
+            return self._comparison.schedule.after(self._occasion.progress)
+        expected = (round(self._progress * growth) for growth in self._growth.tolist())
+        return sorted({min(max(count, self._progress + 1), target) for count in expected})
 
     @cached_property
     def _correlation(self) -> float | None:
@@ -155,6 +161,11 @@ class _OnNewData:
             return correlation_with(last.trace, last.trace_variance, self._data, self._estimates.residuals)
         if self._by_second_method:
             return correlation_by_fraction(last.look.spending_time, max(self._spending_time, ROUNDING))
+        if self._occasion.closed_arms:  # The comparison has not kept pace with the schedule.
+            before, now = (last.look.subjects, len(self._data.analysed))
+            if last.look.events is not None and self._events is not None:
+                before, now = last.look.events, self._events
+            return correlation_by_fraction(before, max(now, 0.5))
         before = self._progress_of(last.look.subjects, last.look.events, last.look.progress)
         return correlation_by_fraction(before, max(self._progress, 0.5))
 
@@ -162,8 +173,9 @@ class _OnNewData:
         if weight not in self._tests:
             comparison = self._comparison.at_alpha(weight * self._comparison.boundary.alpha)
             earlier, correlation = self._past.stages(comparison), self._correlation or 1.0
+            growth = None if self._final or comparison.target else self._growth
             self._tests[weight] = SequentialTest(
-                comparison, earlier, self._progress, self._remaining, correlation, self._retained
+                comparison, earlier, self._progress, self._remaining, correlation, self._retained, growth
             )
         return self._tests[weight]
 
@@ -179,7 +191,7 @@ class _OnNewData:
         return RepeatedP(value=LARGEST_P) if self._by_second_method and repeated.value is None else repeated
 
     def _warnings(self, arms: ByArm) -> list[str]:
-        warnings = summaries.data_warnings(self._data, arms)
+        warnings = summaries.data_warnings(self._data, arms, tested=self._statistic.z is not None)
         last = self._past.tests[-1].look if self._past.tests else None
         if last and self._statistic.z is not None and self._statistic.variance < last.variance:
             warnings.append(f"The variance is lower than at look {last.number}, as can follow a correction.")
@@ -241,14 +253,15 @@ class _OnNewData:
             effect = effect.model_copy(update={"repeated_confidence": test.comparison.boundary.confidence})
         ends_here = standing.rejected_at == self._occasion.number or (self._final and standing.rejected_at is None)
         concludes = ends_here and comparison.weight == 1
+        goes_on = self._by_second_method or not comparison.closed
         return Verdict(
             decision=decision,
             alpha_spent=test.spent,
             boundary=finite(test.bound),
             futility_boundary=finite(comparison.direction * futility[0]),
             effect=effect,
-            conditional_power=test.power(benefit, drift),
-            projected=test.projections(futility)[1:],
+            conditional_power=test.power(benefit, drift) if goes_on else None,
+            projected=test.projections(futility)[1:] if goes_on else [],
             final_inference=estimates.final_inference(z, test.stagewise(benefit)) if concludes else None,
         )
 

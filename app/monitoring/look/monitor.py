@@ -144,7 +144,7 @@ class Monitor:
     def take(self, selection: Selection, *, final: bool = False, method_version: int = METHOD_VERSION) -> Taken:
         """Evaluates every comparison on these subjects, and adds the look to the history."""
         cohort, members = self.cohort, selection.members
-        occasion = Occasion(len(self.history) + 1, selection.progress, self.is_final(selection, final))
+        occasion = Occasion(len(self.history) + 1, selection.progress, self.is_final(selection, final), self.closed)
         comparisons = self.design.comparisons(self.closed)
         data_sets = [DataSet.of(cohort, selection, comparison, method_version) for comparison in comparisons]
         results, data = results_of(cohort, selection, data_sets, self.history, occasion), data_sets[0]

@@ -59,6 +59,8 @@ class SequentialTest:
     """The correlation of z with that of the last of the earlier looks."""
     retained: float = 1.0
     """The share of the blocks' degrees of freedom that the adjustment leaves."""
+    growth: Floats | None = None
+    """Its size at each later look, relative to now, if it does not keep pace with its progress."""
     known_information: Floats | None = None
     """The information of the later looks, relative to now, if it need not be projected."""
 
@@ -86,7 +88,7 @@ class SequentialTest:
         """
         if self.known_information is not None:
             return self.known_information
-        growth = np.array(self.remaining) / max(self.progress, 0.5)
+        growth = np.array(self.remaining) / max(self.progress, 0.5) if self.growth is None else self.growth
         if self.comparison.boundary.information == "fraction":
             return growth
         return 1 + (growth - 1) / self.retained

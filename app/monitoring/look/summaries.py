@@ -7,6 +7,7 @@ import numpy as np
 from ...stats.arrays import total_by
 from ...stats.statistic import Fit
 from ..endpoints.observed import ArmSummary
+from ..records.allocation import unlike_the_design
 from .dataset import DataSet
 from .results import ByArm, Uninformative
 
@@ -61,8 +62,8 @@ def by_center(data: DataSet) -> list[CenterSummary]:
     return sorted(centers, key=lambda center: (-center.treated - center.controls, center.name))
 
 
-def data_warnings(data: DataSet, arms: ByArm) -> list[str]:
-    """What a committee should know about the data of one comparison."""
+def data_warnings(data: DataSet, arms: ByArm, *, tested: bool = False) -> list[str]:
+    """What a committee should know about the data of one comparison, which may have been `tested` at a margin."""
     warnings, count, statistic, idle = [], len(data.analysed), data.statistic, uninformative(data)
     treated, control = (arm.missing / max(arm.subjects + arm.missing, 1) for arm in (arms.treatment, arms.control))
     if max(treated, control) > MISSING_SHARE or abs(treated - control) > MISSING_GAP:
@@ -79,6 +80,14 @@ def data_warnings(data: DataSet, arms: ByArm) -> list[str]:
         warnings.append(f"The covariate {name!r} is missing for {imputed:,} of {count:,} subjects, and {how}.")
     if unbalanced := _unbalanced_blocks(data):
         warnings.append(f"Complete blocks that do not follow the allocation: {unbalanced:,}.")
+    if shares := _shares_unlike_the_design(data):
+        warnings.append(shares)
+    if statistic.z is None and tested:
+        warnings.append(
+            "The outcome does not vary within the blocks and centres, so the test at the margin has the binomial "
+            "variance of Miettinen and Nurminen. The normal approximation may be poor."
+        )
+        return warnings
     if statistic.z is None:
         fixed = idle.subjects == count and data.fit.blocks.informative.any()
         why = (
@@ -98,6 +107,11 @@ def data_warnings(data: DataSet, arms: ByArm) -> list[str]:
         warnings.append("The adjustment nearly fixes who got which arm. Check that no covariate stands for the arm.")
     warnings += data.kind.warnings(data, data.comparison.margin)
     return warnings
+
+
+def _shares_unlike_the_design(data: DataSet) -> str | None:
+    on_arm = int(data.cohort.treated[data.listed].sum())
+    return unlike_the_design(data.comparison, on_arm, len(data.listed) - on_arm)
 
 
 def _possible_information(data: DataSet) -> float:

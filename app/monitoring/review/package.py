@@ -80,7 +80,10 @@ def build_review(ledger: Ledger, occasion: Occasion, data: DataSet | None = None
     )
     tables, efficacy = EventTables(people), None
     if occasion.look and data:
-        efficacy = Efficacy(looks=list(history[: occasion.look]), subgroups=subgroups(history[occasion.look - 1], data))
+        efficacy = Efficacy(
+            looks=list(history[: occasion.look]),
+            subgroups=subgroups(history[occasion.look - 1], data, occasion.method_version),
+        )
     shared: dict[str, Any] = {
         "number": occasion.number,
         "cutoff": occasion.cutoff,

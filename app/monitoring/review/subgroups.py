@@ -2,14 +2,18 @@
 
 import math
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import chdtrc
 
 from ...stats.arrays import Bools
+from ...stats.interaction import interaction_p
+from ...stats.inversion import Inversion
+from ..endpoints.sample import METHOD_VERSION
 from ..endpoints.scales import RATIOS, Measure
 from ..look.dataset import DataSet
-from ..look.effects import Estimates
+from ..look.effects import Estimates, can_be_estimated
 from ..look.results import Interval, Look
 from .results import Subgroup, SubgroupLevel
 from .subjects import levels_in, numbers_in
@@ -28,24 +32,34 @@ def _levels(name: str, labels: list[str]) -> Iterator[tuple[str, Bools]]:
     yield NOT_KNOWN, np.array([not label for label in labels], dtype=bool)
 
 
-def _level(whole: DataSet, level: str, chosen: Bools, measure: Measure) -> SubgroupLevel:
+class _Part(NamedTuple):
+    """One level of a subgroup."""
+
+    summary: SubgroupLevel
+    test: Inversion | None
+    """The test of any effect among its subjects. This is None if they say nothing of the effect."""
+
+
+def _part(whole: DataSet, level: str, chosen: Bools, measure: Measure, method_version: int) -> _Part:
     """A subgroup leaves too few of each block to compare, so strata take the blocks' place."""
     members = np.zeros(len(whole.members), dtype=bool)
     members[whole.analysed[chosen]] = True
-    data = DataSet(whole.cohort, members, whole.cutoff, blocked=False)
-    effect = Estimates(data.comparison, data, measure).effect(math.inf) if data.statistic.z is not None else None
-    return SubgroupLevel(
+    data = DataSet(whole.cohort, members, whole.cutoff, method_version, blocked=False)
+    estimates = Estimates(data.comparison, data, measure) if can_be_estimated(data.comparison, data) else None
+    effect = estimates.effect(math.inf) if estimates else None
+    summary = SubgroupLevel(
         level=level,
         treated=int(data.treated.sum()),
         controls=int((~data.treated).sum()),
-        estimate=effect and effect.estimate,
+        estimate=effect.estimate if effect else None,
         interval=effect.nominal if effect else Interval(lower=None, upper=None),
     )
+    return _Part(summary, estimates.scale.test if estimates else None)
 
 
-def _interaction(levels: list[SubgroupLevel], measure: Measure, critical: float) -> float | None:
-    """Cochran's Q, with each standard error read off its interval."""
-    known = [(row.estimate, row.interval.lower, row.interval.upper) for row in levels if row.level != NOT_KNOWN]
+def _cochrans_q(levels: list[SubgroupLevel], measure: Measure, critical: float) -> float | None:
+    """The second method's test of interaction, which left out any level with no finite interval."""
+    known = [(row.estimate, row.interval.lower, row.interval.upper) for row in levels]
     figures = np.array([row for row in known if None not in row and row[1] != row[2]], dtype=float)
     if len(figures) < 2:
         return None
@@ -54,13 +68,17 @@ def _interaction(levels: list[SubgroupLevel], measure: Measure, critical: float)
     return float(chdtrc(len(estimate) - 1, weight @ (estimate - weight @ estimate / weight.sum()) ** 2))
 
 
-def subgroups(look: Look, data: DataSet) -> list[Subgroup]:
+def subgroups(look: Look, data: DataSet, method_version: int = METHOD_VERSION) -> list[Subgroup]:
     if look.effect is None:
         return []
-    found = []
+    measure, results = look.effect.measure, []
     for name in data.design.subgroups:
-        measure, parts = look.effect.measure, _levels(name, data.labels(name))
-        levels = [_level(data, level, chosen, measure) for level, chosen in parts if chosen.any()]
-        p_value = _interaction(levels, measure, data.design.boundary.nominal_critical)
-        found.append(Subgroup(name=name, levels=levels, p_interaction=p_value))
-    return found
+        levels = _levels(name, data.labels(name))
+        parts = [_part(data, level, chosen, measure, method_version) for level, chosen in levels if chosen.any()]
+        known = [part for part in parts if part.summary.level != NOT_KNOWN]
+        if method_version > 2:
+            p_value = interaction_p([part.test for part in known if part.test])
+        else:
+            p_value = _cochrans_q([part.summary for part in known], measure, data.design.boundary.nominal_critical)
+        results.append(Subgroup(name=name, levels=[part.summary for part in parts], p_interaction=p_value))
+    return results

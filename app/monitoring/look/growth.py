@@ -1,0 +1,71 @@
+"""How a comparison will grow by the later looks, once the committee has closed an arm.
+
+Until then each comparison keeps pace with the schedule. Afterwards the open arms share all the new subjects, and so
+their comparisons grow faster than the schedule's count does.
+"""
+
+from collections.abc import Collection
+
+import numpy as np
+
+from ...stats.arrays import Bools, Floats
+from ..design import Comparison
+from ..endpoints.assumptions import USUAL_EVENT_SHARE
+from .cohort import Cohort, Selection
+from .dataset import outcomes_by
+
+
+def expected_growth(cohort: Cohort, selection: Selection, comparison: Comparison, closed: Collection[str]) -> Floats:
+    """The comparison's size at each later planned look, as a multiple of its size at this one.
+
+    It depends only on the look's own subjects, and so not on how later records were batched.
+    """
+    schedule = cohort.design.schedule
+    later = np.array(schedule.after(selection.progress), dtype=float)
+    if not closed or not len(later):
+        return later / max(selection.progress, 0.5)
+    open_shares = sum(share for arm, share in cohort.design.counted_shares.items() if arm not in closed)
+    new_share, to_come = sum(comparison.allocation) / open_shares, later - selection.progress
+    on_its_arms = cohort.roll.on_arms(comparison.arm, comparison.control)
+    if schedule.unit == "events":
+        now, added = _events(cohort, selection, on_its_arms, new_share, to_come)
+    elif schedule.unit == "blocks":
+        now, added = _subjects_in_blocks(cohort, selection, comparison, closed, to_come)
+    else:
+        now = int((on_its_arms & np.isin(cohort.roll.arrival, cohort.subjects_of(selection))).sum())
+        added = to_come * new_share
+    return 1 + added / max(now, 0.5)
+
+
+def _subjects_in_blocks(
+    cohort: Cohort, selection: Selection, comparison: Comparison, closed: Collection[str], blocks: Floats
+) -> tuple[int, Floats]:
+    """Later blocks are taken to be like the complete ones with no closed arm, or else to lose that arm's places."""
+    count = len(cohort.arrival)
+    in_comparison = selection.members & cohort.roll.on_arms(comparison.arm, comparison.control)[:count]
+    with_closed_arm = cohort.block[cohort.roll.on_arms(*closed)[:count]]
+    since_closing = np.setdiff1d(np.flatnonzero(cohort.complete_blocks(selection.members)), with_closed_arm)
+    places = comparison.block_places or 1.0
+    if len(since_closing):
+        places = int((in_comparison & np.isin(cohort.block, since_closing)).sum()) / len(since_closing)
+    return int(in_comparison.sum()), blocks * places
+
+
+def _events(
+    cohort: Cohort, selection: Selection, on_its_arms: Bools, new_share: float, events: Floats
+) -> tuple[int, Floats]:
+    """A closed arm's subjects go on having events, so later events are shared as those at risk are.
+
+    Those at risk include the subjects still to come: as many as the accrual plan has, or else as the events need.
+    """
+    rows = np.flatnonzero(selection.members & cohort.compared & cohort.observed.known)
+    had_event = outcomes_by(selection.cutoff, cohort, rows).event
+    was_lost = cohort.roll.over[rows] & ~cohort.event[rows]
+    at_risk, in_comparison = ~had_event & ~was_lost, on_its_arms[rows]
+    if plan := cohort.design.accrual_plan:
+        newcomers = max(plan.subjects - len(cohort.subjects_of(selection)), 0)
+    else:
+        newcomers = max(events[-1] / USUAL_EVENT_SHARE - at_risk.sum(), 0)
+    its_pool, whole_pool = (at_risk & in_comparison).sum() + newcomers * new_share, at_risk.sum() + newcomers
+    share = its_pool / whole_pool if its_pool else new_share
+    return int((had_event & in_comparison).sum()), events * share
