@@ -68,7 +68,7 @@ def verify(trial: str | None, file: Path | None, heads: tuple[str, ...]) -> None
         try:
             check_chain(evidence, heads)
             check_looks(evidence, corrections.append)
-            check_reviews(evidence)
+            check_reviews(evidence, corrections.append)
             check_roles(evidence)
             if unsealed:
                 raise unsealed

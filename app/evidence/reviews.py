@@ -1,11 +1,13 @@
 """Recompute a trial's reviews from the records that they pinned."""
 
 import json
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from dataclasses import replace
 from typing import Any
 
 from ..looks.store import LookRow
 from ..monitoring.design import Design
+from ..monitoring.endpoints.sample import METHOD_VERSION
 from ..monitoring.look.cohort import Cohort
 from ..monitoring.records.ledger import KINDS
 from ..monitoring.review.package import Occasion, build_review
@@ -14,6 +16,8 @@ from ..recommendations.store import closed_by
 from ..reviews.store import VOIDED
 from .sealed import Evidence
 from .verify import SEARCH_TOLERANCE, Mismatch, differences, ledger_before, reading
+
+FIRST_METHOD_WITH_REVIEWS = 2
 
 
 def _counting(evidence: Evidence, before: int) -> Iterator[LookRow]:
@@ -33,8 +37,18 @@ def _figures(body: dict[str, Any]) -> dict[str, Any]:
     return kept
 
 
+def _differing_parts(frozen: dict[str, Any], again: Review) -> list[str]:
+    """Only the top level is named. Deeper keys name arms and levels, and must stay out of logs."""
+    paths = differences(_figures(frozen), _figures(again.model_dump()), SEARCH_TOLERANCE, {})
+    return list(dict.fromkeys(path.partition(".")[0] for path in paths))
+
+
 @reading("A review")
-def check_reviews(evidence: Evidence) -> None:
+def check_reviews(evidence: Evidence, corrected: Callable[[str], None] = lambda _: None) -> None:
+    """Recompute every review by the method that froze it, and compare it with what is on record.
+
+    `corrected` is told of each sound review to which the present method gives other figures.
+    """
     designs = {row.version: Design.model_validate_json(row.body) for row in evidence.named("designs")}
     entries, earlier = list(evidence.named("audit_entries")), dict[int, Review]()
     voided = {json.loads(entry.detail)["review"]: entry.number for entry in entries if entry.action == VOIDED}
@@ -60,12 +74,22 @@ def check_reviews(evidence: Evidence) -> None:
             method_version=recorded.method_version,
             closed_arms=closed_by(advice for advice in evidence.named("recommendations") if advice.entry < row.pinned),
         )
-        again = build_review(
-            ledger_before(evidence, designs[recorded.design_version], row.pinned, KINDS), occasion, data
+        if not FIRST_METHOD_WITH_REVIEWS <= recorded.method_version <= METHOD_VERSION:
+            raise Mismatch(f"Review {row.number} names a version of the method that this release does not have.")
+        ledger, frozen = (
+            ledger_before(evidence, designs[recorded.design_version], row.pinned, KINDS),
+            json.loads(row.body),
         )
-        for path in differences(_figures(json.loads(row.body)), _figures(again.model_dump()), SEARCH_TOLERANCE, {}):
-            part = path.partition(".")[0]  # Deeper keys name arms and levels, and must stay out of logs.
+        for part in _differing_parts(frozen, build_review(ledger, occasion, data)):
             raise Mismatch(
                 f"Review {row.number}: {part} differs when recomputed ({recorded.software_version} froze it)."
             )
+        if recorded.method_version < METHOD_VERSION:
+            now = build_review(ledger, replace(occasion, method_version=METHOD_VERSION), data)
+            if parts := [part for part in _differing_parts(frozen, now) if part not in ("method_version", "open")]:
+                corrected(
+                    f"Review {row.number} is just as Interlook {recorded.software_version} froze it, and has not been "
+                    "tampered with. The method has since been corrected, and would now give another "
+                    f"{', '.join(parts)}."
+                )
         earlier[row.number] = recorded

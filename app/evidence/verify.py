@@ -30,7 +30,7 @@ SEARCH_TOLERANCE = 1e-4
 # These fields hold wording and provenance, which may differ between releases without any number differing.
 NOT_RECOMPUTED = {"software_version", "taken_at", "warnings", "estimand", "reason", "method"}
 # Only these fields are named when a correction changes them. That others exist at all would tell of a stop.
-CORRECTABLE = ("z", "decision", "effect", "conditional_power", "futility_boundary")
+CORRECTABLE = ("z", "decision", "effect", "conditional_power", "futility_boundary", "hypotheses")
 
 
 class Mismatch(Exception):
@@ -108,9 +108,11 @@ def check_looks(evidence: Evidence, corrected: Callable[[str], None] = lambda _:
             raise Mismatch(f"{name}: {path} differs when recomputed (it was taken by {look.software_version}).")
         if look.method_version < METHOD_VERSION:
             now = monitor().take(selection, final=look.final).look.model_dump()
-            changed = {path.partition(".")[0] for path in differences(old, now, tolerance, _scales(old))}
-            if old["futility_boundary"] is None:  # The second method dropped it at a crossing, which is closed data.
-                changed.discard("futility_boundary")
+            changed = {
+                path.partition(".")[0]
+                for path in _look_differences(old, now, tolerance)
+                if not _tells_of_a_crossing(old, path)
+            }
             if names := [field for field in CORRECTABLE if field in changed]:
                 corrected(
                     f"{name} is just as Interlook {look.software_version} computed it, and has not been tampered with. "
@@ -143,6 +145,12 @@ def _look_differences(old: dict[str, Any], new: dict[str, Any], tolerance: float
         yield from differences(
             old_hypothesis, new_hypothesis, tolerance, _scales(old_hypothesis), f"hypotheses.{index}"
         )
+
+
+def _tells_of_a_crossing(old: dict[str, Any], path: str) -> bool:
+    """The second method gave a rejected hypothesis no futility bound. Naming that would say that it was rejected."""
+    any_rejected = any(tested["rejected"] for tested in old.get("hypotheses", ()))
+    return any_rejected and path.endswith("futility_boundary")
 
 
 def _on_a_bound(look: dict[str, Any], tolerance: float) -> bool:

@@ -21,6 +21,7 @@ from ..monitoring.look import Taken, next_target
 from ..monitoring.look.cohort import Cohort
 from ..monitoring.look.dataset import DataSet
 from ..monitoring.look.results import Look, VoidedLook
+from ..monitoring.look.retaking import by_present_method
 from ..monitoring.look.traces import Trace
 from ..monitoring.review.results import OpenReview, Review
 from ..records.store import whole_ledger
@@ -155,3 +156,11 @@ def pinned_data(caller: Caller, wanted: Sequence[Look], hypothesis: int = 0) -> 
             row = LookRow._make(view.connection.execute(_revision(view, look.number, look.revision)).one())
             ledger = whole_ledger(view, before=row.entry, design=design_of(view, look))
         yield row.taken().data_set(Cohort(ledger), hypothesis)
+
+
+def retaken(caller: Caller, look: Look) -> Look:
+    """A look that counts, as the present method would take it on the records that it pinned."""
+    with caller.view() as view:
+        looks_so_far = taken_so_far(view)[: look.number]
+        ledger = whole_ledger(view, before=entry_of(view, look), design=design_of(view, look))
+    return by_present_method(Cohort(ledger), looks_so_far)

@@ -2,10 +2,13 @@
 
 from ..core.work import Caller, View
 from ..looks.since import since
+from ..looks.store import retaken
 from ..monitoring.design import Design
+from ..monitoring.endpoints.sample import METHOD_VERSION
 from ..monitoring.look.results import Look
 from ..records.tables import LOOK_TABLES
 from .accounting import changes_notice
+from .corrections import hypotheses_notice
 
 
 def identity_of(view: View, look: Look) -> tuple[object, ...]:
@@ -15,7 +18,15 @@ def identity_of(view: View, look: Look) -> tuple[object, ...]:
 
 def data_notices(caller: Caller, view: View, look: Look) -> list[str]:
     changes = view.remembered(("since", identity_of(view, look)), LOOK_TABLES, lambda: since(caller, look))
-    return changes_notice(look, changes)
+    return changes_notice(look, changes) + _method_notices(caller, view, look)
+
+
+def _method_notices(caller: Caller, view: View, look: Look) -> list[str]:
+    """The second method differs from the present one only for stated hypotheses, which the first did not have."""
+    if look.method_version >= METHOD_VERSION or not look.hypotheses:
+        return []
+    key = ("corrected", identity_of(view, look))
+    return view.remembered(key, (), lambda: hypotheses_notice(look, retaken(caller, look)))
 
 
 def plan_notices(view: View, look: Look | None, design_then: Design) -> list[str]:

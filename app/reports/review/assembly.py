@@ -12,6 +12,7 @@ from ...reviews import signals, store
 from .. import aftermath
 from ..accounting import voided_notice, voided_section
 from ..common import with_chain_head
+from ..corrections import review_notice
 from ..document import Document
 from .document import review_document
 
@@ -29,6 +30,9 @@ def stored_review(
         notices = [f"It was voided because: {reasons[number]}"] if number in reasons else []
         look, about_look = _standing_look(view, review, named=named)
         notices += about_look
+        # A coded review must not show that an arm has been closed.
+        arm_was_closed = named and bool(view.state.closed_arms)
+        notices += review_notice(review, looks.design_of(view, review), arm_was_closed=arm_was_closed)
         voided = looks.voided(view) if review.efficacy and named else []
         known = {(rule.name, rule.arm) for rule in review.rules if rule.signal}
         if named and signals.standing(view).keys() - known:
