@@ -103,7 +103,7 @@ def analyze(
     if not reviews and (adverse_events or review_cutoff or review_look):
         raise click.UsageError("Those options are for a review. Name its file with --review.")
     design, mapping = read_design(design_file), build_mapping(**mapping_flags) or Mapping()
-    files, today = LedgerFromFiles(design, empty, note, "--empty awaited, or --empty missing"), clock.today()
+    files, today = LedgerFromFiles(design, empty, note, "--empty awaited, or --empty missing"), clock.latest_today()
     if outcomes:
         mapping_of_outcomes = parse_mapping(read_text(outcome_mapping)) if outcome_mapping else mapping
         files.take_two(_source(file, mapping), _source(outcomes, mapping_of_outcomes))

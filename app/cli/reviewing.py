@@ -71,7 +71,7 @@ def write_reviews(ledger: Ledger, monitor: Monitor, paths: tuple[Path, ...], cut
     history, day = [taken.look for taken in monitor.history], cutoff and cutoff.date().isoformat()
     if look and look > len(history):
         raise click.ClickException(f"The data do not reach look {look}.")
-    if not ledger.randomizations or (day and day > clock.today()):
+    if not ledger.randomizations or (day and day > clock.latest_today()):
         raise click.ClickException("A review needs a randomized subject, and a cut-off that is not in the future.")
     data = monitor.history[look - 1].data_set(monitor.cohort) if look else None
     review = build_review(ledger, Occasion(1, day, clock.today(), history, "", look, closed_arms=monitor.closed), data)

@@ -16,5 +16,10 @@ def seconds_since(instant: str) -> float:
 
 
 def today() -> str:
-    """Today's date in the time zone that is furthest ahead, so that no centre's today is in the future."""
+    """Today's date in UTC, for whatever is shown or computed."""
+    return now()[:10]
+
+
+def latest_today() -> str:
+    """Today's date in the time zone that is furthest ahead. Use it only to ask whether a date is in the future."""
     return stamp(datetime.fromisoformat(now()) + timedelta(hours=14))[:10]

@@ -139,7 +139,7 @@ class _Builder:
             return SAFETY_CODES.get(name, {code: "Right as it stands"})
         if name in ("arm", "arm_received"):
             return {arm: arm for arm in self.design.arms.names}
-        can_be_missing = name not in ("subject", *RANDOMIZATION_FIELDS, "missing", "ended")
+        can_be_missing = name not in ("subject", *RANDOMIZATION_FIELDS, "missing", "ended", "measured_on")
         missing = {"missing": "Missing for good"} if can_be_missing else {}
         if name == "value" and endpoint.value_type == "level":
             return {level: level for level in endpoint.levels} | missing

@@ -16,6 +16,7 @@ FIELDS = {
     "block_size": "Block size",
     "randomized_on": "Date of randomization",
     "value": "Outcome",
+    "measured_on": "Date of the outcome (optional)",
     "endpoint": "Which endpoint a row is of",
     "time": "Time to the event or last contact",
     "event": "Had the event",

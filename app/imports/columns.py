@@ -16,10 +16,11 @@ from .cells import Cell, Unreadable, text_of
 from .codes import MISSING, Codes, is_truth
 from .dates import DateReader
 from .endpoints import FileEndpoint
-from .headers import DATE_FIELDS, KNOWN, MEASURED_FIELDS, key
+from .headers import DATE_FIELDS, KNOWN, MEASURED_FIELDS, MEASURED_ON, key
 from .ids import settle_subjects
 from .labels import ArmReader, LevelReader, ScaleReader, are_plain_ids, read_id
 from .layout import Layout
+from .measured import read_measured_on
 from .numbers import NumberReader, is_empty, read_truth
 from .reading import ColumnReading
 from .sheet import Sheet
@@ -64,6 +65,8 @@ class Columns:
         self.readings: list[ColumnReading] = []
         for name, at in (layout.fields | layout.covariates).items():
             self._read(name, at)
+        if MEASURED_ON in layout.helpers:
+            self._read_measured_on(layout.helpers[MEASURED_ON])
         if "censored" in self.values:
             self.values["event"] = [None if flag is None else 1 - flag for flag in self.values.pop("censored")]
         if self.values.keys() & DATE_FIELDS and not sheet.faults:
@@ -117,6 +120,14 @@ class Columns:
         self.values[name] = values
         summary = _summary(self._endpoint, name, codes, values) if name in MEASURED_FIELDS else None
         self.readings.append(ColumnReading.of(name, sheet.header[at], how, codes.raw, values, summary))
+
+    def _read_measured_on(self, at: int) -> None:
+        sheet = self._sheet
+        cells, order = sheet.columns[at], self._dates.order
+        dates = self._date_reader(cells)
+        dates.order = dates.order or order
+        self.values[MEASURED_ON] = days = read_measured_on(sheet, self._layout, dates)
+        self.readings.append(ColumnReading.of(MEASURED_ON, sheet.header[at], dates.description, cells, days, None))
 
     def _only_arms(self, cells: list[Cell]) -> list[Cell]:
         """Empties the cells that are no arms. A column found by its header may also say `Not treated`."""

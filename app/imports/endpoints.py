@@ -12,7 +12,7 @@ from ..monitoring.records import OUTCOME
 ENDPOINT = "endpoint"
 """The field that says which endpoint a row belongs to."""
 GIVEN_BY = {
-    "value": ("value",),
+    "value": ("value", "measured_on"),
     "time": ("time", "event_on", "last_contact_on", "ended"),
     "event": ("event", "censored"),
 }

@@ -6,7 +6,7 @@ from dataclasses import replace
 from ..monitoring.design import Design
 from ..monitoring.records.kind import Column
 from .findings import Finding
-from .headers import DATE_FIELDS, HELPERS, KNOWN, RANDOMIZATION_FIELDS, UNNAMED, key
+from .headers import DATE_FIELDS, HELPERS, KNOWN, MEASURED_ON, RANDOMIZATION_FIELDS, UNNAMED, key
 from .layout import Layout, Part
 from .options import Dictionary
 from .table import HEADER_WITHIN, Table
@@ -225,6 +225,17 @@ class Finder:
                 if (at := places.get(f"redcap{name}", places.get(name))) is not None:
                     layout.helpers[role] = at
 
+    def take_date_of_value(self) -> None:
+        """A value needs no date, so a choice between several columns is only a warning."""
+        layout = self.layout
+        if "value" not in layout.fields or MEASURED_ON in layout.covariates:
+            return
+        is_mapped = MEASURED_ON in self.mapping.columns or MEASURED_ON in self.mapping.constants
+        if not is_mapped and len(self.matches(MEASURED_ON)) > 1:
+            layout.warn("Several columns could be the values' dates. Name one as measured_on in the option columns.")
+        elif (at := self.field(MEASURED_ON)) is not None:
+            layout.helpers[MEASURED_ON] = at
+
     def _take_endpoints_unit(self) -> None:
         """A column such as `os_unit` takes the place of any that gives the units of the whole file."""
         named = [key(self.endpoint.name) + name for name in UNITS]
@@ -321,6 +332,7 @@ def find_layout(table: Table, design: Design, part: Part, dictionary: Dictionary
         layout.complete_when = finder.conditions("complete_when")
         finder.take_checkboxes()
     finder.take_helpers()
+    finder.take_date_of_value()
     layout.fields = {name: fields[name] for name in KNOWN if name in fields}
     return layout
 

@@ -22,6 +22,8 @@ SUBJECT = Column(
 KNOWN = {"subject": SUBJECT, **RANDOMIZATION.columns, **OUTCOME.columns}
 RANDOMIZATION_FIELDS = tuple(RANDOMIZATION.columns)
 DATE_FIELDS = ("event_on", "last_contact_on")
+# This field is read from the row that has the value, and so is kept among a layout's helpers.
+MEASURED_ON = "measured_on"
 # The fields that hold the outcome itself, and so can declare it missing.
 MEASURED_FIELDS = ("value", "time", "event", "censored", *DATE_FIELDS)
 # These columns are read only to check or to group the others.

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from ..monitoring.records import OUTCOME
 from .endpoints import FileEndpoint
 from .findings import FaultyFile, Finding
+from .headers import MEASURED_ON
 from .options import Kind, Mapping
 
 
@@ -37,7 +38,7 @@ class Layout:
     covariates: dict[str, int] = field(default_factory=dict)
     constants: dict[int, str] = field(default_factory=dict)
     helpers: dict[str, int] = field(default_factory=dict)
-    """The columns in `HELPERS`, and those that give a row's `visit`, `instrument` and `instance`."""
+    """The columns in `HELPERS`, and those that give a row's `visit`, `instrument`, `instance` and `measured_on`."""
     filters: dict[int, list[str]] = field(default_factory=dict)
     complete_when: dict[int, list[str]] = field(default_factory=dict)
     form_status: dict[int, int] = field(default_factory=dict)
@@ -59,6 +60,11 @@ class Layout:
     @property
     def mapping(self) -> Mapping:
         return self.part.mapping
+
+    @property
+    def names_the_date(self) -> bool:
+        """Whether the mapping itself asks for the values' dates to be read."""
+        return bool(self.mapping.columns.get(MEASURED_ON) or self.mapping.constants.get(MEASURED_ON))
 
     @property
     def outcome_fields(self) -> dict[str, int]:

@@ -6,7 +6,7 @@ from typing import Literal, NamedTuple
 from ..monitoring.design import Design
 from ..monitoring.errors import Invalid, Refusal
 from ..monitoring.records import RANDOMIZATION
-from ..monitoring.records.cautions import doubt_about_empties, future_dates
+from ..monitoring.records.cautions import doubt_about_empties, future_dates, odd_value_dates
 from ..monitoring.records.ledger import Ledger
 from ..monitoring.replay import add_randomizations
 from .options import ImportOptions, Kind, Mapping
@@ -49,7 +49,9 @@ class LedgerFromFiles:
             warnings = add_randomizations(ledger, file.randomizations).warnings
             for record_kind, records in file.batch.items():
                 if record_kind is not RANDOMIZATION:
-                    ledger.add(record_kind, records, entry=1, reason=None)
+                    _, change = ledger.add(record_kind, records, entry=1, reason=None, export=True)
+                    for warning in change.warnings:
+                        self._warn(f"{name}: {warning}")
         if not self._empty_is_settled and (doubt := doubt_about_empties(ledger, file.empty)):
             raise Invalid(f"{name}: {doubt} Say what an empty cell means: {self._choices}.")
         if file.reading.encoding == "cp1252":
@@ -85,6 +87,7 @@ class LedgerFromFiles:
     def finished(self, today: str) -> Ledger:
         ledger = self.ledger
         ahead = future_dates(ledger, ledger.randomizations.values(), ledger.outcomes.values(), today)
-        for warning in ledger.design.warnings + ahead:
+        odd = odd_value_dates(ledger, [*ledger.outcomes.values(), *ledger.other_outcomes.values()], today)
+        for warning in ledger.design.warnings + ahead + odd:
             self._warn(warning)
         return ledger

@@ -7,6 +7,7 @@ from typing import Any
 
 from .columns import Columns
 from .endpoints import ENDPOINT
+from .headers import MEASURED_ON
 from .layout import Layout
 from .options import ImportOptions
 from .rows import Records, rows_where
@@ -56,7 +57,8 @@ def take_outcomes(
                 else:
                     outcomes.awaited += 1
     whose = {"subject": subjects, ENDPOINT: [layout.endpoint.name] * len(subjects)}
-    outcomes.records = Records(whose | content | _qualifiers(columns.values), rows_where(taken))
+    dates = {MEASURED_ON: columns.values[MEASURED_ON]} if MEASURED_ON in layout.helpers else {}
+    outcomes.records = Records(whose | content | dates | _qualifiers(columns.values), rows_where(taken))
     return outcomes
 
 

@@ -15,7 +15,7 @@ from .cells import text_of
 from .endpoints import ENDPOINT, FileEndpoint, other_endpoints, other_fields, primary_endpoint
 from .finder import find_layout
 from .findings import NOTHING_STORED, FaultyFile, Finding
-from .headers import key
+from .headers import MEASURED_ON, key
 from .layout import Part
 from .options import BY_FIELD, Dictionary, Kind, Mapping
 from .sheet import matching, read_columns
@@ -92,7 +92,7 @@ def headers_of(endpoint: FileEndpoint, table: Table, mapping: Mapping) -> dict[s
         usual = next(filter(None, (by_key.get(key(called) + ending) for ending in ("", *units))), None)
         if header := mapping.columns.get(called, usual):
             headers[name] = header
-    return headers
+    return {} if headers.keys() == {MEASURED_ON} else headers  # A date alone is no outcome.
 
 
 def _mapping_for(endpoint: FileEndpoint, mapping: Mapping, headers: dict[str, str]) -> Mapping:

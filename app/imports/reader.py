@@ -13,7 +13,7 @@ from .finder import find_layout
 from .findings import Finding
 from .formats import open_table
 from .forms import hold_back_unfinished
-from .headers import key, recogniser
+from .headers import MEASURED_ON, key, recogniser
 from .ids import settle_blocks
 from .layout import Layout
 from .options import Dictionary, ImportOptions, Kind, Mapping, parse_dictionary
@@ -43,8 +43,8 @@ class _ReadPart:
     unrandomized: Collection[str]
 
     def accounts_for(self) -> set[int]:
-        choosing_rows = [at for role, at in self.layout.helpers.items() if role in ("visit", "instance")]
-        return self.layout.used.union(self.layout.set_aside, choosing_rows)
+        helpers = [at for role, at in self.layout.helpers.items() if role in ("visit", "instance", MEASURED_ON)]
+        return self.layout.used.union(self.layout.set_aside, helpers)
 
 
 class FileRecords(ReadFile):

@@ -10,7 +10,7 @@ from .endpoints import ENDPOINT, other_endpoints
 from .finder import find_layout
 from .formats import open_table
 from .formats.workbooks import WhichSheet
-from .headers import key, recogniser
+from .headers import MEASURED_ON, key, recogniser
 from .layout import Layout
 from .options import Dictionary, Kind, Mapping
 from .parts import code_column, headers_of, primary_part
@@ -62,6 +62,8 @@ def survey(content: bytes, design: Design, mapping: Mapping, kind: Kind | None) 
     if shown_kind == "adverse_events" or shown_kind == "courses":
         return Survey(find_safety_layout(table, design, mapping, shown_kind, Dictionary()), columns, table.sheets)
     layout = find_layout(table, design, primary_part(table, design, mapping, kind), Dictionary())
+    if MEASURED_ON in layout.helpers:
+        layout.fields[MEASURED_ON] = layout.helpers[MEASURED_ON]
     places = {key(header): at for at, header in enumerate(table.header)}
     for endpoint in other_endpoints(design):
         for name, header in headers_of(endpoint, table, mapping).items():

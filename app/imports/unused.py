@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from ..monitoring.records import OUTCOME
 from .findings import Finding
-from .headers import DATE_FIELDS, RANDOMIZATION_FIELDS
+from .headers import DATE_FIELDS, MEASURED_ON, RANDOMIZATION_FIELDS
 from .layout import Layout
 from .table import Table
 
@@ -19,7 +19,9 @@ def _unused_by(table: Table, layout: Layout) -> list[Finding]:
     """One mapping can serve files of randomizations and of outcomes, so what is for the other kind is passed over."""
     mapping, fields, has_outcomes = layout.mapping, layout.fields.keys(), layout.kind != "randomizations"
     may_have_dates = (
-        layout.kind == "outcomes" or "adt" in layout.helpers or not fields.isdisjoint(("randomized_on", *DATE_FIELDS))
+        layout.kind == "outcomes"
+        or not layout.helpers.keys().isdisjoint(("adt", MEASURED_ON))
+        or not fields.isdisjoint(("randomized_on", *DATE_FIELDS))
     )
     encoding_read, encoding_named = ((name or "").replace("_", "-") for name in (table.encoding, mapping.encoding))
     conditions = {
@@ -41,7 +43,7 @@ def _unused_by(table: Table, layout: Layout) -> list[Finding]:
     possible = set(OUTCOME.columns) if has_outcomes else set()
     if layout.kind != "outcomes":
         possible.update(RANDOMIZATION_FIELDS)
-    unread = possible - fields
+    unread = possible - fields - layout.helpers.keys()
     for option in ("columns", "values", "constants"):
         if names := [name for name, given in getattr(mapping, option).items() if given and name in unread]:
             sentence = f"The option {option} was not used for {', '.join(names)}, which is not read from this file."

@@ -79,9 +79,7 @@ def ingest(
         step = follow_schedule(work, ledger if whole else None)
         if _bears_on_rules(work.design, rows, changes):
             watch_rules(work)
-    moves = bool(
-        rows[OUTCOME] or (rows[COURSE] and work.design.endpoint.kind.timed) or changes[RANDOMIZATION].corrected
-    ) or (placing and work.design.schedule.unit == "randomized")
+    moves = _may_move_schedule(work.design, rows, changes) or (placing and work.design.schedule.unit == "randomized")
     if work.sight.holds:
         changes[OUTCOME].warnings += _taken_without(work.design, step, dry_run=dry_run)
     receipt = Receipt(
@@ -101,6 +99,15 @@ def _on_shares(work: Work, ledger: Ledger, rows: Sequence[Randomization], *, who
         return []
     stored = whole_ledger(work, kinds=[RANDOMIZATION]).randomizations
     return share_warnings(work.design, (stored | {row.subject: row for row in rows}).values())
+
+
+def _may_move_schedule(design: Design, rows: Mapping[AnyKind, list[Any]], changes: Mapping[AnyKind, Change]) -> bool:
+    if changes[RANDOMIZATION].corrected:
+        return True
+    if design.endpoint.kind.timed:
+        return bool(rows[OUTCOME] or rows[COURSE])
+    # The only news of a stored value is its date, on which no planned look depends.
+    return len(rows[OUTCOME]) > changes[OUTCOME].followed_up
 
 
 def _on_closed_arms(work: Work, rows: Sequence[Randomization]) -> list[str]:
@@ -158,10 +165,11 @@ def _add_cautions(
     *,
     dry_run: bool,
 ) -> None:
-    today = clock.today()
+    today = clock.latest_today()
     changes[RANDOMIZATION].warnings += cautions.future_dates(ledger, rows[RANDOMIZATION], (), today)
     for outcome_kind in OUTCOME_KINDS:
         changes[outcome_kind].warnings += cautions.future_dates(ledger, (), rows[outcome_kind], today)
+        changes[outcome_kind].warnings += cautions.odd_value_dates(ledger, rows[outcome_kind], today)
     if rows[RANDOMIZATION]:
         changes[RANDOMIZATION].warnings += cautions.early_dates(ledger, rows[RANDOMIZATION])
         changes[RANDOMIZATION].warnings += cautions.unfilled_blocks(ledger.design, unfilled)

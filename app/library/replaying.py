@@ -46,7 +46,7 @@ def replay(
             raise Invalid.of(error, f"The {'design' if error.title == 'Design' else 'mapping or an option'}") from None
         for source in more:
             files.take(source, "outcomes")
-        today = clock.today()
+        today = clock.latest_today()
         ledger = files.finished(today)
         monitor = replay_ledger(
             ledger, final=final, overrun=overrun, ignore_holds=ignore_holds, today=today, closings=closed

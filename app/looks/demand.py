@@ -64,7 +64,7 @@ def check_revision(view: View, number: int, given: int | None) -> None:
 def _check(choice: LookChoice) -> None:
     if choice.scheduled and choice.cutoff:
         raise Invalid.at("/cutoff", "A scheduled look sets its own cut-off. Give one or the other.")
-    if choice.cutoff and choice.cutoff > clock.today():
+    if choice.cutoff and choice.cutoff > clock.latest_today():
         raise Invalid.at("/cutoff", "The cut-off is in the future. Give today's date or an earlier one.")
 
 

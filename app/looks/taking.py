@@ -20,7 +20,7 @@ from .tables import looks
 def monitor_of(view: View, whole: Ledger | None = None) -> Monitor:
     cohort, earlier = Cohort(whole or whole_ledger(view)), store.taken_so_far(view)
     voided, closed = store.times_voided(view), view.state.closed_arms
-    return Monitor(cohort, earlier, view.design_version, today=clock.today(), voided=voided, closed=closed)
+    return Monitor(cohort, earlier, view.design_version, today=clock.latest_today(), voided=voided, closed=closed)
 
 
 def facts_of(look: Look) -> dict[str, Any]:

@@ -36,7 +36,7 @@ def _occasion(view: View, request: ReviewRequest, today: str) -> Occasion:
     earlier, history = store.listing(view), looks.history(view)
     if request.number != len(earlier) + 1:
         raise Conflict(f"The next review is number {len(earlier) + 1}.")
-    if request.cutoff and request.cutoff > today:
+    if request.cutoff and request.cutoff > clock.latest_today():
         raise Invalid.at("/cutoff", "The cut-off cannot be in the future.")
     if request.look and request.look > len(history):
         raise Conflict(f"Look {request.look} has not been taken, or has been voided.")

@@ -43,7 +43,7 @@ def fresh_looks(plan, takings):
         ledger.add_outcomes(list(stood["outcomes"].values()), entry=1, reason=None)
         ledger.add(WITHDRAWAL, list(stood["withdrawals"].values()), entry=1, reason=None)
         ledger.randomizations = {s: row._replace(arrival=int(s[1:])) for s, row in ledger.randomizations.items()}
-        monitor = Monitor(Cohort(ledger), history, today=clock.today())
+        monitor = Monitor(Cohort(ledger), history, today=clock.latest_today())
         final = request.get("final", False)
         monitor.take(
             monitor.due() if request.get("scheduled") else monitor.on_demand(final=final, cutoff=None), final=final

@@ -41,6 +41,23 @@ def future_dates(
     return warnings
 
 
+def odd_value_dates(ledger: Ledger, outcomes: Iterable[AnyOutcome], today: str) -> list[str]:
+    ahead, early = dict[str, None](), dict[str, None]()
+    for outcome in outcomes:
+        if day := outcome.measured_on:
+            randomized_on = ledger.randomizations[outcome.subject].randomized_on
+            if day > today:
+                ahead[outcome.subject] = None
+            elif randomized_on and day < randomized_on[: len(day)]:
+                early[outcome.subject] = None
+    warnings = []
+    if ahead:
+        warnings.append(f"The value's date is in the future for {some_of(ahead)}. A cut-off leaves it out.")
+    if early:
+        warnings.append(f"The value was measured before the randomization for {some_of(early)}. Is it a baseline?")
+    return warnings
+
+
 def early_dates(ledger: Ledger, placed: Iterable[Randomization]) -> list[str]:
     """Warns of a few dates that lie years before all the others."""
     days = sorted(filter(None, (row.randomized_on for row in ledger.randomizations.values())))

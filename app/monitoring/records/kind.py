@@ -108,6 +108,10 @@ class Kind(ABC, Generic[Sent, Row]):
         """Whether the draft brings news rather than a correction, and so needs no reason."""
         return False
 
+    def is_incidental(self, differing: Sequence[str]) -> bool:
+        """Whether two records that differ in these fields are the same but for a detail, which refuses no file."""
+        return False
+
     def doubt(self, old: Row, new: Row) -> str | None:
         """A warning about a correction, with no stored value in it."""
         return None

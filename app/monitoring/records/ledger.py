@@ -34,6 +34,7 @@ LOOK_KINDS = KINDS[:-1]
 NEEDS_REASON = "Send it with a reason to store it as a correction."
 TWICE = "This subject is in the batch twice, with different contents. Send one of them."
 ID_TWICE = "This subject has this id twice in the batch, with different contents. Give each event its own."
+FIRST_DATE_STANDS = "The one that came first stands. To correct it, send the value once, with a reason."
 WAS_RETRACTED = (
     "This very record was retracted. Take it out of the export, or send the file with a reason to bring it back."
 )
@@ -41,7 +42,7 @@ WAS_RETRACTED = (
 
 @dataclass
 class Change:
-    """What a batch did. `followed_up` counts the corrections that only extend a censored time."""
+    """What a batch did. `followed_up` counts the corrections that only bring news, such as longer follow-up."""
 
     created: int = 0
     unchanged: int = 0
@@ -173,7 +174,8 @@ class Ledger:
     ) -> tuple[list[Row], Change]:
         """Returns the new versions, which are now the current ones.
 
-        An `export` repeats whatever its source holds, so a retracted record in it does not come back unasked.
+        An `export` repeats whatever its source holds, so a retracted record in it does not come back unasked. Nor is
+        it refused for an incidental difference, such as a value's date: with no reason, the stored record stands.
         """
         shelf, change, draft = self.shelf(kind), Change(), kind.drafter(self, entry)
         current, removed, content, first = shelf.current, shelf.removed, kind.content_of, self.arrivals(kind)
@@ -185,6 +187,7 @@ class Ledger:
         repeated: set[Any] = set()
         returned: defaultdict[str | None, list[str]] = defaultdict(list)
         doubts: list[str | None] = []
+        left_standing: dict[str, None] = {}
         for place, record in enumerate(records):
             if not kind.takes(record):
                 continue
@@ -198,7 +201,8 @@ class Ledger:
                     arrival += 1
                     if removed and (gone := removed.pop(key, None)):
                         row = current[key] = replaced(row, version=gone.version + 1)
-                        if not kind.differing(self.design, gone, row):
+                        differing = kind.differing(self.design, gone, row)
+                        if not differing or kind.is_incidental(differing):
                             returned[gone.removed].append(row.subject)
                             if gone.removed == RETRACTED and export and not reason:
                                 conflicts.append(Fault(f"/records/{place}/subject", WAS_RETRACTED))
@@ -208,6 +212,15 @@ class Ledger:
                     continue
                 elif row.subject in withdrawn:
                     change.skipped.append(row.subject)
+                    continue
+                elif (
+                    export
+                    and kind.is_incidental(differing)
+                    and (old.entry == entry or key in repeated or not (reason or kind.only_extends(old, row)))
+                ):
+                    left_standing[row.subject] = None
+                    repeated.add(key)
+                    change.unchanged += 1
                     continue
                 elif old.entry == entry or key in repeated:
                     raise Unfit(kind.key[-1], ID_TWICE if kind is ADVERSE_EVENT else TWICE)
@@ -236,6 +249,8 @@ class Ledger:
             setattr(self, kind.counter, arrival)
         change.warnings = kind.check_together(self, rows, places) + list(filter(None, doubts))[:MAX_WARNINGS]
         change.warnings += self._notes(kind, rows, change, returned)
+        if left_standing:
+            change.warnings.append(f"The same value has two dates for {some_of(left_standing)}. {FIRST_DATE_STANDS}")
         return rows, change
 
     def _notes(

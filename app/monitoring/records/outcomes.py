@@ -169,8 +169,11 @@ class OutcomeRules(Kind[OutcomeRecord, OutcomeRow]):
     def resent(self, row: OutcomeRow, design: Design) -> OutcomeRecord:
         return record_for(row, design.endpoints[row.endpoint].kind)
 
+    def is_incidental(self, differing: Sequence[str]) -> bool:
+        return list(differing) == ["measured_on"]
+
     def clash(self, pointer: str, differing: Sequence[str]) -> Fault:
-        if list(differing) == ["measured_on"]:
+        if self.is_incidental(differing):
             return Fault(f"{pointer}/measured_on", "This differs from the stored outcome's date.")
         return Fault(pointer, "This differs from the stored outcome.")
 
@@ -196,6 +199,7 @@ class Outcomes(OutcomeRules[Outcome]):
         "censored": Column(("cnsr", "censored")),
         "event_on": Column(("eventon",), Day),
         "last_contact_on": Column(("lastcontacton", "lastcontact lastcontactdate dateoflastcontact lstalvdt"), Day),
+        "measured_on": Column(("measuredon", "adt")),
         "missing": Column(("missing",)),
         "ended": Column(("ended",)),
     }
