@@ -39,6 +39,8 @@ WORDS = (
     "schedule.trigger",
     "endpoint.score_scope",
     "endpoint.levels",
+    "endpoint.label",
+    "endpoint.unit",
 )
 NUMBERS = (
     "block_size",
@@ -48,6 +50,7 @@ NUMBERS = (
     "boundary.parameter",
     "futility.beta",
     "endpoint.max_days",
+    "endpoint.known_after_days",
     "schedule.max_awaited",
 )
 LISTS = ("allocation", "schedule.at")

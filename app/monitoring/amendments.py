@@ -9,6 +9,7 @@ from .records.ledger import LOOK_KINDS, Ledger
 
 # These bear on no result, and so are never fixed.
 ONLY_DESCRIBE = ("baseline", "accrual_plan")
+ENDPOINT_WORDS = ("label", "unit")
 
 
 def check_fits_records(design: Design, stored: Ledger) -> None:
@@ -50,6 +51,18 @@ def _check_levels(design: Design, stored: Ledger) -> None:
         raise Conflict("The stored records do not fit the amended design.", [Fault(pointer, detail)])
 
 
+def _worded_as(design: Design, before: Design) -> Design:
+    """The design with the labels and units that its endpoints had before, since those too bear on no result."""
+
+    def words(name: str) -> dict[str, str | None]:
+        earlier = before.endpoints.get(name)
+        return {key: getattr(earlier, key) for key in ENDPOINT_WORDS} if earlier else {}
+
+    primary = design.endpoint.model_copy(update=words(PRIMARY))
+    others = [endpoint.model_copy(update=words(endpoint.name)) for endpoint in design.other_endpoints]
+    return design.model_copy(update={"endpoint": primary, "other_endpoints": others})
+
+
 def check_future_only(design: Design, before: Design, last: Look | None) -> None:
     """After a look or a review only the later looks can change, and only if a spending function can follow them.
 
@@ -57,6 +70,7 @@ def check_future_only(design: Design, before: Design, last: Look | None) -> None
     """
     taken, progress = (last.number, last.progress) if last else (0, 0)
     design = design.model_copy(update={name: getattr(before, name) for name in ONLY_DESCRIBE})
+    design = _worded_as(design, before)
     if before.schedule.unit != "randomized":  # it then only holds looks, which the statistician may take anyway
         design = design.model_copy(
             update={"schedule": design.schedule.model_copy(update={"max_awaited": before.schedule.max_awaited})}
@@ -73,7 +87,8 @@ def check_future_only(design: Design, before: Design, last: Look | None) -> None
             for key in changed
         ]
         raise Conflict(
-            "After the first look, only the future entries of schedule.at can change, with baseline and accrual_plan.",
+            "After the first look, only the future entries of schedule.at can change, with baseline, accrual_plan "
+            "and an endpoint's label and unit.",
             faults,
         )
     past = [at for at in before.schedule.at if at <= progress]

@@ -28,8 +28,8 @@ def open_design(design: Design) -> list[tuple[str, str]]:
     stated = [comparison for comparison in design.comparisons() if comparison.stated]
     return [
         ("Arms", f"{tested} (treatment) against {arms.control} (control){others}"),
-        ("Endpoint", design.endpoint.kind.describe()),
-        *((f"Endpoint {endpoint.name}", endpoint.kind.describe()) for endpoint in design.other_endpoints),
+        ("Endpoint", design.endpoint.describe()),
+        *((f"Endpoint {endpoint.name}", endpoint.describe()) for endpoint in design.other_endpoints),
         *((f"Hypothesis {comparison.name}", wording.describe_hypothesis(design, comparison)) for comparison in stated),
         ("Adjustment", wording.describe_adjustment(design.adjustment)),
         ("Bounds", wording.describe_boundary(design.boundary)),

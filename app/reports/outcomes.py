@@ -39,7 +39,8 @@ def other_endpoint_sections(design: Design, look: Look) -> list[Section]:
     blocks: list[Block] = []
     for summary in look.other_endpoints:
         endpoint = design.endpoints[summary.name]
-        blocks.append(arms_table(endpoint, summary.arms, f"{summary.name}, unadjusted; {endpoint.better} is better"))
+        name = f"{summary.name}: {endpoint.title}" if endpoint.title else summary.name
+        blocks.append(arms_table(endpoint, summary.arms, f"{name}, unadjusted; {endpoint.better} is better"))
         blocks += display_of(endpoint).below_other_table(summary.name, summary.arms)
     return [Section("Other endpoints by arm", blocks)] if blocks else []
 
@@ -53,7 +54,8 @@ def arms_section(look: Look, data: DataSet) -> Section:
     # A stated hypothesis that has reached its target keeps older figures, which would not match the charts here.
     summaries = by_arm(data) if data.comparison.stated else look.arms
     endpoint, arms = data.comparison.endpoint, (summaries.treatment, summaries.control)
-    blocks = [arms_table(endpoint, arms), *display_of(endpoint).below_primary_table(data, arms)]
+    caption = f"{endpoint.title or 'Outcomes'}, unadjusted"
+    blocks = [arms_table(endpoint, arms, caption), *display_of(endpoint).below_primary_table(data, arms)]
     return Section(_title("Outcomes by arm", data), blocks)
 
 

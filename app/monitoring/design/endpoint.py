@@ -30,6 +30,20 @@ class Endpoint(EndpointSettings):
         return self
 
     @property
+    def title(self) -> str | None:
+        """Its label and its unit as a page shows them, such as `Blood pressure (mmHg)`, if it has either."""
+        if self.unit:
+            return f"{self.label or 'Outcome'} ({self.unit})"
+        return self.label
+
+    def describe(self) -> str:
+        """The endpoint in a phrase, for a report's table of the design."""
+        phrase = f"{self.title}. {self.kind.describe()}" if self.title else self.kind.describe()
+        if self.known_after_days is None:
+            return phrase
+        return f"{phrase}; due on day {self.known_after_days:,} after randomization"
+
+    @property
     def kind(self) -> EndpointKind:
         """All that depends on the type of the endpoint."""
         return kind_of(self)
