@@ -6,6 +6,7 @@ from collections.abc import Sequence
 import click
 
 from ..monitoring.design import Design
+from ..monitoring.look import ordering
 from ..monitoring.look.results import Look, Tested
 from ..reports import hypotheses, states, wording
 from .output import print_table, printable
@@ -86,6 +87,9 @@ def print_history(design: Design, looks: Sequence[Look]) -> None:
         _print_hypotheses(design, looks)
     else:
         _print_looks(design, looks)
+    # Only the last look's warnings are printed in full, but it is the earlier looks that a file's order decides.
+    for look in looks[:-1]:
+        _print_lines(*(f"Look {look.number}: {warning}" for warning in ordering.recorded(look)))
 
 
 def _print_looks(design: Design, looks: Sequence[Look]) -> None:

@@ -63,6 +63,14 @@ def _days_to(cutoff: str | None, placed: Randomization) -> float:
     return day_number(cutoff) - day_number(placed.randomized_on) if cutoff and placed.randomized_on else -1
 
 
+def _known_by(now: Ledger, outcome: AnyOutcome, cutoff: str | None) -> bool:
+    if cutoff is None:
+        return True
+    placed = now.randomizations[outcome.subject]
+    days = _days_to(cutoff, placed) if placed.randomized_on else None
+    return now.design.endpoints[outcome.endpoint].kind.known_by(outcome, cutoff, days)
+
+
 def _news_of(now: Ledger, subject: str, cutoff: str | None, *, was_at_risk: bool) -> str | None:
     outcome: AnyOutcome | None = now.outcomes.get(subject)
     window = _days_to(cutoff, now.randomizations[subject])
@@ -75,13 +83,18 @@ def _news_of(now: Ledger, subject: str, cutoff: str | None, *, was_at_risk: bool
     return "late_losses" if was_at_risk and lost and early else None
 
 
-def _change_of(now: Ledger, placed: Randomization, outcome: AnyOutcome) -> str | None:
-    """`placed` and `outcome` are as the look had them. Longer follow-up is no correction."""
+def _change_of(now: Ledger, placed: Randomization, outcome: AnyOutcome, cutoff: str | None) -> str | None:
+    """`placed` and `outcome` are as the look had them.
+
+    Longer follow-up is no correction. Nor is a value's new date, unless it is after the look's cut-off.
+    """
     kind, was_sent = kept_as(outcome.endpoint), outcome.version > 0
     latest = now.current(kind).get(kind.key_of(outcome))
     if placed.subject not in now.randomizations or (was_sent and latest is None):
         return "retracted"
     if was_sent and kind.differing(now.design, outcome, latest) and not kind.only_extends(outcome, latest):
+        return "corrected"
+    if cutoff and latest and latest.measured_on != outcome.measured_on and not _known_by(now, latest, cutoff):
         return "corrected"
     return "corrected" if RANDOMIZATION.differing(now.design, placed, now.randomizations[placed.subject]) else None
 
@@ -104,11 +117,13 @@ def _changes_on_other_endpoints(now: Ledger, look: Look, data: DataSet) -> dict[
             for subject, outcome in now.outcomes_on(name).items():
                 placed = now.randomizations[subject]
                 was_awaited = subject not in known_then and placed.arrival in arrivals and placed.arm in arms
-                if was_awaited and not outcome.missing:
+                if was_awaited and not outcome.missing and _known_by(now, outcome, look.cutoff):
                     changes.setdefault(subject, "late_others")
         for row in np.flatnonzero(cohort.members_on(name, selection)).tolist():
             placed = then.randomizations[row]
-            if placed.subject in now.randomizations and (change := _change_of(now, placed, then.outcomes[row])):
+            if placed.subject in now.randomizations and (
+                change := _change_of(now, placed, then.outcomes[row], look.cutoff)
+            ):
                 changes[placed.subject] = change
     return changes
 
@@ -126,7 +141,7 @@ def since(caller: Caller, look: Look) -> Since:
     for row in np.flatnonzero(data.members).tolist() if others else ():
         if (placed := cohort.randomizations[row]).subject in others:
             others.remove(placed.subject)
-            change = _change_of(now, placed, cohort.outcomes[row])
+            change = _change_of(now, placed, cohort.outcomes[row], look.cutoff)
             if change is None and not cohort.roll.over[row]:
                 at_risk = now.design.endpoint.follow_up == "cutoff"
                 change = _news_of(now, placed.subject, look.cutoff, was_at_risk=at_risk)

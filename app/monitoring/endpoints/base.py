@@ -96,6 +96,10 @@ class EndpointKind(Declaration, ABC):
     def observed(self, outcomes: Sequence[Stored]) -> Observed:
         """These stored outcomes, as columns."""
 
+    def is_dated(self, outcome: Stored, *, randomization_dated: bool) -> bool:
+        """Whether a cut-off can be applied to this outcome."""
+        return randomization_dated
+
     def known_by(self, outcome: Stored, cutoff: str, days: float | None) -> bool:
         """Whether any of this outcome existed at the cut-off, which is `days` after the subject's randomization."""
         return True

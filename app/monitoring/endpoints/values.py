@@ -43,6 +43,9 @@ class ValueKind(EndpointKind):
     def observed(self, outcomes: Sequence[Stored]) -> Observed:
         return observed_values(np.array([outcome.value for outcome in outcomes], dtype=float))
 
+    def is_dated(self, outcome: Stored, *, randomization_dated: bool) -> bool:
+        return bool(outcome.measured_on) or (randomization_dated and self.settings.known_after_days is not None)
+
     def known_by(self, outcome: Stored, cutoff: str, days: float | None) -> bool:
         """An outcome with no date is taken to be from the day when it fell due, if the design says when that is.
 

@@ -3,8 +3,9 @@
 import numpy as np
 
 from ...stats.arrays import Ints
+from ..design import PRIMARY
 from ..records.cautions import unfilled_blocks
-from . import holds
+from . import holds, ordering
 from .cohort import Cohort, Selection
 from .results import Accounting
 
@@ -13,14 +14,16 @@ WARNING_COMPLETENESS = 0.8
 
 def account(cohort: Cohort, selection: Selection) -> Accounting:
     roll = cohort.roll
-    members, missing = roll.padded(selection.members), np.isnan(roll.measure)
+    members = roll.padded(selection.members)
+    awaited = roll.awaited_at(selection.cutoff) & ~members
+    missing = np.isnan(roll.measure) & ~awaited
     counted = roll.compared & (members | roll.randomized_by(selection.cutoff))
     return Accounting(
         randomized=int(counted.sum()),
         analysed=int((counted & members & ~missing).sum()),
         missing=int((counted & missing).sum()),
-        awaited=int((counted & roll.awaited).sum()),
-        left_out=int((counted & ~members & ~missing & ~roll.awaited).sum()),
+        awaited=int((counted & awaited).sum()),
+        left_out=int((counted & ~members & ~missing & ~awaited).sum()),
     )
 
 
@@ -74,8 +77,28 @@ def warnings(cohort: Cohort, selection: Selection, *, final: bool) -> list[str]:
             )
     if design.schedule.unit == "subjects":
         cautions += _overtaken(cohort, selection)
+    cautions += ordering.warnings(cohort, selection)
+    cautions += beyond_the_cutoff(cohort, selection, PRIMARY)
     if not final:
         cautions += unfilled_blocks(design, cohort.unfilled)
+    return cautions
+
+
+def beyond_the_cutoff(cohort: Cohort, selection: Selection, endpoint: str) -> list[str]:
+    """Warns of the look's values on this endpoint that are from after its cut-off, or may be."""
+    if selection.cutoff is None:
+        return []
+    roll, cautions = cohort.for_endpoint(endpoint).roll, []
+    members = roll.padded(cohort.members_on(endpoint, selection))
+    values = "Values" if endpoint == PRIMARY else f"Values of {endpoint!r}"
+    if undated := int((members & roll.undated).sum()):
+        remedy = "randomized_on" if roll.endpoint.kind.timed else "measured_on"
+        cautions.append(
+            f"{values} with no date: {undated:,}. The cut-off cannot be applied to them, so this look has them even "
+            f"if they were measured later. Send {remedy}."
+        )
+    if kept := int((members & roll.awaited_at(selection.cutoff)).sum()):
+        cautions.append(f"{values} from after the cut-off, which are kept since an earlier look had them: {kept:,}.")
     return cautions
 
 
@@ -92,7 +115,7 @@ def _overtaken(cohort: Cohort, selection: Selection) -> list[str]:
     roll = cohort.roll
     last = roll.rank[roll.padded(selection.members) & roll.compared].max(initial=-1)
     earlier = roll.compared & (roll.rank <= last)
-    awaited = int((earlier & roll.awaited).sum())
+    awaited = int((earlier & roll.awaited_at(selection.cutoff)).sum())
     if awaited <= cohort.design.schedule.max_awaited * earlier.sum():
         return []
     return [

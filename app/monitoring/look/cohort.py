@@ -99,20 +99,37 @@ class Cohort:
         return view
 
     def members_on(self, endpoint: str, selection: Selection) -> Bools:
-        """Those of a look's subjects who have an outcome on this endpoint, as flags over that endpoint's cohort."""
+        """Those of a look's subjects who had an outcome on this endpoint by its cut-off, as flags over that cohort."""
         if endpoint == self.endpoint_name:
             return selection.members
-        return np.isin(self.for_endpoint(endpoint).arrival, self.subjects_of(selection))
+        other = self.for_endpoint(endpoint)
+        return np.isin(other.arrival, self.subjects_of(selection)) & other.known_by(selection.cutoff)
 
     def awaited_on(self, endpoint: str, selection: Selection) -> Bools:
-        """Those of a look's subjects who have no outcome on this endpoint yet, as flags over that endpoint's roll."""
+        """Those of a look's subjects who had no outcome on this endpoint by its cut-off, as flags over that roll."""
         roll = self.for_endpoint(endpoint).roll
-        if not roll.awaited.any():
-            return roll.awaited
-        return roll.awaited & np.isin(roll.arrival, self.subjects_of(selection))
+        awaited = roll.awaited_at(selection.cutoff)
+        if endpoint == self.endpoint_name:  # A look keeps the subjects of earlier looks, whatever their dates.
+            awaited = awaited & ~roll.padded(selection.members)
+        if not awaited.any():
+            return awaited
+        return awaited & np.isin(roll.arrival, self.subjects_of(selection))
+
+    def known_by(self, cutoff: str | None) -> Bools:
+        """The subjects whose outcome existed at the cut-off."""
+        return ~self.roll.awaited_at(cutoff)[: len(self.arrival)]
+
+    def last_measured(self, rows: Ints) -> str | None:
+        """The latest date of these subjects' values, on any endpoint."""
+        outcomes = [self.outcomes[row] for row in rows.tolist()]
+        if self._ledger:
+            subjects = {outcome.subject for outcome in outcomes}
+            outcomes += [outcome for outcome in self._ledger.other_outcomes.values() if outcome.subject in subjects]
+        latest = max((outcome.measured_on for outcome in outcomes if outcome.measured_on), default=None)
+        return latest and day_text(day_number(latest))
 
     @property
-    def _primary_outcomes(self) -> list[Outcome]:
+    def primary_outcomes(self) -> list[Outcome]:
         """Only the primary endpoint moves the schedule, and only its outcomes are numbered as they arrive."""
         assert self.endpoint_name == PRIMARY
         return cast(list[Outcome], self.outcomes)
@@ -148,10 +165,10 @@ class Cohort:
                 raise Invalid.at("/cutoff", "A cut-off needs randomized_on for every subject with an outcome.")
             if floor and cutoff < floor:
                 raise Conflict(f"An earlier look has data up to {floor}, so the cut-off cannot be before that.")
-            members = kept | (self.day <= day_number(cutoff))
+            members = kept | ((self.day <= day_number(cutoff)) & self.known_by(cutoff))
         if self.design.schedule.unit == "randomized":
             queue = self.roll.queue(cutoff)
-            ready = longest_ready_run(self.roll, queue)
+            ready = longest_ready_run(self.roll, queue, cutoff)
             final = final or ready >= self.design.schedule.at[-1]
             return self._first(queue if final else queue[:ready], kept, cutoff, final=final)
         return Selection(members, cutoff, self._progress(members, cutoff))
@@ -159,8 +176,9 @@ class Cohort:
     def _first(self, first: Ints, kept: Bools, cutoff: str | None, *, final: bool) -> Selection:
         """A look at the first subjects randomized."""
         rank = self.roll.rank
-        members = kept | (rank[: len(kept)] <= rank[first].max(initial=-1))
-        return Selection(members, cutoff, len(first), reasons_for(self.roll, first, final=final) if len(first) else ())
+        members = kept | ((rank[: len(kept)] <= rank[first].max(initial=-1)) & self.known_by(cutoff))
+        concerns = reasons_for(self.roll, first, final=final, cutoff=cutoff) if len(first) else ()
+        return Selection(members, cutoff, len(first), concerns)
 
     def scheduled(self, target: int, kept: Bools, floor: str | None) -> Selection | None:
         """The look at this target, or None while the trial is short of it. It keeps the `kept` subjects."""
@@ -175,7 +193,7 @@ class Cohort:
             day = np.sort(self.event_day[self.event & self.compared])[target - 1]
             return self.on_demand(max(day_text(int(day)), floor or ""), kept, floor)
         if unit == "subjects":
-            order = np.array([o.arrival for o in self._primary_outcomes])
+            order = np.array([o.arrival for o in self.primary_outcomes])
             members = kept | (order <= np.sort(order[self.compared])[target - 1])
         else:
             members = kept | np.isin(self.block, self._ranked_blocks()[:target])
@@ -190,7 +208,7 @@ class Cohort:
             np.maximum.at(result, self.block, values)
             return result
 
-        request = np.maximum([r.placed for r in self.randomizations], [o.resolved for o in self._primary_outcomes])
+        request = np.maximum([r.placed for r in self.randomizations], [o.resolved for o in self.primary_outcomes])
         order = np.lexsort((-most(-self.arrival), most(self.day), most(request)))
         return order[self.complete_blocks(self.everyone)[order]]
 

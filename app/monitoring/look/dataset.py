@@ -109,7 +109,8 @@ class DataSet(Sample):
             return self.cutoff
         rows = self.listed if rows is None else rows
         dated = rows[self.cohort.day[rows] != NO_DATE]
-        return day_text(int(self.cohort.event_day[dated].max())) if len(dated) else None
+        last_event = day_text(int(self.cohort.event_day[dated].max())) if len(dated) else None
+        return max(filter(None, (last_event, self.cohort.last_measured(rows))), default=None)
 
     def columns(self) -> list[str]:
         return [*PLACING, *self.comparison.adjustment.record_covariates, *self.kind.record_fields]

@@ -44,7 +44,8 @@ def percent(share: float, *, limit: float) -> str:
 def reasons_at(roll: Roll, cutoff: str, today: str | None) -> list[str]:
     """Why a look at this cut-off must wait, if it must."""
     design, inside, timed, reasons = roll.design, roll.randomized_by(cutoff), roll.endpoint.kind.timed, []
-    awaited, count, allowed = int((roll.awaited & inside).sum()), int(inside.sum()), design.schedule.max_awaited
+    awaited = int((roll.awaited_at(cutoff) & inside).sum())
+    count, allowed = int(inside.sum()), design.schedule.max_awaited
     if awaited > allowed * count + ROUNDING:
         remedy = " Send the follow-up of subjects with no event too." if timed else ""
         reasons.append(
@@ -78,9 +79,9 @@ def _silent_centers(roll: Roll, cutoff: str) -> list[str]:
     return roll.center_names(~heard & (days * events > SILENT_EVENTS * days[heard].sum()))
 
 
-def reasons_for(roll: Roll, first: Ints, *, final: bool) -> list[str]:
+def reasons_for(roll: Roll, first: Ints, *, final: bool, cutoff: str | None = None) -> list[str]:
     """Why a look at the `first` subjects randomized must wait, if it must."""
-    awaited, count = int(roll.awaited[first].sum()), len(first)
+    awaited, count = int(roll.awaited_at(cutoff)[first].sum()), len(first)
     allowed = 0 if final else min(int(roll.design.schedule.max_awaited * count + ROUNDING), count - 1)
     if awaited <= allowed:
         return []
@@ -91,7 +92,7 @@ def reasons_for(roll: Roll, first: Ints, *, final: bool) -> list[str]:
     ]
 
 
-def longest_ready_run(roll: Roll, queue: Ints) -> int:
+def longest_ready_run(roll: Roll, queue: Ints, cutoff: str | None = None) -> int:
     """The most subjects from the head of the queue of whom no more than the allowed share are awaited."""
-    awaited, length = np.cumsum(roll.awaited[queue]), np.arange(1, len(queue) + 1)
+    awaited, length = np.cumsum(roll.awaited_at(cutoff)[queue]), np.arange(1, len(queue) + 1)
     return int(length[awaited <= roll.design.schedule.max_awaited * length + ROUNDING].max(initial=0))

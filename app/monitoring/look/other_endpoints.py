@@ -3,7 +3,7 @@
 import numpy as np
 
 from . import holds
-from .accounting import WARNING_COMPLETENESS, incomplete_follow_up
+from .accounting import WARNING_COMPLETENESS, beyond_the_cutoff, incomplete_follow_up
 from .cohort import Cohort, Selection
 from .dataset import outcomes_by
 from .results import ArmOutcomes, EndpointSummary
@@ -52,6 +52,7 @@ def warnings(cohort: Cohort, selection: Selection, *, final: bool) -> list[str]:
                 when = ", for the last time" if final else ""
                 caution += f" Its hypotheses are tested without them{when}."
             cautions.append(caution)
+        cautions += beyond_the_cutoff(cohort, selection, name)
         share = _completeness(cohort, selection, name)
         if share is not None and share < WARNING_COMPLETENESS:
             cautions.append(incomplete_follow_up(share, f" for {name!r}"))

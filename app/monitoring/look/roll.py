@@ -35,7 +35,7 @@ class Roll:
         self.endpoint = design.endpoints[endpoint]
         self.arrival: Ints = np.array([r.arrival for r in placed], dtype=np.intp)
         places = {arm: place for place, arm in enumerate(design.arms.names)}
-        self._arm: Ints = np.array([places[r.arm] for r in placed], dtype=np.int8)
+        self.arm: Ints = np.array([places[r.arm] for r in placed], dtype=np.int8)
         # These subjects are on an arm that some test uses.
         self.compared: Bools = ~self.on_arms(*design.uncounted_arms)
         days = {day: day_number(day) for day in {r.randomized_on for r in placed} if day}
@@ -45,9 +45,38 @@ class Roll:
         # The measure is the value or the time as it is on file. It is NaN if missing, and 0 while awaited.
         self.measure: Floats = self.padded(self.observed.measure)
         self.event: Bools = self.padded(self.observed.event)
+        self._awaited_at: dict[str, Bools] = {}
+
+    def awaited_at(self, cutoff: str | None) -> Bools:
+        """The subjects who have no outcome, or whose outcome is from after the cut-off."""
+        if cutoff is None:
+            return self.awaited
+        if cutoff not in self._awaited_at:
+            kind, last_day = self.endpoint.kind, day_number(cutoff)
+            later = [
+                not kind.known_by(outcome, cutoff, None if day == NO_DATE else last_day - day)
+                for outcome, day in zip(self._outcomes, self.day.tolist(), strict=False)
+            ]
+            self._awaited_at[cutoff] = self.awaited | self.padded(np.array(later, dtype=bool))
+        return self._awaited_at[cutoff]
+
+    @cached_property
+    def undated(self) -> Bools:
+        """The subjects whose value is on file, with nothing to tell a cut-off when it was measured."""
+        kind = self.endpoint.kind
+        flags = [
+            not (outcome.missing or kind.is_dated(outcome, randomization_dated=day != NO_DATE))
+            for outcome, day in zip(self._outcomes, self.day.tolist(), strict=False)
+        ]
+        return self.padded(np.array(flags, dtype=bool))
+
+    @cached_property
+    def request(self) -> Ints:
+        """The request that stored each subject's randomization."""
+        return np.array([row.placed for row in self._placed], dtype=np.intp)
 
     def on_arms(self, *arms: str) -> Bools:
-        return np.array([name in arms for name in self.design.arms.names])[self._arm]
+        return np.array([name in arms for name in self.design.arms.names])[self.arm]
 
     def in_comparison(self, comparison: Comparison) -> Bools:
         """The subjects on its arm, and its controls."""

@@ -14,6 +14,14 @@ DUE_QUANTILE, STALE_DAYS = 0.9, 365
 
 
 def _due(people: Population, heard: Bools) -> Bools:
+    """An outcome is due once `known_after_days` have passed, if the design gives them and the subject has a date."""
+    as_others_are, days = _due_as_others_are(people, heard), people.design.endpoint.known_after_days
+    if days is None:
+        return as_others_are
+    return np.where(np.isnan(people.entered), as_others_are, people.entered + days < people.today)
+
+
+def _due_as_others_are(people: Population, heard: Bools) -> Bools:
     """An outcome is due for those who were randomized before nine in ten of the subjects whose outcome is in."""
     if not heard.any() or people.design.endpoint.follow_up == "cutoff":
         return np.zeros(len(heard), dtype=bool)
@@ -31,8 +39,26 @@ def _stale(people: Population, outcomes: list[Any]) -> Bools:
     return (possible - times > STALE_DAYS) & people.in_trial & (endpoint.follow_up != "cutoff")
 
 
+def undated_outcomes(people: Population) -> list[str]:
+    """Says how many of the outcomes that `conduct` counts may be from after the cut-off."""
+    kind = people.design.endpoint.kind
+    if people.cutoff is None:
+        return []
+    undated = sum(
+        outcome is not None and not kind.is_dated(outcome, randomization_dated=not np.isnan(entered))
+        for outcome, entered in zip(people.outcomes_on(), people.entered.tolist(), strict=True)
+    )
+    if not undated:
+        return []
+    remedy = "randomized_on" if kind.timed else "measured_on"
+    return [
+        f"Outcomes with no date: {undated:,}. The cut-off cannot be applied to them, so they count as in, or as "
+        f"missing, even if they came later. Send {remedy}."
+    ]
+
+
 def conduct(people: Population, *, with_safety: bool) -> Conduct:
-    outcomes, center = [people.ledger.outcomes.get(subject) for subject in people.subjects], people.center
+    outcomes, center = people.outcomes_on(), people.center
     awaited = np.array([outcome is None for outcome in outcomes], dtype=bool)
     missing = np.array([bool(outcome and outcome.missing) for outcome in outcomes], dtype=bool)
     stale, known = _stale(people, outcomes), ~(awaited | missing)

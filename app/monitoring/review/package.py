@@ -12,7 +12,7 @@ from ..look.dataset import DataSet
 from ..look.results import Look
 from ..records.ledger import Ledger
 from . import attention, subjects
-from .centers import conduct
+from .centers import conduct, undated_outcomes
 from .comparisons import closed_safety
 from .events import EventTables
 from .forecast import CLOSED, forecast
@@ -63,9 +63,8 @@ def _open(people: Population, tables: EventTables, shared: dict[str, Any], befor
         conduct=conduct(people, with_safety=design.open_safety),
         safety=tables.tables(people.pooled) if design.open_safety else None,
     )
-    return review.model_copy(
-        update={"attention": list(attention.of_conduct(review)), "changes": attention.changes(review, before)}
-    )
+    points = [*attention.of_conduct(review), *undated_outcomes(people)]
+    return review.model_copy(update={"attention": points, "changes": attention.changes(review, before)})
 
 
 def build_review(ledger: Ledger, occasion: Occasion, data: DataSet | None = None) -> Review:
@@ -107,7 +106,7 @@ def build_review(ledger: Ledger, occasion: Occasion, data: DataSet | None = None
         baseline=subjects.baseline(people, people.as_randomized),
         conduct=conduct(people, with_safety=True),
         safety=closed_safety(people, tables, before.safety if before else None),
-        doubts=list(attention.of_data(people)),
+        doubts=[*attention.of_data(people), *undated_outcomes(people)],
         rules=list(rule_states(people)),
         open=_open(people, tables, shared, before.open if before else None),
         method_version=occasion.method_version,

@@ -62,7 +62,7 @@ def flow(people: Population, columns: Columns, *, with_safety: bool) -> list[Flo
         rows += [row(step, status == step) for step in ("lost", "died")]
     else:
         rows.append(row("left", np.isin(status, ("discontinued", "lost", "died"))))
-    missing = [bool((outcome := ledger.outcomes.get(subject)) and outcome.missing) for subject in people.subjects]
+    missing = [bool(outcome and outcome.missing) for outcome in people.outcomes_on()]
     withdrawn = [subject in ledger.withdrawals for subject in people.subjects]
     return [
         *rows,
