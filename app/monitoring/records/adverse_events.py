@@ -73,6 +73,7 @@ class AdverseEvents(Kind[AdverseEventRecord, AdverseEvent]):
     key = ("subject", "id")
     batch = TypeAdapter(list[AdverseEventRecord])
     row = AdverseEvent
+    watched = True
     content = ("term", "body_system", "grade", "serious", "related", "fatal", "started_on", "emergent")
     columns: ClassVar[Mapping[str, Column]] = {
         "id": Column(("aeseq", "id", "aeid eventid aenumber aeno", "redcaprepeatinstance repeatinstance"), Label),

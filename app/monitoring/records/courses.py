@@ -53,6 +53,7 @@ class Courses(Kind[CourseRecord, Course]):
     name = "courses"
     batch = TypeAdapter(list[CourseRecord])
     row = Course
+    watched = True
     content = ("first_dose_on", "last_dose_on", "status", "reason", "ended_on")
     columns: ClassVar[Mapping[str, Column]] = {
         "first_dose_on": Column(("firstdoseon", "trtsdt", "rfxstdtc", "firstdose firstdosedate"), Day),

@@ -71,6 +71,8 @@ class Kind(ABC, Generic[Sent, Row]):
     """The fields of `row` that the sender gives. A change in one makes a new version."""
     index: ClassVar[tuple[str, ...]] = ()
     """The fields that rows are looked up by, besides the subject."""
+    watched: ClassVar[bool] = False
+    """Whether safety rules read it. They need its earlier versions too, to tell when a record first matched."""
     columns: ClassVar[Mapping[str, Column]]
 
     def __init__(self) -> None:

@@ -68,11 +68,26 @@ class Shelf(Generic[Row]):
     """The last version of each record that is out of the trial."""
     removals: list[Row]
     """Every version that took a record out, even if it is back."""
+    superseded: dict[Any, list[Row]] | None
+    """Each record's earlier versions, in any order. This is None unless a safety rule needs them."""
 
     def latest(self, key: Any) -> Row | None:
         return self.current.get(key) or self.removed.get(key)
 
+    def supersede(self, row: Row) -> None:
+        """Notes that a later version has replaced this one."""
+        if self.superseded is not None:
+            self.superseded.setdefault(self.key_of(row), []).append(row)
+
+    def versions_up_to(self, row: Row) -> list[Row]:
+        """The versions of this current record, from its first, as far as they are kept."""
+        earlier = self.superseded.get(self.key_of(row), []) if self.superseded else []
+        return [*sorted(earlier, key=attrgetter("version")), row]
+
     def put(self, row: Row) -> None:
+        last = self.latest(self.key_of(row))
+        if last and last.version < row.version:
+            self.supersede(last)
         into, out_of = (self.removed, self.current) if row.removed else (self.current, self.removed)
         into[self.key_of(row)] = row
         out_of.pop(self.key_of(row), None)
@@ -100,9 +115,11 @@ class Ledger:
     other_outcomes: dict[tuple[str, str], OtherOutcome] = field(default_factory=dict)
     removed: dict[str, dict[Any, Any]] = field(default_factory=lambda: {kind.name: {} for kind in KINDS})
     removals: dict[str, list[Any]] = field(default_factory=lambda: {kind.name: [] for kind in KINDS})
+    superseded: dict[str, dict[Any, Any]] = field(default_factory=lambda: {kind.name: {} for kind in KINDS})
 
     def shelf(self, kind: Kind[Any, Row]) -> Shelf[Row]:
-        return Shelf(kind.key_of, self.current(kind), self.removed[kind.name], self.removals[kind.name])
+        superseded = self.superseded[kind.name] if kind.watched and self.design.safety_rules else None
+        return Shelf(kind.key_of, self.current(kind), self.removed[kind.name], self.removals[kind.name], superseded)
 
     def current(self, kind: Kind[Any, Row]) -> dict[Any, Row]:
         return getattr(self, kind.name)
@@ -121,8 +138,12 @@ class Ledger:
         shelf = self.shelf(kind)
         current, removals, key_of = shelf.current, list[Row](), kind.key_of
         for row in map(kind.row._make, rows):
-            if current.setdefault(key_of(row), row).version < row.version:
+            held = current.setdefault(key_of(row), row)
+            if held.version < row.version:
                 current[key_of(row)] = row
+                shelf.supersede(held)
+            elif row.version < held.version:
+                shelf.supersede(row)
             if row.removed:
                 removals.append(row)
         for row in removals:
@@ -201,6 +222,7 @@ class Ledger:
                     arrival += 1
                     if removed and (gone := removed.pop(key, None)):
                         row = current[key] = replaced(row, version=gone.version + 1)
+                        shelf.supersede(gone)
                         differing = kind.differing(self.design, gone, row)
                         if not differing or kind.is_incidental(differing):
                             returned[gone.removed].append(row.subject)
@@ -235,6 +257,7 @@ class Ledger:
                         words = filter(None, (clash.detail, kind.doubt(old, row), NEEDS_REASON))
                         conflicts.append(Fault(clash.pointer, " ".join(words)))
                     row = current[key] = kind.successor(old, row, differing)
+                    shelf.supersede(old)
                     change.corrected += 1
             except Unfit as unfit:
                 invalid.append(Fault(f"/records/{place}/{unfit.field}", unfit.detail))
