@@ -15,7 +15,8 @@ from ..monitoring.records.allocation import share_warnings
 from ..monitoring.records.kind import some_of
 from ..monitoring.records.ledger import KINDS, Change, Ledger
 from ..monitoring.records.undoing import AnyKind
-from ..monitoring.review.rules import matcher
+from ..monitoring.review.rule_at_risk import wanting_dates
+from ..monitoring.review.rule_matches import matcher
 from ..recommendations.store import published
 from ..records.levels import register_levels
 from ..records.store import ledger_around, versions_of, whole_ledger
@@ -77,7 +78,7 @@ def ingest(
         work.audit(batches.STORED, detail | dict(source or {}), reason=reason, store=store)
         batch_id, work.state = batches.id_of(work.state.head), replace(work.state, **counts)
         step = follow_schedule(work, ledger if whole else None)
-        if _bears_on_rules(work.design, rows, changes):
+        if _bears_on_rules(work, rows, changes):
             watch_rules(work)
     moves = _may_move_schedule(work.design, rows, changes) or (placing and work.design.schedule.unit == "randomized")
     if work.sight.holds:
@@ -147,13 +148,18 @@ def _subjects(*parts: Sequence[Any]) -> set[str]:
     return {record["subject"] for record in chain.from_iterable(parts)}
 
 
-def _bears_on_rules(design: Design, rows: Mapping[AnyKind, list[Any]], changes: Mapping[AnyKind, Change]) -> bool:
-    """A new subject with no event comes last in every walk, and so can change no signal."""
+def _bears_on_rules(work: Work, rows: Mapping[AnyKind, list[Any]], changes: Mapping[AnyKind, Change]) -> bool:
+    """Whether the batch could change a signal.
+
+    A new subject has no event or dose, and comes last in every walk. That changes nothing unless an arm is closed,
+    when it can change which controls count as concurrent with that arm.
+    """
     corrected = any(changes[kind].corrected for kind in (RANDOMIZATION, ADVERSE_EVENT))
     return (
         corrected
         or bool(rows[COURSE])
-        or any(any(map(matcher(rule), rows[ADVERSE_EVENT])) for rule in design.safety_rules)
+        or bool(rows[RANDOMIZATION] and work.state.closed_arms)
+        or any(any(map(matcher(rule), rows[ADVERSE_EVENT])) for rule in work.design.safety_rules)
     )
 
 
@@ -174,6 +180,7 @@ def _add_cautions(
         changes[RANDOMIZATION].warnings += cautions.early_dates(ledger, rows[RANDOMIZATION])
         changes[RANDOMIZATION].warnings += cautions.unfilled_blocks(ledger.design, unfilled)
     changes[ADVERSE_EVENT].warnings += cautions.odd_safety_dates(ledger, rows[ADVERSE_EVENT], (), today)
+    changes[ADVERSE_EVENT].warnings += wanting_dates(ledger, rows[ADVERSE_EVENT])
     changes[COURSE].warnings += cautions.odd_safety_dates(ledger, (), rows[COURSE], today)
     for kind, change in changes.items():
         if dry_run and change.corrections:

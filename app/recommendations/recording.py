@@ -14,6 +14,7 @@ from ..looks.schedule import follow_schedule
 from ..looks.store import count_looks, history, planned_target
 from ..monitoring.errors import Conflict, Invalid
 from ..monitoring.fields import Flag, Label, Model, Reason
+from ..reviews.signals import watch_rules
 from . import store
 from .tables import publications, recommendations
 
@@ -94,7 +95,9 @@ def record(work: Work, request: RecommendationRequest) -> store.Recommendation:
     work.audit(
         "recommendation.recorded", detail, reason=request.reason or request.rationale, store={recommendations: [row]}
     )
-    work.state.closed = store.closed_arms(work)
+    closed_before, work.state.closed = work.state.closed, store.closed_arms(work)
+    if work.state.closed != closed_before:  # A closed arm is compared with fewer controls.
+        watch_rules(work)
     recommendation = publish(work, number) if request.publish else store.recorded(work)[-1]
     if work.state.stopped != (request.recommendation == "stop"):
         work.state.stopped = not work.state.stopped

@@ -17,8 +17,9 @@ from ..monitoring.look.results import Look, VoidedLook
 from ..monitoring.records.cautions import unfilled_blocks
 from ..monitoring.review.attention import of_spent_rules, signal_sentence
 from ..recommendations.store import Recommendation, published, recorded
+from ..recommendations.tables import recommendations
 from ..records.tables import TABLES
-from ..reviews.signals import standing, states
+from ..reviews.signals import receded, standing, states
 from . import aftermath, hypotheses, wording
 from .accounting import hold_notice, voided_notice, voided_section
 from .bounds import planned_section
@@ -26,6 +27,9 @@ from .closed import as_it_stands, closed_document
 from .common import when
 from .document import Document, Section, Table
 from .open import HELD, open_report, open_view
+
+# The safety rules depend on the records, and on which arms the committee has closed.
+RULES_READ = (*TABLES.values(), recommendations)
 
 
 def _advice_section(advice: Sequence[Recommendation]) -> Section | None:
@@ -67,6 +71,17 @@ def closed_for(caller: Caller, number: int | None) -> Document:
     return facts.document(caller)
 
 
+def _rule_notices(view: View) -> list[str]:
+    """Says whatever would make a safety rule's signal, or the lack of one, mislead."""
+    rules = states(view)
+    notices = [warning for rule in rules for warning in rule.warnings]
+    notices += [
+        f"The safety rule “{rule}” signalled for {arm} until {when(at)}, and is now under its bound."
+        for (rule, arm), at in receded(view).items()
+    ]
+    return [*notices, *of_spent_rules(rules)]
+
+
 class ClosedFacts(NamedTuple):
     """These are read under the trial's lock. The document is made from them once the lock is given up."""
 
@@ -86,7 +101,7 @@ class ClosedFacts(NamedTuple):
         advice = [
             recommendation for recommendation in recorded(view) if latest or (recommendation.look or 0) <= len(looks)
         ]
-        signals = view.remembered("signals", TABLES.values(), lambda: standing(view))
+        signals = view.remembered("signals", RULES_READ, lambda: standing(view))
         design = store.design_of(view, looks[-1]) if looks else view.design
         return cls(view, looks, latest, store.voided(view), advice, signals, design)
 
@@ -98,13 +113,13 @@ class ClosedFacts(NamedTuple):
         if not self.latest:
             return []
 
-        def spent_rules() -> list[str]:
+        def of_rules() -> list[str]:
             with caller.view() as view:
-                return list(of_spent_rules(states(view)))
+                return _rule_notices(view)
 
-        spent = self.view.remembered("spent rules", TABLES.values(), spent_rules)
+        rules = self.view.remembered("notices of rules", RULES_READ, of_rules)
         look = self.looks[-1] if self.looks else None
-        return _next_look_notices(self.view) + aftermath.plan_notices(self.view, look, self.design) + spent
+        return rules + _next_look_notices(self.view) + aftermath.plan_notices(self.view, look, self.design)
 
     def document(self, caller: Caller) -> Document:
         caller.actor.require("read_closed")

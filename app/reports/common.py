@@ -35,6 +35,7 @@ def open_design(design: Design) -> list[tuple[str, str]]:
         ("Bounds", wording.describe_boundary(design.boundary)),
         ("Futility", wording.describe_futility(design.futility)),
         ("Planned looks", f"At {percents} of the planned {plan.counted}"),
+        *((f"Safety rule {rule.name}", wording.describe_rule(rule)) for rule in design.safety_rules),
     ]
 
 

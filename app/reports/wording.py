@@ -5,6 +5,7 @@ from collections.abc import Sequence
 
 from ..monitoring.design import PRIMARY, Adjustment, Comparison, Design
 from ..monitoring.design.boundary import FAMILY_NAMES, Boundary, Futility
+from ..monitoring.design.safety import SafetyRule
 from ..monitoring.endpoints.scales import RATIOS
 from ..monitoring.look.results import Effect, Interval, Look, Supportive
 
@@ -244,3 +245,16 @@ def describe_futility(rule: Futility | None) -> str:
         under = "the current trend" if rule.under == "trend" else "the design's effect"
         return f"Non-binding: conditional power under {under} below {rule.threshold:.0%}"
     return f"Non-binding: {FAMILY_NAMES[rule.family]} of beta {rule.beta:g}"
+
+
+def describe_rule(rule: SafetyRule) -> str:
+    kinds = {"serious": rule.serious, "fatal": rule.fatal}
+    parts = [word if wanted else f"not {word}" for word, wanted in kinds.items() if wanted is not None]
+    if rule.min_grade:
+        parts.append(f"grade {rule.min_grade} or more")
+    if rule.terms:
+        parts.append(", ".join(rule.terms if len(rule.terms) <= 5 else [*rule.terms[:5], "…"]))
+    limit = f"a risk above {rule.rate:.3g}" if rule.rate else "an excess over control"
+    if rule.by == "time_at_risk":
+        limit += " by time at risk"
+    return f"{'; '.join(parts) or 'any event'}: {limit}, at alpha {rule.alpha:g}"

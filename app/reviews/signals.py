@@ -17,6 +17,7 @@ from ..monitoring.review.rules import rule_states
 from ..records.store import whole_ledger
 
 SIGNAL, LAPSED = "safety.signal", "safety.lapsed"
+ANNOUNCED = {"count", "of", "evidence", "expected", "left_out", "warnings"}
 
 
 def states(view: View, whole: Ledger | None = None) -> list[RuleState]:
@@ -26,18 +27,32 @@ def states(view: View, whole: Ledger | None = None) -> list[RuleState]:
     return list(rule_states(Population(ledger, None, clock.today(), closed_arms=view.state.closed_arms)))
 
 
-def standing(view: View) -> dict[tuple[str, str], str]:
-    """The rules that signal at present, by rule and arm, each with the time when its signal began."""
+def _whose_latest_is(view: View, action: str) -> dict[tuple[str, str], str]:
+    """The rules, by rule and arm, whose latest entry on the trail has this action, each with that entry's time."""
     query = view.select(audit_entries).where(audit_entries.c.action.in_((SIGNAL, LAPSED)))
     latest = {}
     for entry in view.connection.execute(query.order_by(audit_entries.c.number)):
         detail = json.loads(entry.detail)
         latest[detail["rule"], detail["arm"]] = entry
-    return {key: entry.at for key, entry in latest.items() if entry.action == SIGNAL}
+    return {key: entry.at for key, entry in latest.items() if entry.action == action}
+
+
+def standing(view: View) -> dict[tuple[str, str], str]:
+    """The rules that signal at present, by rule and arm, each with the time when its signal began."""
+    return _whose_latest_is(view, SIGNAL)
+
+
+def receded(view: View) -> dict[tuple[str, str], str]:
+    """The rules by time at risk that have signalled and no longer do, each with the time when its signal ended.
+
+    Unlike a walk, such a rule can fall back under its bound without any record being corrected.
+    """
+    by_time = {rule.name for rule in view.design.safety_rules if rule.by == "time_at_risk"}
+    return {(rule, arm): at for (rule, arm), at in _whose_latest_is(view, LAPSED).items() if rule in by_time}
 
 
 def watch_rules(work: Work, whole: Ledger | None = None) -> None:
-    """A signal is announced once. If a correction takes it away, that is recorded, and it can be announced again."""
+    """A signal is announced once. If it goes away, that is recorded, and it can be announced again."""
     try:
         signals = {(state.name, state.arm): state for state in states(work, whole) if state.signal}
     except UNAVAILABLE:
@@ -51,6 +66,6 @@ def watch_rules(work: Work, whole: Ledger | None = None) -> None:
     for rule, arm in sorted(known.keys() - signals.keys()):
         work.audit(LAPSED, {"rule": rule, "arm": arm}, actor=SCHEDULE)
     for rule, arm in sorted(signals.keys() - known.keys()):
-        result = {"rule": rule, "arm": arm} | signals[rule, arm].model_dump(include={"count", "of"})
+        result = {"rule": rule, "arm": arm} | signals[rule, arm].model_dump(include=ANNOUNCED, exclude_defaults=True)
         work.audit(SIGNAL, result, actor=SCHEDULE)
         announce(work, "safety.signal", {}, result)

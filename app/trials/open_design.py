@@ -36,6 +36,7 @@ class OpenTrial(Model):
     subgroups: list[str]
     accrual_plan: AccrualPlan | None
     open_safety: bool
+    safety_window_days: int | None
     safety_rules: list[SafetyRule]
     warnings: list[str] = Field(description="What the design allows, but is seldom meant.")
     archived: bool

@@ -170,6 +170,12 @@ class Design(Model):
                     f"The margin of {comparison.name}, {comparison.margin:g}, is itself a benefit, so its test is "
                     "stricter than one of superiority. For non-inferiority, give the loss that could be accepted."
                 )
+        for rule in self.safety_rules:
+            if rule.fatal and rule.by == "time_at_risk":
+                warnings.append(
+                    f"The safety rule “{rule.name}” goes by time at risk, and so leaves out deaths after the safety "
+                    "window. A rule for deaths should go by subjects."
+                )
         return warnings
 
     @model_validator(mode="after")
@@ -256,6 +262,9 @@ class Design(Model):
             kind.check_effect(effect, "design_effect")
 
     def _check_review(self) -> None:
+        if self.safety_window_days is None and any(rule.by == "time_at_risk" for rule in self.safety_rules):
+            detail = "A rule by time at risk needs the days after the last dose for which risk lasts, such as 30."
+            raise wrong(detail, "safety_window_days")
         rules = [rule.name for rule in self.safety_rules]
         for key, names in (("baseline", self.baseline), ("subgroups", self.subgroups), ("safety_rules", rules)):
             if len(set(map(str.casefold, names))) < len(names):

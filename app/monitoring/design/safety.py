@@ -1,6 +1,6 @@
 """What a design says of its reviews: the accrual that is planned, and the rules that watch for harm."""
 
-from typing import Annotated, Self
+from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
@@ -31,12 +31,20 @@ class SafetyRule(Model):
     min_grade: Grade | None = None
     fatal: Flag | None = None
     alpha: Annotated[Number, Field(ge=1e-6, le=0.5)] = Field(description="The chance of ever signalling falsely.")
+    by: Literal["subjects", "time_at_risk"] = Field(
+        "subjects",
+        description="For an excess: `time_at_risk` allows for unequal times on treatment, and has no maximum.",
+    )
     max_events: WalkLength | None = Field(None, description="For an excess: subjects with an event, in both arms.")
     rate: Annotated[Number, Field(gt=0, lt=1)] | None = Field(None, description="For a limit: the acceptable risk.")
     max_subjects: WalkLength | None = Field(None, description="For a limit: subjects in the arm.")
 
     @model_validator(mode="after")
     def _one_kind(self) -> Self:
-        if (self.rate is None) != (self.max_subjects is None) or (self.rate is None) == (self.max_events is None):
+        if self.by == "time_at_risk":
+            for name in ("max_events", "rate", "max_subjects"):
+                if getattr(self, name) is not None:
+                    raise wrong("A rule by time at risk has no maximum and no limit. Leave this out.", name)
+        elif (self.rate is None) != (self.max_subjects is None) or (self.rate is None) == (self.max_events is None):
             raise wrong("Give max_events, for an excess over control, or else rate and max_subjects, for a limit.")
         return self

@@ -38,7 +38,9 @@ def _by_arm(counts: Counter[str], arms: Sequence[str]) -> str:
 
 def against_control(review: Review, before: Review | None) -> Iterator[str]:
     safety, control = review.safety, review.arms[-1]
-    yield from (signal_sentence(rule.name, rule.arm) for rule in review.rules if rule.signal)
+    for rule in review.rules:
+        if rule.signal:
+            yield " ".join([signal_sentence(rule.name, rule.arm), *rule.warnings])
     for arm in review.arms[:-1]:
         terms = flagged_terms(safety, arm)
         if before:
@@ -75,6 +77,7 @@ def of_listings(review: Review) -> Iterator[str]:
             untreated = f" Of these, {early:,} came before treatment." if early else ""
             yield f"{what}{after}: {arms}.{untreated}"
     yield from of_spent_rules(review.rules)
+    yield from (warning for rule in review.rules if not rule.signal for warning in rule.warnings)
 
 
 def of_spent_rules(rules: Sequence[RuleState]) -> Iterator[str]:

@@ -127,10 +127,16 @@ class RuleState(Model):
     signal: bool
     count: int = Field(description="The arm's subjects with a matching event.")
     of: int = Field(description="Subjects with one in the arm and control, or for a limit the arm's subjects.")
-    needed: int | None = Field(description="The count that would signal there. Null if none could yet.")
+    needed: int | None = Field(description="The count at which a walk would signal there. Null if none could yet.")
     exhausted: bool = Field(description="The walk has reached its maximum, and covers nobody beyond it.")
-    signalled_at: int | None = Field(description="The step at which it first signalled.")
+    signalled_at: int | None = Field(description="The step at which a walk first signalled.")
     signalled_with: int | None = Field(description="The count at that step.")
+    evidence: float | None = Field(None, description="By time at risk: the ratio E, which signals at 1 / alpha.")
+    expected: float | None = Field(None, description="By time at risk: the count that equal hazards would give.")
+    left_out: Counts | None = Field(
+        None, description="By time at risk: subjects whose only matching events are undated or outside that time."
+    )
+    warnings: list[str] = Field(default_factory=list, description="Why the signal, or the lack of one, may mislead.")
 
 
 class SubgroupLevel(Model):

@@ -1,48 +1,49 @@
 """The design's safety rules, on the records as they stand."""
 
 import hashlib
-from collections.abc import Callable, Iterator
-from functools import cache
+from collections.abc import Iterator
 
 import numpy as np
 
+from ...stats.arrays import Bools, Floats
+from ...stats.partial_likelihood import excess_hazard
 from ...stats.walks import signal_counts
+from ..design import Comparison
 from ..design.safety import SafetyRule
-from ..records import AdverseEvent
-from ..records.levels import same_spelling
-from .population import Population
+from .population import Population, days_of
 from .results import RuleState
+from .rule_at_risk import AtRisk, at_risk
+from .rule_matches import UNDATED, Place, first_matches
 
-UNDATED = "9999"
-
-
-def matcher(rule: SafetyRule) -> Callable[[AdverseEvent], bool]:
-    terms = set(map(same_spelling, rule.terms or ()))
-    named = cache(lambda term: not terms or same_spelling(term) in terms)
-    return lambda event: (
-        rule.serious in (None, event.is_serious)
-        and rule.fatal in (None, event.is_fatal)
-        and event.reaches(rule.min_grade or 0)
-        and named(event.term)
-    )
+MUCH_LONGER = 1.2
+"""Beyond this ratio of mean times on treatment, the arms' counts of subjects are not comparable."""
+MANY_LEFT_OUT = 0.1
 
 
-def _in_order(trial: str, when: dict[str, tuple[int, str]]) -> list[str]:
+def rule_states(people: Population) -> Iterator[RuleState]:
+    """How each rule stands, for each arm but the control."""
+    for rule in people.design.safety_rules:
+        if rule.by == "time_at_risk":
+            risk = at_risk(people, rule)
+            yield from (_by_time_at_risk(people, rule, comparison, risk) for comparison in people.comparisons)
+        elif rule.rate:
+            yield from _against_limit(people, rule, rule.rate)
+        else:
+            yield from _by_subjects(people, rule)
+
+
+def _arm_and_controls(people: Population, comparison: Comparison) -> tuple[Bools, Bools]:
+    """The subjects randomized to the arm, and the controls who could have been."""
+    arms = people.as_randomized
+    return arms.on(comparison.arm), arms.on(comparison.control) & people.eligible_for(comparison)
+
+
+def _in_order(trial: str, places: dict[str, Place]) -> list[str]:
     """Orders subjects by batch, then date, then a hash of the id, since a file's own order could follow the arms."""
-    return sorted(when, key=lambda subject: (when[subject], hashlib.sha256(f"{trial}/{subject}".encode()).digest()))
+    return sorted(places, key=lambda subject: (places[subject], hashlib.sha256(f"{trial}/{subject}".encode()).digest()))
 
 
-def _cases(people: Population, rule: SafetyRule) -> dict[str, tuple[int, str]]:
-    """When each subject first had a matching event. A death matches a rule for any death by its course alone."""
-    events = (e for e in filter(matcher(rule), people.all_events) if e.is_fatal or people.is_emergent(e))
-    found = [(event.subject, (event.reported, event.started_on or UNDATED)) for event in events]
-    if rule.fatal and not rule.terms:
-        dead = (c for c, status in zip(people.courses, people.status, strict=True) if c and status == "died")
-        found += [(course.subject, (course.entry, course.ended_on or UNDATED)) for course in dead]
-    return dict(sorted(found, reverse=True))
-
-
-def _state(rule: SafetyRule, arm: str, steps: list[bool], chance: float) -> RuleState:
+def _walk(rule: SafetyRule, arm: str, steps: list[bool], chance: float) -> RuleState:
     length = rule.max_events or rule.max_subjects or 0
     counts, bounds = np.cumsum(steps[:length], dtype=np.intp), signal_counts(length, chance, rule.alpha)
     crossed, walked = np.flatnonzero(counts >= bounds[: len(counts)]), len(counts)
@@ -59,16 +60,80 @@ def _state(rule: SafetyRule, arm: str, steps: list[bool], chance: float) -> Rule
     )
 
 
-def rule_states(people: Population) -> Iterator[RuleState]:
-    design, arm_of = people.design, {row.subject: row.arm for row in people.placed}
-    for rule in design.safety_rules:
-        cases = _cases(people, rule)
-        entered = {row.subject: (row.placed, row.randomized_on or UNDATED) for row in people.placed}
-        order = _in_order(design.id, entered if rule.rate else cases)
-        for comparison in people.comparisons:
-            arm = comparison.arm
-            if rule.rate:
-                yield _state(rule, arm, [subject in cases for subject in order if arm_of[subject] == arm], rule.rate)
-            else:
-                steps = [arm_of[subject] == arm for subject in order if arm_of[subject] in (arm, comparison.control)]
-                yield _state(rule, arm, steps, comparison.treated_share)
+def _against_limit(people: Population, rule: SafetyRule, limit: float) -> Iterator[RuleState]:
+    matched = first_matches(people, rule)
+    for comparison in people.comparisons:
+        on_arm = (row for row in people.placed if row.arm == comparison.arm)
+        entered = {row.subject: Place(row.placed, row.randomized_on or UNDATED) for row in on_arm}
+        steps = [subject in matched for subject in _in_order(people.design.id, entered)]
+        yield _walk(rule, comparison.arm, steps, limit)
+
+
+def _by_subjects(people: Population, rule: SafetyRule) -> Iterator[RuleState]:
+    order = [people.place[subject] for subject in _in_order(people.design.id, first_matches(people, rule))]
+    for comparison in people.comparisons:
+        on_arm, controls = _arm_and_controls(people, comparison)
+        steps = [bool(on_arm[place]) for place in order if on_arm[place] or controls[place]]
+        state = _walk(rule, comparison.arm, steps, comparison.treated_share)
+        if state.signal:
+            state = state.model_copy(update={"warnings": list(_of_longer_treatment(people, rule, comparison))})
+        yield state
+
+
+def _days_on_treatment(people: Population) -> Floats:
+    """From the first dose to the last. A course with no last dose is taken to run for as long as it is followed."""
+    last_dose = days_of(course and course.last_dose_on for course in people.courses)
+    days = np.minimum(last_dose, people.today) - people.first_dose + 1
+    return np.where(people.dosed & np.isnan(last_dose), people.days_followed, days)
+
+
+def _of_longer_treatment(people: Population, rule: SafetyRule, comparison: Comparison) -> Iterator[str]:
+    days = _days_on_treatment(people)
+    on_arm, on_control = (days[group & ~np.isnan(days)] for group in _arm_and_controls(people, comparison))
+    if len(on_arm) and len(on_control) and on_arm.mean() > MUCH_LONGER * on_control.mean():
+        yield (
+            f"Longer treatment may be the cause of the signal of “{rule.name}”, which counts subjects: the mean is "
+            f"{on_arm.mean():,.0f} days on {comparison.arm} and {on_control.mean():,.0f} on {comparison.control}. "
+            "Compare the rates by time at risk."
+        )
+
+
+def _by_time_at_risk(people: Population, rule: SafetyRule, comparison: Comparison, risk: AtRisk) -> RuleState:
+    on_arm, controls = _arm_and_controls(people, comparison)
+    groups = {comparison.arm: on_arm, comparison.control: controls}
+    compared = (on_arm | controls) & people.dosed
+    excess = excess_hazard(risk.last_day[compared], risk.had_event[compared], on_arm[compared])
+    counted = int(risk.had_event[compared].sum())
+    left_out = {arm: int(risk.left_out[group].sum()) for arm, group in groups.items()}
+    undosed = [arm for arm, group in groups.items() if group.any() and not people.dosed[group].any()]
+    return RuleState(
+        name=rule.name,
+        arm=comparison.arm,
+        signal=excess.evidence >= 1 / rule.alpha,
+        count=int(risk.had_event[on_arm].sum()),
+        of=counted,
+        needed=None,
+        exhausted=False,
+        signalled_at=None,
+        signalled_with=None,
+        evidence=excess.evidence,
+        expected=excess.expected,
+        left_out=left_out,
+        warnings=list(_of_unseen_harm(f"“{rule.name}” for {comparison.arm}", counted, left_out, undosed)),
+    )
+
+
+def _of_unseen_harm(name: str, counted: int, left_out: dict[str, int], undosed: list[str]) -> Iterator[str]:
+    if undosed:
+        yield (
+            f"The safety rule {name} cannot signal, since no dose is on file for {' or '.join(undosed)}. "
+            "It needs each subject's course, with the first and the latest dose."
+        )
+    missed = sum(left_out.values())
+    if missed > MANY_LEFT_OUT * (counted + missed):
+        by_arm = ", ".join(f"{count:,} on {arm}" for arm, count in left_out.items())
+        yield (
+            f"The safety rule {name} may miss harm: it leaves out {missed:,} of the {counted + missed:,} subjects "
+            f"with an event ({by_arm}). Their events are undated, or outside the time at risk that the doses on "
+            "file give. Check that the courses are up to date."
+        )

@@ -6,8 +6,8 @@ from ...monitoring.design import Design
 from ...monitoring.design.safety import SafetyRule
 from ...monitoring.review.attention import FLAGGED
 from ...monitoring.review.results import Comparison, Listed, PooledSafety, RuleState, Safety, Tally, TermRow
-from ..document import Block, Chart, Section, Table, Text
-from ..wording import NONE, number, p_value
+from ..document import Block, Chart, Section, Table, Text, Warnings
+from ..wording import NONE, describe_rule, number, p_value
 from . import charts
 from .conduct import INDENT, heads, of_all
 
@@ -80,35 +80,26 @@ def overview_section(safety: PooledSafety) -> Section:
     return Section("Safety overview", [*blocks, Text(note, quiet=True)])
 
 
-def _rule_words(rule: SafetyRule) -> str:
-    kinds = {"serious": rule.serious, "fatal": rule.fatal}
-    parts = [word if wanted else f"not {word}" for word, wanted in kinds.items() if wanted is not None]
-    if rule.min_grade:
-        parts.append(f"grade {rule.min_grade} or more")
-    if rule.terms:
-        parts.append(", ".join(rule.terms if len(rule.terms) <= 5 else [*rule.terms[:5], "…"]))
-    limit = f"a risk above {rule.rate:.3g}" if rule.rate else "an excess over control"
-    return f"{'; '.join(parts) or 'any event'}: {limit}, at alpha {rule.alpha:g}"
-
-
 def _rule_standing(state: RuleState) -> str:
     if state.signal:
-        return f"SIGNAL, at {state.signalled_with} of {state.signalled_at}"
-    return "At its maximum" if state.exhausted else "No signal"
+        return f"SIGNAL, at {state.signalled_with} of {state.signalled_at}" if state.signalled_at else "SIGNAL"
+    if state.exhausted:
+        return "At its maximum"
+    return "No signal, but see the warning" if state.warnings else "No signal"
 
 
-def rules_blocks(design: Design, states: Sequence[RuleState]) -> list[Block]:
-    rules = {rule.name: rule for rule in design.safety_rules}
+def _walk_blocks(rules: dict[str, SafetyRule], states: Sequence[RuleState]) -> list[Block]:
     rows = [
         [
             state.name,
-            _rule_words(rules[state.name]),
+            describe_rule(rules[state.name]),
             state.arm,
             f"{state.count:,} of {state.of:,}",
             NONE if state.needed is None else f"{state.needed:,}",
             _rule_standing(state),
         ]
         for state in states
+        if state.evidence is None
     ]
     header = ["Rule", "Watches for", "Arm", "Count now", "Bound now", "State"]
     note = (
@@ -116,6 +107,46 @@ def rules_blocks(design: Design, states: Sequence[RuleState]) -> list[Block]:
         "it is of the arm's subjects. Each rule's alpha holds over the whole trial, for each arm."
     )
     return [Table("The design's safety rules", header, rows, (1, 2, 5)), Text(note, quiet=True)] if rows else []
+
+
+def _evidence(ratio: float) -> str:
+    if ratio < 0.01:
+        return "under 0.01"
+    return "over 1,000,000" if ratio > 1e6 else f"{ratio:,.2f}"
+
+
+def _time_at_risk_blocks(rules: dict[str, SafetyRule], states: Sequence[RuleState], window: int | None) -> list[Block]:
+    rows = [
+        [
+            state.name,
+            describe_rule(rules[state.name]),
+            state.arm,
+            f"{state.count:,} of {state.of:,}",
+            f"{state.expected:,.1f}",
+            _evidence(state.evidence),
+            f"{1 / rules[state.name].alpha:,.2f}",
+            ", ".join(f"{count:,} on {arm}" for arm, count in (state.left_out or {}).items()),
+            _rule_standing(state),
+        ]
+        for state in states
+        if state.evidence is not None
+    ]
+    header = ["Rule", "Watches for", "Arm", "Count now", "Expected", "Evidence", "Bound", "Left out", "State"]
+    note = (
+        f"A subject is at risk from the first dose until {window} days after the last dose on file. The count is the "
+        "arm's share of the subjects with an event in that time, beside what equal hazards would give. The evidence "
+        "is how many times likelier the data are with a raised hazard than with equal ones. Subjects whose events "
+        "are all undated or outside that time are left out. Each rule's alpha holds over the whole trial, for each arm."
+    )
+    return [Table("Safety rules by time at risk", header, rows, (1, 2, 7, 8)), Text(note, quiet=True)] if rows else []
+
+
+def rules_blocks(design: Design, states: Sequence[RuleState]) -> list[Block]:
+    rules = {rule.name: rule for rule in design.safety_rules}
+    blocks = _walk_blocks(rules, states) + _time_at_risk_blocks(rules, states, design.safety_window_days)
+    if warnings := [warning for state in states for warning in state.warnings]:
+        blocks.append(Warnings(warnings))
+    return blocks
 
 
 def signals_section(design: Design, safety: Safety, states: Sequence[RuleState]) -> Section | None:
