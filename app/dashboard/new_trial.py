@@ -20,6 +20,7 @@ from ..reports.common import open_design
 from ..reports.document import Block, Facts, Section, Warnings
 from ..reports.sizing import size_section
 from ..trials import lifecycle
+from . import safety_form
 from .guard import Administrator, Form, filled
 from .rendering import attempting, page, see
 
@@ -55,7 +56,7 @@ NUMBERS = (
 )
 LISTS = ("allocation", "schedule.at")
 SIZING = ("power", "sd", "control_rate", "event_share", "centers", "missing")
-OTHERS = ("arms.other", "procedure", "control_shares", "json")
+OTHERS = ("arms.other", "procedure", "control_shares", "json", *safety_form.FIELDS)
 # The form has rows for this many. More need the design as JSON.
 ENDPOINT_ROWS, HYPOTHESIS_ROWS = 3, 6
 ENDPOINT_CELLS, HYPOTHESIS_CELLS = ("name", "type", "better"), ("arm", "endpoint", "margin")
@@ -66,6 +67,7 @@ CHOICES: dict[str, Any] = {
     "families": FAMILIES,
     "endpoint_rows": ENDPOINT_ROWS,
     "hypothesis_rows": HYPOTHESIS_ROWS,
+    "rule_rows": safety_form.RULE_ROWS,
     "primary_types": {name: kind.label for name, kind in ENDPOINT_KINDS.items()},
     # The rows for further endpoints have no field for levels.
     "other_types": {name: kind.label for name, kind in ENDPOINT_KINDS.items() if "levels" not in kind.options},
@@ -143,7 +145,7 @@ def _design(form: FormData) -> Design:
         parent[name] = value
     if "futility" in design:
         design["futility"]["method"] = "beta_spending"
-    return Design.model_validate(design)
+    return Design.model_validate(design | safety_form.safety_of(form, _number))
 
 
 @router.get("/new-trial")
