@@ -29,6 +29,7 @@ studies: $(READY)
 	$(BIN)/python -m benchmarks.hypotheses
 	$(BIN)/python -m benchmarks.paper
 	$(BIN)/python -m benchmarks.reporting
+	$(BIN)/python -m benchmarks.rules
 	$(BIN)/python -m benchmarks.safety
 	$(BIN)/python -m benchmarks.scopes
 	$(BIN)/python -m benchmarks.size

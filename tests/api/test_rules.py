@@ -1,0 +1,90 @@
+"""When the service checks the safety rules, and what it says of them."""
+
+import pytest
+
+from tests.support import doses
+from tests.support.processes import verified
+from tests.support.safety import EXCESS, PLAN, bleeding, courses, events, freeze, records
+from tests.support.service import answer, pointers
+
+BY_TIME = {"name": "Bleeding", "terms": ["bleeding"], "alpha": 0.05, "by": "time_at_risk"}
+TIMED_PLAN = PLAN | {"safety_window_days": 30, "safety_rules": [BY_TIME]}
+
+
+def on_arm(arm, randomizations):
+    return [record["subject"] for record in randomizations if record["arm"] == arm]
+
+
+def states(trial):
+    return answer(trial.get("safety-rules"))["items"]
+
+
+def signals(trial):
+    return [entry["action"] for entry in trial.trail() if entry["action"].startswith("safety.")]
+
+
+@pytest.mark.parametrize(
+    ("change", "pointer"),
+    [
+        ({"safety_window_days": None}, "/safety_window_days"),
+        ({"safety_rules": [BY_TIME | {"max_events": 9}]}, "/safety_rules/0/max_events"),
+        ({"safety_rules": [BY_TIME | {"rate": 0.1, "max_subjects": 9}]}, "/safety_rules/0/rate"),
+    ],
+)
+def test_a_rule_by_time_at_risk_needs_a_window_and_no_maximum(lite, change, pointer):
+    assert pointers(lite.create(TIMED_PLAN | change)) == [pointer]
+
+
+def test_a_rule_by_time_at_risk_asks_for_doses_and_follows_them(lite):
+    placed = records(subjects=40)[0]
+    trial = lite.trial(TIMED_PLAN).send(placed, [])
+    heard, treated = trial.listen("committee", "closed"), on_arm("A", placed)
+    receipt = answer(events(trial, [event | {"started_on": "2023-03-01"} for event in bleeding(treated[:12])]))
+    assert "cannot count an event without a course" in str(receipt["warnings"])
+    assert "cannot signal, since no dose is on file" in trial.page()
+    assert "no dose is on file for" not in trial.page(role="coordinator")
+
+    dosed = [{"subject": record["subject"], "first_dose_on": "2023-01-01"} for record in placed]
+    answer(courses(trial, dosed))
+    assert (heard(), states(trial)[0]["left_out"]) == ([], {"A": 12, "B": 0})
+    assert "may miss harm" in str(freeze(trial)["attention"])
+
+    answer(courses(trial, [course | {"last_dose_on": "2023-06-01"} for course in dosed]))
+    assert heard() == ["safety.signal"]
+    assert "Safety rules by time at risk" in trial.page("/reviews")
+
+    answer(events(trial, [event | {"started_on": "2023-03-01"} for event in bleeding(on_arm("B", placed)[:12])]))
+    assert "is now under its bound" in trial.page()
+    assert "verified" in verified(trial)
+
+
+def test_rules_are_checked_when_an_arm_is_closed_or_reopened_or_gains_a_subject(lite):
+    """Low has 8 subjects with an event, and its concurrent controls none. Later controls had 8, reported first."""
+    early = doses.PLACED[:180]
+    later = [record | {"block_size": 4} for record in doses.PLACED[180:300] if record["arm"] != "Low"]
+    trial = lite.trial(doses.PLAN | {"safety_rules": [EXCESS]}).send(early + later, [])
+    answer(events(trial, bleeding(on_arm("Placebo", later)[-8:])))
+    answer(events(trial, bleeding(on_arm("Low", early)[:8])))
+    assert "has signalled" not in trial.page()
+    closing = {"recommendation": "modify", "closes": ["Low"], "rationale": "Futile"}
+    answer(trial.post("recommendations", closing, "committee"), 201)
+    assert "has signalled for Low" in trial.page()
+    freeze(trial)
+    answer(trial.post("recommendations", {"recommendation": "continue", "rescinds": 1, "reason": "Misheard"}), 201)
+    assert "has signalled" not in trial.page()
+    answer(trial.post("recommendations", closing, "committee"), 201)
+    answer(trial.randomize([next(record for record in doses.PLACED[300:] if record["arm"] == "Low")]))
+    assert signals(trial) == ["safety.signal", "safety.lapsed"] * 2
+    assert "verified" in verified(trial)
+
+
+def test_events_that_turn_fatal_join_the_end_of_the_walk_in_the_service_and_in_verify(lite):
+    placed = records(subjects=40)[0]
+    trial = lite.trial(PLAN | {"safety_rules": [EXCESS | {"fatal": True}]}).send(placed, [])
+    early = bleeding(on_arm("A", placed)[:7])
+    answer(events(trial, early))
+    answer(events(trial, [event | {"fatal": True} for event in bleeding(on_arm("B", placed)[:7])]))
+    answer(events(trial, [event | {"fatal": True} for event in early]))
+    (state,) = freeze(trial)["rules"]
+    assert (state["count"], state["of"], state["signal"], signals(trial)) == (7, 14, False, [])
+    assert "verified" in verified(trial)
