@@ -46,7 +46,8 @@ def _end_of_risk(people: Population, window: int, onsets: Floats) -> Floats:
 
 def at_risk(people: Population, rule: SafetyRule) -> AtRisk:
     events, deaths = list(filter(matcher(rule), people.all_events)), matching_deaths(people, rule)
-    subject = np.array([people.place[row.subject] for row in [*events, *deaths]], dtype=np.intp)
+    names = [event.subject for event in events] + [death.subject for death in deaths]
+    subject = np.array([people.place[name] for name in names], dtype=np.intp)
     onset = days_of([_whole(event.started_on) for event in events] + [death.ended_on for death in deaths])
     end = _end_of_risk(people, people.design.safety_window_days or 0, onset)
 
