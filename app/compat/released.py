@@ -134,6 +134,7 @@ MEMBERS: dict[str, dict[str, str]] = {
         "null_of": "compat.designs:null_of",
     },
     "monitoring.look.cohort:Cohort": {
+        "blocks_are_within_centers": "compat.sizing:blocks_are_within_centers",
         "comparing": "compat.datasets:comparing",
         "on_endpoint": "compat.datasets:on_endpoint",
     },

@@ -2,9 +2,10 @@
 
 from ..monitoring.design import Design
 from ..monitoring.endpoints.assumptions import Assumptions
+from ..monitoring.look.cohort import Cohort
 from ..monitoring.sizing.information import size_with_one_look, worth_of
 from ..monitoring.sizing.planning import effect_to_size_for, sized_comparison
-from ..stats.arrays import Floats
+from ..stats.arrays import Floats, levels
 from .designs import alone, comparison_in
 
 
@@ -25,3 +26,7 @@ def tested(design: Design) -> Design:
 
 def effect_to_detect(design: Design, given: float | None) -> float:
     return effect_to_size_for(comparison_in(design), given)
+
+
+def blocks_are_within_centers(self: Cohort) -> bool:
+    return len({(row.stratum, row.block, row.center) for row in self.randomizations}) == levels(self.block)

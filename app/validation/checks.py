@@ -205,7 +205,13 @@ def _effect_error(name: str, expected: list[float]) -> float:
 
 def _size_error(case: dict[str, Any]) -> float:
     request = SizingRequest(**case["request"])
-    return abs(size(request.design, request).exact / case["exact"] - 1)
+    sized = size(request.design, request)
+    computed: list[float | None] = [sized.exact]
+    expected = [case["exact"]]
+    if "days" in case:
+        computed += [sized.subjects, *(look.expected_day for look in sized.looks)]
+        expected += [case["subjects"], *case["days"]]
+    return largest_error(computed, expected, relative=True)
 
 
 def _maurer_bretz_error() -> float:

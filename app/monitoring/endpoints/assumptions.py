@@ -7,7 +7,7 @@ from scipy.special import ndtri
 
 from ...stats.arrays import Bools, Floats, Ints
 from ..errors import Invalid
-from ..fields import Count, Model, Number
+from ..fields import MAX_DAYS, Count, Model, Number
 from .observed import Observed
 
 LEAST_FREEDOM = 20
@@ -28,7 +28,22 @@ class Assumptions(Model):
     event_share: Annotated[Number, Field(ge=0.0001, le=1)] | None = Field(
         None, description="Times: the share of subjects with an event by the last look."
     )
-    centers: Count = Field(1, description="Of about equal size. Give 1 if each block is within a centre.")
+    control_median_days: Annotated[Number, Field(ge=0.01, le=1e7)] | None = Field(
+        None, description="Times: the median on control. With accrual and follow-up, it stands in for `event_share`."
+    )
+    accrual_days: Annotated[Number, Field(ge=1, le=MAX_DAYS)] | None = Field(
+        None, description="Times: from the first randomization to the last, at an even rate."
+    )
+    follow_up_days: Annotated[Number, Field(ge=0, le=MAX_DAYS)] | None = Field(
+        None, description="Times: from the last randomization to the last look."
+    )
+    dropout_per_year: Annotated[Number, Field(ge=0, le=0.99)] | None = Field(
+        None, description="Times: the share who would be lost to follow-up in a year, if none had an event."
+    )
+    centers: Count = Field(1, description="Of about equal size. If each has its own blocks, give `blocks_within`.")
+    blocks_within: Count | None = Field(
+        None, description="If each block lies inside a centre: the number of lists, one for each centre and stratum."
+    )
     missing: Annotated[Number, Field(ge=0, le=0.9)] = Field(0, description="The share of outcomes that will be.")
 
 
@@ -49,6 +64,7 @@ class Aim(NamedTuple):
     treated_share: float
     critical: float
     power: float
+    block_places: float | None = None
 
     @property
     def z_for_power(self) -> float:
@@ -65,11 +81,11 @@ class Worth(NamedTuple):
 
     analysed: Floats
     centers: Floats
-    """How many centres are expected to have a subject."""
+    """How many centres, or lists inside centres, are expected to have a subject."""
     adjusted: Floats
     """What the subjects are worth once the adjustment has taken its degrees of freedom."""
-    spent: Floats
-    """The degrees of freedom that the adjustment takes."""
+    within_centers: Floats
+    """The same if subjects are compared only inside centres, whether or not the adjustment asks for that."""
 
 
 class Pooled(NamedTuple):

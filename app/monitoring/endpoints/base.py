@@ -186,6 +186,10 @@ class EndpointKind(Declaration, ABC):
     def fixed_size(self, assumed: Assumptions, aim: Aim) -> float:
         """The analysed subjects, or for times the events, of a trial with one look and no cost of centres."""
 
+    def textbook_size(self, assumed: Assumptions, aim: Aim) -> float:
+        """What the usual formula gives, which is `fixed_size` unless this kind corrects that formula."""
+        return self.fixed_size(assumed, aim)
+
     def event_share(self, assumed: Assumptions) -> float | None:
         """The share of analysed subjects who have an event, if `fixed_size` counts events."""
         return None

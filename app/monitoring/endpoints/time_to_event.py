@@ -5,9 +5,9 @@ from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
-from scipy.special import digamma
+from scipy.special import exp1
 
-from ...stats import inversion, textbook
+from ...stats import inversion, logrank, textbook
 from ...stats.arrays import Bools, Floats, Ints
 from ...stats.frailty import Frailties, FrailtyModel, frailty_hazard
 from ...stats.scores import RiskSets
@@ -19,9 +19,13 @@ from .drawing import Cast, Chance, ManyTrials, OutcomeScenario
 from .observed import ArmSummary, Content, Observed, Stored
 from .sample import Sample
 from .scales import BY_CENTER, Measure, Scale, Textbook
+from .timeline import DAYS_A_YEAR, Timeline
 
-DAYS_A_YEAR = 365.25
 LEAST_EVENTS = 5
+# Schoenfeld's number of events stands if it is within the first share of what is needed, which is under a point of
+# power. From the second share on, it is corrected in full. Between them the size moves smoothly from one to the other.
+SCHOENFELD_ERRORS = (0.03, 0.05)
+LOCAL_LOG_RATIO = 0.01  # So near to no effect, there is nothing to correct.
 # For each `score_scope`: how a design's scores are described, and which hazard ratio they estimate.
 SCOPES = {
     "pooled": "",
@@ -189,9 +193,22 @@ class TimeToEvent(EndpointKind):
     def evidence_count(self, observed: Observed) -> float:
         return self.events(observed)
 
-    def fixed_size(self, assumed: Assumptions, aim: Aim) -> float:
+    def textbook_size(self, assumed: Assumptions, aim: Aim) -> float:
         """This is Schoenfeld's (1983) number of events."""
         return aim.size_at_unit_variance
+
+    def fixed_size(self, assumed: Assumptions, aim: Aim) -> float:
+        """Schoenfeld's formula holds for ratios near 1. It is corrected where it would miss the power."""
+        schoenfeld = self.textbook_size(assumed, aim)
+        if aim.margin is not None or abs(aim.gain) < LOCAL_LOG_RATIO:
+            return schoenfeld
+        timeline = Timeline.of(assumed, aim.effect, aim.treated_share, self.settings.max_days)
+        timeline = timeline or Timeline.with_share(self.event_share(assumed), aim.effect, aim.treated_share)
+        needed = logrank.events_needed(
+            timeline.fates(), aim.treated_share, aim.block_places, critical=aim.critical, z_for_power=aim.z_for_power
+        )
+        corrected_part = float(np.interp(abs(needed / schoenfeld - 1), SCHOENFELD_ERRORS, (0, 1)))
+        return schoenfeld + corrected_part * (needed - schoenfeld)
 
     def event_share(self, assumed: Assumptions) -> float:
         return assumed.event_share or USUAL_EVENT_SHARE
@@ -200,10 +217,7 @@ class TimeToEvent(EndpointKind):
         share = self.event_share(assumed)
         if self.settings.score_scope != "center":
             return worth.adjusted * share
-        # Inside a centre, an event among r subjects at risk is worth 1 − 1/r.
-        in_a_center = worth.analysed / worth.centers
-        lost = (worth.centers - 1) * (digamma(in_a_center + 1) - digamma(in_a_center * (1 - share) + 1))
-        return np.minimum(worth.adjusted * share, (worth.adjusted + worth.spent) * share - lost)
+        return worth.within_centers * share * _kept_by_risk_sets(assumed, worth, share)
 
     def sizing_notes(self, assumed: Assumptions) -> list[str]:
         notes = []
@@ -257,6 +271,20 @@ class TimeToEvent(EndpointKind):
         present, center = np.unique(trials.center, return_inverse=True)
         model = FrailtyModel(risk_sets, center, np.unique(present // trials.centers, return_inverse=True)[1])
         return model.scores(model.fit())
+
+
+def _kept_by_risk_sets(assumed: Assumptions, worth: Worth, event_share: float) -> Floats:
+    """The share of the information inside centres that is left when each centre has its own risk sets.
+
+    An event among r subjects at risk is worth 1 − 1/r. This averages that over centres whose sizes are Poisson.
+    Entry is staggered, so half of those with no event are supposed to be censored while the events are happening.
+    """
+    groups = assumed.blocks_within or assumed.centers
+    at_start = np.maximum(worth.analysed / groups, 1e-3)
+    left_at_end = max((1 - event_share) / 2, 1e-9)
+    lost = (exp1(at_start) - exp1(at_start * left_at_end) - math.log(left_at_end)) / (1 - left_at_end)
+    kept = (at_start - lost) / (at_start + np.expm1(-at_start))
+    return 1 - (1 - kept) * (1 - 1 / groups)
 
 
 def _median_days(observed: Observed) -> float | None:

@@ -44,6 +44,7 @@ class Cohort:
         stored, no_news_is_no_event = ledger.outcomes_on(endpoint), self.endpoint.follow_up == "cutoff"
         subjects = sorted(ledger.randomizations if no_news_is_no_event else stored)
         self.randomizations = placed = [ledger.randomizations[subject] for subject in subjects]
+        self.everyone_randomized = list(ledger.randomizations.values())
         self.outcomes = outcomes = [stored.get(subject) or no_news(subject, endpoint) for subject in subjects]
         awaited = []
         if len(placed) < len(ledger.randomizations):
@@ -150,9 +151,6 @@ class Cohort:
         rows[self.arrival] = np.arange(len(self.arrival))
         rows[list(self._returned)] = rows[list(self._returned.values())]
         return rows[arrivals]
-
-    def blocks_are_within_centers(self) -> bool:
-        return len({(r.stratum, r.block, r.center) for r in self.randomizations}) == levels(self.block)
 
     def complete_blocks(self, members: Bools) -> Bools:
         return np.bincount(self.block[members], minlength=len(self.places)) == self.places

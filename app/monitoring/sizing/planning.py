@@ -16,12 +16,15 @@ from ...stats.roots import falling_root
 from ..design import EXAMPLE, Comparison, Design
 from ..design.boundary import finite
 from ..endpoints.assumptions import Assumptions
+from ..endpoints.timeline import Timeline, check_timeline
 from ..errors import Invalid
 from ..fields import Model
 from ..look.sequence import SequentialTest
-from .information import size_with_one_look, worth_of
+from .conditioning import advice, check_blocks_within, in_one_center, information_lost
+from .information import aim_of, randomized_to_fill, size_with_one_look, worth_of
 
 LARGEST, LEAST_SHARE, LEAST_GROWTH = 1e8, 1e-3, 1.0003
+LEAST_EVENT_SHARE = 1e-4
 
 
 class SizingRequest(Assumptions):
@@ -45,16 +48,23 @@ class PlannedLook(Model):
     futility_boundary: float | None
     with_effect: Chances = Field(description="Of stopping at this look.")
     with_none: Chances = Field(description="The same with no effect, or at the margin.")
+    expected_day: float | None = Field(
+        None, description="From the first randomization, with the effect. It needs `control_median_days`."
+    )
 
 
 class Size(Model):
     unit: str
     total: int = Field(description="In the schedule's unit, rounded up to fill the allocation.")
     exact: float = Field(description="Before rounding.")
-    subjects: int | None = Field(description="To randomize, over the tested arms. For times it needs `event_share`.")
+    subjects: int | None = Field(description="To randomize, over the tested arms. Times need their share or median.")
     events: int | None
     fixed: float = Field(description="The total with one look, no missing outcome and no cost of centres.")
     cost_of_centers: float = Field(description="The part of `exact` that is due to them.")
+    information_lost: float = Field(0, description="The share that centres take at the last look, if they are alike.")
+    textbook_ratio: float = Field(
+        1, description="`fixed` over what the usual formula gives. It is 1 unless Schoenfeld's has been corrected."
+    )
     power: float = Field(description="At `total`, with any futility rule obeyed.")
     power_as_given: float = Field(description="At the size that the request's design had.")
     effect: float
@@ -63,6 +73,7 @@ class Size(Model):
     expected_with_none: float
     looks: list[PlannedLook]
     notes: list[str]
+    warnings: list[str] = Field([], description="Those of the notes that name a better design.")
     design: Design = Field(description="The request's, with this size.")
 
 
@@ -120,6 +131,14 @@ class _Sizer:
     def __init__(self, design: Design, assumed: Assumptions) -> None:
         self.comparison = comparison = sized_comparison(design)
         self.effect = effect_to_size_for(comparison, assumed.effect)
+        check_blocks_within(comparison, assumed)
+        check_timeline(assumed, timed=comparison.kind.timed, unit=design.schedule.unit)
+        self.timeline = Timeline.of(assumed, self.effect, comparison.treated_share, comparison.endpoint.max_days)
+        if self.timeline:
+            if self.timeline.event_share < LEAST_EVENT_SHARE:
+                raise Invalid.at("/control_median_days", "Fewer than 1 subject in 10,000 would have an event in time.")
+            assumed = assumed.model_copy(update={"event_share": self.timeline.event_share})
+        self.assumed = assumed
         self.fixed = size_with_one_look(comparison, assumed, self.effect)
         self.event_share = comparison.kind.event_share(assumed)
         unit, counted_shares = design.schedule.unit, sum(design.counted_shares.values())
@@ -209,38 +228,61 @@ def with_looks(design: Design, at: list[int], **changes: object) -> Design:
         raise Invalid.of(error, "The sized design") from None
 
 
-def _notes(design: Design, assumed: Assumptions) -> list[str]:
+def _notes(design: Design, assumed: Assumptions, timeline: Timeline | None, textbook_ratio: float) -> list[str]:
     first, *others = design.comparisons()
     notes = []
     if others:
         notes.append(f"This sizes {first.name} at its starting alpha. For the others' power, simulate.")
     if design.futility:
         notes.append("The power supposes that the trial stops at a futility bound.")
-    if assumed.centers > 1 and design.adjustment.method == "shrunk":
+    if assumed.blocks_within is not None:
+        if design.schedule.unit == "blocks":
+            notes.append("The subjects include those left in part-filled blocks, whom a look by blocks does not use.")
+    elif assumed.centers > 1 and design.adjustment.method == "shrunk":
         notes.append("Shrunk centres cost less than this allows for, so the size errs on the high side.")
-    if assumed.centers == 1 and design.adjustment.by_center:
-        notes.append("No centre's cost is allowed for. Give the number of centres, unless each has its own blocks.")
+    elif assumed.centers == 1 and design.adjustment.by_center:
+        notes.append("No centre's cost is allowed for. Give centers, or blocks_within if each has its own blocks.")
+    if textbook_ratio != 1:
+        notes.append(
+            f"This is {textbook_ratio:.3f} times the events of Schoenfeld's formula, which other programs use. "
+            "At this hazard ratio and allocation, that formula would miss the power."
+        )
+    if timeline and timeline.max_days <= timeline.follow_up_days:
+        notes.append(
+            "Every subject reaches max_days, so about half of such trials end a little short of their events. "
+            "Randomize more subjects, or allow the last look to be taken early."
+        )
     return notes + first.kind.sizing_notes(assumed)
 
 
 def size(whole: Design, assumed: Assumptions) -> Size:
     sizer, given = _Sizer(whole, assumed), whole.schedule
+    comparison, assumed, timeline = sizer.comparison, sizer.assumed, sizer.timeline
     exact = sizer.exact(assumed)
-    in_one_center = sizer.exact(assumed.model_copy(update={"centers": 1})) if assumed.centers > 1 else exact
+    without_centers = exact if assumed == in_one_center(assumed) else sizer.exact(in_one_center(assumed))
     at = spaced(given.fractions, sizer.step * math.ceil(exact / sizer.step - 1e-9), sizer.step)
     sized = with_looks(whole, at, design_effect=sizer.effect)
     plan = sizer.plan(replace(sizer.comparison, schedule=sized.schedule), np.array(at, dtype=float), assumed)
     with_effect, with_none = plan.stops(plan.means), plan.stops(np.zeros(len(at)))
     subjects = at[-1] * sizer.per_unit / sizer.pair_share
+    events = round(subjects * (1 - assumed.missing) * sizer.event_share) if sizer.event_share else None
+    if given.unit == "blocks" and assumed.blocks_within:
+        places = round(sizer.per_unit / sizer.pair_share)
+        subjects = randomized_to_fill(subjects, assumed.blocks_within, places)
+    lost = information_lost(comparison, assumed, at[-1] * sizer.per_unit)
+    warnings = advice(comparison, assumed, lost)
+    textbook_ratio = sizer.fixed / comparison.kind.textbook_size(assumed, aim_of(comparison, assumed, sizer.effect))
     subjects_are_known = sizer.event_share is None or assumed.event_share is not None
     return Size(
         unit=given.unit,
         total=at[-1],
         exact=exact,
         subjects=math.ceil(subjects - 1e-6) if subjects_are_known else None,
-        events=round(subjects * (1 - assumed.missing) * sizer.event_share) if sizer.event_share else None,
+        events=events,
         fixed=sizer.fixed_total,
-        cost_of_centers=exact - in_one_center,
+        cost_of_centers=exact - without_centers,
+        information_lost=lost,
+        textbook_ratio=textbook_ratio,
         power=plan.power,
         power_as_given=sizer.plan(sizer.comparison, np.array(given.at, dtype=float), assumed).power,
         effect=sizer.effect,
@@ -255,9 +297,11 @@ def size(whole: Design, assumed: Assumptions) -> Size:
                 futility_boundary=finite(sizer.comparison.direction * plan.futility[look]),
                 with_effect=with_effect.at(look),
                 with_none=with_none.at(look),
+                expected_day=timeline.day_of(count / at[-1]) if timeline else None,
             )
             for look, count in enumerate(at)
         ],
-        notes=_notes(whole, assumed),
+        notes=warnings + _notes(whole, assumed, timeline, textbook_ratio),
+        warnings=warnings,
         design=sized,
     )

@@ -6,7 +6,6 @@ from typing import Annotated, Any
 import numpy as np
 from pydantic import Field
 
-from ...stats.arrays import levels
 from ..design import Design
 from ..endpoints.assumptions import LEAST_FREEDOM, Assumptions, Pooled
 from ..errors import Conflict
@@ -14,9 +13,11 @@ from ..fields import Model
 from ..look.cohort import Cohort
 from ..look.results import Look
 from ..look.roll import day_number
+from .conditioning import Centers
 from .planning import Size, effect_to_size_for, size, sized_comparison, spaced, with_looks
 
 SEEN = "Results have been seen. If they play any part in changing the size, the false positive rate is not kept."
+LISTS_SO_FAR = "The lists are counted from the subjects so far. If more will be opened, give blocks_within."
 AT_A_MARGIN = "With a margin, a blinded re-estimate can raise the false positive rate slightly."
 
 
@@ -24,6 +25,9 @@ class Wanted(Model):
     power: Annotated[float, Field(ge=0.5, le=0.9999)] = 0.9
     effect: float | None = Field(None, description="The default is the design's.")
     centers: Annotated[int, Field(ge=1, le=1_000_000)] | None = Field(None, description="The default is those so far.")
+    blocks_within: Annotated[int, Field(ge=1, le=1_000_000)] | None = Field(
+        None, description="The default is the lists so far, if each block lies inside a centre."
+    )
 
 
 class Reestimate(Model):
@@ -49,6 +53,16 @@ def _pooled(cohort: Cohort) -> Pooled:
         days_in_trial=(day_number(latest) - roll.day[known]).astype(float) if latest else None,
         active_share=1 - shares[design.arms.control] / sum(shares.values()),
     )
+
+
+def _centers_at_the_end(so_far: Centers, wanted: Wanted) -> Centers:
+    """Centres that are still to open are taken to have as many lists each as those so far."""
+    if wanted.blocks_within:
+        return Centers(wanted.centers or min(so_far.centers, wanted.blocks_within), wanted.blocks_within)
+    centers = wanted.centers or so_far.centers
+    if so_far.blocks_within is None:
+        return Centers(centers, None)
+    return Centers(centers, min(round(so_far.blocks_within * centers / so_far.centers), 1_000_000))
 
 
 def _amended(design: Design, total: int, last: Look | None, progress: int) -> Design | None:
@@ -93,13 +107,15 @@ def reestimate(
     effect, pooled = effect_to_size_for(comparison, wanted.effect), _pooled(cohort)
     heard = roll.measure[roll.compared & ~roll.awaited]
     missing = min(float(np.isnan(heard).mean()), 0.9)
-    centers = wanted.centers or (1 if cohort.blocks_are_within_centers() else levels(roll.center))
-    given = Assumptions(power=wanted.power, effect=effect, centers=centers, missing=missing)
+    centers, lists = _centers_at_the_end(Centers.of(design, cohort.everyone_randomized), wanted)
+    given = Assumptions(power=wanted.power, effect=effect, centers=centers, blocks_within=lists, missing=missing)
     assumed, rate, notes_of_kind = comparison.kind.reestimate(given, pooled)
     sized = _size_without(cohort, closed, assumed) if closed else size(design, assumed)
     notes = [SEEN] if last else []
     if comparison.margin is not None:
         notes.append(AT_A_MARGIN)
+    if lists and not wanted.blocks_within:
+        notes.append(LISTS_SO_FAR)
     if sized.total < design.schedule.at[-1]:
         notes.append("This is below the planned size. Most charters allow only an increase.")
     return Reestimate(

@@ -8,6 +8,22 @@ design <- function(type, at, boundary, ..., better = "higher", unit = "randomize
 of <- function(alpha = 0.025, ...) list(family = "lan_demets_obrien_fleming", alpha = alpha, ...)
 margin <- function(value) list(list(name = "H1", weight = 1, margin = value))
 spending <- function(rates, ...) getDesignGroupSequential(informationRates = rates, typeOfDesign = "asOF", ...)
+# A trial sized from its median, accrual and follow-up. The looks are at whole events, so rpact is asked a second time
+# for their days, and the subjects are those of the rounded total.
+timed <- function(name, rates, ratio, median, accrual, follow_up, dropout = 0, allocation = c(1, 1), ...) {
+  sized <- function(rates) getSampleSizeSurvival(
+    spending(rates, beta = 0.1, ...), hazardRatio = ratio, lambda2 = log(2) / median, accrualTime = c(0, accrual),
+    followUpTime = follow_up, dropoutRate1 = dropout, dropoutRate2 = dropout, dropoutTime = 365.25,
+    allocationRatioPlanned = allocation[1] / allocation[2])
+  plan <- sized(rates)
+  events <- ceiling(plan$maxNumberOfEvents)
+  request <- list(design = design("time_to_event", round(rates * 60), of(), unit = "events", allocation = allocation),
+                  effect = ratio, power = 0.9, control_median_days = median, accrual_days = accrual,
+                  follow_up_days = follow_up, dropout_per_year = dropout)
+  c(case(name, request, plan$maxNumberOfEvents),
+    list(subjects = ceiling(plan$maxNumberOfSubjects * events / plan$maxNumberOfEvents),
+         days = I(as.vector(sized(round(rates * events) / events)$analysisTime))))
+}
 thirds <- c(1, 2, 3) / 3
 cases <- list(
   case("means, 3 looks", list(design = design("continuous", 1:3, of()), effect = 0.3, sd = 1, power = 0.9),
@@ -38,7 +54,12 @@ cases <- list(
   case("events, margin",
        list(design = design("time_to_event", 1:3, of(), unit = "events", endpoint = list(score_scope = "frailty"),
                             hypotheses = margin(1.3)), effect = 0.95, power = 0.9),
-       getSampleSizeSurvival(spending(thirds, beta = 0.1), thetaH0 = 1.3, hazardRatio = 0.95, pi2 = 0.3)$maxNumberOfEvents)
+       getSampleSizeSurvival(spending(thirds, beta = 0.1), thetaH0 = 1.3, hazardRatio = 0.95, pi2 = 0.3)$maxNumberOfEvents),
+  timed("events, subjects and days", thirds, 0.7, median = 365, accrual = 730, follow_up = 365),
+  timed("events, subjects and days, dropout", c(0.5, 0.75, 1), 0.75, median = 900, accrual = 540, follow_up = 720,
+        dropout = 0.1),
+  timed("events, subjects and days, 3:2", c(0.6, 1), 0.85, median = 200, accrual = 900, follow_up = 90,
+        dropout = 0.05, allocation = c(3, 2))
 )
 cat(jsonlite::toJSON(list(rpact = as.character(packageVersion("rpact")), cases = cases),
                      auto_unbox = TRUE, digits = 8, na = "null", pretty = TRUE), "\n")
