@@ -18,6 +18,9 @@ from .inputs import EXISTING_FILE, NEW_FILE, read_design
 from .output import note, print_table
 
 SPACING = 10_000  # Fractions are taken of this total, until the real one is known.
+ALPHA_NOT_GIVEN = (
+    "With no --alpha, this is 0.025 over both sides, or 0.0125 on each. For the usual two-sided 0.05, add --alpha 0.05."
+)
 
 
 def _numbers(_: click.Context, option: click.Parameter, text: str | None) -> list[float] | None:
@@ -68,7 +71,12 @@ def _from_flags(flags: dict[str, Any], levels: int) -> Design:
 @click.option("--control-rate", type=float, help="Binary: the risk on control.")
 @click.option("--control-shares", callback=_numbers, help="Ordinal: the controls' levels, such as 20,30,50.")
 @click.option("--event-share", type=float, help="Times: the share of subjects with an event by the last look.")
-@click.option("--centers", type=int, help="Conditioning costs a degree of freedom for each.")
+@click.option("--control-median-days", type=float, help="Times: the median on control, in place of --event-share.")
+@click.option("--accrual-days", type=float, help="Times: from the first randomization to the last.")
+@click.option("--follow-up-days", type=float, help="Times: from the last randomization to the last look.")
+@click.option("--dropout-per-year", type=float, help="Times: the share lost to follow-up in a year.")
+@click.option("--centers", type=int, help="With central blocks, conditioning costs a subject for each.")
+@click.option("--blocks-within", type=int, help="With blocks inside centres: the number of centre-and-stratum lists.")
 @click.option("--missing", type=float, help="The share of outcomes that will be missing.")
 @click.option(
     "--endpoint", type=click.Choice(list(ENDPOINT_KINDS)), help="This and the next ten stand in for --design."
@@ -79,7 +87,7 @@ def _from_flags(flags: dict[str, Any], levels: int) -> Design:
 @click.option("--family", type=click.Choice([name for name in FAMILY_NAMES if name != "custom"]))
 @click.option("--parameter", type=float, help="The family's shape.")
 @click.option("--alpha", type=float, help="Over both sides.  [default: 0.025]")
-@click.option("--sides", type=click.IntRange(1, 2))
+@click.option("--sides", type=click.IntRange(1, 2), help="With 2, the usual --alpha is 0.05.  [default: 1]")
 @click.option("--futility", type=float, metavar="BETA", help="Non-binding bounds that spend this type II error.")
 @click.option("--allocation", callback=_numbers, help="Treatment:control, such as 2:1.")
 @click.option("--block-size", type=int)
@@ -97,6 +105,8 @@ def plan(design_file: Path | None, out: Path | None, as_json: bool, **options: A
     except ValidationError as error:
         raise Invalid.of(error, "The plan") from None
     sized = size(design, assumed)
+    if flags.get("sides") == 2 and "alpha" not in flags:
+        note(ALPHA_NOT_GIVEN)
     if out:
         out.write_text(json.dumps(sized.design.model_dump(exclude_unset=True), indent=2) + "\n")
     if as_json:

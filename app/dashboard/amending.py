@@ -11,16 +11,20 @@ from ..monitoring.design import Design
 from ..monitoring.records.batches import parse_json
 from ..monitoring.sizing.reestimating import Wanted
 from ..reports.common import when
-from ..reports.document import Section, Table
+from ..reports.document import Section, Table, Text, Warnings
 from ..reports.sizing import reestimate_section, size_section
 from ..trials import lifecycle
-from ..trials.sizing import reestimate_sample_size
+from ..trials.sizing import advice_on_centers, reestimate_sample_size
 from ..trials.versions import DesignVersion, versions
 from ..web.problems import Problem
 from .guard import ClosedReader, Form, Statistician, filled
 from .rendering import attempting, page, see
 
 router = APIRouter(prefix="/trials/{trial_id}")
+AS_FAR_AS_KNOWN = (
+    "This is for the centres so far, taken to be of equal size, and the planned size of the trial. "
+    "The analysis can be amended only before the first look."
+)
 
 
 def _changes(old: Any, new: Any, path: str = "") -> Iterator[str]:
@@ -39,6 +43,12 @@ def _as_text(design: Design) -> str:
     return design.model_dump_json(exclude_defaults=True, indent=2)
 
 
+def _advice(caller: Caller) -> list[Section]:
+    with caller.view() as view:
+        advice = advice_on_centers(view) if view.state.target is not None else []
+    return [Section("The cost of centres", [Warnings(advice), Text(AS_FAR_AS_KNOWN, quiet=True)])] if advice else []
+
+
 def _page(
     caller: Caller, request: Request, problem: Problem | None = None, proposed: Design | None = None, **context: Any
 ) -> Response:
@@ -55,6 +65,7 @@ def _page(
     ]
     table = Table("Oldest first", ["Version", "Made", "Reason", "What changed"], rows, (1, 2, 3))
     context.setdefault("estimate", [])
+    context["advice"] = [] if context["estimate"] else _advice(caller)  # A re-estimate carries its own.
     context["form"] = {"design": _as_text(proposed or work.design)} | context.get("form", {})
     return page(
         request,

@@ -11,8 +11,10 @@ from ..monitoring.design.boundary import FAMILY_NAMES
 from ..monitoring.design.hypotheses import fixed_sequence, holm
 from ..monitoring.endpoints.assumptions import Assumptions
 from ..monitoring.endpoints.catalog import ENDPOINT_KINDS
+from ..monitoring.endpoints.timeline import TIMELINE_FIELDS
 from ..monitoring.errors import Invalid
 from ..monitoring.records.batches import parse_json
+from ..monitoring.sizing.conditioning import design_advice
 from ..monitoring.sizing.planning import Size, size
 from ..reports import hypotheses
 from ..reports.bounds import planned_section
@@ -55,13 +57,15 @@ NUMBERS = (
     "schedule.max_awaited",
 )
 LISTS = ("allocation", "schedule.at")
-SIZING = ("power", "sd", "control_rate", "event_share", "centers", "missing")
 OTHERS = ("arms.other", "procedure", "control_shares", "json", *safety_form.FIELDS)
+CENTERS = ("centers", "blocks_within")
+SIZING = ("power", "sd", "control_rate", "event_share", "missing", *CENTERS, *TIMELINE_FIELDS)
 # The form has rows for this many. More need the design as JSON.
 ENDPOINT_ROWS, HYPOTHESIS_ROWS = 3, 6
 ENDPOINT_CELLS, HYPOTHESIS_CELLS = ("name", "type", "better"), ("arm", "endpoint", "margin")
 PROCEDURES = {"sequence": fixed_sequence, "holm": holm}
 NEEDLESS = "A frailty already allows for centres, so conditioning on them only costs power. Choose Shrunk or None."
+HALF_THE_USUAL_ALPHA = "Alpha is 0.025 over both sides, or 0.0125 on each. For the usual two-sided test, make it 0.05."
 FAMILIES = {key: name[0].upper() + name[1:] for key, name in FAMILY_NAMES.items() if key != "custom"}
 CHOICES: dict[str, Any] = {
     "families": FAMILIES,
@@ -117,11 +121,16 @@ def _endpoints_and_hypotheses(form: FormData) -> dict[str, Any]:
     return {"other_endpoints": endpoints, "hypotheses": [node | row for node, row in zip(graph, tests, strict=True)]}
 
 
-def _size(design: Design, form: FormData) -> Size | None:
+def _assumptions(form: FormData) -> Assumptions:
     given = {name: _number(text) for name, text in filled(form, *SIZING).items()}
     if shares := filled(form, "control_shares"):
         given["control_shares"] = list(map(_number, _names(shares["control_shares"])))
-    return size(design, Assumptions(**given)) if given else None
+    return Assumptions(**given)
+
+
+def _size(design: Design, assumed: Assumptions) -> Size | None:
+    """The centres alone do not ask for a size. They let the preview say what conditioning on them costs."""
+    return size(design, assumed) if assumed.model_fields_set - set(CENTERS) else None
 
 
 def _design(form: FormData) -> Design:
@@ -155,10 +164,14 @@ def new_trial_form(_: Administrator, request: Request) -> Response:
     return page(request, "new_trial", form=usual, preview=[], sized=False, **CHOICES)
 
 
-def _preview(design: Design, sized: Size | None) -> list[Section]:
+def _preview(design: Design, assumed: Assumptions, sized: Size | None) -> list[Section]:
     doubts = design.warnings
     if design.endpoint.score_scope == "frailty" and design.adjustment.method == "conditional":
         doubts = [*doubts, NEEDLESS]
+    if (design.boundary.sides, design.boundary.alpha) == (2, 0.025):  # The form starts with this alpha, for one side.
+        doubts = [*doubts, HALF_THE_USUAL_ALPHA]
+    if not sized:
+        doubts = [*doubts, *design_advice(design, assumed)]
     summary: list[Block] = [Warnings(doubts)] if doubts else []
     summary.append(Facts(open_design(design)))
     sections = [size_section(sized, design.schedule.at[-1]) if sized else None, hypotheses.planned_section(design)]
@@ -175,11 +188,12 @@ def new_trial(caller: Administrator, request: Request, form: Form) -> Response:
         if form.get("action") == "create":
             lifecycle.create(caller, design)
             return see(f"/trials/{design.id}/tokens")
-        sized = _size(design, form)
+        assumed = _assumptions(form)
+        sized = _size(design, assumed)
         if sized and form.get("action") == "resize":
-            design, sized = sized.design, _size(sized.design, form)
+            design, sized = sized.design, _size(sized.design, assumed)
             fields["schedule.at"] = ", ".join(map(str, design.schedule.at))
             if "json" in fields:
                 fields["json"] = design.model_dump_json(exclude_unset=True, indent=2)
-        preview = _preview(design, sized)
+        preview = _preview(design, assumed, sized)
     return page(request, "new_trial", attempt.problem, form=fields, preview=preview, sized=bool(sized), **CHOICES)

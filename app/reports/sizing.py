@@ -1,5 +1,6 @@
 """A sample size, in words and as a table."""
 
+from ..monitoring.design.boundary import Boundary
 from ..monitoring.sizing.planning import Chances, Size
 from ..monitoring.sizing.reestimating import Reestimate
 from .document import Block, Facts, Section, Table, Text, Warnings
@@ -20,8 +21,15 @@ def _null(size: Size) -> str:
     return "with no effect" if size.design.first_comparison.margin is None else "at the margin"
 
 
+def level(boundary: Boundary) -> str:
+    if boundary.sides == 1:
+        return f"{boundary.alpha:g}, one-sided"
+    return f"{boundary.alpha:g} over both sides, which is {boundary.alpha / 2:g} on each"
+
+
 def facts(size: Size) -> list[tuple[str, str]]:
     return [
+        ("Alpha", level(size.design.first_comparison.at_starting_alpha().boundary)),
         ("Looks at", ", ".join(str(look.at) for look in size.looks)),
         ("With one look and no cost of centres", f"{size.fixed:,.1f}"),
         ("Added for centres", f"{size.cost_of_centers:,.1f}"),
@@ -45,6 +53,7 @@ def table(size: Size) -> Table:
         {
             "Look": str(place),
             "At": f"{look.at:,}",
+            **({} if look.expected_day is None else {"Expected day": f"{look.expected_day:,.0f}"}),
             "Information": f"{look.information_fraction:.0%}",
             "Bound": NONE if look.boundary is None else number(look.boundary),
             **stops(look.with_effect, "with the effect"),
@@ -59,10 +68,12 @@ def size_section(size: Size, given: int, *, running: bool = False) -> Section:
     """The stopping chances suppose that every look is still to come, so a `running` trial is shown none."""
     now = f"As it stands, ending at {given:,}, it has {size.power_as_given:.1%} power."
     blocks: list[Block] = [Text(f"{sentence(size)} {now}")]
+    if size.warnings:
+        blocks.append(Warnings(size.warnings))
     if not running:
         blocks += [Facts(facts(size)), table(size)]
-    if size.notes:
-        blocks.append(Text(" ".join(size.notes), quiet=True))
+    if notes := [note for note in size.notes if note not in size.warnings]:
+        blocks.append(Text(" ".join(notes), quiet=True))
     return Section("Size", blocks)
 
 
@@ -76,7 +87,8 @@ def reestimate_section(reestimate: Reestimate) -> Section:
         "Share who will have an event": assumed.event_share and f"{assumed.event_share:.1%}",
         "Subjects at each level": ", ".join(f"{count:.0f}" for count in assumed.control_shares or ()),
         "Missing": f"{assumed.missing:.1%}",
-        "Centres that cost": f"{assumed.centers:,}",
+        "Centres": f"{assumed.centers:,}",
+        "Lists of blocks inside centres": assumed.blocks_within and f"{assumed.blocks_within:,}",
     }
     shown = Facts([(name, text) for name, text in figures.items() if text])
     return Section("The blinded data", [shown, Warnings(reestimate.notes)] if reestimate.notes else [shown])
