@@ -33,6 +33,7 @@ studies: $(READY)
 	$(BIN)/python -m benchmarks.safety
 	$(BIN)/python -m benchmarks.scopes
 	$(BIN)/python -m benchmarks.size
+	$(BIN)/python -m benchmarks.sizing
 
 faults: $(READY)
 	INTERLOOK_TEST_KILLS=200 $(BIN)/pytest -q -s tests/system/test_faults.py

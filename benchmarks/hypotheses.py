@@ -1,18 +1,16 @@
-"""The familywise error, and planned sizes against simulation. See docs/hypotheses.md and docs/sizing.md."""
+"""The familywise error. See docs/hypotheses.md."""
 
 import math
 from typing import Any
 
 from app.monitoring.design import EXAMPLE, Design, Endpoint
 from app.monitoring.design.hypotheses import fixed_sequence, holm
-from app.monitoring.endpoints.assumptions import Assumptions
-from app.monitoring.sizing.planning import size
 from app.simulation.parallel import Runner, available_cores, runner
 from app.simulation.scenario import Scenario, Truth
 from app.simulation.study import simulate
 from app.simulation.views import FamilyStudy
 
-TRIALS, SLOW_TRIALS, SIZING_TRIALS = 20_000, 10_000, 4000
+TRIALS, SLOW_TRIALS = 20_000, 10_000
 MEAN: dict[str, Any] = {"type": "continuous", "better": "higher"}
 RISK: dict[str, Any] = {"type": "binary", "better": "lower"}
 LEVELS: dict[str, Any] = {"type": "ordinal", "better": "lower", "levels": list("01234")}
@@ -71,15 +69,6 @@ ERRORS: list[tuple[str, dict[str, Any], dict[str, float], dict[str, Any]]] = [
         {},
     ),
 ]
-EVENTS = {"event_share": 2 / 3}
-SIZES: list[tuple[str, dict[str, Any], dict[str, Any], dict[str, Any]]] = [
-    ("Means", two_arms(MEAN), {"effect": 0.3, "sd": 1}, {}),
-    ("Means, margin, 10% missing", two_arms(MEAN, -0.3), {"effect": 0, "sd": 1, "missing": 0.1}, {"missing": 0.1}),
-    ("Risks", two_arms(RISK), {"effect": -0.12, "control_rate": 0.4}, {"control_rate": 0.4}),
-    ("Ordinal", two_arms(LEVELS), {"effect": 0.6, "control_shares": [1] * 5}, {}),
-    ("Times, `pooled`", two_arms(TIMES | {"score_scope": "pooled"}), {"effect": 0.7, **EVENTS}, {}),
-    ("Times, `center`", two_arms(TIMES), {"effect": 0.7, **EVENTS}, {}),
-]
 
 
 def family_of(design: Design, scenario: Scenario, truth: Truth, trials: int, seed: int, pool: Runner) -> FamilyStudy:
@@ -97,22 +86,9 @@ def errors(pool: Runner) -> None:
         print(f"| {name} | {error.value:.4f} | {error.error:.4f} |", flush=True)
 
 
-def sizes(pool: Runner) -> None:
-    print("\n| endpoint | 1 centre | 20 centres | 140 centres |\n| --- | --- | --- | --- |")
-    for seed, (name, plan, assumed, supposed) in enumerate(SIZES):
-        cells = []
-        for centers in (1, 20, 140):
-            planned = size(Design.model_validate(plan), Assumptions(centers=centers, **assumed))
-            scenario = Scenario(centers=centers, center_sd=0, **supposed)
-            study = family_of(planned.design, scenario, Truth(), SIZING_TRIALS, seed, pool)
-            cells.append(f"{planned.total:,}: {study.hypotheses[0].rejection.value:.3f}")
-        print(f"| {name} | {' | '.join(cells)} |", flush=True)
-
-
 def main() -> None:
     with runner(available_cores()) as pool:
         errors(pool)
-        sizes(pool)
 
 
 if __name__ == "__main__":
