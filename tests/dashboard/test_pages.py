@@ -15,7 +15,7 @@ from tests.support.data import HOSTILE, TIMED, design, looks_of, rule, simulated
 from tests.support.processes import run
 from tests.support.reading import pdf_text
 from tests.support.routes import ROUTES
-from tests.support.service import answer
+from tests.support.service import Trial, answer
 
 HTML = {"Accept": "text/html"}
 
@@ -176,3 +176,24 @@ def test_a_look_of_the_second_method_is_not_said_to_have_been_corrected():
     look = taken.look.model_copy(update={"method_version": 2})
     assert look.hypotheses[0].frozen_at == 1
     assert correction_notice(look, taken.data_set(monitor.cohort)) == []
+
+
+def test_the_form_gives_a_safety_window_and_rules_of_either_kind(lite):
+    client = lite.client
+    sign_in(client, lite.admin_token)
+    form = {"csrf": csrf(client.get("/new-trial")), "action": "create", "id": "safe", "schedule.at": "100"}
+    form |= {"arms.treatment": "A", "arms.control": "B", "endpoint.type": "binary", "endpoint.better": "lower"}
+    form |= {"boundary.family": "lan_demets_obrien_fleming", "boundary.alpha": "0.025", "schedule.unit": "randomized"}
+    rules = [
+        {"name": "Liver", "events": "severe", "terms": "Hepatitis, toxic; Jaundice", "by": "time_at_risk"},
+        {"name": "Deaths", "events": "fatal", "by": "subjects", "max_events": "40"},
+    ]
+    form |= {f"rule.{row}.{cell}": text for row, cells in enumerate(rules) for cell, text in cells.items()}
+    form |= {"rule.0.alpha": "0.05", "rule.1.alpha": "0.01", "rule.2.events": "serious", "rule.2.by": "subjects"}
+    assert "A rule by time at risk needs the days" in client.post("/new-trial", data=form).text
+    client.post("/new-trial", data=form | {"safety_window_days": "30"})
+    client.cookies.clear()
+    stored = answer(Trial(lite, "safe").get(""))
+    liver, deaths = stored["safety_rules"]
+    assert (stored["safety_window_days"], liver["by"], liver["min_grade"]) == (30, "time_at_risk", 3)
+    assert (liver["terms"], deaths["fatal"], deaths["max_events"]) == (["Hepatitis, toxic", "Jaundice"], True, 40)
