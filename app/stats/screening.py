@@ -2,7 +2,7 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -72,9 +72,19 @@ def screen(fit: Fit, had: sparse.csr_array, family: Ints, *, draws: int, seed: i
     if not len(family):
         return Screen(z, p_values)
     order = family[np.argsort(z[family], kind="stable")]
-    outcomes, fitted, terms, reached = had[order], effects[order], fit.terms.T.tocsr(), np.zeros(len(order))
-    for arms in _redraws(fit.blocks, draws, np.random.RandomState(seed)):
-        redrawn = (outcomes @ arms - fitted @ (terms @ arms)) / scales[order, None]
+    outcomes, fitted, terms = had[order], effects[order], fit.terms.T.tocsr()
+    redraws = _redraws(fit.blocks, draws, np.random.RandomState(seed))
+    chunks = ((outcomes @ arms - fitted @ (terms @ arms)) / scales[order, None] for arms in redraws)
+    return Screen(z, step_down(z, order, chunks, draws))
+
+
+def step_down(z: Floats, order: Ints, chunks: Iterable[Floats], draws: int) -> Floats:
+    """Westfall and Young's p-values, with NaN outside the family. `order` lists the family by rising z.
+
+    A chunk of redrawn z has a row for each outcome in that order, and a column for each draw.
+    """
+    p_values, reached = np.full(len(z), np.nan), np.zeros(len(order))
+    for redrawn in chunks:
         reached += (np.maximum.accumulate(redrawn) >= z[order, None] - TIES).sum(axis=1)
     p_values[order[::-1]] = np.maximum.accumulate((reached[::-1] + 1) / (draws + 1))
-    return Screen(z, p_values)
+    return p_values

@@ -1,12 +1,16 @@
 """A review's first page: what needs attention, and what has changed."""
 
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 
+import numpy as np
+
+from ...stats.risks import Z_95
 from ..records.kind import some_of
 from ..records.levels import same_spelling
+from .comparisons import USUAL_WINDOW, differ_much
 from .population import Population
-from .results import Change, OpenReview, Review, RuleState, Safety
+from .results import Change, Comparison, In30Days, Listed, OpenReview, Review, RuleState, Safety
 
 FLAGGED, BEHIND_PLAN, UNLIKELY, SHOWN = 0.05, 0.8, 0.9, 8
 CONCERNS = {"overdue": "overdue outcomes", "missing": "missing outcomes", "few_events": "few adverse events"}
@@ -17,14 +21,24 @@ def signal_sentence(rule: str, arm: str) -> str:
     return f"The safety rule “{rule}” has signalled for {arm}."
 
 
+def _flagged(tests: Sequence[tuple[str | None, Comparison | In30Days | None]]) -> list[str]:
+    flagged = []
+    for term, excess in tests:
+        if term and excess and excess.p_familywise and excess.p_familywise <= FLAGGED:
+            flagged.append((excess.p_familywise, -(excess.z or 0), term))
+    return [term for _, _, term in sorted(flagged)]
+
+
 def flagged_terms(safety: Safety, arm: str) -> list[str]:
     """The terms that are more common on this arm than on control, with the strongest excess first."""
-    flagged = []
-    for row in safety.rows:
-        excess = row.against_control[arm]
-        if row.term and excess.p_familywise and excess.p_familywise <= FLAGGED:
-            flagged.append((excess.p_familywise, -(excess.z or 0), row.term))
-    return [term for _, _, term in sorted(flagged)]
+    return _flagged([(row.term, row.against_control[arm]) for row in safety.rows])
+
+
+def _flagged_only_in_30_days(safety: Safety, arm: str) -> list[str]:
+    """The terms whose excess shows only once the arm's shorter time on treatment is allowed for."""
+    already = flagged_terms(safety, arm)
+    terms = _flagged([(row.term, row.against_control[arm].in_30_days) for row in safety.rows])
+    return [term for term in terms if term not in already]
 
 
 def _listed(names: Sequence[str]) -> str:
@@ -32,8 +46,57 @@ def _listed(names: Sequence[str]) -> str:
     return "; ".join(names[:SHOWN]) + more
 
 
-def _by_arm(counts: Counter[str], arms: Sequence[str]) -> str:
+def _by_arm(counts: Mapping[str, int], arms: Sequence[str]) -> str:
     return ", ".join(f"{counts[arm]:,} on {arm}" for arm in arms)
+
+
+def of_time_on_treatment(review: Review) -> Iterator[str]:
+    """Warns when the arms have been treated for different times, and the design has no window to allow for that."""
+    safety, control = review.safety, review.arms[-1]
+    if safety.window_days is not None or not _time_differs(review):
+        return
+    if safety.basis:
+        means = "; ".join(
+            f"{basis.days_on_treatment:,.0f} days on {arm} against {basis.control_days_on_treatment:,.0f} on {control}"
+            for arm, basis in safety.basis.items()
+            if basis.unequal_time
+        )
+    else:
+        means = ", ".join(f"{days.mean:,.0f} days on {arm}" for arm, days in review.exposure.items() if days.mean)
+    yield (
+        f"Mean time on treatment differs by over a fifth ({means}), so counts and shares of subjects are not "
+        f"comparable. The design has no safety window, so rates are also shown for one of {USUAL_WINDOW} days."
+    )
+
+
+def _time_differs(review: Review) -> bool:
+    """A coded review does not say which arm is the control, so it goes by all of them."""
+    if review.safety.basis:
+        return any(basis.unequal_time for basis in review.safety.basis.values())
+    return differ_much(days.mean for days in review.exposure.values())
+
+
+def _overview_excesses(safety: Safety, arm: str, controls: str) -> Iterator[str]:
+    """Deaths always go by subjects, since they are counted over all follow-up."""
+    by_time = arm in safety.basis and safety.basis[arm].by_time_at_risk
+    more_subjects, higher_rate = [], []
+    for row in (row for row in safety.overview if row.kind in ("serious", "severe", "fatal")):
+        excess = row.against_control[arm]
+        timed = by_time and row.kind != "fatal"
+        log_rank = excess if timed else excess.in_30_days
+        if not timed and (excess.interval.lower or 0) > 0:
+            more_subjects.append(row.kind)
+        elif log_rank and (log_rank.z or 0) > Z_95:
+            higher_rate.append(row.kind)
+    if more_subjects:
+        than = f" than among {controls}" if arm in safety.closed_arms else ""
+        kinds = " or ".join(more_subjects)
+        yield f"More subjects on {arm}{than} have had a {kinds} event, by an interval that is not adjusted."
+    if higher_rate:
+        yield (
+            f"For the time at risk, {' and '.join(higher_rate)} events are more common on {arm} than on {controls}, "
+            "by a test that is not adjusted."
+        )
 
 
 def against_control(review: Review, before: Review | None) -> Iterator[str]:
@@ -42,15 +105,18 @@ def against_control(review: Review, before: Review | None) -> Iterator[str]:
         if rule.signal:
             yield " ".join([signal_sentence(rule.name, rule.arm), *rule.warnings])
     for arm in review.arms[:-1]:
+        controls = f"its {safety.basis[arm].controls:,} concurrent controls" if arm in safety.closed_arms else control
+        more_common = f"More common on {arm} than on {controls}, even allowing for the number of terms"
         terms = flagged_terms(safety, arm)
         if before:
             known = set(flagged_terms(before.safety, arm))
             terms = [term if term in known else f"{term} (new)" for term in terms]
         if terms:
-            yield f"More common on {arm} than on {control}, even allowing for the number of terms: {_listed(terms)}."
-        excess = (row.kind for row in safety.overview if (row.against_control[arm].interval.lower or 0) > 0)
-        if kinds := [kind for kind in excess if kind in ("serious", "severe", "fatal")]:
-            yield f"More subjects on {arm} have had a {' or '.join(kinds)} event, by an interval that is not adjusted."
+            timed = " and the time at risk" if arm in safety.basis and safety.basis[arm].by_time_at_risk else ""
+            yield f"{more_common}{timed}: {_listed(terms)}."
+        if terms := _flagged_only_in_30_days(safety, arm):
+            yield f"{more_common}, if risk ends {USUAL_WINDOW} days after the last dose: {_listed(terms)}."
+        yield from _overview_excesses(safety, arm, controls)
 
 
 def since(review: Review, before: Review) -> Iterator[str]:
@@ -68,14 +134,30 @@ def since(review: Review, before: Review) -> Iterator[str]:
             yield f"{what} that review {before.number} listed, and this one does not: {some_of(subjects)}."
 
 
+def _about_counts(review: Review, rows: Sequence[Listed]) -> Iterator[str]:
+    """Says what a reader must know before comparing the arms' counts of these deaths or events."""
+    safety, control = review.safety, review.arms[-1]
+    outside = [row for row in rows if not row.emergent]
+    if early := sum(not row.after_window for row in outside):
+        yield f"Of these, {early:,} came before treatment."
+    if late := sum(row.after_window for row in outside):
+        yield f"Those that came after the safety window number {late:,}."
+    if differ_much(safety.treated.values()):
+        yield f"The subjects treated number {_by_arm(safety.treated, review.arms)}."
+    for arm in safety.closed_arms:
+        count = sum(row.arm == control and arm not in row.too_late_for for row in rows)
+        controls = safety.basis[arm].controls
+        yield f"{arm} is closed: compare it with the {count:,} among its {controls:,} concurrent controls."
+    if safety.window_days is not None and _time_differs(review):
+        yield "The arms have been treated for different times, so compare their rates."
+
+
 def of_listings(review: Review) -> Iterator[str]:
     after = f" since review {review.previous}" if review.previous else ""
     for what, rows in (("Deaths", review.safety.deaths), ("Serious adverse events", review.safety.serious)):
         if fresh := [row for row in rows if row.new or not review.previous]:
-            early = sum(not row.emergent for row in fresh)
             arms = _by_arm(Counter(row.arm for row in fresh), review.arms)
-            untreated = f" Of these, {early:,} came before treatment." if early else ""
-            yield f"{what}{after}: {arms}.{untreated}"
+            yield " ".join([f"{what}{after}: {arms}.", *_about_counts(review, fresh)])
     yield from of_spent_rules(review.rules)
     yield from (warning for rule in review.rules if not rule.signal for warning in rule.warnings)
 
@@ -83,6 +165,22 @@ def of_listings(review: Review) -> Iterator[str]:
 def of_spent_rules(rules: Sequence[RuleState]) -> Iterator[str]:
     if spent := [f"“{rule.name}” for {rule.arm}" for rule in rules if rule.exhausted and not rule.signal]:
         yield f"These safety rules have reached their maximum, and cover nobody beyond it: {_listed(spent)}."
+
+
+def _of_time_at_risk(people: Population) -> Iterator[str]:
+    if people.dosing_known and (untimed := int((people.treated & np.isnan(people.days_followed)).sum())):
+        yield f"Treated subjects whose time at risk lacks a date: {untimed:,}. The rates leave them out."
+    late = list(filter(people.is_after_window, people.all_events))
+    if flagged := sum(bool(event.emergent) for event in late):
+        yield (
+            f"Events that are flagged as treatment-emergent, but started after the safety window: {flagged:,}. "
+            "They are in the counts, but not in the rates or the tests by time at risk."
+        )
+    if ongoing := int(people.in_trial[people.places_of(late)].sum()):
+        yield (
+            f"Events after the safety window in subjects who are still in the trial: {ongoing:,}. Check that their "
+            "last doses are up to date, since an old date would hide these events from the comparisons."
+        )
 
 
 def of_data(people: Population) -> Iterator[str]:
@@ -95,9 +193,13 @@ def of_data(people: Population) -> Iterator[str]:
         yield "No dose is on file, so everyone randomized counts as treated."
     elif lacking := int((people.status == "no_course").sum()):
         yield (
-            f"Subjects with no course on file: {lacking:,}. They count as treated only if they have had an adverse "
-            "event, so the risks shown may be too high."
+            f"Subjects with no course on file: {lacking:,}. They count as treated only if they have had a "
+            "treatment-emergent event, so the risks shown may be too high."
         )
+    undosed = int((people.treated & ~people.dosed & (people.status != "no_course")).sum())
+    if undosed and people.dosing_known:
+        yield f"Subjects whose course has no dose, but who count as treated because of an adverse event: {undosed:,}."
+    yield from _of_time_at_risk(people)
     if unflagged := sum(event.is_fatal and event.serious == 0 for event in events):
         yield f"Fatal events that are marked as not serious: {unflagged:,}. They are counted as serious."
     for name, counted_as in (("serious", "not serious"), ("grade", "not severe"), ("related", "not related")):

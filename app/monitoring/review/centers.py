@@ -70,9 +70,10 @@ def conduct(people: Population, *, with_safety: bool) -> Conduct:
     }
     if with_safety:
         events = np.bincount(people.places_of(people.events), minlength=len(center)).astype(float)
-        followed = people.days_followed[people.treated]
+        days_at_risk = people.days_at_risk(people.design.safety_window_days)
+        followed = days_at_risk[people.treated]
         usual = float(np.nanmedian(followed)) if not np.isnan(followed).all() else 1.0
-        exposure = np.nan_to_num(people.days_followed, nan=usual) * people.treated
+        exposure = np.nan_to_num(days_at_risk, nan=usual) * people.treated
         tests["few_events"] = (events, people.treated, too_few(events, exposure, center))
     names, allowance = list(dict.fromkeys(people.labels("center"))), CONCERNS * levels(center)
     flags = [

@@ -1,18 +1,28 @@
 """A review with its arms as codes, for members who choose to stay partly blind.
 
 Whatever is measured against the control would say which group that is, so it is left out. So is whether
-anything stands out, since only an excess over the control does.
+anything stands out, since only an excess over the control does. So is every sign that an arm has been closed.
 """
 
 from typing import Any
 
 from . import attention
+from .comparisons import differ_much
 from .results import Review
 
-BY_ARM = ("subjects", "events", "treated", "missing", "numbers", "exposure", "worst_grade", "per_100_years")
+BY_ARM = (
+    "subjects", "events", "treated", "missing", "numbers", "exposure", "worst_grade", "per_100_years",
+    "per_100_years_in_30_days", "after_window",
+)  # fmt: skip
+AGAINST_CONTROL = ("against_control", "basis", "too_late_for")
 
 
 def coded(review: Review) -> Review:
+    left_out = set(AGAINST_CONTROL)
+    if not differ_much(days.mean for days in review.exposure.values()):
+        # If these rates are there all the same, it is because a closed arm differs from its own controls.
+        left_out.add("per_100_years_in_30_days")
+
     def keyed(by_arm: dict[str, Any]) -> dict[str, Any]:
         return dict(sorted((review.codes[arm], value) for arm, value in by_arm.items()))
 
@@ -25,10 +35,15 @@ def coded(review: Review) -> Review:
             return keyed(value)
         if key == "levels":
             return {level: keyed(counts) for level, counts in value.items()}
-        return {name: renamed(name, part) for name, part in value.items() if name != "against_control"}
+        return {name: renamed(name, part) for name, part in value.items() if name not in left_out}
 
     kept = renamed("", review.model_dump(exclude={"open", "efficacy", "rules", "codes"}))
     hidden: dict[str, Any] = {"codes": {}, "efficacy": None, "look": None, "rules": [], "open": review.open}
     masked = Review.model_validate(kept | hidden | {"arms": sorted(review.codes.values())})
-    points = [*attention.of_listings(masked), *attention.of_conduct(masked), *review.doubts]
+    points = [
+        *attention.of_time_on_treatment(masked),
+        *attention.of_listings(masked),
+        *attention.of_conduct(masked),
+        *review.doubts,
+    ]
     return masked.model_copy(update={"attention": points})

@@ -9,14 +9,16 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 
-from ...stats.arrays import Ints
+from ...stats.arrays import Bools, Ints
 from ..records import AdverseEvent
 from ..records.adverse_events import SEVERE
 from .population import Columns, Population, days_of, usual_spellings
-from .results import Listed, OverviewRow, PooledSafety, Safety, TermRow
+from .results import Listed, OverviewRow, PooledSafety, Rates, Safety, TermRow
+from .time_at_risk import TimeAtRisk
 
-DAYS_A_YEAR, GRADES = 365.25, 6
+GRADES = 6
 OVERVIEW = ("any", "serious", "severe", "related", "fatal")
+DEATHS_ROW = OVERVIEW.index("fatal")
 
 
 class Heading(NamedTuple):
@@ -90,15 +92,12 @@ class EventTables:
         worst, onset = np.zeros(len(cells), dtype=np.intp), np.full(len(cells), np.nan)
         np.maximum.at(worst, cell, self._grade[event])
         np.fmin.at(onset, cell, self._onset[event])
-        dead = np.flatnonzero(people.died)
-        fatal = np.bincount(people.places_of(e for e in people.all_events if e.is_fatal), minlength=count)[dead]
-        deaths = (
-            np.full(len(dead), OVERVIEW.index("fatal")),
-            dead,
-            fatal,
-            np.zeros_like(dead),
-            np.full(len(dead), np.nan),
-        )
+        dead, fatal = np.flatnonzero(people.died), [event for event in people.all_events if event.is_fatal]
+        fatal_counts, fatal_onset = np.bincount(people.places_of(fatal), minlength=count), np.full(count, np.nan)
+        np.fmin.at(fatal_onset, people.places_of(fatal), days_of(event.started_on for event in fatal))
+        by_course = people.status[dead] == "died"
+        died_on_day = np.where(by_course, people.days_followed[dead], fatal_onset[dead] - people.start[dead] + 1)
+        deaths = (np.full(len(dead), DEATHS_ROW), dead, fatal_counts[dead], np.zeros_like(dead), died_on_day)
         others = (*np.divmod(cells, count), np.bincount(cell), worst, onset)
         return Pairs(*(np.concatenate(parts) for parts in zip(others, deaths, strict=True)))
 
@@ -108,6 +107,22 @@ class EventTables:
         pairs, shape = self.pairs, (self.height, len(self.people.subjects))
         return sparse.csr_array((np.ones(len(pairs.row)), (pairs.row, pairs.subject)), shape=shape)
 
+    def at_risk(self, window: int | None) -> TimeAtRisk:
+        return TimeAtRisk(self.people, self.pairs, self.height, DEATHS_ROW, window)
+
+    def rates(self, columns: Columns, window: int | None) -> list[Rates]:
+        """Each row's subjects per 100 years at risk."""
+        at_risk = self.at_risk(window)
+        incidences = {name: at_risk.incidence(columns.on(name)) for name in columns.names}
+        return [{name: incidences[name].per_100_years(row) for name in columns.names} for row in range(self.height)]
+
+    def counts(self, group: Bools) -> tuple[list[int], list[int]]:
+        """Each row's subjects and events in one group."""
+        pairs = self.pairs
+        rows, events = pairs.row[group[pairs.subject]], pairs.events[group[pairs.subject]]
+        subjects = np.bincount(rows, minlength=self.height)
+        return subjects.tolist(), np.bincount(rows, events, self.height).astype(int).tolist()
+
     def tables(self, columns: Columns) -> PooledSafety:
         people, pairs, width = self.people, self.pairs, len(columns.names)
         cell = pairs.row * width + columns.of[pairs.subject]
@@ -116,17 +131,12 @@ class EventTables:
             counted = weights * people.treated[pairs.subject]
             return np.bincount(cell, counted, self.height * width).reshape(self.height, width)
 
-        followed = np.nan_to_num(people.days_followed) * people.treated
-        whole = followed[pairs.subject]
-        until_onset = np.where(np.isnan(pairs.onset), whole / 2, np.minimum(np.maximum(pairs.onset, 1), whole))
-        years = (np.bincount(columns.of, followed, width) - total(whole - until_onset)) / DAYS_A_YEAR
-        rates = (100 * total(whole > 0) / np.maximum(years, 1e-9)).astype(object)
-        rates[years <= 1e-9] = None
+        rates = self.rates(columns, people.design.safety_window_days)
         worst = np.stack([total(pairs.worst == grade) for grade in range(GRADES)], axis=2).astype(int)
         figures = {"subjects": total().astype(int), "events": total(pairs.events).astype(int)}
 
         def at(row: int, **more: np.ndarray) -> dict[str, Any]:
-            return {
+            return {"per_100_years": rates[row]} | {
                 name: dict(zip(columns.names, table[row].tolist(), strict=True))
                 for name, table in (figures | more).items()
             }
@@ -135,9 +145,10 @@ class EventTables:
             treated=columns.count(people.treated),
             overview=[OverviewRow.model_validate({"kind": kind, **at(row)}) for row, kind in enumerate(OVERVIEW)],
             rows=[
-                TermRow(**heading._asdict(), **at(row, worst_grade=worst, per_100_years=rates))
+                TermRow(**heading._asdict(), **at(row, worst_grade=worst))
                 for row, heading in enumerate(self.headings, len(OVERVIEW))
             ],
+            window_days=people.design.safety_window_days,
         )
 
 
@@ -148,6 +159,7 @@ def _study_day(days_since_start: float) -> int:
 
 def listings(people: Population, before: Safety | None) -> tuple[list[Listed], list[Listed]]:
     """Lists the deaths and the serious events, whether or not they are treatment-emergent."""
+    eligible = {comparison.arm: people.eligible_for(comparison) for comparison in people.comparisons}
 
     def listed(index: int, event: AdverseEvent | None, date: str | None, *, new: bool) -> Listed:
         day = days_of([date])[0] - people.start[index] if len(date or "") == len("YYYY-MM-DD") else np.nan
@@ -164,6 +176,8 @@ def listings(people: Population, before: Safety | None) -> tuple[list[Listed], l
             related=None if not event or event.related is None else bool(event.related),
             emergent=people.is_emergent(event) if event else bool(people.treated[index]),
             new=new and before is not None,
+            after_window=event is not None and people.is_after_window(event),
+            too_late_for=[arm for arm, could_have in eligible.items() if not could_have[index]],
         )
 
     known_dead = {row.subject for row in before.deaths} if before else set()

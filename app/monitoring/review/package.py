@@ -111,7 +111,8 @@ def build_review(ledger: Ledger, occasion: Occasion, data: DataSet | None = None
         open=_open(people, tables, shared, before.open if before else None),
         method_version=occasion.method_version,
     )
-    points = [*attention.against_control(review, before), *attention.of_listings(review), *attention.of_conduct(review)]
+    points = [*attention.of_time_on_treatment(review), *attention.against_control(review, before)]
+    points += [*attention.of_listings(review), *attention.of_conduct(review)]
     points += attention.since(review, before) if before else ()
     if data and people.cutoff and (data.horizon() or "") > people.cutoff:
         points.append(f"Look {occasion.look} has data from after this review's cut-off.")

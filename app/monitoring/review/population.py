@@ -29,6 +29,11 @@ def days_of(dates: Iterable[str | None]) -> Floats:
     return np.array([_day(text) if text else np.nan for text in dates], dtype=float)
 
 
+def _latest_possible_dose(course: Course | None) -> str | None:
+    """The last dose on file, or else the end of the course, since no dose can come later."""
+    return (course.last_dose_on or course.ended_on) if course else None
+
+
 @dataclass(frozen=True)
 class Columns:
     """How a table divides the subjects."""
@@ -133,8 +138,23 @@ class Population:
         return [event for event in events if event.subject in self.place and self.by_cutoff(event.started_on)]
 
     def is_emergent(self, event: AdverseEvent) -> bool:
+        """An event's own flag decides. Otherwise it must start between the first dose and the end of the window.
+
+        With no first dose on file, randomization stands in for it, since no dose can come earlier.
+        """
         course = self.ledger.courses.get(event.subject)
-        return event.is_emergent(course.first_dose_on if course else None)
+        earliest = course.first_dose_on if course else None
+        if earliest is None and self.method_version > 2:
+            earliest = self.ledger.randomizations[event.subject].randomized_on
+        return event.is_emergent(earliest) and (event.emergent is not None or not self.is_after_window(event))
+
+    def is_after_window(self, event: AdverseEvent) -> bool:
+        """Whether it started after the design's safety window had ended. A partial date goes by its first day."""
+        if self.design.safety_window_days is None or not event.started_on:
+            return False
+        course = self.ledger.courses.get(event.subject)
+        last_dose = _latest_possible_dose(course)
+        return last_dose is not None and _day(event.started_on) > _day(last_dose) + self.design.safety_window_days
 
     @cached_property
     def events(self) -> list[AdverseEvent]:
@@ -150,8 +170,10 @@ class Population:
 
     @cached_property
     def treated(self) -> Bools:
+        """A treatment-emergent event is taken as a sign of a dose that is not yet on file."""
         treated = self.dosed | (not self.dosing_known)
-        treated[self.places_of(self.all_events)] = True
+        # The second method took any event as such a sign, even one from before randomization.
+        treated[self.places_of(self.events if self.method_version > 2 else self.all_events)] = True
         return treated
 
     @cached_property
@@ -175,6 +197,27 @@ class Population:
         """The days from the first dose, or else randomization, to the end of the course, or NaN without a date."""
         ends = days_of(course and (course.ended_on or course.last_dose_on) for course in self.courses)
         return np.maximum(np.where(self.in_trial, self.today, ends) - self.start + 1, 1)
+
+    @cached_property
+    def days_on_treatment(self) -> Floats:
+        """Someone still in the trial with no last dose is taken to be dosed until the review's date."""
+        last = days_of(course and course.last_dose_on for course in self.courses)
+        last = np.where(np.isnan(last) & self.in_trial, self.today, np.minimum(last, self.today))
+        return np.maximum(last - self.first_dose + 1, 1)
+
+    def window_ends(self, window: int | None) -> Floats:
+        """The last day of each subject's safety window. It is NaN with no window, or with no sign that dosing ended."""
+        if window is None:
+            return np.full(len(self.subjects), np.nan)
+        return days_of(map(_latest_possible_dose, self.courses)) + window
+
+    def days_at_risk(self, window: int | None) -> Floats:
+        """The days from the start to the earliest of the window's end, the course's end and the review's date."""
+        if window is None:
+            return self.days_followed
+        course_ends = np.where(self.in_trial, self.today, days_of(c and c.ended_on for c in self.courses))
+        ends = np.minimum(np.fmin(course_ends, self.window_ends(window)), self.today)
+        return np.maximum(ends - self.start + 1, 1)
 
 
 def usual_spellings(texts: Iterable[str]) -> dict[str, str]:

@@ -10,6 +10,7 @@ from ..look.results import Interval, Look
 ALL = "All"
 """What an open review calls the arms together."""
 Counts = dict[str, int]
+Rates = dict[str, float | None]
 
 
 class Due(Model):
@@ -69,16 +70,42 @@ class Characteristic(Model):
     missing: Counts
 
 
+class RateRatio(Model):
+    estimate: float | None = Field(description="Null if no control had the event, or if a group has no time at risk.")
+    interval: Interval = Field(description="Exact for constant rates, at 95%, and not adjusted.")
+
+
+class In30Days(Model):
+    """A comparison by time at risk, as if the design had a safety window of 30 days."""
+
+    control_per_100_years: float | None
+    rate_ratio: RateRatio
+    z: float | None = Field(description="The log-rank test's. Null for deaths.")
+    p_familywise: float | None
+
+
 class Comparison(Model):
+    """An arm against the controls who could have been given it. Release 0.2 recorded only the first four fields."""
+
     difference: float | None = Field(description="In risk, among the treated, by the arm received.")
     interval: Interval = Field(description="Miettinen and Nurminen's, at 95%, and not adjusted.")
-    z: float | None = Field(description="The design's, over all who were randomized to the two arms.")
+    z: float | None = Field(description="The design's, as randomized, or the log-rank test's if `by_time_at_risk`.")
     p_familywise: float | None = Field(description="For an excess, allowing for all terms. Null unless it is a term.")
+    controls: int | None = Field(None, description="The treated controls who are compared.")
+    control_subjects: int | None = Field(None, description="Those of them who had the event.")
+    control_events: int | None = None
+    control_per_100_years: float | None = None
+    rate_ratio: RateRatio | None = None
+    in_30_days: In30Days | None = Field(None, description="Given if time on treatment differs and no window is set.")
 
 
 class Tally(Model):
     subjects: Counts
     events: Counts
+    per_100_years: Rates = Field(default_factory=dict, description="Subjects, over their time until the first event.")
+    per_100_years_in_30_days: Rates = Field(
+        default_factory=dict, description="With a 30-day window. Given if time on treatment differs and none is set."
+    )
     against_control: dict[str, Comparison] = Field(default_factory=dict)
 
 
@@ -90,7 +117,7 @@ class TermRow(Tally):
     body_system: str | None
     term: str | None = Field(description="Null for a whole body system, and with `body_system` for any event.")
     worst_grade: dict[str, list[int]] = Field(description="Subjects whose worst is ungraded, and then grade 1 to 5.")
-    per_100_years: dict[str, float | None] = Field(description="Subjects, over their time until the first event.")
+    per_100_years: Rates = Field(description="Subjects, over their time until the first event.")
 
 
 class Listed(Model):
@@ -105,12 +132,25 @@ class Listed(Model):
     related: bool | None
     emergent: bool
     new: bool = Field(description="It was not in the last review.")
+    after_window: bool = Field(False, description="It started after the design's safety window.")
+    too_late_for: list[str] = Field(default_factory=list, description="Arms that closed before the subject came.")
+
+
+class Basis(Model):
+    """How an arm is compared with the control."""
+
+    controls: int = Field(description="The treated controls who could have been given the arm.")
+    days_on_treatment: float | None = Field(description="The arm's mean.")
+    control_days_on_treatment: float | None
+    unequal_time: bool = Field(description="One of those means is over a fifth longer than the other.")
+    by_time_at_risk: bool = Field(description="`z` and `p_familywise` allow for time at risk, except for deaths.")
 
 
 class PooledSafety(Model):
     treated: Counts
     overview: list[OverviewRow]
     rows: list[TermRow]
+    window_days: int | None = Field(None, description="The design's `safety_window_days`.")
 
 
 class Safety(PooledSafety):
@@ -119,6 +159,14 @@ class Safety(PooledSafety):
     redraws: int
     deaths: list[Listed]
     serious: list[Listed]
+    after_window: Counts = Field(default_factory=dict, description="Events that started after the safety window.")
+    basis: dict[str, Basis] = Field(default_factory=dict, description="For each arm but the control.")
+
+    @property
+    def closed_arms(self) -> list[str]:
+        """The arms that are compared with only some of the controls."""
+        control = list(self.treated)[-1]
+        return [arm for arm, basis in self.basis.items() if basis.controls < self.treated[control]]
 
 
 class RuleState(Model):

@@ -7,7 +7,7 @@ import numpy as np
 
 from ...stats.arrays import Bools, Floats
 from ..look.roll import day_number
-from .population import Columns, Population, days_of, usual_spellings
+from .population import Columns, Population, usual_spellings
 from .results import AccrualByMonth, Characteristic, FlowRow, MonthTotal, Summary
 
 FEW_NUMBERS, SMALL_CODE, MOST_LEVELS = 6, 10, 25
@@ -97,10 +97,7 @@ def _summaries(values: Floats, columns: Columns) -> dict[str, Summary]:
 
 
 def exposure(people: Population, columns: Columns) -> dict[str, Summary]:
-    """Someone still in the trial with no last dose is taken to be dosed until the review's date."""
-    last = days_of(course and course.last_dose_on for course in people.courses)
-    last = np.where(np.isnan(last) & people.in_trial, people.today, np.minimum(last, people.today))
-    return _summaries(np.maximum(last - people.first_dose + 1, 1), columns)
+    return _summaries(people.days_on_treatment, columns)
 
 
 def numbers_in(name: str, labels: Sequence[str]) -> Floats | None:

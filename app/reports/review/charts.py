@@ -34,16 +34,18 @@ def accrual(months: Sequence[MonthTotal]) -> Drawing:
     return Drawing(draw, height=2.9)
 
 
-def risks(rows: Sequence[TermRow], treated: dict[str, int], arm: str, control: str) -> Drawing:
-    """Draws each term's two risks, and beside them their difference with its interval."""
+def risks(rows: Sequence[TermRow], arm: str, percents: dict[str, list[float]]) -> Drawing:
+    """Draws each term's two risks, and beside them their difference with its interval.
+
+    `percents` has the rows' risks on the arm, and then among its controls.
+    """
 
     def draw(whole: "Axes") -> None:
         figure, places = whole.figure, np.arange(len(rows))
         whole.remove()
         left, right = figure.subplots(1, 2, sharey=True)
         styles: list[dict[str, Any]] = [{"marker": "o", "color": BLUE}, {"marker": "s", "color": AMBER, "mfc": "none"}]
-        for name, style in zip((arm, control), styles, strict=True):
-            shares = [100 * row.subjects[name] / treated[name] for row in rows]
+        for (name, shares), style in zip(percents.items(), styles, strict=True):
             left.plot(shares, places, linestyle="", label=" " + short(name), clip_on=False, **style)
         for place, contrast in enumerate(row.against_control[arm] for row in rows):
             right.plot(

@@ -4,7 +4,7 @@ from dataclasses import replace
 from datetime import date
 
 from ...monitoring.design import Comparison, Design
-from ...monitoring.review.attention import against_control, deaths
+from ...monitoring.review.attention import against_control, deaths, signal_sentence
 from ...monitoring.review.results import Efficacy, OpenReview, Review
 from .. import states, wording
 from ..closed import result_sections
@@ -36,8 +36,9 @@ def _points(design: Design, review: Review | OpenReview) -> list[str]:
     if isinstance(review, Review) and review.efficacy:
         state = states.state(design, review.efficacy.looks)
         if state.tone != "neutral":
-            signals = [rule for rule in review.rules if rule.signal]  # Their points stay at the top.
-            points.insert(len(signals), f"{state.label}. {state.sentence}")
+            signals = {signal_sentence(rule.name, rule.arm) for rule in review.rules if rule.signal}
+            after_signals = max((place for place, point in enumerate(points, 1) if point in signals), default=0)
+            points.insert(after_signals, f"{state.label}. {state.sentence}")
     return points
 
 

@@ -5,11 +5,13 @@ from collections.abc import Sequence
 from ...monitoring.design import Design
 from ...monitoring.design.safety import SafetyRule
 from ...monitoring.review.attention import FLAGGED
+from ...monitoring.review.comparisons import USUAL_WINDOW
 from ...monitoring.review.results import Comparison, Listed, PooledSafety, RuleState, Safety, Tally, TermRow
 from ..document import Block, Chart, Section, Table, Text, Warnings
-from ..wording import NONE, describe_rule, number, p_value
-from . import charts
+from ..wording import NONE, counted, describe_rule, number, p_value
+from . import charts, columns
 from .conduct import INDENT, heads, of_all
+from .rates import rate_blocks
 
 KINDS = {
     "any": "Any adverse event",
@@ -34,7 +36,8 @@ def _label(row: TermRow) -> str:
 
 
 def _counts(row: Tally, safety: PooledSafety) -> list[str]:
-    cells = zip(of_all(row.subjects, safety.treated), row.events.values(), strict=True)
+    figures = columns.cells(safety, row)
+    cells = zip(of_all(figures.subjects, columns.sizes(safety)), figures.events.values(), strict=True)
     return [f"{cell} [{events:,}]" if events else cell for cell, events in cells]
 
 
@@ -55,17 +58,31 @@ def _familywise(comparison: Comparison) -> str:
     return f"{p_value(p)} ◆" if p <= FLAGGED else p_value(p)
 
 
-def _compared(safety: PooledSafety) -> list[str]:
-    return list(safety.overview[0].against_control)
+def _overview_note(safety: PooledSafety) -> str:
+    note = "The tables count treatment-emergent events among treated subjects, each subject once in a row."
+    if safety.window_days is not None:
+        note += f" The safety window ends {counted(safety.window_days, 'day')} after the last dose."
+    if isinstance(safety, Safety):
+        note += f" Arms are as received. Events left out as not treatment-emergent: {safety.not_emergent:,}."
+        if any(safety.after_window.values()):
+            late = ", ".join(f"{count:,} on {arm}" for arm, count in safety.after_window.items())
+            note += f" Events that started after the window: {late}."
+    return f"{note} A fatal event counts as serious. The row for deaths also has those that only a course records."
 
 
 def overview_section(safety: PooledSafety) -> Section:
     rows = [[KINDS[row.kind], *_counts(row, safety)] for row in safety.overview]
-    blocks: list[Block] = [Table("Overview: subjects (%) [events]", ["Event", *heads(safety.treated)], rows)]
-    if arms := _compared(safety):
+    blocks = columns.concurrent_notes(safety)
+    blocks.append(Table("Overview: subjects (%) [events]", ["Event", *heads(columns.sizes(safety))], rows))
+    if arms := columns.compared_arms(safety):
         rows = [[KINDS[row.kind], *(_difference(row.against_control[arm]) for arm in arms)] for row in safety.overview]
         caption = f"Difference from {list(safety.treated)[-1]}, in % points, with 95% intervals that are not adjusted"
-        blocks.append(Table(caption, ["Event", *arms], rows))
+        closed = columns.closed_arms(safety)
+        header = [f"{arm}, from its concurrent controls" if arm in closed else arm for arm in arms]
+        blocks.append(Table(caption, ["Event", *header], rows))
+    if any(safety.overview[0].subjects.values()):
+        kinds = [(KINDS[row.kind], row) for row in safety.overview]
+        blocks += rate_blocks(safety, "Event", kinds, "the overview", more="Deaths are over the whole course.")
     worst = safety.rows[0].worst_grade
     grades = [{arm: counts[grade] for arm, counts in worst.items()} for grade in range(len(GRADES))]
     order = [*range(1, len(GRADES)), 0]
@@ -73,11 +90,7 @@ def overview_section(safety: PooledSafety) -> Section:
         [GRADES[grade], *of_all(grades[grade], safety.treated)] for grade in order if any(grades[grade].values())
     ]:
         blocks.append(Table("Subjects by their worst grade", ["Worst grade", *heads(safety.treated)], rows))
-    note = "The tables count treatment-emergent events among treated subjects, each subject once in a row."
-    if isinstance(safety, Safety):
-        note += f" Arms are as received. Events left out as not treatment-emergent: {safety.not_emergent:,}."
-    note += " A fatal event counts as serious. The row for deaths also has those that only a course records."
-    return Section("Safety overview", [*blocks, Text(note, quiet=True)])
+    return Section("Safety overview", [*blocks, Text(_overview_note(safety), quiet=True)])
 
 
 def _rule_standing(state: RuleState) -> str:
@@ -149,36 +162,59 @@ def rules_blocks(design: Design, states: Sequence[RuleState]) -> list[Block]:
     return blocks
 
 
-def signals_section(design: Design, safety: Safety, states: Sequence[RuleState]) -> Section | None:
-    blocks, control = rules_blocks(design, states), list(safety.treated)[-1]
-    for arm in _compared(safety):
-        terms = [row for row in safety.rows if row.term and row.against_control[arm].difference is not None]
-        terms = [row for row in terms if row.subjects[arm] or row.subjects[control]]
-        shown = sorted(terms, key=lambda row: -abs(row.against_control[arm].z or 0))[:PLOTTED]
-        shown.sort(key=lambda row: -(row.against_control[arm].difference or 0))
-        sizes = {name: safety.treated[name] for name in (arm, control)}
-        rows = [
-            [
-                row.term or "",
-                *of_all({name: row.subjects[name] for name in sizes}, sizes),
-                _difference(row.against_control[arm]),
-                number(row.against_control[arm].z),
-                _familywise(row.against_control[arm]),
-            ]
-            for row in shown
+def _differing_terms(safety: Safety, arm: str) -> list[Block]:
+    control = columns.controls_of(safety, arm)
+    sizes = {name: columns.sizes(safety)[name] for name in (arm, control)}
+
+    def subjects(row: TermRow) -> dict[str, int]:
+        return {name: columns.cells(safety, row).subjects[name] for name in sizes}
+
+    terms = [row for row in safety.rows if row.term and row.against_control[arm].difference is not None]
+    terms = [row for row in terms if any(subjects(row).values())]
+    shown = sorted(terms, key=lambda row: -abs(row.against_control[arm].z or 0))[:PLOTTED]
+    shown.sort(key=lambda row: -(row.against_control[arm].difference or 0))
+    if not shown:
+        return []
+    rows = [
+        [
+            row.term or "",
+            *of_all(subjects(row), sizes),
+            _difference(row.against_control[arm]),
+            number(row.against_control[arm].z),
+            _familywise(row.against_control[arm]),
         ]
-        if rows:
-            title = f"{arm} against {control}: the terms that differ most surely"
-            drawing = charts.risks(shown, safety.treated, arm, control)
-            blocks += [
-                Chart("Each term's risks and their difference. The next table has the numbers.", drawing, title),
-                Table(title, ["Term", *heads(sizes), "Difference (95% interval)", "z", "Familywise p"], rows),
-            ]
-    if not (blocks and _compared(safety)):
+        for row in shown
+    ]
+    title = f"{arm} against {control}: the terms that differ most surely"
+    percents = {name: [100 * subjects(row)[name] / size for row in shown] for name, size in sizes.items()}
+    drawing = charts.risks(shown, arm, percents)
+    return [
+        Chart("Each term's risks and their difference. The next table has the numbers.", drawing, title),
+        Table(title, ["Term", *heads(sizes), "Difference (95% interval)", "z", "Familywise p"], rows),
+    ]
+
+
+def _time_at_risk_note(safety: PooledSafety) -> list[Block]:
+    """Says which arms' tests allow for time at risk, since their differences in risk do not."""
+    bases = safety.basis if isinstance(safety, Safety) else {}
+    arms = [arm for arm, basis in bases.items() if basis.by_time_at_risk]
+    window = counted(USUAL_WINDOW if safety.window_days is None else safety.window_days, "day")
+    note = (
+        f"For {' and '.join(arms)}, z and the familywise p come from a log-rank test, in which risk ends {window} "
+        "after the last dose. Shares of subjects, and their differences, do not allow for time at risk."
+    )
+    return [Text(note)] if arms else []
+
+
+def signals_section(design: Design, safety: Safety, states: Sequence[RuleState]) -> Section | None:
+    blocks, arms = rules_blocks(design, states), columns.compared_arms(safety)
+    if terms := [block for arm in arms for block in _differing_terms(safety, arm)]:
+        blocks += [*_time_at_risk_note(safety), *terms]
+    if not (blocks and arms):
         return None
     lead = (
-        "With many terms, some interval always excludes 0. The familywise p allows for that: it is the trial's own "
-        f"randomization test for an excess, from {safety.redraws:,} redraws. ◆ marks {FLAGGED:g} or less. If an arm "
+        "With many terms, some interval always excludes 0. The familywise p allows for that: it is a "
+        f"resampling test for an excess, from {safety.redraws:,} redraws. ◆ marks {FLAGGED:g} or less. If an arm "
         f"does no harm, the chance that any of its terms is marked is at most that. {NO_PROOF}"
     )
     return Section("Signals", [Text(lead), *blocks])
@@ -195,12 +231,8 @@ def commonest_section(safety: PooledSafety, *, whole: bool) -> Section | None:
         return " / ".join(f"{count:,}" for count in (counts[1], counts[2], sum(counts[3:])))
 
     header = ["Term", *safety.treated]
-    rates = [[_label(row).strip(), *(number(rate, 1) for rate in row.per_100_years.values())] for row in shown]
     worst = [[_label(row).strip(), *map(grades, row.worst_grade.values())] for row in shown]
-    note = "A subject's time runs from the first dose to their first such event, or else to the end of their course."
-    blocks: list[Block] = []
-    if any(rate is not None for rate in shown[0].per_100_years.values()):
-        blocks += [Table(f"Subjects per 100 person-years, for {which}", header, rates), Text(note, quiet=True)]
+    blocks = rate_blocks(safety, "Term", [(_label(row).strip(), row) for row in shown], which)
     if any(sum(counts[1:]) for counts in shown[0].worst_grade.values()):
         blocks.append(Table(f"Subjects whose worst grade is 1 / 2 / 3 or more, for {which}", header, worst))
     return Section("Rates and grades", blocks) if blocks else None
@@ -208,7 +240,9 @@ def commonest_section(safety: PooledSafety, *, whole: bool) -> Section | None:
 
 def _listing_note(row: Listed) -> str:
     notes = ["new"] if row.new else []
-    if not row.emergent:
+    if row.after_window:
+        notes.append("after the safety window")
+    elif not row.emergent:
         notes.append("before treatment")
     return ", ".join(notes).capitalize()
 
@@ -254,14 +288,15 @@ def listings_section(safety: Safety, *, whole: bool) -> Section:
 
 def terms_section(safety: PooledSafety) -> Section | None:
     """With one arm to compare, its differences stand beside the counts. More get a table of their own."""
-    rows, arms, control = safety.rows, _compared(safety), list(safety.treated)[-1]
+    rows, arms = safety.rows, columns.compared_arms(safety)
     if len(rows) == 1:
         return None
     strong = frozenset(index for index, row in enumerate(rows) if not row.term)
 
     def table(caption: str, compared: Sequence[str], *, with_counts: bool) -> Table:
-        header = ["Body system and term", *(heads(safety.treated) if with_counts else [])]
-        header += [name for arm in compared for name in (f"{arm} − {control}", "Familywise p")]
+        header = ["Body system and term", *(heads(columns.sizes(safety)) if with_counts else [])]
+        for arm in compared:
+            header += [f"{arm} − {columns.controls_of(safety, arm)}", "Familywise p"]
         cells = [
             [
                 _label(row),
@@ -279,5 +314,5 @@ def terms_section(safety: PooledSafety) -> Section | None:
             table("Every term: differences in % points, with 95% intervals", arms[start : start + 2], with_counts=False)
         )
     if arms:
-        blocks.append(Text(NO_PROOF, quiet=True))
+        blocks += [*_time_at_risk_note(safety), Text(NO_PROOF, quiet=True)]
     return Section("Every term, by body system", blocks)
