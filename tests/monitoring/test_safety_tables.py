@@ -168,7 +168,7 @@ def test_a_review_without_the_newer_fields_is_still_drawn():
     ],
 )
 def test_a_rate_ratio_is_that_of_poisson_test(counts, in_r):
-    assert rate_ratio(*counts) == pytest.approx(in_r, rel=1e-6)
+    assert rate_ratio(*counts) == pytest.approx(in_r, abs=1e-7)
 
 
 def test_time_at_risk_neither_invents_nor_hides_harm_in_a_short_simulation():

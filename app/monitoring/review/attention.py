@@ -53,7 +53,7 @@ def _by_arm(counts: Mapping[str, int], arms: Sequence[str]) -> str:
 def of_time_on_treatment(review: Review) -> Iterator[str]:
     """Warns when the arms have been treated for different times, and the design has no window to allow for that."""
     safety, control = review.safety, review.arms[-1]
-    if safety.window_days is not None or not _time_differs(review):
+    if not (safety.rows[0].per_100_years_in_30_days and _time_differs(review)):
         return
     if safety.basis:
         means = "; ".join(
