@@ -9,12 +9,12 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 
-from ...stats.arrays import Bools, Ints
+from ...stats.arrays import Bools
 from ..records import AdverseEvent
 from ..records.adverse_events import SEVERE
 from .population import Columns, Population, days_of, usual_spellings
 from .results import Listed, OverviewRow, PooledSafety, Rates, Safety, TermRow
-from .time_at_risk import TimeAtRisk
+from .time_at_risk import Pairs, TimeAtRisk
 
 GRADES = 6
 OVERVIEW = ("any", "serious", "severe", "related", "fatal")
@@ -24,16 +24,6 @@ DEATHS_ROW = OVERVIEW.index("fatal")
 class Heading(NamedTuple):
     body_system: str | None
     term: str | None
-
-
-class Pairs(NamedTuple):
-    """One entry for each row of a table and each subject who is in it."""
-
-    row: Ints
-    subject: Ints
-    events: Ints
-    worst: Ints
-    onset: np.ndarray
 
 
 def _headings(events: Sequence[AdverseEvent]) -> list[Heading]:

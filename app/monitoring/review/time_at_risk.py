@@ -1,6 +1,6 @@
 """Each subject's time at risk of a first event, for every row of a review's tables."""
 
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -8,11 +8,19 @@ from ...stats.arrays import Bools, Floats, Ints
 from ...stats.rates import FirstEvents
 from .population import Population
 
-if TYPE_CHECKING:
-    from .events import Pairs
-
 DAYS_A_YEAR = 365.25
 NO_TIME = 1e-9
+
+
+class Pairs(NamedTuple):
+    """One entry for each row of a table and each subject who is in it."""
+
+    row: Ints
+    subject: Ints
+    events: Ints
+    worst: Ints
+    onset: Floats
+    """The day of the first such event, where the first dose is day 1. It is NaN if none has a date."""
 
 
 class Incidence(NamedTuple):
@@ -32,7 +40,7 @@ class TimeAtRisk:
     after their windows is left out too. The window does not apply to `deaths_row`, which has every death.
     """
 
-    def __init__(self, people: Population, pairs: "Pairs", height: int, deaths_row: int, window: int | None) -> None:
+    def __init__(self, people: Population, pairs: Pairs, height: int, deaths_row: int, window: int | None) -> None:
         self._height, self._deaths_row = height, deaths_row
         self._days = np.where(people.treated, np.nan_to_num(people.days_at_risk(window)), 0)
         self._days_followed = np.where(people.treated, np.nan_to_num(people.days_followed), 0)
