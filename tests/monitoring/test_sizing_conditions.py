@@ -74,6 +74,14 @@ def test_a_size_for_a_large_effect_has_its_power(allocation):
     assert power(sized.design, scenario, draw, "none") == pytest.approx(sized.power, abs=0.015)
 
 
+def test_an_early_look_counts_the_subjects_who_have_entered_by_its_day():
+    sized = size(two_looks(TIMES), Assumptions(effect=0.7, blocks_within=240, **TIMELINE))
+    scenario, rng = Scenario(centers=240, center_sd=0, subjects=sized.subjects), np.random.default_rng(1)
+    drawn = [draw_within_centers(sized.design, scenario, 200, rng) for _ in range(5)]
+    stopped_at = np.array([monitor_in_batch(sized.design, trials, ["none"])["none"].benefit_at for trials in drawn])
+    assert (stopped_at == 1).mean() == pytest.approx(sized.looks[0].with_effect.efficacy, abs=0.035)
+
+
 def test_the_expected_events_allow_for_the_longest_follow_up():
     rng, count = np.random.default_rng(1), 200_000
     timeline = Timeline.of(Assumptions(dropout_per_year=0.2, **TIMELINE), 0.5, 0.75, 500)

@@ -59,7 +59,7 @@ def test_the_simulation_examples(tmp_path):
 
 
 def test_the_sizing_examples(tmp_path, lite):
-    assert run_examples("docs/sizing.md", tmp_path).count("power for an effect") == 2
+    assert run_examples("docs/sizing.md", tmp_path).count("power for an effect") == 3
     assert Design(**json.loads((tmp_path / "design.json").read_text())).design_effect == -0.1
     request = json.loads(blocks("docs/sizing.md", "json")[0])
     assert answer(lite.client.post("/v1/sample-size", json=request, headers=bearer(ADMIN)))["power"] >= 0.9

@@ -161,10 +161,21 @@ class _Sizer:
             detail = f"So small an effect needs more than {LARGEST:,.0f} {design.schedule.counted}."
             raise Invalid.at("/effect", detail)
 
+    def _worth(self, comparison: Comparison, at: Floats, assumed: Assumptions) -> Floats:
+        """With a timeline, an early look has most of the subjects already, and a smaller share of them with events."""
+        if self.timeline is None:
+            return worth_of(comparison, assumed, at * self.per_unit)
+        worth = []
+        for fraction in (at / at[-1]).tolist():
+            entered = min(self.timeline.day_of(fraction) / self.timeline.accrual_days, 1)
+            by_then = assumed.model_copy(update={"event_share": self.timeline.event_share * fraction / entered})
+            worth.append(worth_of(comparison, by_then, at[-1:] * self.per_unit * entered))
+        return np.concatenate(worth)
+
     def plan(self, comparison: Comparison, at: Floats, assumed: Assumptions) -> _Plan:
         """The comparison's schedule gives the spending times, and `at` the size of each look."""
         least = LEAST_SHARE * at * self.fixed / self.fixed_total
-        worth = np.maximum(worth_of(comparison, assumed, at * self.per_unit), least)
+        worth = np.maximum(self._worth(comparison, at, assumed), least)
         for look in range(1, len(worth)):
             worth[look] = max(worth[look], worth[look - 1] * LEAST_GROWTH)
         means = (comparison.boundary.nominal_critical + ndtri(assumed.power)) * np.sqrt(worth / self.fixed)
