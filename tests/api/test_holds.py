@@ -312,7 +312,7 @@ def test_a_look_that_was_taken_on_a_future_date_does_not_bind_the_next_ones_cuto
 def test_a_cutoff_that_stops_being_in_the_future_is_taken_with_no_batch(lite, monkeypatch):
     plan, *records = timed([(1, event(5)), (2, event(6)), (3, event(7))])
     with monkeypatch.context() as patch:
-        patch.setattr(clock, "today", lambda: "2024-01-09")
+        patch.setattr(clock, "latest_today", lambda: "2024-01-09")
         trial = lite.trial(plan).send(*records)
     assert trial.looks() == []
     shared = lite.client.app.state.services
