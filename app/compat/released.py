@@ -99,6 +99,7 @@ NAMES: dict[str, dict[str, str]] = {
         "record_of": "compat.outcomes:record_of",
         "stored_content": "compat.outcomes:stored_content",
     },
+    "monitoring.review.rules": {"matcher": "monitoring.review.rule_matches:matcher"},
     "monitoring.sizing.information": {
         "Proportion": "monitoring.endpoints.assumptions:Proportion",
         "RANK_EFFICIENCY": "monitoring.endpoints.continuous:RANK_EFFICIENCY",

@@ -68,7 +68,7 @@ class Shelf(Generic[Row]):
     """The last version of each record that is out of the trial."""
     removals: list[Row]
     """Every version that took a record out, even if it is back."""
-    superseded: dict[Any, list[Row]] | None
+    superseded: dict[Any, list[Row]] | None = None
     """Each record's earlier versions, in any order. This is None unless a safety rule needs them."""
 
     def latest(self, key: Any) -> Row | None:

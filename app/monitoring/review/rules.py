@@ -5,12 +5,12 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ...stats.arrays import Bools, Floats
+from ...stats.arrays import Bools
 from ...stats.partial_likelihood import excess_hazard
 from ...stats.walks import signal_counts
 from ..design import Comparison
 from ..design.safety import SafetyRule
-from .population import Population, days_of
+from .population import Population
 from .results import RuleState
 from .rule_at_risk import AtRisk, at_risk
 from .rule_matches import UNDATED, Place, first_matches
@@ -80,15 +80,8 @@ def _by_subjects(people: Population, rule: SafetyRule) -> Iterator[RuleState]:
         yield state
 
 
-def _days_on_treatment(people: Population) -> Floats:
-    """From the first dose to the last. A course with no last dose is taken to run for as long as it is followed."""
-    last_dose = days_of(course and course.last_dose_on for course in people.courses)
-    days = np.minimum(last_dose, people.today) - people.first_dose + 1
-    return np.where(people.dosed & np.isnan(last_dose), people.days_followed, days)
-
-
 def _of_longer_treatment(people: Population, rule: SafetyRule, comparison: Comparison) -> Iterator[str]:
-    days = _days_on_treatment(people)
+    days = people.days_on_treatment
     on_arm, on_control = (days[group & ~np.isnan(days)] for group in _arm_and_controls(people, comparison))
     if len(on_arm) and len(on_control) and on_arm.mean() > MUCH_LONGER * on_control.mean():
         yield (
