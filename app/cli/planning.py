@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 import click
-from pydantic import ValidationError
+from pydantic import TypeAdapter, ValidationError
 
 from ..monitoring.design import Design
 from ..monitoring.design.boundary import FAMILY_NAMES
@@ -14,7 +14,7 @@ from ..monitoring.endpoints.catalog import ENDPOINT_KINDS
 from ..monitoring.errors import Invalid
 from ..monitoring.sizing.planning import size
 from ..reports import sizing
-from .inputs import EXISTING_FILE, NEW_FILE, read_design
+from .inputs import EXISTING_FILE, NEW_FILE, Command, read_design
 from .output import note, print_table
 
 SPACING = 10_000  # Fractions are taken of this total, until the real one is known.
@@ -28,6 +28,18 @@ def _numbers(_: click.Context, option: click.Parameter, text: str | None) -> lis
         return [float(part) for part in text.replace(":", ",").split(",")] if text else None
     except ValueError:
         raise click.BadParameter("Give numbers with commas between them.", param=option) from None
+
+
+def assumption_options(command: Command) -> Command:
+    """Adds a flag for each of the assumptions, so that one which a new kind of endpoint needs is never left out."""
+    for name, field in reversed(Assumptions.model_fields.items()):
+        allowed = TypeAdapter(field.annotation).json_schema().get("anyOf", [{}])[0].get("type")
+        whole = field.annotation is int or allowed == "integer"
+        parsing: dict[str, Any] = {"callback": _numbers} if allowed == "array" else {"type": int if whole else float}
+        default = f"  [default: {field.default}]" if field.default else ""
+        text = (field.description or "").replace("`", "")
+        command = click.option("--" + name.replace("_", "-"), help=text + default, **parsing)(command)
+    return command
 
 
 def _from_flags(flags: dict[str, Any], levels: int) -> Design:
@@ -65,19 +77,7 @@ def _from_flags(flags: dict[str, Any], levels: int) -> Design:
 
 @click.command()
 @click.option("--design", "design_file", type=EXISTING_FILE, help="A design to size. Its looks keep their spacing.")
-@click.option("--power", type=float, default=0.9, show_default=True)
-@click.option("--effect", type=float, help="Treatment - control, or the odds or hazard ratio.")
-@click.option("--sd", type=float, help="Continuous: the SD inside a centre.")
-@click.option("--control-rate", type=float, help="Binary: the risk on control.")
-@click.option("--control-shares", callback=_numbers, help="Ordinal: the controls' levels, such as 20,30,50.")
-@click.option("--event-share", type=float, help="Times: the share of subjects with an event by the last look.")
-@click.option("--control-median-days", type=float, help="Times: the median on control, in place of --event-share.")
-@click.option("--accrual-days", type=float, help="Times: from the first randomization to the last.")
-@click.option("--follow-up-days", type=float, help="Times: from the last randomization to the last look.")
-@click.option("--dropout-per-year", type=float, help="Times: the share lost to follow-up in a year.")
-@click.option("--centers", type=int, help="With central blocks, conditioning costs a subject for each.")
-@click.option("--blocks-within", type=int, help="With blocks inside centres: the number of centre-and-stratum lists.")
-@click.option("--missing", type=float, help="The share of outcomes that will be missing.")
+@assumption_options
 @click.option(
     "--endpoint", type=click.Choice(list(ENDPOINT_KINDS)), help="This and the next ten stand in for --design."
 )

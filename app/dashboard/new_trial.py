@@ -11,7 +11,6 @@ from ..monitoring.design.boundary import FAMILY_NAMES
 from ..monitoring.design.hypotheses import fixed_sequence, holm
 from ..monitoring.endpoints.assumptions import Assumptions
 from ..monitoring.endpoints.catalog import ENDPOINT_KINDS
-from ..monitoring.endpoints.timeline import TIMELINE_FIELDS
 from ..monitoring.errors import Invalid
 from ..monitoring.records.batches import parse_json
 from ..monitoring.sizing.conditioning import design_advice
@@ -59,7 +58,7 @@ NUMBERS = (
 LISTS = ("allocation", "schedule.at")
 OTHERS = ("arms.other", "procedure", "control_shares", "json", *safety_form.FIELDS)
 CENTERS = ("centers", "blocks_within")
-SIZING = ("power", "sd", "control_rate", "event_share", "missing", *CENTERS, *TIMELINE_FIELDS)
+SIZING = tuple(name for name in Assumptions.model_fields if name not in ("effect", "control_shares"))
 # The form has rows for this many. More need the design as JSON.
 ENDPOINT_ROWS, HYPOTHESIS_ROWS = 3, 6
 ENDPOINT_CELLS, HYPOTHESIS_CELLS = ("name", "type", "better"), ("arm", "endpoint", "margin")

@@ -1,6 +1,7 @@
 """A design is a list of comparisons, and one with no hypotheses is the case of one."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -121,6 +122,7 @@ def test_a_look_that_has_come_no_further_spends_nothing(method, repeated_p):
     first = monitor.take(monitor.due(), method_version=method).look
     again = monitor.take(monitor.on_demand(final=False, cutoff=None), method_version=method).look
     assert (again.boundary, again.alpha_spent, again.decision) == (None, first.alpha_spent, "continue")
+    assert not any("variance is lower" in warning for warning in again.warnings)
     assert (again.repeated_p.value, again.about(0).repeated_p) == (repeated_p, again.repeated_p)
 
 
@@ -144,7 +146,7 @@ def test_a_hypothesis_at_its_target_keeps_its_data_and_is_tested_with_weight_tha
     assert [one.state for one in (waiting, frozen, last)] == ["waiting", "waiting", "benefit"]
     assert [one.decision for one in (waiting, frozen, last)] == ["continue", "continue", "efficacy"]
     assert [(one.spending_time, one.frozen_at) for one in (waiting, frozen, last)] == [(0.5, None), (1, 2), (1, 2)]
-    assert (frozen.boundary, frozen.alpha_spent, last.rejected_at, last.simultaneous) == (None, 0, 3, False)
+    assert (frozen.boundary, frozen.alpha_spent, last.rejected_at, frozen.simultaneous) == (None, 0, 3, False)
     assert (last.z, last.subjects, last.repeated_p) == (frozen.z, 160, frozen.repeated_p)
     # Its bound is the one that it would have had, had it held all of alpha at its own two looks.
     first_bound = norm.isf(2 * norm.sf(norm.isf(0.0125) / math.sqrt(0.5)))
@@ -210,6 +212,7 @@ def test_a_frozen_interval_stands_only_while_its_alpha_does(gain, keeps_interval
     assert later.effect.repeated == (frozen.effect.repeated if keeps_interval else None)
     assert later.boundary == pytest.approx(norm.isf(0.0125 if keeps_interval else 0.025))
     assert [one.decision for one in (frozen, later, last)] == ["continue", "continue", "not_rejected"]
+    assert (frozen.simultaneous, later.simultaneous) == (True, keeps_interval)
 
 
 def test_a_hypothesis_with_a_target_is_expected_to_move_on_at_each_look():
@@ -219,3 +222,9 @@ def test_a_hypothesis_with_a_target_is_expected_to_move_on_at_each_look():
     randomizations, primary = simulated(design([60]), 5)
     first = looks_of(plan, randomizations, primary + [one | {"endpoint": "pain"} for one in primary[:12]])[0]
     assert [look.progress for look in first.hypotheses[1].projected] == [13, 18]
+
+
+@pytest.mark.parametrize(("today", "possible"), [("2020-01-08", False), ("2020-01-09", True)])
+def test_a_horizon_may_be_one_day_after_the_look_for_a_centre_further_east(today, possible):
+    taken = replay_ledger(ledger_of(Design(**design([10])), *simulated(design([10])))).history[0]
+    assert replace(taken, horizon="2020-01-10").horizon_was_possible(today) == possible

@@ -12,18 +12,21 @@ from .observed import Observed
 
 LEAST_FREEDOM = 20
 USUAL_EVENT_SHARE = 2 / 3
+UNLIKE_CENTERS = "Centres are supposed to be alike. If their risks differ much, check the power by simulation."
 Proportion = Annotated[Number, Field(gt=0, lt=1)]
 
 
 class Assumptions(Model):
-    power: Annotated[Number, Field(ge=0.5, le=0.9999)] = 0.9
-    effect: Number | None = Field(None, description="The default is the design's, or with a margin no effect.")
+    power: Annotated[Number, Field(ge=0.5, le=0.9999)] = Field(0.9, description="The chance of showing the effect.")
+    effect: Number | None = Field(
+        None, description="Treatment - control, or a ratio. The default is the design's, or with a margin no effect."
+    )
     sd: Annotated[Number, Field(gt=0, le=1e100)] | None = Field(
         None, description="Continuous: inside a centre, or overall if the design does not adjust for centre."
     )
     control_rate: Proportion | None = Field(None, description="Binary: the risk on control.")
     control_shares: list[Annotated[Number, Field(ge=0, le=1e9)]] | None = Field(
-        None, description="Ordinal: the controls at each level, in any unit."
+        None, description="Ordinal: the controls at each level, in any unit, such as 20,30,50."
     )
     event_share: Annotated[Number, Field(ge=0.0001, le=1)] | None = Field(
         None, description="Times: the share of subjects with an event by the last look."
@@ -44,7 +47,9 @@ class Assumptions(Model):
     blocks_within: Count | None = Field(
         None, description="If each block lies inside a centre: the number of lists, one for each centre and stratum."
     )
-    missing: Annotated[Number, Field(ge=0, le=0.9)] = Field(0, description="The share of outcomes that will be.")
+    missing: Annotated[Number, Field(ge=0, le=0.9)] = Field(
+        0, description="The share of outcomes that will be missing."
+    )
 
 
 def required(value: float | None, name: str, meaning: str) -> float:

@@ -16,8 +16,6 @@ from .sample import Sample
 from .scales import Measure, Scale, Textbook
 from .settings import EndpointSettings, Score
 
-UNLIKE_CENTERS = "Centres are supposed to be alike. If their risks differ much, check the power by simulation."
-
 
 class Declaration(Protocol):
     """The facts that each kind states as class attributes."""
@@ -199,7 +197,8 @@ class EndpointKind(Declaration, ABC):
         return worth.adjusted
 
     def sizing_notes(self, assumed: Assumptions) -> list[str]:
-        return [UNLIKE_CENTERS]
+        """What the size supposes, beyond the assumptions that were given."""
+        return []
 
     @abstractmethod
     def reestimate(self, assumed: Assumptions, pooled: Pooled) -> Reestimated:

@@ -10,7 +10,7 @@ from ...stats import inversion, risks, textbook
 from ...stats.arrays import Floats
 from ..errors import Conflict, Invalid, Unfit
 from ..fields import wrong
-from .assumptions import Aim, Assumptions, Pooled, Reestimated, required
+from .assumptions import UNLIKE_CENTERS, Aim, Assumptions, Pooled, Reestimated, required
 from .drawing import Cast, Chance, OutcomeScenario
 from .observed import ArmSummary, Observed
 from .sample import Sample
@@ -87,6 +87,9 @@ class Binary(ValueKind):
 
         under_null = deviation(*risks.likeliest_risks(treated, control, (1 - share) / share, aim.margin or 0.0))
         return (aim.critical * under_null + aim.z_for_power * deviation(treated, control)) ** 2 / aim.gain**2
+
+    def sizing_notes(self, assumed: Assumptions) -> list[str]:
+        return [UNLIKE_CENTERS]
 
     def reestimate(self, assumed: Assumptions, pooled: Pooled) -> Reestimated:
         rate, effect = float(pooled.observed.measure.mean()), assumed.effect or 0.0

@@ -96,9 +96,6 @@ class Continuous(ValueKind):
         efficiency = RANK_EFFICIENCY if self.ranked else 1
         return aim.size_at_unit_variance * variance / efficiency + aim.critical**2 / 2
 
-    def sizing_notes(self, assumed: Assumptions) -> list[str]:
-        return []
-
     def reestimate(self, assumed: Assumptions, pooled: Pooled) -> Reestimated:
         """The SD is taken about each centre's mean. It includes the treatment's effect, and so errs a little high."""
         values, counts = pooled.observed.measure, np.bincount(pooled.group)

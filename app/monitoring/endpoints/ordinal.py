@@ -12,7 +12,7 @@ from ...stats import ordinal, textbook
 from ...stats.arrays import Floats
 from ..errors import Invalid, Unfit
 from ..fields import wrong
-from .assumptions import Aim, Assumptions, Pooled, Reestimated
+from .assumptions import UNLIKE_CENTERS, Aim, Assumptions, Pooled, Reestimated
 from .drawing import Cast, Chance, OutcomeScenario
 from .observed import ArmSummary, Observed
 from .sample import Sample
@@ -127,6 +127,9 @@ class Ordinal(ValueKind):
         both = (1 - aim.treated_share) * control + aim.treated_share * expit(logit(control) - math.log(aim.effect))
         untied = float(1 - (np.diff(both, prepend=0) ** 3).sum())
         return 3 * aim.size_at_unit_variance / untied
+
+    def sizing_notes(self, assumed: Assumptions) -> list[str]:
+        return [UNLIKE_CENTERS]
 
     def reestimate(self, assumed: Assumptions, pooled: Pooled) -> Reestimated:
         shares = [float(count) for count in self._counts(pooled.observed)]

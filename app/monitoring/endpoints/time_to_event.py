@@ -13,8 +13,8 @@ from ...stats.frailty import Frailties, FrailtyModel, frailty_hazard
 from ...stats.scores import RiskSets
 from ..errors import Conflict, Unfit
 from ..fields import MAX_DAYS, wrong
-from .assumptions import USUAL_EVENT_SHARE, Aim, Assumptions, Pooled, Reestimated, Worth
-from .base import UNLIKE_CENTERS, EndpointKind
+from .assumptions import UNLIKE_CENTERS, USUAL_EVENT_SHARE, Aim, Assumptions, Pooled, Reestimated, Worth
+from .base import EndpointKind
 from .drawing import Cast, Chance, ManyTrials, OutcomeScenario
 from .observed import ArmSummary, Content, Observed, Stored
 from .sample import Sample
