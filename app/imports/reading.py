@@ -57,6 +57,8 @@ class Reading(Model):
     not_randomized_subjects: list[str]
     columns: list[ColumnReading]
     ignored_columns: list[str]
+    unread: list[str] = Field([], description="Those of the ignored columns that look important.")
+    doubts: list[str] = Field([], description="Those of the warnings that leave the meaning of the records in doubt.")
     warnings: list[str]
 
     @classmethod

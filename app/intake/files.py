@@ -48,6 +48,7 @@ class ImportReport(Receipt):
     adverse_events: Tally
     courses: Tally
     reading: Reading
+    unread: list[str] = Field([], description="The columns that look important, and were not used.")
     saved_mapping: Kind | None = Field(description="The saved mapping that was used, if one was.")
 
 
@@ -205,5 +206,6 @@ def import_file(
         **dict(ingested.receipt) | {"warnings": warnings + ingested.receipt.warnings},
         **{kind.name: Tally.of(ingested.changes[kind]) for kind in kinds},
         reading=file.reading,
+        unread=file.reading.unread,
         saved_mapping=saved,
     )
