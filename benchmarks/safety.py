@@ -1,4 +1,4 @@
-"""The error rates of a review's screens, and how often its forecasts hold. Prints the tables in docs/reviews.md."""
+"""The error rates of a review's screens. Prints their table in docs/reviews.md."""
 
 from functools import partial
 from typing import Any
@@ -7,11 +7,10 @@ import numpy as np
 from scipy import sparse
 
 from app.monitoring.design import EXAMPLE, Design
-from app.monitoring.look.roll import day_number, day_text
+from app.monitoring.look.roll import day_text
 from app.monitoring.records import ADVERSE_EVENT
 from app.monitoring.replay import ledger_of, replay
 from app.monitoring.review.centers import conduct
-from app.monitoring.review.forecast import forecast
 from app.monitoring.review.population import Population
 from app.monitoring.review.subgroups import subgroups
 from app.simulation.parallel import available_cores, runner
@@ -21,7 +20,7 @@ from app.stats.screening import screen
 from app.stats.statistic import Fit
 from app.stats.walks import signal_counts
 
-TRIALS, SUBJECTS, CENTERS, TERMS, DELAY = 1000, 400, 20, 40, 90
+TRIALS, SUBJECTS, CENTERS, TERMS = 1000, 400, 20, 40
 WALKS = 100_000  # A walk costs next to nothing.
 TIMES = {"type": "time_to_event", "better": "higher"}
 
@@ -78,37 +77,6 @@ def interacts(endpoint: dict[str, Any], rng: np.random.Generator) -> list[bool]:
     return [subgroup.p_interaction is not None and subgroup.p_interaction <= 0.05]
 
 
-def foretold(unit: str, center_sd: float, rng: np.random.Generator) -> list[bool]:
-    """Whether each 90% interval holds the day that its look fell due. Subjects come at one a day, and it is day 240."""
-    timed, today = unit == "events", FIRST_DAY + 240
-    plan = {"accrual_plan": {"subjects": SUBJECTS, "start": "2020-01-06", "end": "2021-02-08"}}
-    design = plan_of(unit, [120, 240] if timed else [280, SUBJECTS], **plan | ({"endpoint": TIMES} if timed else {}))
-    randomizations, outcomes = draw(
-        design, Scenario(center_sd=center_sd, median_days=300, subjects=SUBJECTS), 1, rng
-    ).records(design, 0)
-    days = FIRST_DAY + np.cumsum(rng.exponential(size=SUBJECTS)).astype(int)
-    placed = [
-        r | {"randomized_on": day_text(int(day))} for r, day in zip(randomizations, days, strict=True) if day <= today
-    ]
-    if timed:
-        ends = np.sort([day + o["time"] for day, o in zip(days, outcomes, strict=True) if o["event"]])
-        truths = [ends[at - 1] for at in design.schedule.at]
-        pairs = zip(outcomes, (today - days[: len(placed)]).tolist(), strict=False)
-        known = [o if o["time"] <= seen else o | {"time": seen, "event": False} for o, seen in pairs]
-    else:
-        truths, known = (
-            [max(days[279], days[251] + DELAY), days[-1] + DELAY],
-            outcomes[: int((days + DELAY <= today).sum())],
-        )
-    foreseen = forecast(Population(ledger_of(design, placed, known), None, day_text(today)), 0, design.schedule.at)
-    return [
-        due.earliest is not None
-        and day_number(due.earliest) <= truth
-        and (due.latest is None or truth <= day_number(due.latest))
-        for due, truth in zip(foreseen.looks, truths, strict=True)
-    ]
-
-
 STUDIES: dict[str, Any] = {
     "`p_familywise`, no harm: any flag": partial(screened, 1),
     "The same, a risk ratio of 2.5 on one term: any other flag; that term": partial(screened, 2.5),
@@ -120,9 +88,6 @@ STUDIES: dict[str, Any] = {
     "No interaction, p ≤ 0.05: means": partial(interacts, {"type": "continuous", "better": "higher"}),
     "The same: risks": partial(interacts, {"type": "binary", "better": "higher"}),
     "The same: hazards": partial(interacts, TIMES),
-    "Forecast holds, by subjects randomized: next look; last": partial(foretold, "randomized", 0),
-    "By events: next look; last": partial(foretold, "events", 0),
-    "By events, where centres' hazards differ (SD 1): next look; last": partial(foretold, "events", 1),
 }
 
 

@@ -92,6 +92,12 @@ NAMES: dict[str, dict[str, str]] = {
     "monitoring.look.traces": {"observed_correlation": "compat.datasets:observed_correlation"},
     "monitoring.records": {"Unfit": "monitoring.errors:Unfit", "outcome_content": "compat.outcomes:outcome_content"},
     "monitoring.records.kind": {"Unfit": "monitoring.errors:Unfit"},
+    "monitoring.review.forecast": {
+        "LEAST_EVENTS": "monitoring.review.forecasts.events:LEAST_EVENTS",
+        "LEAST_SUBJECTS": "monitoring.review.forecasts.accrual:LEAST_SUBJECTS",
+        "LEAST_WINDOW": "stats.recruitment:LEAST_WINDOW",
+        "MOST_UNDATED": "monitoring.review.forecasts.accrual:MOST_UNDATED",
+    },
     "monitoring.records.ledger": {"block_name": "monitoring.records.randomizations:block_name"},
     "monitoring.records.outcomes": {
         "endpoint_named": "compat.outcomes:endpoint_named",

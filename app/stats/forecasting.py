@@ -1,4 +1,7 @@
-"""When subjects will arrive and events occur. Each draw takes rates that the past allows, and then a future."""
+"""The draws behind the forecast of method 2, kept unchanged so that the reviews that it froze can be recomputed.
+
+Today's forecast uses `recruitment`, `delays` and `event_times`.
+"""
 
 import math
 from typing import NamedTuple

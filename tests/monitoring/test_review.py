@@ -8,7 +8,7 @@ from app.monitoring.records import ADVERSE_EVENT, COURSE
 from app.monitoring.replay import ledger_of, replay
 from app.monitoring.review.package import Occasion, build_review
 from app.monitoring.review.subgroups import subgroups
-from benchmarks.safety import flagged, foretold, screened
+from benchmarks.safety import flagged, screened
 from tests.support.data import design, looks_of, simulated
 from tests.support.safety import PLAN, records
 
@@ -109,11 +109,9 @@ def test_a_subgroup_with_its_own_effect_is_found():
     [
         (screened, [2.5], [0, 0.5], [0.12, 1]),
         (flagged, [0.2], [0, 0.4], [0.12, 1]),
-        (foretold, ["randomized", 0], [0.8, 0.8], [0.99, 0.99]),
-        (foretold, ["events", 0], [0.8, 0.8], [0.99, 0.99]),
     ],
 )
-def test_error_rates_and_forecasts_in_a_short_simulation(trial, arguments, lowest, highest):
+def test_error_rates_in_a_short_simulation(trial, arguments, lowest, highest):
     rng = np.random.default_rng(0)
     rates = np.mean([trial(*arguments, rng) for _ in range(60)], axis=0)
     assert np.all((lowest <= rates) & (rates <= highest)), rates

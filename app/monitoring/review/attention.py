@@ -226,6 +226,8 @@ def of_conduct(review: Review | OpenReview) -> Iterator[str]:
     for due in review.forecast.looks:
         if due.chance < UNLIKELY:
             yield f"At the present rates, the chance that look {due.look} ever falls due is {due.chance:.0%}."
+        elif due.expected_on is None:
+            yield f"At the present rates, look {due.look} is over 20 years away."
     for concern, words in CONCERNS.items():
         if centers := [flag.center for flag in review.conduct.flags if flag.concern == concern]:
             yield f"Centres that stand out for {words}: {_listed(centers)}."

@@ -16,17 +16,18 @@ Rates = dict[str, float | None]
 class Due(Model):
     look: int
     final: bool
-    expected_on: str | None = Field(description="The median. A date is null if the look may never fall due.")
+    expected_on: str | None = Field(description="The median. A date is null if it is never, or over 20 years away.")
     earliest: str | None = Field(description="With `latest`, a 90% prediction interval.")
     latest: str | None
     chance: float = Field(description="That it falls due at all.")
+    reached: bool = Field(False, description="The records already meet its target, so it is due and not forecast.")
 
 
 class Forecast(Model):
     """When the coming looks will fall due, judged from the arms together."""
 
     as_of: str
-    looks: list[Due] = Field(description="The next and the last.")
+    looks: list[Due] = Field(description="The next and the last, less any that the data cannot foretell.")
     note: str = Field(description="What it supposes, or why there is none.")
 
 

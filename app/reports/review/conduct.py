@@ -23,8 +23,7 @@ STEPS = {
 ONLY_IF_ANY = ("other_arm", "no_course", "withdrawn")
 CONCERNS = {"overdue": "Overdue outcomes", "missing": "Missing outcomes", "few_events": "Few adverse events"}
 FORECAST_LIMITS = (
-    "It pools the arms. If sites have fallen behind with their reports, the dates depend on when they catch up, and "
-    "the interval does not allow for that."
+    "The forecast pools the arms. Its interval does not allow for a hold, or for a change in how the sites report."
 )
 INDENT = "\u2003"
 
@@ -42,16 +41,21 @@ def heads(totals: Counts) -> list[str]:
 def forecast_blocks(forecast: Forecast) -> list[Block]:
     rows = []
     for due in forecast.looks:
-        if due.latest == forecast.as_of:
+        if due.reached:
+            expected, limits = "Due now", NONE
+        elif due.latest == forecast.as_of:
             expected, limits = "Due now, or overdue", NONE
         else:
-            expected = due.expected_on or "Probably never"
-            limits = f"{due.earliest} to {due.latest or 'never'}" if due.earliest else NONE
+            expected = due.expected_on or ("Over 20 years away" if due.chance >= 0.5 else "Probably never")
+            far = "over 20 years away" if due.chance >= 0.95 else "never"
+            limits = f"{due.earliest} to {due.latest or far}" if due.earliest else NONE
         rows.append([marked_if_final(f"Look {due.look}", due.final), expected, limits, chance(due.chance)])
     if not rows:
         return [Text(f"There is no forecast. {forecast.note}")]
     header = ["Look", "Expected", "90% interval", "Chance of falling due"]
     table = Table(f"When the looks will fall due, as of {forecast.as_of}", header, rows, (1, 2))
+    if all(due.reached for due in forecast.looks):
+        return [table, Text(forecast.note, quiet=True)]
     return [table, Text(f"{forecast.note} {FORECAST_LIMITS}", quiet=True)]
 
 

@@ -93,7 +93,10 @@ def _headlines(review: Review | OpenReview) -> list[Headline]:
     if review.forecast.looks:
         due = review.forecast.looks[0]
         year = due.expected_on[:4] if due.expected_on else NONE
-        headlines.append(Headline(f"Look {due.look} is expected", year, _month(due.expected_on)))
+        if due.reached:
+            headlines.append(Headline(f"Look {due.look} is due", "Now", "its target is met"))
+        else:
+            headlines.append(Headline(f"Look {due.look} is expected", year, _month(due.expected_on)))
     return headlines
 
 

@@ -1,0 +1,137 @@
+"""The forecast of looks by subjects or blocks, which wait for subjects to be randomized and for their outcomes."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ....stats.arrays import Bools, Floats
+from ....stats.delays import LEAST_IN, Delays, delays_from_backlog
+from ....stats.recruitment import DRAWS, Pool, Recruitment
+from ..population import Population, days_of
+from .accrual import Accrual, Draws, NoForecast, Outlook, pace_words
+from .targets import Need, need_of
+
+MARGIN = 7
+"""A week is added at each end of an interval, since visits move and records are sent in batches."""
+LATE_DAYS, MOST_LAG, MOST_OVERDUE = 60, 90, 180
+OVERDUE = "Many outcomes are long overdue. A forecast needs them to be sent, or declared missing."
+NEEDS_DATES = "Give the endpoint's known_after_days, or each outcome's measured_on."
+
+
+def has_dates(people: Population) -> bool:
+    """Whether most of the outcomes on file say when they were measured."""
+    values = [outcome for outcome in people.ledger.outcomes.values() if not outcome.missing]
+    return sum(1 for outcome in values if outcome.measured_on) > len(values) / 2
+
+
+def _due_after(accrual: Accrual) -> float:
+    """The days after which an outcome falls due, by the design or by the dates on file. Without either, infinity."""
+    known_after = accrual.people.design.endpoint.known_after_days
+    if known_after is not None:
+        return known_after
+    delays = days_of(outcome.measured_on if outcome else None for outcome in accrual.outcomes) - accrual.entered
+    return np.inf if np.isnan(delays).all() else float(np.nanmedian(delays))
+
+
+def _delays(accrual: Accrual, is_in: Bools, random: np.random.RandomState) -> tuple[Delays, bool]:
+    """The delay from randomization to outcome, and whether it shows how late sites are in reporting."""
+    people = accrual.people
+    waited, known_after = accrual.horizon - accrual.entered, people.design.endpoint.known_after_days
+    if delays := delays_from_backlog(waited, is_in, random):
+        if delays.median > _due_after(accrual) + MOST_OVERDUE:
+            raise NoForecast(OVERDUE)
+        # A cut-off counts an outcome from the day of its measurement, however much later it was sent.
+        return delays, people.cutoff is None
+    if known_after is None:
+        raise NoForecast(
+            f"Too few outcomes are in to show how long one takes. A forecast needs {LEAST_IN} from the earliest "
+            "subjects" + ("." if people.design.endpoint.kind.timed else ", or the endpoint's known_after_days.")
+        )
+    late = people.today - accrual.entered > known_after + LATE_DAYS
+    if late.sum() >= LEAST_IN and is_in[late].mean() < 0.5:
+        raise NoForecast(OVERDUE)
+    return Delays.fixed(known_after), False
+
+
+def _horizon_after_accrual(accrual: Accrual, is_in: Bools) -> float:
+    """The day that undated outcomes reach to, once there are no new randomizations to show it."""
+    people = accrual.people
+    known_after = people.design.endpoint.known_after_days
+    if known_after is None:
+        needed = "Count events instead." if people.design.endpoint.kind.timed else NEEDS_DATES
+        raise NoForecast(f"Accrual has ended, and nothing shows how long the awaited outcomes will take. {needed}")
+    if not is_in.any():
+        return people.today
+    return float(np.clip(accrual.entered[is_in.sum() - 1] + known_after, accrual.horizon, people.today))
+
+
+def _lag(accrual: Accrual, random: np.random.RandomState, *, lateness_seen: bool) -> Floats:
+    """Draws the days by which the records will trail what they describe.
+
+    Records that stop short of today may catch up, or stay as far behind. If the backlog cannot show how late sites
+    are, they are on time in three draws of five, and otherwise up to about six weeks late.
+    """
+    behind = min(accrual.people.today - accrual.horizon, MOST_LAG)
+    lag = behind * np.clip(random.uniform(-0.5, 1.25, DRAWS), 0, 1)
+    return lag if lateness_seen else np.maximum(lag, random.normal(-5, 20, DRAWS))
+
+
+def _days_until(
+    need: Need,
+    subjects: int,
+    entered: Floats,
+    is_in: Bools,
+    future: Recruitment,
+    delays: Delays,
+    random: np.random.RandomState,
+) -> Floats:
+    """Draws the day on which the need is met by the first so many subjects."""
+    entered, is_in = entered[:subjects], is_in[:subjects]
+    pool = Pool.of(entered[~is_in], subjects - len(entered), future, random)
+    outcome_days = pool.entered + delays.draw(-pool.entered, random)
+    wanted = need.outcomes - is_in.sum()
+    days = np.where(wanted > 0, pool.day_of(np.minimum(wanted, pool.size), outcome_days), -np.inf)
+    if need.subjects > len(entered):
+        days = np.maximum(days, pool.day_of(pool.size - (subjects - need.subjects), pool.entered))
+    return days
+
+
+def by_outcomes(accrual: Accrual, targets: Sequence[int], random: np.random.RandomState) -> Outlook:
+    """The targets are yet to be reached, and end with the last look's."""
+    people, outlook, randomized = accrual.people, Outlook(), len(accrual.entered)
+    design, placed = people.design, [people.placed[place] for place in accrual.places]
+    is_in = np.array([outcome is not None for outcome in accrual.outcomes], dtype=bool)
+    needs = {target: need_of(design, placed, is_in, target, random) for target in targets}
+    # Accrual goes on for as long as the schedule needs it to, even past the accrual plan.
+    total = max(int(needs[targets[-1]].outcomes.max()), needs[targets[-1]].subjects, accrual.planned or 0, randomized)
+    if accrual.fell_silent:
+        total = randomized
+    if beyond := [need for need in needs.values() if need.subjects > total]:
+        which = "next" if len(beyond) == len(needs) else "last"
+        reason = f"{accrual.silence}, and the {which} look needs more subjects. Its forecast needs newer records."
+        if which == "next":
+            raise NoForecast(reason)
+        outlook.notes.append(reason)
+    future = accrual.future(random)
+    if total == randomized and not has_dates(people):
+        accrual.horizon = _horizon_after_accrual(accrual, is_in)
+    delays, lateness_seen = _delays(accrual, is_in, random)
+    lag, entered = _lag(accrual, random, lateness_seen=lateness_seen), accrual.entered - accrual.horizon
+
+    for target, need in needs.items():
+        if need.subjects <= total:
+            subjects = target if design.schedule.unit == "randomized" else total
+            days = _days_until(need, subjects, entered, is_in, future, delays, random)
+            outlook.draws[target] = Draws(accrual.horizon + days + lag, MARGIN)
+    supposed = pace_words(future) if total > randomized else "accrual has ended"
+    outlook.notes.insert(0, f"This supposes that {supposed}, and that {_delay_words(accrual, is_in, delays)}.")
+    outlook.notes += accrual.staleness()
+    return outlook
+
+
+def _delay_words(accrual: Accrual, is_in: Bools, delays: Delays) -> str:
+    """If even the latest subjects' outcomes are mostly in, the median says only how long ago they were randomized."""
+    shortest_wait = accrual.horizon - accrual.entered[-1]
+    if is_in.any() and shortest_wait > 0 and delays.median <= shortest_wait:
+        return "the outcomes still awaited are soon sent or declared missing"
+    return f"an outcome is in about {delays.median:,.0f} days after randomization"
