@@ -42,11 +42,12 @@ def longest_delay(median: float) -> float:
     return median + min(max(2 * median, 30), 180)
 
 
-def delays_from_backlog(waited: Floats, is_in: Bools, random: np.random.RandomState) -> Delays | None:
+def delays_from_backlog(waited: Floats, is_in: Bools, due_after: float, random: np.random.RandomState) -> Delays | None:
     """Estimates the delay from each subject's days since randomization, or gives None if too few outcomes are in.
 
     These are current-status data, so the estimate is the isotonic regression of `is_in` on `waited`. It includes the
-    time that sites take to report. Each curve is a Bayesian bootstrap of it.
+    time that sites take to report. Each curve is a Bayesian bootstrap of it. `due_after` is the delay that is
+    expected, or infinity if none is.
     """
     ages, group = np.unique(waited, return_inverse=True)
     received, awaited = total_by(group, is_in), total_by(group, ~is_in)
@@ -57,10 +58,12 @@ def delays_from_backlog(waited: Floats, is_in: Bools, random: np.random.RandomSt
     mostly_in = shares_in(received, awaited) >= 0.5
     if received[mostly_in].sum() < LEAST_IN:
         return None
-    median = float(ages[mostly_in][0])
     shares = np.array([shares_in(random.gamma(received), random.gamma(awaited)) for _ in range(CURVES)])
-    # A curve rises somewhere between one subject's wait and the next's.
-    days = np.ceil(ages - random.uniform(size=shares.shape) * np.diff(ages, prepend=ages[0]))
+    # A curve rises somewhere between one subject's wait and the next's: on the expected day, if that is between them.
+    gaps = np.diff(ages, prepend=ages[0])
+    has_due_day = (ages - gaps < due_after) & (due_after <= ages)
+    median = float(np.where(has_due_day, due_after, ages)[mostly_in][0])
+    days = np.where(has_due_day, due_after, np.ceil(ages - random.uniform(size=shares.shape) * gaps))
     days = median + (days - median) * random.lognormal(0, STRETCH, (CURVES, 1))
     longest = longest_delay(median)
     return Delays(

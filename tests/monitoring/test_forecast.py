@@ -2,6 +2,7 @@
 
 import csv
 import json
+import re
 
 import numpy as np
 import pytest
@@ -65,7 +66,7 @@ def test_an_old_file_is_overdue_and_its_age_is_not_taken_for_a_delay():
     plan, placed, outcomes = case("forecast-no-width")
     foreseen = forecast_of(plan | YEAR, placed, outcomes, today="2034-01-01")
     assert (foreseen.looks[0].latest, foreseen.looks[0].reached) == ("2034-01-01", False)
-    assert "about 365 days" in foreseen.note
+    assert int(re.search(r"in about (\d+) days", foreseen.note)[1]) == pytest.approx(365, abs=14)
 
     outcomes = measured_after(365, placed, outcomes)
     outcomes[0]["measured_on"] = "2033-12-01"

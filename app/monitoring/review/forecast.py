@@ -4,9 +4,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from ...stats.arrays import Floats
 from ..look.roll import day_text
 from .forecasts import second_method
-from .forecasts.accrual import Accrual, Draws, NoForecast, Outlook, counted_places, extract_day
+from .forecasts.accrual import Accrual, NoForecast, Outlook, counted_places, extract_day
 from .forecasts.events import by_events
 from .forecasts.outcomes import by_outcomes, has_dates
 from .forecasts.targets import is_reached
@@ -14,6 +15,8 @@ from .population import Population
 from .results import Due, Forecast
 
 SEED, FARTHEST_DAYS = 1, 20 * 365
+MARGIN = 7
+"""A week is added at each end of an interval, since visits move and records are sent in batches."""
 CLOSED = "The timing of looks depends on the arms here, so it is closed."
 
 
@@ -67,12 +70,12 @@ def _outlook(people: Population, targets: Sequence[int]) -> Outlook:
     return outlook
 
 
-def _due(number: int, draws: Draws, today: float, *, final: bool) -> Due:
+def _due(number: int, days: Floats, today: float, *, final: bool) -> Due:
     """No date is before today, since the look has not fallen due yet."""
-    low, median, high = np.quantile(draws.days, [0.05, 0.5, 0.95], method="inverted_cdf").tolist()
+    low, median, high = np.quantile(days, [0.05, 0.5, 0.95], method="inverted_cdf").tolist()
     earliest, middle, latest = (
         day_text(round(max(day, today))) if day <= today + FARTHEST_DAYS else None
-        for day in (low - draws.margin, median, high + draws.margin)
+        for day in (low - MARGIN, median, high + MARGIN)
     )
-    chance = float((draws.days < np.inf).mean())
+    chance = float((days < np.inf).mean())
     return Due(look=number, final=final, expected_on=middle, earliest=earliest, latest=latest, chance=chance)

@@ -1,7 +1,6 @@
 """What both kinds of forecast start from: who has been randomized, how far the records reach, and the pace."""
 
 from dataclasses import dataclass, field
-from typing import NamedTuple
 
 import numpy as np
 
@@ -21,20 +20,13 @@ class NoForecast(Exception):
     """The data cannot support a forecast. The message says what is needed."""
 
 
-class Draws(NamedTuple):
-    """Draws of the day on which a look falls due, as `day_number` counts days. A day is infinite if it never does."""
-
-    days: Floats
-    margin: float = 0
-    """The days by which the interval is widened at each end."""
-
-
 @dataclass
 class Outlook:
     """The looks, by their targets. A target that is in neither `reached` nor `draws` has no forecast."""
 
     reached: list[int] = field(default_factory=list)
-    draws: dict[int, Draws] = field(default_factory=dict)
+    draws: dict[int, Floats] = field(default_factory=dict)
+    """Draws of the day on which each falls due, as `day_number` counts days. A day is infinite if it never does."""
     notes: list[str] = field(default_factory=list)
 
 

@@ -7,7 +7,7 @@ import numpy as np
 from ....stats.event_times import FollowUp, event_days, risks
 from ....stats.recruitment import Pool
 from ...look.cohort import ended_if_lost, no_news
-from .accrual import MONTH, Accrual, Draws, NoForecast, Outlook, pace_words
+from .accrual import MONTH, Accrual, NoForecast, Outlook, pace_words
 
 LEAST_EVENTS = 5
 OVERRUN = 1.05
@@ -71,7 +71,7 @@ def by_events(accrual: Accrual, targets: Sequence[int], random: np.random.Random
     pool = Pool.of(past.entered[past.at_risk], to_come, future, random)
     days = event_days(past, pool, rates, design.endpoint.max_days or np.inf, random)
     for target in targets:
-        outlook.draws[target] = Draws(accrual.horizon + pool.day_of(target - events, days))
+        outlook.draws[target] = accrual.horizon + pool.day_of(target - events, days)
     if past.at_risk.any() and (unseen := past.unseen[past.at_risk].mean()) > MONTH:
         reporting = (
             "Events seem to be reported without waiting for a contact."

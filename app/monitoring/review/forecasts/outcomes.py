@@ -8,11 +8,9 @@ from ....stats.arrays import Bools, Floats
 from ....stats.delays import LEAST_IN, Delays, delays_from_backlog
 from ....stats.recruitment import DRAWS, Pool, Recruitment
 from ..population import Population, days_of
-from .accrual import Accrual, Draws, NoForecast, Outlook, pace_words
+from .accrual import Accrual, NoForecast, Outlook, pace_words
 from .targets import Need, need_of
 
-MARGIN = 7
-"""A week is added at each end of an interval, since visits move and records are sent in batches."""
 LATE_DAYS, MOST_LAG, MOST_OVERDUE = 60, 90, 180
 OVERDUE = "Many outcomes are long overdue. A forecast needs them to be sent, or declared missing."
 NEEDS_DATES = "Give the endpoint's known_after_days, or each outcome's measured_on."
@@ -37,8 +35,9 @@ def _delays(accrual: Accrual, is_in: Bools, random: np.random.RandomState) -> tu
     """The delay from randomization to outcome, and whether it shows how late sites are in reporting."""
     people = accrual.people
     waited, known_after = accrual.horizon - accrual.entered, people.design.endpoint.known_after_days
-    if delays := delays_from_backlog(waited, is_in, random):
-        if delays.median > _due_after(accrual) + MOST_OVERDUE:
+    due_after = _due_after(accrual)
+    if delays := delays_from_backlog(waited, is_in, due_after, random):
+        if delays.median > due_after + MOST_OVERDUE:
             raise NoForecast(OVERDUE)
         # A cut-off counts an outcome from the day of its measurement, however much later it was sent.
         return delays, people.cutoff is None
@@ -62,7 +61,9 @@ def _horizon_after_accrual(accrual: Accrual, is_in: Bools) -> float:
         raise NoForecast(f"Accrual has ended, and nothing shows how long the awaited outcomes will take. {needed}")
     if not is_in.any():
         return people.today
-    return float(np.clip(accrual.entered[is_in.sum() - 1] + known_after, accrual.horizon, people.today))
+    # From this subject on, most outcomes are awaited. The records may reach to the day before this one's fell due.
+    frontier = min(int(np.argmax(np.cumsum(np.where(is_in, 1, -1)))) + 1, len(is_in) - 1)
+    return float(np.clip(accrual.entered[frontier] + known_after - 1, accrual.horizon, people.today))
 
 
 def _lag(accrual: Accrual, random: np.random.RandomState, *, lateness_seen: bool) -> Floats:
@@ -122,7 +123,7 @@ def by_outcomes(accrual: Accrual, targets: Sequence[int], random: np.random.Rand
         if need.subjects <= total:
             subjects = target if design.schedule.unit == "randomized" else total
             days = _days_until(need, subjects, entered, is_in, future, delays, random)
-            outlook.draws[target] = Draws(accrual.horizon + days + lag, MARGIN)
+            outlook.draws[target] = accrual.horizon + days + lag
     supposed = pace_words(future) if total > randomized else "accrual has ended"
     outlook.notes.insert(0, f"This supposes that {supposed}, and that {_delay_words(accrual, is_in, delays)}.")
     outlook.notes += accrual.staleness()
