@@ -9,8 +9,8 @@ from .arrays import Bools, Floats, total_by
 
 CURVES = 30
 LEAST_IN = 10
-STRETCH = 0.3
-"""The SD of the log of a factor on each curve's spread. It allows for the tails, of which a backlog shows little."""
+STRETCH_MEAN, STRETCH_SD = 0.25, 0.35
+"""These describe the log of a factor that widens each curve, since a backlog shows too little of the tails."""
 
 
 class Delays(NamedTuple):
@@ -64,7 +64,7 @@ def delays_from_backlog(waited: Floats, is_in: Bools, due_after: float, random: 
     has_due_day = (ages - gaps < due_after) & (due_after <= ages)
     median = float(np.where(has_due_day, due_after, ages)[mostly_in][0])
     days = np.where(has_due_day, due_after, np.ceil(ages - random.uniform(size=shares.shape) * gaps))
-    days = median + (days - median) * random.lognormal(0, STRETCH, (CURVES, 1))
+    days = median + (days - median) * random.lognormal(STRETCH_MEAN, STRETCH_SD, (CURVES, 1))
     longest = longest_delay(median)
     return Delays(
         np.hstack([np.clip(days, 0, longest), np.full((CURVES, 1), longest)]),
