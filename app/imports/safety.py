@@ -163,9 +163,10 @@ class SafetyFile(ReadFile):
 
     def _finish_events(self) -> range:
         sheet, layout, values = self._sheet, self._layout, self._values
+        values["reported_term"] = [(cells.read_text(cell) or "")[:300] or None for cell in self._helper("aeterm")]
         if uncoded := [row for row, term in enumerate(values["term"]) if not term]:
-            for row, verbatim in zip(uncoded, map(self._helper("aeterm").__getitem__, uncoded), strict=True):
-                values["term"][row] = (cells.read_text(verbatim) or "")[:300]
+            for row in uncoded:
+                values["term"][row] = values["reported_term"][row] or ""
             layout.warn(f"Events that are not coded yet, and go by their reported term: {len(uncoded):,}.")
         for name in ("id", "term"):
             for row in (row for row, value in enumerate(values[name]) if not value):

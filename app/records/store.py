@@ -64,6 +64,8 @@ def ledger_around(view: View, subjects: Collection[str], blocks: Iterable[tuple[
         by_stratum = defaultdict(set)
         for stratum, block in (*blocks, *((row.stratum, row.block) for row in placed.values())):
             by_stratum[stratum].add(block)
+        for names in by_stratum.values():  # A file with no column for the stratum leaves a subject in theirs.
+            names.update(by_stratum.get("", ()))
         query = sa.select(table.c.subject).where(view.owns(table))
         mates = {
             subject

@@ -20,6 +20,9 @@ class AdverseEventRecord(TypedDict):
     subject: Label
     id: Annotated[Label, Field(description="Unique within the subject.")]
     term: Term
+    reported_term: NotRequired[
+        Annotated[Term | None, Field(description="Not stored. If it is the stored term, `term` is its coding.")]
+    ]
     body_system: NotRequired[Term | None]
     grade: NotRequired[Grade | None]
     serious: NotRequired[Truth | None]
@@ -55,6 +58,16 @@ class AdverseEvent(NamedTuple):
     def is_serious(self) -> bool:
         """A death is serious, whatever its flag says."""
         return bool(self.serious) or self.is_fatal
+
+    def has_term_of(self, record: AdverseEventRecord) -> bool:
+        """Whether the record has this event's term, or the coding of it.
+
+        An event that is not yet coded goes by its reported term, and has no body system.
+        """
+        reported = record.get("reported_term")
+        if self.term.casefold() in (record["term"].casefold(), (reported or "").casefold()):
+            return True
+        return not reported and not self.body_system and bool(record.get("body_system"))
 
     def reaches(self, grade: int) -> bool:
         return (self.grade or 0) >= grade or self.is_fatal
@@ -99,6 +112,10 @@ class AdverseEvents(Kind[AdverseEventRecord, AdverseEvent]):
     def resent(self, row: AdverseEvent, design: Design) -> AdverseEventRecord:
         record: Any = {name: getattr(row, name) for name in (*self.key, *self.content)}
         return record | {name: bool(record[name]) for name in FLAGS if record[name] is not None}
+
+    def filled_in(self, record: AdverseEventRecord, old: AdverseEvent, design: Design) -> AdverseEventRecord:
+        """An event that has only taken over another's id inherits nothing from it."""
+        return self.resent(old, design) | record if old.has_term_of(record) else record
 
     def successor(self, old: AdverseEvent, draft: AdverseEvent, differing: Sequence[str]) -> AdverseEvent:
         return draft._replace(version=old.version + 1, reported=old.reported)

@@ -82,6 +82,13 @@ class Courses(Kind[CourseRecord, Course]):
         record: Any = {name: getattr(row, name) for name in (*self.key, *self.content)}
         return record
 
+    def filled_in(self, record: CourseRecord, old: Course, design: Design) -> CourseRecord:
+        """The status `ongoing` is only a default, so it does not excuse an end that comes with no status."""
+        stored = self.resent(old, design)
+        if old.status == "ongoing" and not old.ended_on:
+            stored["status"] = None
+        return stored | record
+
     def only_extends(self, old: Course, draft: Course) -> bool:
         """A subject who was still in the trial has gone on, or has left it."""
         same_start = old.first_dose_on in (None, draft.first_dose_on)

@@ -95,6 +95,14 @@ class Kind(ABC, Generic[Sent, Row]):
     def resent(self, row: Row, design: Design) -> Sent:
         """The record that would make this version."""
 
+    def key_sent(self, record: Any) -> Any:
+        """The key of the stored record that this one would replace."""
+        return record["subject"] if len(self.key) == 1 else tuple(record[name] for name in self.key)
+
+    def filled_in(self, record: Sent, old: Row, design: Design) -> Sent:
+        """A file's record, with the stored value of each field that the file has no column for."""
+        return cast(Sent, cast(Any, self.resent(old, design)) | record)
+
     def successor(self, old: Row, draft: Row, differing: Sequence[str]) -> Row:
         """Makes the draft into the version that follows `old`."""
         return replaced(draft, version=old.version + 1)

@@ -197,6 +197,7 @@ class Ledger:
 
         An `export` repeats whatever its source holds, so a retracted record in it does not come back unasked. Nor is
         it refused for an incidental difference, such as a value's date: with no reason, the stored record stands.
+        A field that its record has no key for keeps its stored value.
         """
         shelf, change, draft = self.shelf(kind), Change(), kind.drafter(self, entry)
         current, removed, content, first = shelf.current, shelf.removed, kind.content_of, self.arrivals(kind)
@@ -212,8 +213,9 @@ class Ledger:
         for place, record in enumerate(records):
             if not kind.takes(record):
                 continue
+            stored = current.get(kind.key_sent(record)) if export else None
             try:
-                row = draft(record, arrival)
+                row = draft(kind.filled_in(record, stored, self.design) if stored else record, arrival)
                 old = current.setdefault(key := key_of(row), row)
                 if old is row:
                     if withdrawn and row.subject in withdrawn:

@@ -169,6 +169,15 @@ class OutcomeRules(Kind[OutcomeRecord, OutcomeRow]):
     def resent(self, row: OutcomeRow, design: Design) -> OutcomeRecord:
         return record_for(row, design.endpoints[row.endpoint].kind)
 
+    def filled_in(self, record: OutcomeRecord, old: OutcomeRow, design: Design) -> OutcomeRecord:
+        """The value, or the time and event, are always the file's. Only what qualifies them can be left alone."""
+        stored: OutcomeRecord = {"subject": old.subject}
+        if old.measured_on and old.value is not None and record.get("value") is not None:
+            stored["measured_on"] = old.measured_on
+        if old.ended:
+            stored["ended"] = True
+        return stored | record
+
     def is_incidental(self, differing: Sequence[str]) -> bool:
         return list(differing) == ["measured_on"]
 

@@ -132,6 +132,11 @@ class Randomizations(Kind[RandomizationRecord, Randomization]):
             "covariates": json.loads(row.covariates or "{}"),
         }
 
+    def filled_in(self, record: RandomizationRecord, old: Randomization, design: Design) -> RandomizationRecord:
+        """Each covariate is a field of its own."""
+        stored = self.resent(old, design)
+        return stored | record | {"covariates": (stored["covariates"] or {}) | (record.get("covariates") or {})}
+
     def successor(self, old: Randomization, draft: Randomization, differing: Sequence[str]) -> Randomization:
         moved = {"stratum", "block", "block_size"}.intersection(differing)
         return draft._replace(version=old.version + 1, arrival=old.arrival, placed=draft.entry if moved else old.placed)
