@@ -4,7 +4,7 @@ from array import array
 from collections import Counter
 from collections.abc import Callable, Collection, Iterator, Sequence
 from dataclasses import dataclass, field, replace
-from itertools import compress, islice
+from itertools import compress, islice, repeat
 from operator import itemgetter
 from typing import Any, cast
 
@@ -12,7 +12,7 @@ from pydantic import TypeAdapter, ValidationError
 
 from ..monitoring.errors import MAX_FAULTS, validation_fault
 from ..monitoring.records.kind import some_of
-from .cells import Cell, Unreadable, text_of
+from .cells import PADDING, Cell, Unreadable, text_of
 from .findings import NOTHING_STORED, FaultyFile, Finding
 from .headers import key
 from .layout import Layout
@@ -145,6 +145,10 @@ def read_columns(table: Table, wanted: Collection[int], subject: int, most: int 
         if not all(columns[subject]):
             sheet.keep([any(map(text_of, cells)) for cells in zip(*columns.values(), strict=True)])
         return sheet
+    if most == MAX_ROWS and table.load_regular and (loaded := table.load_regular(wanted)):
+        first, columns = loaded
+        if all(map(str.strip, cast(list[str], columns[subject]), repeat(PADDING))):  # So no row is blank.
+            return Sheet(table, table.header, range(first, first + len(columns[subject])), columns)
     numbers, rows = array("l"), islice(table.rows, None if most == MAX_ROWS else most)
     sheet = Sheet(table, table.header, numbers, {at: [] for at in wanted})
     # Equal texts share one object, which keeps a million rows of centres and arms small.

@@ -36,6 +36,8 @@ class Table:
     packing: str | None = None
     load: Callable[[Collection[int], int], dict[int, list[Cell]]] | None = None
     """A format that stores columns has no `rows`. This gives the wanted columns, up to a number of rows."""
+    load_regular: Callable[[Collection[int]], tuple[int, dict[int, list[Cell]]] | None] | None = None
+    """A faster way to the cells of `rows`: the first row's number and the wanted columns, or None for untidy text."""
     labels: dict[int, str] = field(default_factory=dict)
     value_labels: dict[int, dict[str, str]] = field(default_factory=dict)
     missing_codes: dict[int, set[str]] = field(default_factory=dict)

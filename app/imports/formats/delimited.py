@@ -2,16 +2,18 @@
 
 import csv
 import io
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from functools import partial
 from itertools import chain, islice
 
 from ...monitoring.errors import Invalid, TooLarge
+from ..cells import Cell
 from ..options import Mapping
 from ..table import Recognise, Row, Table, check_rows, find_header, header_text, unreadable
 
 DELIMITERS: Sequence[str] = (",", ";", "\t", "|")
 MAX_LINE = 2**20
+LARGE_BYTES = 2**21
 
 
 def read_delimited(content: bytes, encoding: str, mapping: Mapping, recognise: Recognise) -> Table:
@@ -29,7 +31,18 @@ def read_delimited(content: bytes, encoding: str, mapping: Mapping, recognise: R
     _, (number, cells), _ = find_header(_rows(content, encoding, delimiter, strict=False), recognise)
     rows = _rows(content, encoding, delimiter, strict=True, after=number)
     name = "tsv" if delimiter == "\t" else "csv"
-    return Table(name, header_text(cells), rows, encoding=encoding.removesuffix("-sig"), delimiter=delimiter)
+    header = header_text(cells)
+
+    def load_regular(wanted: Collection[int]) -> tuple[int, dict[int, list[Cell]]] | None:
+        from .regular_text import regular_columns  # Arrow is slow to load, so only a large file loads it.
+
+        columns = regular_columns(content, encoding, delimiter, header_line=number, width=len(header), wanted=wanted)
+        return None if columns is None else (number + 1, columns)
+
+    table = Table(name, header, rows, encoding=encoding.removesuffix("-sig"), delimiter=delimiter)
+    if len(content) >= LARGE_BYTES:
+        table.load_regular = load_regular
+    return table
 
 
 def _lines(content: bytes, encoding: str) -> Iterator[str]:

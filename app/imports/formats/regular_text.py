@@ -1,0 +1,76 @@
+"""Read a large delimited file a column at a time, with Arrow, where that gives the same cells as reading its rows.
+
+Arrow is several times faster than the module `csv`, but they differ over untidy text: stray quotes, leading spaces,
+blank lines and ragged rows. This reads only text that has none of those, and leaves the rest to be read by rows.
+"""
+
+import codecs
+import re
+from collections.abc import Collection
+
+import pyarrow as pa
+import pyarrow.compute as pc
+import pyarrow.csv
+
+from ..cells import Cell
+
+LINE_END = re.compile(rb"\r\n|\r|\n")
+BLOCK = 2**16
+"""Arrow parses this many bytes at a time, and refuses a line longer than two blocks. So a line or a cell that is too
+long for the module `csv` is left to it."""
+ODD_BYTES = (b"\0", b"\x1a", codecs.BOM_UTF8)
+SAMPLE = 2000
+POOL = pa.system_memory_pool()  # Arrow's own pool would keep the memory once it is freed.
+
+
+def regular_columns(
+    content: bytes, encoding: str, delimiter: str, *, header_line: int, width: int, wanted: Collection[int]
+) -> dict[int, list[Cell]] | None:
+    """Returns the wanted columns of the lines below the header, or None if the text must be read by rows.
+
+    A blank line comes back as a row of empty cells, unless only blank lines follow it.
+    """
+    text = content if encoding == "utf-8" else content.decode(encoding).encode()
+    if not delimiter.isascii() or any(odd in text for odd in ODD_BYTES) or not _quotes_are_regular(text, delimiter):
+        return None
+    start, end = 0, len(text)
+    for _ in range(header_line):
+        line_end = LINE_END.search(text, start)
+        start = line_end.end() if line_end else end
+    while end > start and text[end - 1] in b"\r\n":
+        end -= 1
+    names = [str(at) for at in range(width)]
+    try:
+        table = pyarrow.csv.read_csv(
+            pa.BufferReader(pa.py_buffer(text)[start:end]),
+            pyarrow.csv.ReadOptions(column_names=names, use_threads=False, block_size=BLOCK),
+            pyarrow.csv.ParseOptions(delimiter=delimiter, ignore_empty_lines=False),
+            pyarrow.csv.ConvertOptions(
+                column_types=dict.fromkeys(names, pa.string()), include_columns=[names[at] for at in wanted]
+            ),
+            memory_pool=POOL,
+        )
+    except pa.ArrowInvalid:
+        return None
+    if any(pc.any(pc.starts_with(column, " ")).as_py() for column in table.columns):
+        return None  # The module `csv` drops the spaces that begin a cell, unless they are quoted.
+    return {at: _cells(table[names[at]]) for at in wanted}
+
+
+def _quotes_are_regular(text: bytes, delimiter: str) -> bool:
+    """Says whether every quote belongs to a cell that is quoted from its start to its end, on one line."""
+    if b'"' not in text:
+        return True
+    edge = re.escape(delimiter) + r"\r\n"
+    quoted_cell = rf'(?<![^{edge}])(?:"[^"\r\n]*+")++(?![^{edge}])'
+    return re.fullmatch(rf'(?:[^"]*+{quoted_cell})*+[^"]*+'.encode(), text) is not None
+
+
+def _cells(column: pa.ChunkedArray) -> list[Cell]:
+    """Where a column repeats itself, equal texts share one object, which keeps a million centres and arms small."""
+    sample = column[:SAMPLE]
+    if len(sample.unique()) == len(sample):
+        return column.to_pylist()
+    coded = pc.dictionary_encode(column, memory_pool=POOL).combine_chunks(POOL)
+    texts = coded.dictionary.to_pylist()
+    return list(map(texts.__getitem__, coded.indices.to_pylist()))
