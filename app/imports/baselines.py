@@ -7,6 +7,8 @@ from .cells import text_of
 from .headers import key
 from .layout import Layout
 from .sheet import Sheet
+from .spelling import as_value
+from .yes_no import YES
 
 BASELINE = re.compile(r"(baseline|screening|pre[- ]?(dose|treatment|randomi[sz]ation))\b", re.IGNORECASE)
 
@@ -29,4 +31,4 @@ def refuse_baselines(sheet: Sheet, layout: Layout) -> None:
 
 
 def _marks_baseline(header: str, text: str) -> bool:
-    return text.upper() == "Y" if key(header) == "ablfl" else bool(BASELINE.match(text))
+    return as_value(text) in YES if key(header) == "ablfl" else bool(BASELINE.match(text))

@@ -1,6 +1,5 @@
 """What a column's codes mean: by the mapping, by the file's own labels, or as missing values."""
 
-import re
 from collections.abc import Callable, Collection, Sequence
 from typing import Any
 
@@ -9,8 +8,9 @@ import numpy as np
 from ..monitoring.fields import number_text
 from ..monitoring.records.kind import some_of
 from .cells import Cell, text_of
+from .decoding import Labelled, code_of
 from .layout import Layout
-from .numbers import TRUTH, is_empty
+from .numbers import is_empty
 from .options import Mapping
 from .sheet import Sheet
 from .spelling import as_label, as_value, without_point_zero
@@ -30,33 +30,39 @@ _ROUND = (
 # The numbers that people use for "not known", "not done" and "refused".
 USUAL_CODES = np.array([*_ROUND, *(-code for code in _ROUND), -1, -7, -8, -9, -66, -666])
 FEW_ROWS = 50
-EVENT = re.compile(r"dead|deceased|died|death|event|failure|relapsed?|progress(ed|ion)|uncensored", re.IGNORECASE)
-NO_EVENT = re.compile(r"alive|living|censored|no event|event[- ]free|survived", re.IGNORECASE)
-NOT_KNOWN = re.compile(
-    r"missing.*|unknown|refused|n/?a|do(n.?t| not) know|no (answer|data)|lost to follow.?up|withdr[ae]wn?"
-    r"|not (done|known|applicable|available|assessed|measured|recorded|asked|evaluable|collected)",
-    re.IGNORECASE,
-)
 
 
 class Codes:
     """One column's codes. `raw` has its cells as written, and `cells` has them as they are meant.
 
-    A code that stands for a missing value becomes `MISSING`.
+    A code that stands for a missing value becomes `MISSING`. `unsettled` has the label of each code that is still read
+    as a code, until a function of `code_or_label` chooses between the two.
     """
 
     def __init__(self, sheet: Sheet, layout: Layout, mapping: Mapping, name: str, at: int, *, is_label: bool) -> None:
         self._sheet, self._layout, self._name, self._at = sheet, layout, name, at
         self.raw = self.cells = sheet.columns[at]
         self.labels = sheet.table.value_labels.get(at, {})
+        self._label_of: dict[Cell, str] = {}
+        if self.labels:
+            self._label_of = {cell.code: text_of(cell) for cell in dict.fromkeys(self.raw) if type(cell) is Labelled}
+            self.raw = self.cells = list(map(code_of, self.raw))
         self._key: Callable[[Cell], str] = as_label if is_label else as_value
         if name in IDS:
             self._key = lambda cell: without_point_zero(text_of(cell))
         self._by_labels = False
         self.mapped: dict[Cell, Cell] = {}
+        self.declared: set[Cell] = set()
         self._apply_mapping(mapping.values.get(name, {}))
         if name not in IDS:
             self._declare_missing({*mapping.missing_codes, *sheet.table.missing_codes.get(at, ())})
+        settled = self.mapped.keys() | self.declared
+        self.unsettled = {code: label for code, label in self._label_of.items() if code not in settled}
+        self.is_all_labelled = bool(self.labels) and all(map(is_empty, set(self.raw) - settled - self.unsettled.keys()))
+        if read_by := mapping.read_by.get(name):
+            if read_by == "labels":
+                self.take_labels(self.unsettled)
+            self.unsettled = {}
 
     def _replace(self, meanings: dict[Cell, Cell]) -> None:
         if meanings:
@@ -67,9 +73,10 @@ class Codes:
         if not meanings:
             return
         by_key, matched = {self._key(code): code for code in meanings}, set()
+        all_codes = set(map(self._key, self.labels))
         for cell in set(self.raw):
-            text = text_of(cell)
-            by_label = by_key.get(self._key(self.labels.get(text, cell)))
+            text, label = text_of(cell), self._key(self._label_of.get(cell, cell))
+            by_label = None if label in all_codes else by_key.get(label)  # An entry that is a code means that code.
             code = text if text in meanings else by_key.get(self._key(cell), by_label)
             if code is not None:
                 self.mapped[cell] = meanings[code]
@@ -87,7 +94,7 @@ class Codes:
         matched: set[Cell] = set(SPECIAL_MISSING.intersection(self.raw))
         if keys:
             matched |= {cell for cell in set(self.raw) if self._key(cell) in keys}
-        self.declared: set[Cell] = {cell for cell in matched if cell not in self.mapped and text_of(cell)}
+        self.declared = {cell for cell in matched if cell not in self.mapped and text_of(cell)}
         self._replace(dict.fromkeys(self.declared, MISSING))
         if self.declared:
             shown = some_of(sorted(map(text_of, self.declared)))
@@ -95,14 +102,27 @@ class Codes:
                 f"In {self._sheet.header[self._at]!r}, these codes were read as missing: {shown}.", at=self._at
             )
 
-    def use_labels(self, meaningful: Callable[[str], bool]) -> None:
-        """Reads the codes by their labels, such as `Placebo` for 2, if all of those are meaningful."""
-        if not self.labels:
-            return
-        plain = {cell for cell in set(self.raw) - self.mapped.keys() - self.declared if not is_empty(cell)}
-        if plain and all(meaningful(self.labels.get(text_of(cell), "")) for cell in plain):
-            self._replace({cell: self.labels[text_of(cell)] for cell in plain})
-            self._by_labels = True
+    def take_labels(self, labels: dict[Cell, str]) -> None:
+        """Reads these codes by the given labels, such as `Placebo` for 2."""
+        self._replace(dict(labels))
+        self.unsettled = {code: label for code, label in self.unsettled.items() if code not in labels}
+        self._by_labels = self.is_all_labelled and not self.unsettled
+
+    def ask(self, code: Cell, why: str) -> None:
+        """Refuses the file until the mapping says what this code means."""
+        self._sheet.fault(
+            self._at, self.raw.index(code), f"{why} Say what it means in the option values.", option="values"
+        )
+        self.unsettled.pop(code, None)
+
+    def ask_which(self, code: Cell, why: str) -> None:
+        """Refuses the file until the mapping says whether the whole column is read by its codes or by its labels."""
+        advice = f'Choose with the option read_by: {{"{self._name}": "labels"}} or {{"{self._name}": "codes"}}.'
+        self._sheet.fault(self._at, self.raw.index(code), f"{why} {advice}", option="read_by")
+
+    def doubt(self, sentence: str) -> None:
+        """Warns that the labels leave the reading of the codes in doubt."""
+        self._layout.doubt("labels", f"{self._sheet.header[self._at]!r}: {sentence}", at=self._at, option="values")
 
     def present(self) -> dict[str, Cell]:
         """Returns one cell for each of the column's codes, other than the empty and the missing."""
@@ -121,20 +141,6 @@ class Codes:
     def read_as(self, value: float, values: Sequence[Any]) -> list[str]:
         """Lists the codes that were read as this value."""
         return sorted({as_value(raw) for raw, read in zip(self.raw, values, strict=True) if read == value})
-
-    def check_against_labels(self) -> None:
-        """Refuses a code that would be read as one thing while the file's label for it says another."""
-        if self._by_labels or not self.labels:
-            return
-        for cell in self.present().values():
-            label = self.labels.get(text_of(cell), "").strip()
-            is_event = as_value(cell) == "0" if self._name == "censored" else as_value(cell) != "0"
-            contrary = self._name in ("event", "censored") and (NO_EVENT if is_event else EVENT).fullmatch(label)
-            if cell not in self.mapped and (contrary or NOT_KNOWN.fullmatch(label)) and not self.is_one_and_two():
-                detail = f"The file labels this {label!r}, which is not how it would be read."
-                self._sheet.fault(
-                    self._at, self.raw.index(cell), f"{detail} Say what it means in the option values.", option="values"
-                )
 
     def check_not_merged(self, values: Sequence[Any], *, refuse: bool) -> None:
         """Objects if a column's only two codes are read as one, as when 2 is mapped to 1 and 1 is left as it is."""
@@ -207,7 +213,3 @@ def _is_out_of_place(code: float, others: np.ndarray) -> bool:
             return False
         span *= 4
     return max(lowest - code, code - highest) > max(span, abs(code) / 2)
-
-
-def is_truth(label: str) -> bool:
-    return label.casefold().strip() in TRUTH

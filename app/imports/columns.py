@@ -11,9 +11,9 @@ from ..monitoring.design import Design
 from ..monitoring.fields import number_text
 from ..monitoring.records import Covariate
 from ..monitoring.records.kind import some_of
-from . import times
+from . import code_or_label, times
 from .cells import Cell, Unreadable, text_of
-from .codes import MISSING, Codes, is_truth
+from .codes import MISSING, Codes
 from .dates import DateReader
 from .endpoints import FileEndpoint
 from .headers import DATE_FIELDS, KNOWN, MEASURED_FIELDS, MEASURED_ON, key
@@ -21,10 +21,11 @@ from .ids import settle_subjects
 from .labels import ArmReader, LevelReader, ScaleReader, are_plain_ids, read_id
 from .layout import Layout
 from .measured import read_measured_on
-from .numbers import NumberReader, is_empty, read_truth
+from .numbers import NumberReader, is_empty
 from .reading import ColumnReading
 from .sheet import Sheet
 from .stored import Stored
+from .yes_no import read_truth
 
 Reader = Callable[[Cell], Any]
 TYPES = {name: column.rule for name, column in KNOWN.items() if column.rule} | {"covariate": Covariate}
@@ -87,17 +88,10 @@ class Columns:
     def _read(self, name: str, at: int) -> None:
         sheet, coded = self._sheet, name in ARMS or self._is_truth(name) or self._is_level(name)
         codes = Codes(sheet, self._layout, self._mapping, name, at, is_label=not (coded or self._is_number(name)))
+        self._settle_labels(name, codes)
         if name == "ended" and name not in self._mapping.columns and not _all_truth(codes.cells):
-            self._layout.warn("The column 'ended' is not all yes or no, so it was ignored.", at=at)
+            self._layout.doubt("ignored", "The column 'ended' is not all yes or no, so it was ignored.", at=at)
             return
-        if name in ARMS:
-            codes.use_labels(self._arms.knows)
-        elif self._is_truth(name):
-            codes.use_labels(is_truth)
-        elif self._is_level(name):
-            codes.use_labels(self._scale.knows)
-        if self._is_truth(name) or self._is_number(name):
-            codes.check_against_labels()
         cells = self._without_missing(name, at, codes)
         if name == "arm_received" and name not in self._mapping.columns:
             cells = self._only_arms(cells)
@@ -121,6 +115,27 @@ class Columns:
         summary = _summary(self._endpoint, name, codes, values) if name in MEASURED_FIELDS else None
         self.readings.append(ColumnReading.of(name, sheet.header[at], how, codes.raw, values, summary))
 
+    def _settle_labels(self, name: str, codes: Codes) -> None:
+        """Chooses between a column's codes and its labels, in the way that suits the field."""
+        if not codes.unsettled:
+            return
+        adjustment = self._design.adjustment
+        is_only_described = name in self._layout.covariates and name not in adjustment.extra_factors
+        if name in ARMS:
+            code_or_label.settle_vocabulary(codes, self._arms)
+        elif self._is_truth(name):
+            code_or_label.settle_vocabulary(codes, read_truth)
+            code_or_label.check_flag(codes, name)
+        elif self._is_level(name):
+            code_or_label.settle_vocabulary(codes, self._scale)
+            code_or_label.check_scale(codes, self._endpoint.levels)
+        elif self._is_number(name) or name == "block_size":
+            code_or_label.check_number(codes)
+        elif name in ("randomized_on", *DATE_FIELDS):
+            codes.take_labels(codes.unsettled)
+        elif codes.is_all_labelled or not is_only_described:  # A covariate with only a few labels is a number.
+            code_or_label.settle_name(codes, partial(self._stored.names_in, name), is_subject=name == "subject")
+
     def _read_measured_on(self, at: int) -> None:
         sheet = self._sheet
         cells, order = sheet.columns[at], self._dates.order
@@ -134,7 +149,8 @@ class Columns:
         others = {cell for cell in set(cells) if not (is_empty(cell) or self._arms.knows(text_of(cell)))}
         if others:
             shown = some_of(sorted(map(text_of, others)))
-            self._layout.warn(f"These are no arms, so the arm received is taken to be as randomized: {shown}.")
+            sentence = f"These are no arms, so the arm received is taken to be as randomized: {shown}."
+            self._layout.doubt("arms", sentence, at=self._layout.fields["arm_received"], option="values")
         return [None if cell in others else cell for cell in cells]
 
     def _without_missing(self, name: str, at: int, codes: Codes) -> list[Cell]:
@@ -276,14 +292,14 @@ class Columns:
             and not codes.mapped
             and len(censored := codes.read_as(1, values)) > 1
         ):
-            self._layout.warn(f"In {header!r}, all of these were read as censored: {some_of(censored)}.", at=at)
+            sentence = f"In {header!r}, all of these were read as censored: {some_of(censored)}."
+            self._layout.doubt("censored", sentence, at=at, option="values")
         all_events_is_plausible = (
             self._endpoint.settings.follow_up == "cutoff" or at in self._layout.constants or codes.mapped
         )
         if name == "event" and not all_events_is_plausible and values.count(1) >= 10 and 0 not in values:
-            self._layout.warn(
-                f"Every outcome in this file is an event. Check that 1 in {header!r} does not mean censored.", at=at
-            )
+            sentence = f"Every outcome in this file is an event. Check that 1 in {header!r} does not mean censored."
+            self._layout.doubt("events", sentence, at=at, option="values")
 
 
 def _summary(endpoint: FileEndpoint, name: str, codes: Codes, values: list[Any]) -> str:

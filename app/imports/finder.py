@@ -94,7 +94,7 @@ class Finder:
                 self.layout.fields[name] = at
 
     def check_names(self, covariates: list[str]) -> None:
-        for option in ("columns", "values", "events", "constants"):
+        for option in ("columns", "values", "events", "constants", "read_by"):
             allowed = [name for name in (*self.known, *covariates) if (option, name) != ("constants", "subject")]
             for name in getattr(self.mapping, option).keys() - set(allowed):
                 self.fault(f"The option {option} names {name!r}. It takes {', '.join(allowed)}.")

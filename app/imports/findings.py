@@ -24,6 +24,8 @@ class Finding:
     value: str | None = None
     resembles: str | None = None
     """A known subject or level of which `value` may be another spelling."""
+    doubt: str | None = None
+    """For a warning that leaves the records' meaning in doubt, the entry of the option confirmed that settles it."""
 
     def in_words(self) -> str:
         return self.sentence if self.endpoint == PRIMARY else f"For {self.endpoint}: {self.sentence}"
@@ -35,6 +37,11 @@ class Finding:
     def as_fault(self) -> Fault:
         place = {"row": self.row, "column": self.column, "value": self.value}
         return Fault("/file", self.in_words(), {name: part for name, part in place.items() if part is not None} or None)
+
+
+def doubt_name(topic: str, column: str | None) -> str:
+    """Names a doubt as the option confirmed lists it, such as `unread:DTHFL`."""
+    return topic if column is None else f"{topic}:{' '.join(column.split())[:200]}"
 
 
 class FaultyFile(Invalid):

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 from ..monitoring.records import OUTCOME
 from .endpoints import FileEndpoint
-from .findings import FaultyFile, Finding
+from .findings import FaultyFile, Finding, doubt_name
 from .headers import MEASURED_ON
 from .options import Kind, Mapping
 
@@ -93,6 +93,18 @@ class Layout:
         """Adds a warning, which is about the column `at` if that is given."""
         column = None if at is None else self.header[at]
         self.warnings.append(Finding(sentence, self.endpoint.name, self.field_at(at), option, column=column))
+
+    def doubt(self, topic: str, sentence: str, *, at: int | None = None, option: str | None = None) -> None:
+        """Adds a warning that leaves the meaning of the records in doubt, unless the mapping has confirmed the reading.
+
+        The upload page asks about it, and a review repeats it. `topic` is a word that tells it from the other doubts
+        about the column `at`.
+        """
+        column = None if at is None else self.header[at]
+        name = doubt_name(topic, column)
+        if name not in self.mapping.confirmed:
+            finding = Finding(sentence, self.endpoint.name, self.field_at(at), option, column=column, doubt=name)
+            self.warnings.append(finding)
 
     def refuse_faults(self) -> None:
         if self.faults:

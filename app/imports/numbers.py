@@ -10,9 +10,6 @@ from .cells import Cell, Unreadable, all_match, text_of
 from .table import Table
 
 EMPTY = {"", "na", "n/a", ".", "null", "<na>"}
-TRUTH = dict.fromkeys(("yes", "y", "true", "t", "checked"), 1.0) | dict.fromkeys(
-    ("no", "n", "false", "f", "unchecked"), 0.0
-)
 MARKS = {"point": ".", "comma": ","}
 PLAIN = re.compile(r"-?[0-9]{1,30}(?:\.[0-9]*)?")
 PLAIN_LINES = re.compile(r"(?:(?:-?[0-9]{1,30}+(?:\.[0-9]*+)?+(?:e-[0-9]{1,2})?+)?+\n)*+")
@@ -118,16 +115,3 @@ class NumberReader:
         if self.decimal and self.decimal not in readings:
             raise Unreadable(f"The column's decimal mark is a {self.decimal}, and this cell's is not.")
         return readings[self.decimal or "point"]
-
-
-def read_truth(cell: Cell) -> float | None:
-    text = _plain(cell).casefold()
-    if text in EMPTY:
-        return None
-    if re.fullmatch(r"[01]([.,]0*)?(e[+-]?0+)?", text):
-        return float(text[0])
-    if text not in TRUTH:
-        raise Unreadable(
-            "Give 1 or 0, yes or no, true or false, or say what it means in the option values.", option="values"
-        )
-    return TRUTH[text]

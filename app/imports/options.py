@@ -11,7 +11,7 @@ from ..monitoring.records.batches import parse_json
 
 SafetyKind = Literal["adverse_events", "courses"]
 Kind = Literal["randomizations", "outcomes", "both", SafetyKind]
-BY_FIELD = ("columns", "values", "constants", "events")
+BY_FIELD = ("columns", "values", "constants", "events", "read_by")
 """The options of a mapping that have an entry for each field."""
 TimeUnit = Literal["days", "weeks", "months", "years"]
 Word = Annotated[str, StringConstraints(max_length=256, pattern=ONE_LINE), BeforeValidator(scalar_text)]
@@ -35,6 +35,10 @@ class Mapping(Model):
     values: dict[Name, dict[Word, Word | None]] = Field(
         {}, description="Field → value in the file → value meant. An outcome may map to `missing`."
     )
+    read_by: dict[Name, Literal["codes", "labels"]] = Field(
+        {}, description="Field → which to read, where its column has value labels."
+    )
+    confirmed: list[Word] = Field([], max_length=500, description="The doubts that were checked, and need no warning.")
     constants: dict[Name, Word] = Field({}, description="Field or covariate → its value in every row.")
     missing_codes: list[Word] = Field([], max_length=100, description="These mean missing, in any column.")
     filter: dict[Word, Words] = Field({}, description="Header → the values whose rows are kept.")

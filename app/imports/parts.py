@@ -12,6 +12,7 @@ from ..monitoring.errors import Invalid
 from ..monitoring.records import OUTCOME
 from ..monitoring.records.kind import some_of
 from .cells import text_of
+from .decoding import code_of
 from .endpoints import ENDPOINT, FileEndpoint, other_endpoints, other_fields, primary_endpoint
 from .finder import find_layout
 from .findings import NOTHING_STORED, FaultyFile, Finding
@@ -158,11 +159,11 @@ def _coded_rows(table: Table, design: Design, mapping: Mapping, at: int) -> Endp
     if filtered is not None:
         sheet.keep(matching(sheet, at, filtered))
     by_code = defaultdict[str, set[int]](set)
-    for number, cell in zip(sheet.numbers, sheet.columns[at], strict=True):
-        by_code[text_of(cell)].add(number)
-
     meant: dict[str, str | None] = {"": PRIMARY, **{as_value(name): name for name in design.endpoints}}
     meant |= {as_value(code): _endpoint_named(design, name) if name else None for code, name in mapped.items()}
+    for number, cell in zip(sheet.numbers, sheet.columns[at], strict=True):
+        code = text_of(code_of(cell))
+        by_code[code if as_value(code) in meant else text_of(cell)].add(number)
     unknown = [code for code in by_code if as_value(code) not in meant]
     if filtered and len(unknown) == 1 and PRIMARY not in mapped.values():
         meant[as_value(unknown.pop())] = PRIMARY

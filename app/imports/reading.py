@@ -74,6 +74,7 @@ class Reading(Model):
         **more: Any,
     ) -> Self:
         """Makes the report. Every named column whose position is not in `accounted` is listed as ignored."""
+        warnings = list(warnings)
         return cls(
             **{name: getattr(sheet.table, name) for name in ("format", "packing", "encoding", "delimiter", "sheet")},
             kind=kind,
@@ -84,6 +85,7 @@ class Reading(Model):
             columns=columns,
             ignored_columns=[name for at, name in enumerate(sheet.table.header) if name and at not in accounted],
             warnings=[warning.in_words() for warning in warnings],
+            doubts=[warning.in_words() for warning in warnings if warning.doubt],
             **more,
         )
 

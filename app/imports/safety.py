@@ -9,10 +9,12 @@ from pydantic import TypeAdapter
 
 from ..monitoring.design import Design
 from ..monitoring.records.courses import DEATH
+from . import code_or_label, yes_no
 from . import safety_cells as cells
 from .cells import Cell, text_of
 from .codes import MISSING, Codes
 from .dates import DateReader
+from .decoding import words_in
 from .headers import KNOWN, key
 from .ids import as_whole, settle_subjects
 from .labels import read_id
@@ -27,7 +29,7 @@ from .stored import Stored
 from .table import Table
 
 Reader = Callable[[Cell], Any]
-YES_OR_NO = cells.vocabulary(cells.YES_OR_NO, "yes or no")
+YES_OR_NO = cells.vocabulary(yes_no.YES_OR_NO, "yes or no")
 CODED: dict[str, Reader] = {
     "grade": cells.vocabulary(cells.GRADES, "a grade from 1 to 5, or mild, moderate or severe"),
     "related": cells.vocabulary(cells.RELATED, "yes or no, or a word such as possible or unlikely"),
@@ -66,6 +68,7 @@ class SafetyFile(ReadFile):
         super().__init__(table.reason)
         (sheet,) = read_sheets(table, [layout])
         self._sheet, self._mapping, self._kind = sheet, mapping, KINDS[kind]
+        self._stored = stored
         self._drop_other_forms()
         dated = [at for name, at in layout.fields.items() if name.endswith("_on")]
         written = {cell for at in dated for cell in set(sheet.columns[at])}
@@ -100,7 +103,7 @@ class SafetyFile(ReadFile):
         ]
         content_columns += [at for name, at in layout.helpers.items() if name != "redcapeventname"]
         if (at := layout.helpers.get("aeoccur")) is not None:
-            occurred = [cells.YES_OR_NO.get(as_value(cell), True) for cell in sheet.columns[at]]
+            occurred = [yes_no.YES_OR_NO.get(as_value(cell), True) for cell in sheet.columns[at]]
             if not all(occurred):
                 layout.warn(
                     f"Rows that AEOCCUR says did not occur, and were passed over: {occurred.count(False):,}.", at=at
@@ -132,10 +135,7 @@ class SafetyFile(ReadFile):
     def _read(self, name: str, at: int) -> list[Any]:
         sheet = self._sheet
         codes = Codes(sheet, self._layout, self._mapping, name, at, is_label=name not in CODED)
-        if name in (*CODED, "term", "body_system", "reason"):
-            codes.use_labels(
-                lambda label: bool(label) and not (name == "grade" and as_value(label) not in cells.GRADES)
-            )
+        self._settle_labels(name, codes)
         if CODED.get(name) in (YES_OR_NO, CODED["related"]) and codes.is_one_and_two():
             for code in codes.present().values():
                 sheet.fault(
@@ -156,6 +156,19 @@ class SafetyFile(ReadFile):
         )
         self._readings.append(ColumnReading.of(name, sheet.header[at], how, codes.raw, values, summary[:1000] or None))
         return values
+
+    def _settle_labels(self, name: str, codes: Codes) -> None:
+        """Chooses between a column's codes and its labels, in the way that suits the field."""
+        if name == "grade":
+            code_or_label.settle_vocabulary(codes, CODED[name])
+            code_or_label.check_scale(codes, ["1", "2", "3", "4", "5"])
+            codes.take_labels({code: label for code, label in codes.unsettled.items() if yes_no.says_not_known(label)})
+        elif name in ("subject", "center"):
+            code_or_label.settle_name(codes, partial(self._stored.names_in, name), is_subject=name == "subject")
+        else:
+            codes.take_labels(
+                {code: words_in(label) if name in CODED else label for code, label in codes.unsettled.items()}
+            )
 
     def _helper(self, name: str) -> list[Cell]:
         at = self._layout.helpers.get(name)
@@ -190,8 +203,7 @@ class SafetyFile(ReadFile):
         at = helpers.get("aeout", helpers.get("outcome"))
         if at is None or "fatal" in self._mapping.columns:
             return
-        labels = sheet.table.value_labels.get(at, {})
-        fatal = sheet.convert(at, sheet.columns[at], lambda cell: cells.read_fatal(labels.get(text_of(cell), cell)))
+        fatal = sheet.convert(at, sheet.columns[at], cells.read_fatal)
         flags = self._values.get("fatal") or [None] * len(fatal)
         self._values["fatal"] = [by_outcome or flag for by_outcome, flag in zip(fatal, flags, strict=True)]
         summary = f"{fatal.count(True):,} fatal"
@@ -233,7 +245,7 @@ class SafetyFile(ReadFile):
         died_on = sheet.convert(self._layout.helpers.get("dthdt", 0), deaths, self._dates)
         for row in first.values():
             implied = cells.STATUSES.get(as_value(reasons[row]))
-            if as_value(flags[row]) == "y" or not is_empty(deaths[row]) or DEATH.match(reasons[row] or ""):
+            if as_value(flags[row]) in yes_no.YES or not is_empty(deaths[row]) or DEATH.match(reasons[row] or ""):
                 statuses[row] = "died"
             elif statuses[row] in (None, "discontinued") and reasons[row]:
                 statuses[row] = implied or "discontinued"

@@ -6,15 +6,15 @@ from typing import Any
 
 from .cells import Cell, Unreadable, text_of
 from .dates import MONTHS, DateReader
-from .numbers import TRUTH, is_empty
+from .numbers import is_empty
 from .spelling import as_value
+from .yes_no import YES_OR_NO, says_not_known
 
 
 def _words(**meanings: str) -> dict[str, str]:
     return {phrase: meaning for meaning, phrases in meanings.items() for phrase in phrases.split("|")}
 
 
-YES_OR_NO = {word: bool(truth) for word, truth in (TRUTH | {"1": 1.0, "0": 0.0}).items()}
 RELATED = YES_OR_NO | {
     phrase + ending: meaning == "yes"
     for phrase, meaning in _words(
@@ -35,7 +35,6 @@ STATUSES = _words(
     lost="lost|lost to follow-up|lost to follow up|lost to followup",
     died="died|death|dead|deceased",
 )
-NOT_KNOWN = ("u", "unk", "unknown", "not known", "not applicable", "not assessed", "missing")
 YEAR = r"(?P<y>(?:19|20|21)\d\d)"
 UNKNOWN_PART = r"(?:unk?|uk|nk|--|\?\?)"
 PARTIAL_DATES = [
@@ -53,7 +52,7 @@ def vocabulary(meanings: Mapping[str, Any], advice: str) -> Callable[[Cell], Any
     def read(cell: Cell) -> Any:
         if (word := as_value(cell)) in meanings:
             return meanings[word]
-        if is_empty(cell) or word in NOT_KNOWN:
+        if is_empty(cell) or says_not_known(cell):
             return None
         raise Unreadable(f"Give {advice}, or say what this means in the option values.", option="values")
 
@@ -67,7 +66,7 @@ def read_fatal(outcome: Cell) -> bool | None:
         return True
     if (
         is_empty(outcome)
-        or text in NOT_KNOWN
+        or says_not_known(text)
         or re.search("recover|resolv|ongoing|continu|sequel|improv|worse|fatal", text)
     ):
         return None
@@ -88,4 +87,4 @@ def read_partial_date(dates: DateReader, cell: Cell) -> str | None:
         month = match["m"] or ""
         numbers = [str(number) for number, name in enumerate(MONTHS, 1) if month and name.startswith(month)]
         return match["y"] + (f"-{(numbers or [month])[0]:0>2}" if month else "")
-    return None if text in NOT_KNOWN else dates(cell)
+    return None if says_not_known(text) else dates(cell)

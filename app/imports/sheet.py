@@ -13,6 +13,7 @@ from pydantic import TypeAdapter, ValidationError
 from ..monitoring.errors import MAX_FAULTS, validation_fault
 from ..monitoring.records.kind import some_of
 from .cells import PADDING, Cell, Unreadable, text_of
+from .decoding import code_of, decode
 from .findings import NOTHING_STORED, FaultyFile, Finding
 from .headers import key
 from .layout import Layout
@@ -48,11 +49,17 @@ class Sheet:
         self.numbers = list(compress(self.numbers, kept))
         self.columns = {at: list(compress(column, kept)) for at, column in self.columns.items()}
 
+    def _quoted(self, at: int, index: int) -> str:
+        """Quotes a cell by its code, as a mapping names it. A labelled subject is quoted by the id that people know."""
+        cell = self.columns[at][index]
+        is_subject = self.layout is not None and self.layout.field_at(at) == "subject"
+        return text_of(cell if is_subject else code_of(cell))[:80]
+
     def finding(self, at: int | None, index: int, sentence: str) -> Finding:
         """Returns a finding about one cell, or about its whole row if `at` is None."""
         finding = Finding(sentence, row=self.numbers[index])
         if at is not None:
-            row, value = self.origins.get(at, self.numbers)[index], text_of(self.columns[at][index])[:80]
+            row, value = self.origins.get(at, self.numbers)[index], self._quoted(at, index)
             finding = Finding(sentence, row=row, column=self.header[at], value=value)
         if self.layout:
             finding = replace(finding, endpoint=self.layout.endpoint.name, field=self.layout.field_at(at))
@@ -138,7 +145,15 @@ def _sheet_for(layout: Layout, whole: Sheet) -> Sheet:
 
 
 def read_columns(table: Table, wanted: Collection[int], subject: int, most: int = MAX_ROWS) -> Sheet:
-    """Reads the wanted columns of the first `most` rows, leaving out the rows that are blank."""
+    """Reads the wanted columns of the first `most` rows, leaving out the rows that are blank, and decodes them."""
+    sheet = _columns_as_written(table, wanted, subject, most)
+    for at, cells in sheet.columns.items():
+        if labels := table.value_labels.get(at):
+            sheet.columns[at] = decode(cells, labels)
+    return sheet
+
+
+def _columns_as_written(table: Table, wanted: Collection[int], subject: int, most: int) -> Sheet:
     if table.load:
         columns = {at: _without_truths(cells) for at, cells in table.load(wanted, most).items()}
         sheet = Sheet(table, table.header, range(1, len(columns[subject]) + 1), columns)
@@ -200,8 +215,7 @@ def _ragged(count: int, width: int) -> str:
 
 def _spellings(sheet: Sheet, at: int) -> dict[Cell, set[str]]:
     """Returns the ways to name each of a column's cells: by its code, and by its label."""
-    labels = sheet.table.value_labels.get(at, {})
-    return {cell: {as_value(cell), as_value(labels.get(text_of(cell), cell))} for cell in set(sheet.columns[at])}
+    return {cell: {as_value(cell), as_value(code_of(cell))} for cell in set(sheet.columns[at])}
 
 
 def matching(sheet: Sheet, at: int, values: Sequence[str]) -> list[bool]:
@@ -219,7 +233,19 @@ def meeting_condition(sheet: Sheet, layout: Layout, at: int, values: Sequence[st
         has = some_of(sorted(set(map(text_of, spellings))))
         sentence = f"The option {option} matches no row for {some_of(absent)} in {sheet.header[at]!r}, which has {has}."
         layout.warn(sentence, at=at, option=option)
+    ask_if_code_or_label(sheet, at, values, option)
     return matching(sheet, at, values)
+
+
+def ask_if_code_or_label(sheet: Sheet, at: int, values: Sequence[str], option: str) -> None:
+    """Objects to an option's value that is the code of some rows and the label of others."""
+    if not (labels := sheet.table.value_labels.get(at)):
+        return
+    named, codes = set(map(as_value, values)), set(map(as_value, labels))
+    for cell in set(sheet.columns[at]):
+        if as_value(cell) in named & codes and as_value(code_of(cell)) not in named:
+            detail = f"The option {option} names {text_of(cell)}, which is both this code's label and another code."
+            sheet.fault(at, sheet.columns[at].index(cell), f"{detail} Export the column as text.", option=option)
 
 
 def _filter(sheet: Sheet, layout: Layout) -> None:

@@ -1,5 +1,6 @@
 """What a trial already holds, as far as reading a file needs it."""
 
+import json
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -15,6 +16,8 @@ class Stored:
     subjects: Collection[str] = ()
     levels: Mapping[str, Collection[str]] = field(default_factory=dict)
     blocks: Callable[[], Collection[str]] = tuple
+    covariates: Callable[[], Iterable[str | None]] = tuple
+    """Gives the subjects' covariates, as the JSON in which they are stored."""
     dates: Callable[[], Mapping[str, str | None]] = dict
     """Gives each subject's date of randomization."""
     measures: Callable[[str], Sequence[float]] = lambda _: ()
@@ -33,9 +36,20 @@ class Stored:
             rows,
             levels_of(ledger.design, rows.values()),
             blocks=lambda: {row.block for row in rows.values()},
+            covariates=lambda: {row.covariates for row in rows.values()},
             dates=lambda: {row.subject: row.randomized_on for row in rows.values()},
             measures=measures,
         )
+
+    def names_in(self, field: str) -> Collection[str]:
+        """Returns the subjects, blocks, centres, strata or levels of a covariate that the trial has."""
+        if field == "subject":
+            return self.subjects
+        if field == "block":
+            return self.blocks()
+        if field in self.levels:
+            return self.levels[field]
+        return {json.loads(text).get(field) for text in self.covariates() if text} - {None}
 
     def with_randomized(self, records: Iterable[Mapping[str, Any]]) -> "Stored":
         """Returns the trial as it will be once these randomizations are stored too."""

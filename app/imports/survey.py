@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from ..monitoring.design import Design
 from ..monitoring.errors import Refusal
 from .cells import text_of
+from .decoding import code_of
 from .endpoints import ENDPOINT, other_endpoints
 from .finder import find_layout
 from .formats import open_table
@@ -53,7 +54,7 @@ def survey(content: bytes, design: Design, mapping: Mapping, kind: Kind | None) 
         SurveyedColumn(
             table.header[at],
             table.labels.get(at, ""),
-            list(filter(None, dict.fromkeys(map(text_of, cells[at])))),
+            list(filter(None, dict.fromkeys(text_of(code_of(cell)) for cell in cells[at]))),
             table.value_labels.get(at, {}),
         )
         for at in wanted

@@ -9,11 +9,13 @@ from collections.abc import Sequence
 from ..monitoring.records import OUTCOME
 from ..monitoring.records.kind import some_of
 from .cells import Cell, text_of
+from .decoding import code_of
 from .headers import key
 from .layout import Layout
 from .options import Dictionary
 from .sheet import Sheet
 from .spelling import as_value
+from .yes_no import YES, YES_OR_NO
 
 # REDCap's own arms, which are schedules of events, each repeat an event under a suffix.
 REDCAP_ARM = re.compile(r"_arm_\d+$|\s*\(arm \d+:.*\)$")
@@ -42,7 +44,7 @@ class _VisitRows:
         )
         keys = {name: visit_key(name) for name in set(self.visit_names)}
         self.visits = [keys[name] for name in self.visit_names]
-        self.subjects = self._texts(layout.fields["subject"])
+        self.subjects = [text_of(code_of(cell)) for cell in sheet.columns[layout.fields["subject"]]]
         measured = [sheet.columns[at] for name, at in layout.outcome_fields.items() if name != "ended"]
         self.with_outcome = [
             index for index, cells in enumerate(zip(*measured, strict=True)) if any(map(text_of, cells))
@@ -72,7 +74,7 @@ class _VisitRows:
         if not (chosen := set(map(visit_key, self.named(name)))) or not any(self.visits):
             return rows
         labels = self.sheet.table.value_labels.get(self.visit_at or 0, {})
-        chosen |= {visit_key(code) for code, label in labels.items() if visit_key(label) in chosen}
+        chosen |= {visit_key(label) for code, label in labels.items() if visit_key(code) in chosen}
         return [index for index in rows if self.visits[index] in chosen]
 
     def check_visit_is_named(self) -> None:
@@ -153,8 +155,13 @@ class _VisitRows:
         if (at := self.layout.fields.get("event")) is None:
             return
         meanings = {as_value(code): meant for code, meant in self.mapping.values.get("event", {}).items()}
-        codes = {index: as_value(self.sheet.columns[at][index]) for index in passed_over}
-        events = [index for index, code in codes.items() if as_value(meanings.get(code, code)) in ("1", "yes", "true")]
+
+        def is_event(cell: Cell) -> bool:
+            code, label = as_value(code_of(cell)), as_value(cell)
+            meant = meanings.get(code, meanings.get(label, label if label in YES_OR_NO else code))
+            return as_value(meant) in YES
+
+        events = [index for index in passed_over if is_event(self.sheet.columns[at][index])]
         if subjects := sorted({self.subjects[index] for index in events}):
             sentence = f"An earlier repeat has an event, but the latest was taken, for {some_of(subjects)}."
             self.layout.warn(sentence, at=at, option="repeat")
@@ -163,9 +170,9 @@ class _VisitRows:
         """Returns the row that gives each subject's cell in a column. Two rows that disagree are a fault."""
         column, row_of = self.sheet.columns[at], dict[str, int]()
         for index in rows:
-            if text := text_of(column[index]):
+            if text := text_of(code_of(column[index])):
                 earlier = row_of.setdefault(self.subjects[index], index)
-                if text != text_of(column[earlier]) and as_value(text) != as_value(column[earlier]):
+                if text != text_of(column[earlier]) and as_value(text) != as_value(code_of(column[earlier])):
                     detail = f"Row {self.sheet.numbers[earlier]} gives this subject another {name}."
                     self.sheet.fault(at, index, f"{detail} Choose with the option events, repeat or filter.")
         return row_of

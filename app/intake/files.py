@@ -150,6 +150,7 @@ def _stored(caller: Caller, view: View) -> Stored:
         known_levels(view),
         blocks=lambda: {row.block for row in fetch("block")},
         dates=lambda: {row.subject: row.randomized_on for row in fetch("subject", "randomized_on")},
+        covariates=lambda: {row.covariates for row in fetch("covariates")},
         measures=measures,
         times_as_written=times_as_written,
     )
