@@ -91,6 +91,15 @@ class Dictionary(Model):
     missing_codes: list[str] = Field([])
 
 
+class Totals(Model):
+    """Counts over the kinds of record that a file holds. One that those kinds do not have is null."""
+
+    rows: int | None = Field(None, ge=0, description="A subject's randomization, primary outcome and course are one.")
+    subjects: int | None = Field(None, ge=0)
+    deaths: int | None = Field(None, ge=0, description="Subjects with a fatal event, or whose course ended in death.")
+    serious: int | None = Field(None, ge=0, description="Events that are flagged as serious.")
+
+
 class ImportOptions(Model):
     """What holds for one file."""
 
@@ -103,6 +112,16 @@ class ImportOptions(Model):
     dictionary: str | None = Field(None, description="The source's data dictionary, as JSON. The REDCap sync sends it.")
     save_mapping: bool = False
     skip_unrandomized: bool = Field(False, description="Report outcomes of subjects with no arm; do not refuse.")
+    absent: Literal["keep", "retract"] = Field(
+        "keep", description="What becomes of stored records that the file lacks. To retract them needs a reason."
+    )
+    expect: str | None = Field(None, description="The sender's own Totals, as JSON. If one differs, the file gets 422.")
+
+    def expected(self) -> Totals | None:
+        try:
+            return None if self.expect is None else Totals.model_validate(parse_json(self.expect, max_values=100))
+        except ValidationError as error:
+            raise Invalid.of(error, "The option expect") from None
 
 
 def parse_mapping(text: str | bytes) -> Mapping:

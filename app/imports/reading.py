@@ -130,6 +130,9 @@ class ReadFile:
         runs.append(taken)
         self.batch[kind] = JoinedRecords(run.records for run in runs)
 
+    def runs_of(self, kind: Any) -> list[Taken]:
+        return self._taken.get(kind.name, [])
+
     @contextmanager
     def locating(self, about: str | None = None) -> Iterator[None]:
         """Points the faults of a refused batch at this file's rows and columns."""

@@ -17,6 +17,10 @@ class Records(Sequence[Any]):
     def __getitem__(self, index: Any) -> dict[str, Any]:  # type: ignore[override]
         return {name: column[self.rows[index]] for name, column in self._columns.items()}
 
+    def column(self, name: str) -> list[Any]:
+        """Returns one field of every record."""
+        return list(map(self._columns[name].__getitem__, self.rows))
+
     def __iter__(self) -> Iterator[dict[str, Any]]:
         picked = [map(column.__getitem__, self.rows) for column in self._columns.values()]
         return map(dict, map(zip, repeat(list(self._columns)), zip(*picked, strict=True)))

@@ -37,6 +37,8 @@ class Sheet:
     """The layout that the sheet was read for, which lets a fault name its endpoint and field."""
     rows_in_file: int = 0
     filtered_out: int = 0
+    filtered_subjects: Collection[Cell] = ()
+    """The subject's cell of each row that the filter left out."""
     origins: dict[int, list[int]] = field(default_factory=dict)
     """Where a subject's rows were merged, the number of the row that each cell came from."""
     unfinished: set[int] = field(default_factory=set)
@@ -269,4 +271,5 @@ def _filter(sheet: Sheet, layout: Layout) -> None:
             passes = [subject in chosen for subject in subjects]
         kept = [so_far and passed for so_far, passed in zip(kept, passes, strict=True)]
     sheet.filtered_out = kept.count(False)
+    sheet.filtered_subjects = {subject for subject, passed in zip(subjects, kept, strict=True) if not passed}
     sheet.keep(kept)

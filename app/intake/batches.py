@@ -88,7 +88,7 @@ def _changed_something(view: View, caller: Caller) -> RowQuery:
     query = _entries(view).where(audit_entries.c.digest != content_digest({}))
     for kind, action in SENDING.items():
         if not caller.actor.may(action):
-            query = query.where(~audit_entries.c.detail.contains(f'"{kind.name}"'))
+            query = query.where(~audit_entries.c.detail.contains(f'"{kind.name}":'))
     return query.order_by(audit_entries.c.number.desc())
 
 
@@ -129,4 +129,4 @@ def listing(caller: Caller, window: Window) -> Page[Batch]:
 
 
 def _changed(counts: dict[str, int]) -> int:
-    return sum(counts.get(name, 0) for name in ("created", "corrected", "changed"))
+    return sum(counts.get(name, 0) for name in ("created", "corrected", "changed", "retracted"))

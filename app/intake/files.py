@@ -25,6 +25,7 @@ from ..records.tables import other_outcomes, outcomes, randomizations
 from . import batches
 from .ingest import ingest
 from .receipts import Receipt, Tally
+from .reconciling import Reconciled, Transfer
 from .tables import mappings
 from .terms import Terms
 
@@ -39,7 +40,7 @@ NEEDS: dict[Kind, tuple[Action, ...]] = {
 }
 
 
-class ImportReport(Receipt):
+class ImportReport(Reconciled, Receipt):
     """The counts at the top are the sums over the kinds of record."""
 
     randomizations: Tally
@@ -199,13 +200,19 @@ def import_file(
         if options.save_mapping and options.mapping is not None and not options.dry_run:
             save_mapping(work, file.reading.kind, mapping)
         ingested = ingest(
-            work, file.batch, reason=reason, source=source, terms=Terms(options.dry_run, options.max_looks)
+            work,
+            file.batch,
+            reason=reason,
+            source=source,
+            terms=Terms(options.dry_run, options.max_looks),
+            transfer=Transfer([file], options),
         )
     warnings = _set_aside(passed_over, file.reading.kind, mapping, options) + file.reading.warnings
     kinds = (RANDOMIZATION, OUTCOME, OTHER_OUTCOME, ADVERSE_EVENT, COURSE)
     return ImportReport(
         **dict(ingested.receipt) | {"warnings": warnings + ingested.receipt.warnings},
         **{kind.name: Tally.of(ingested.changes[kind]) for kind in kinds},
+        **dict(ingested.reconciled or {}),
         reading=file.reading,
         unread=file.reading.unread,
         saved_mapping=saved,

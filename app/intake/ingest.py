@@ -13,18 +13,20 @@ from ..monitoring.design import Design
 from ..monitoring.records import ADVERSE_EVENT, COURSE, OUTCOME, OUTCOME_KINDS, RANDOMIZATION, Randomization, cautions
 from ..monitoring.records.allocation import share_warnings
 from ..monitoring.records.kind import some_of
-from ..monitoring.records.ledger import KINDS, Change, Ledger
-from ..monitoring.records.undoing import AnyKind
+from ..monitoring.records.ledger import KINDS, LOOK_KINDS, Change, Ledger
+from ..monitoring.records.undoing import AnyKind, Revision
 from ..monitoring.review.rule_at_risk import wanting_dates
 from ..monitoring.review.rule_matches import matcher
 from ..recommendations.store import published
-from ..records.levels import register_levels
+from ..records.levels import rebuild_levels, register_levels
 from ..records.store import ledger_around, versions_of, whole_ledger
 from ..records.tables import TABLES
 from ..reviews.signals import watch_rules
 from . import batches
 from .receipts import Receipt, Tally, looks_triggered
+from .reconciling import Reconciled, Reconciliation, Transfer
 from .terms import Terms
+from .totals import subject_of
 
 GROWTH_BETWEEN_CHECKS = 1.1
 
@@ -33,6 +35,8 @@ GROWTH_BETWEEN_CHECKS = 1.1
 class Ingested:
     receipt: Receipt
     changes: dict[AnyKind, Change]
+    reconciled: Reconciled | None
+    """This is None unless the batch came from files."""
 
 
 def ingest(
@@ -42,16 +46,25 @@ def ingest(
     reason: str | None,
     source: Mapping[str, Any] | None = None,
     terms: Terms,
+    transfer: Transfer | None = None,
 ) -> Ingested:
-    """`batch` has the records of each kind that was sent, and `source` describes the file that they came from."""
+    """`batch` has the records of each kind that was sent, and `source` describes the file that they came from.
+
+    A `transfer` is reconciled with the trial, and may retract the stored records that it lacks.
+    """
+    reconciliation = Reconciliation(work, batch, transfer, reason) if transfer else None
+    absent = reconciliation.to_retract if reconciliation else {}
     blocks = ((record.get("stratum") or "", record.get("block") or "") for record in batch.get(RANDOMIZATION, ()))
-    whole = 2 * max(map(len, batch.values())) >= work.state.randomized
+    whole = bool(absent) or 2 * max(map(len, batch.values())) >= work.state.randomized
     ledger = whole_ledger(work) if whole else ledger_around(work, _subjects(*batch.values()), blocks)
-    ledger.load(ADVERSE_EVENT, versions_of(work, ADVERSE_EVENT, _subjects(batch.get(ADVERSE_EVENT, ()))))
+    losing = {subject_of(key) for keys in absent.values() for key in keys}
+    ledger.load(ADVERSE_EVENT, versions_of(work, ADVERSE_EVENT, _subjects(batch.get(ADVERSE_EVENT, ())) | losing))
     dry_run = terms.dry_run
-    placing = bool(batch.get(RANDOMIZATION))
+    placing = bool(batch.get(RANDOMIZATION)) or RANDOMIZATION in absent
     progress, rows, changes = ledger.progress(), {}, {}
     unfilled = ledger.unfilled() if placing else 0
+    retracted = Revision(ledger, work.next_entry)
+    retracted.retract_absent(absent)  # This comes first, since a new subject may take a freed place in a block.
     for kind in KINDS:
         records = batch.get(kind, ())
         rows[kind], changes[kind] = ledger.add(kind, records, entry=work.next_entry, reason=reason, export=bool(source))
@@ -66,8 +79,16 @@ def ingest(
     if rows[RANDOMIZATION]:
         changes[RANDOMIZATION].warnings += _on_shares(work, ledger, rows[RANDOMIZATION], whole=whole)
     changes[RANDOMIZATION].warnings += _on_closed_arms(work, rows[RANDOMIZATION])
+    for kind, versions in retracted.rows.items():
+        rows[kind] += versions.values()
 
     detail = {kind.name: changes[kind].counts() | {"warnings": len(changes[kind].warnings)} for kind in batch}
+    reconciled = None
+    if reconciliation:
+        reconciled = reconciliation.report(rows, changes)
+        detail = reconciliation.added_to(detail)
+        for kind, warning in reconciliation.warnings():
+            changes[kind].warnings.append(warning)
     if dry_run:
         work.audit("records.checked", detail | dict(source or {}), reason=reason)
         supposed = replace(work, state=replace(work.state, **counts))
@@ -77,16 +98,22 @@ def ingest(
         store = {TABLES[kind]: new_rows for kind, new_rows in rows.items()}
         work.audit(batches.STORED, detail | dict(source or {}), reason=reason, store=store)
         batch_id, work.state = batches.id_of(work.state.head), replace(work.state, **counts)
+        if RANDOMIZATION in absent:
+            rebuild_levels(work, ledger.randomizations.values())
         step = follow_schedule(work, ledger if whole else None)
-        if _bears_on_rules(work, rows, changes):
+        if absent or _bears_on_rules(work, rows, changes):
             watch_rules(work)
-    moves = _may_move_schedule(work.design, rows, changes) or (placing and work.design.schedule.unit == "randomized")
+    moves = (
+        any(kind in absent for kind in LOOK_KINDS)
+        or _may_move_schedule(work.design, rows, changes)
+        or (placing and work.design.schedule.unit == "randomized")
+    )
     if work.sight.holds:
         changes[OUTCOME].warnings += _taken_without(work.design, step, dry_run=dry_run)
     receipt = Receipt(
         **dict(Tally.of(*changes.values())), **dict(looks_triggered(work, step, terms, batch_id, moves_progress=moves))
     )
-    return Ingested(receipt, changes)
+    return Ingested(receipt, changes, reconciled)
 
 
 def _on_shares(work: Work, ledger: Ledger, rows: Sequence[Randomization], *, whole: bool) -> list[str]:

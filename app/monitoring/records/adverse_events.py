@@ -1,6 +1,6 @@
 """Adverse events. A subject can have many, so each has an id of its own."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Annotated, Any, ClassVar, NamedTuple, NotRequired
 
 from pydantic import ConfigDict, Field, TypeAdapter, with_config
@@ -58,6 +58,15 @@ class AdverseEvent(NamedTuple):
     def is_serious(self) -> bool:
         """A death is serious, whatever its flag says."""
         return bool(self.serious) or self.is_fatal
+
+    @property
+    def is_grave(self) -> bool:
+        """Whether someone must agree before a file takes it off the record."""
+        return self.is_serious
+
+    def may_start_on(self, day: str | None) -> bool:
+        """Whether this date is the event's own, or completes it."""
+        return (day or "").startswith(self.started_on or "")
 
     def has_term_of(self, record: AdverseEventRecord) -> bool:
         """Whether the record has this event's term, or the coding of it.
@@ -120,10 +129,48 @@ class AdverseEvents(Kind[AdverseEventRecord, AdverseEvent]):
     def successor(self, old: AdverseEvent, draft: AdverseEvent, differing: Sequence[str]) -> AdverseEvent:
         return draft._replace(version=old.version + 1, reported=old.reported)
 
+    def is_routine(self, old: AdverseEvent, draft: AdverseEvent, record: AdverseEventRecord) -> bool:
+        """Coding the term is routine too, and may move the event to another body system."""
+        if old.term != draft.term and old.has_term_of(record):
+            old = old._replace(term=draft.term, body_system=draft.body_system or old.body_system)
+        return self.only_extends(old, draft)
+
     def only_extends(self, old: AdverseEvent, draft: AdverseEvent) -> bool:
-        """What was blank is filled in. The flag `emergent` is not such news, since it can hide the event."""
-        kept = all(was is None or was == now for was, now in zip(*map(self.content_of, (old, draft)), strict=True))
-        return kept and (old.emergent == draft.emergent or bool(draft.emergent))
+        """A blank is filled in, the date is completed, or the event has ended in death.
+
+        To say that it is not emergent hides it, so that is news only of a lesser event whose date is now complete.
+        """
+        dated = old.started_on != draft.started_on and old.may_start_on(draft.started_on)
+        has_killed = draft.is_fatal and not old.is_fatal
+        for name in self.content:
+            was, now = getattr(old, name), getattr(draft, name)
+            if was == now:
+                continue
+            if name == "emergent":
+                news = bool(now) or (dated and not old.is_serious)
+            elif name == "started_on":
+                news = dated
+            elif name in ("grade", "serious", "fatal"):
+                news = was is None or (has_killed and now is not None and now > was)
+            else:
+                news = was is None
+            if not news:
+                return False
+        return True
+
+    def identity_check(self, stored: Iterable[AdverseEvent]) -> Callable[[AdverseEvent, AdverseEventRecord], bool]:
+        """The same term with another date is a corrected date, unless another of the subject's events had both."""
+        onsets = {(event.subject, event.term, event.started_on) for event in stored}
+
+        def is_another(old: AdverseEvent, record: AdverseEventRecord) -> bool:
+            day = record.get("started_on")
+            if not old.has_term_of(record):
+                return True
+            if not day or old.may_start_on(day):
+                return False
+            return old.term != record["term"] or (old.subject, old.term, day) in onsets
+
+        return is_another
 
 
 ADVERSE_EVENT = AdverseEvents()

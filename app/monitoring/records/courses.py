@@ -43,6 +43,15 @@ class Course(NamedTuple):
     def hides_death(self) -> bool:
         return self.status != "died" and bool(DEATH.match(self.reason or ""))
 
+    @property
+    def is_fatal(self) -> bool:
+        return self.status == "died"
+
+    @property
+    def is_grave(self) -> bool:
+        """Whether someone must agree before a file takes it off the record."""
+        return self.is_fatal
+
     def status_by(self, cutoff: str | None) -> str:
         """The status as it stood at the cut-off."""
         last_known = self.ended_on or self.last_dose_on
@@ -90,12 +99,20 @@ class Courses(Kind[CourseRecord, Course]):
         return stored | record
 
     def only_extends(self, old: Course, draft: Course) -> bool:
-        """A subject who was still in the trial has gone on, or has left it."""
+        """A subject who was still in the trial has gone on, or has left it.
+
+        Of a subject who had left, a blank has been filled in, or a later dose is known. One who left early may have
+        died since.
+        """
         same_start = old.first_dose_on in (None, draft.first_dose_on)
         dosed_as_long = old.last_dose_on is None or (
             draft.last_dose_on is not None and draft.last_dose_on >= old.last_dose_on
         )
-        return old.status == "ongoing" and same_start and dosed_as_long
+        same_end = (
+            old.status == draft.status and old.reason in (None, draft.reason) and old.ended_on in (None, draft.ended_on)
+        )
+        has_died = draft.is_fatal and old.status in ("discontinued", "lost")
+        return same_start and dosed_as_long and (old.status == "ongoing" or same_end or has_died)
 
 
 COURSE = Courses()

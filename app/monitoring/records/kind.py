@@ -1,7 +1,7 @@
 """What a kind of record declares. The ledger, the tables, the archive and the file reader all work from this."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Collection, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from itertools import islice
 from operator import attrgetter
 from typing import Any, ClassVar, Generic, NamedTuple, Protocol, TypeVar, cast
@@ -117,6 +117,14 @@ class Kind(ABC, Generic[Sent, Row]):
     def only_extends(self, old: Row, draft: Row) -> bool:
         """Whether the draft brings news rather than a correction, and so needs no reason."""
         return False
+
+    def is_routine(self, old: Row, draft: Row, record: Sent) -> bool:
+        """Whether the change needs no reason. A kind may judge that by something of the record that is not stored."""
+        return self.only_extends(old, draft)
+
+    def identity_check(self, stored: Iterable[Row]) -> Callable[[Row, Sent], bool]:
+        """Gives a test of whether a record is of something else, which has taken over a stored record's key."""
+        return lambda old, record: False
 
     def is_incidental(self, differing: Sequence[str]) -> bool:
         """Whether two records that differ in these fields are the same but for a detail, which refuses no file."""

@@ -34,6 +34,7 @@ LOOK_KINDS = KINDS[:-1]
 NEEDS_REASON = "Send it with a reason to store it as a correction."
 TWICE = "This subject is in the batch twice, with different contents. Send one of them."
 ID_TWICE = "This subject has this id twice in the batch, with different contents. Give each event its own."
+ANOTHER_EVENT = "This id now names a different event, as when an export is renumbered."
 FIRST_DATE_STANDS = "The one that came first stands. To correct it, send the value once, with a reason."
 WAS_RETRACTED = (
     "This very record was retracted. Take it out of the export, or send the file with a reason to bring it back."
@@ -53,6 +54,8 @@ class Change:
     """The fields that changed, by subject, other than by longer follow-up."""
     skipped: list[str] = field(default_factory=list)
     """Subjects whose record was not taken, since they have withdrawn."""
+    replaced: list[Any] = field(default_factory=list)
+    """The keys that something else has taken over, as when events are renumbered."""
 
     def counts(self) -> dict[str, int]:
         return {name: getattr(self, name) for name in ("created", "unchanged", "corrected", "followed_up")}
@@ -202,6 +205,7 @@ class Ledger:
         shelf, change, draft = self.shelf(kind), Change(), kind.drafter(self, entry)
         current, removed, content, first = shelf.current, shelf.removed, kind.content_of, self.arrivals(kind)
         arrival, key_of, withdrawn = first, kind.key_of, () if kind is WITHDRAWAL else self.withdrawals
+        is_another = kind.identity_check(current.values())
         rows: list[Row] = []
         places = array("l")
         invalid: list[Fault] = []
@@ -249,14 +253,17 @@ class Ledger:
                 elif old.entry == entry or key in repeated:
                     raise Unfit(kind.key[-1], ID_TWICE if kind is ADVERSE_EVENT else TWICE)
                 else:
-                    if kind.only_extends(old, row):
+                    if kind.is_routine(old, row, record):
                         change.followed_up += 1
                     elif reason:
+                        if is_another(old, record):
+                            change.replaced.append(key)
                         change.corrections[row.subject] = differing
                         doubts.append(kind.doubt(old, row))
                     else:
                         clash = kind.clash(f"/records/{place}", differing)
-                        words = filter(None, (clash.detail, kind.doubt(old, row), NEEDS_REASON))
+                        doubt = ANOTHER_EVENT if is_another(old, record) else kind.doubt(old, row)
+                        words = filter(None, (clash.detail, doubt, NEEDS_REASON))
                         conflicts.append(Fault(clash.pointer, " ".join(words)))
                     row = current[key] = kind.successor(old, row, differing)
                     shelf.supersede(old)

@@ -146,8 +146,14 @@ class Randomizations(Kind[RandomizationRecord, Randomization]):
         return [name for name in super().differing(design, old, draft) if not (name == "block_size" and same_size)]
 
     def only_extends(self, old: Randomization, draft: Randomization) -> bool:
-        """What a subject received is learnt after they are randomized."""
-        return not old.arm_received and self.content_of(old) == self.content_of(draft._replace(arm_received=None))
+        """What a subject received is learnt after they are randomized, and a covariate may be entered late."""
+        known, given = (json.loads(row.covariates or "{}") for row in (old, draft))
+        rest = draft._replace(arm_received=old.arm_received, covariates=old.covariates)
+        return (
+            old.arm_received in (None, draft.arm_received)
+            and known.items() <= given.items()
+            and self.content_of(old) == self.content_of(rest)
+        )
 
     def doubt(self, old: Randomization, new: Randomization) -> str | None:
         if old.center == new.center or old.arm == new.arm:

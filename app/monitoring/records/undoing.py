@@ -121,6 +121,13 @@ class Revision:
         self._settle()
         return idle
 
+    def retract_absent(self, absent: Mapping[AnyKind, Collection[Any]]) -> None:
+        """Retracts the records with these keys, which a file lacks."""
+        for kind, keys in absent.items():
+            for key in sorted(keys):
+                self._remove(kind, key, RETRACTED)
+        self._settle()
+
     def _await_again(self, subject: str, withdrawn: int) -> None:
         """Takes out the outcomes that are missing only because of the withdrawal with this entry."""
         for endpoint in self._ledger.design.endpoints:

@@ -1,0 +1,216 @@
+"""Compare a transfer with the trial: its totals, what is absent from it, and what it would lose."""
+
+from collections import Counter
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import sqlalchemy as sa
+from pydantic import Field
+
+from ..core.work import Work
+from ..imports.coverage import Coverage
+from ..imports.options import ImportOptions, Totals
+from ..imports.reading import ReadFile
+from ..looks.store import count_looks
+from ..monitoring.errors import Fault, Invalid
+from ..monitoring.fields import Model
+from ..monitoring.records import ADVERSE_EVENT, COURSE, OTHER_OUTCOME, RANDOMIZATION
+from ..monitoring.records.kind import some_of
+from ..monitoring.records.ledger import LOOK_KINDS, Change
+from ..monitoring.records.undoing import AnyKind
+from ..records.store import current
+from ..records.tables import courses, withdrawals
+from .receipts import MAX_NAMED
+from .totals import Holding, subject_of, totals_of
+from .undoing import LEFT_TOGETHER, LOOKS_STAND
+
+PART_OF_A_COURSE = "No course was retracted, since the file has only some of the fields that the stored courses have."
+
+
+class BeforeAndAfter(Model):
+    before: Totals
+    after: Totals
+
+
+class Absent(Model):
+    """The stored records that the file lacks."""
+
+    count: int
+    subjects: list[str] = Field(description="The first 1,000, in order of id.")
+    retracted: bool = Field(description="They were retracted, or would be. Otherwise they are kept.")
+
+
+class EventId(Model):
+    subject: str
+    id: str
+
+
+class Lost(Model):
+    """The deaths and serious events that are on file before the import, and not after it."""
+
+    deaths: int
+    serious: int
+    subjects: list[str] = Field(description="The first 1,000, in order of id.")
+
+
+class Reconciled(Model):
+    """What a file does to the trial, for the kinds of record that it holds and no others."""
+
+    totals: BeforeAndAfter
+    absent: Absent
+    changed_identity: list[EventId] = Field(description="Ids whose event has become a different one. The first 1,000.")
+    lost: Lost | None = Field(description="Null unless the file holds adverse events or courses.")
+    ask_first: str | None = Field(description="What a person should agree to before the file is stored, if anything.")
+
+
+@dataclass(frozen=True)
+class Transfer:
+    """The files that a batch came from, and the options that they were sent with."""
+
+    files: Sequence[ReadFile]
+    options: ImportOptions
+
+
+class Reconciliation:
+    """Make it before the batch changes anything. It reads only the kinds of record that the sender has sent."""
+
+    def __init__(
+        self, work: Work, batch: Mapping[AnyKind, Sequence[Any]], transfer: Transfer, reason: str | None
+    ) -> None:
+        self._work, self._transfer = work, transfer
+        self._retracting = transfer.options.absent == "retract"
+        if self._retracting and not reason:
+            raise Invalid.at("/query/reason", "To retract the records that the file lacks, give a reason.")
+        self._before: dict[AnyKind, Holding] = {}
+        self._absent: dict[AnyKind, set[Any]] = {}
+        self._spared: dict[AnyKind, str] = {}
+        for kind in batch:
+            coverage = Coverage(kind, transfer.files)
+            self._before[kind] = Holding.stored(work, kind, coverage.endpoints())
+            self._absent[kind] = self._absent_from(coverage, kind)
+        if self.to_retract and not any(batch.values()):
+            raise Invalid.at("/query/absent", "The file has no records, so it would retract them all. Check it.")
+
+    @property
+    def to_retract(self) -> dict[AnyKind, set[Any]]:
+        return {kind: keys for kind, keys in self._absent.items() if keys and self._retracting}
+
+    def _absent_from(self, coverage: Coverage, kind: AnyKind) -> set[Any]:
+        stored, work = self._before[kind].keys, self._work
+        lacking = stored - coverage.sent_keys() if stored else set()
+        if not lacking:
+            return lacking
+        if kind is COURSE and not self._stored_course_fields() <= coverage.fields():
+            if self._retracting:
+                self._spared[kind] = PART_OF_A_COURSE
+            return set()
+        withdrawn = work.connection.scalars(current(work, withdrawals).with_only_columns(withdrawals.c.subject))
+        subjects = set(map(subject_of, lacking)).difference(withdrawn)
+        passed_over = coverage.passed_over(subjects)
+        if passed_over and self._retracting:
+            self._spared[kind] = (
+                f"The stored {kind.plural} of {some_of(sorted(passed_over))} are kept, since the file has rows of "
+                "theirs that are empty, awaited or filtered out."
+            )
+        subjects -= passed_over
+        return {key for key in lacking if subject_of(key) in subjects}
+
+    def _stored_course_fields(self) -> set[str]:
+        """The fields that any stored course has a value for."""
+        counts = current(self._work, courses).with_only_columns(*map(sa.func.count, courses.c[COURSE.content]))
+        filled = self._work.connection.execute(counts).one()
+        return {name for name, count in zip(COURSE.content, filled, strict=True) if count}
+
+    def warnings(self) -> Iterator[tuple[AnyKind, str]]:
+        """What the sender is told of the retractions, with the kind of record that each warning is about."""
+        yield from self._spared.items()
+        if RANDOMIZATION in self.to_retract:
+            yield RANDOMIZATION, LEFT_TOGETHER
+        used_by_looks = [kind for kind in LOOK_KINDS if kind in self.to_retract]
+        if used_by_looks and self._work.sight.looks and count_looks(self._work):
+            yield used_by_looks[0], LOOKS_STAND
+
+    def added_to(self, detail: Mapping[str, Any]) -> dict[str, Any]:
+        """The detail of the batch's audit entry, with what later reviews will repeat."""
+        files, fate = self._transfer.files, "retracted" if self._retracting else "absent_kept"
+        absent = {kind.name: detail[kind.name] | {fate: len(keys)} for kind, keys in self._absent.items() if keys}
+        notes = {
+            "doubts": [doubt for file in files for doubt in file.reading.doubts],
+            "unread": [column for file in files for column in file.reading.unread],
+            "other_endpoints": sorted(Coverage(OTHER_OUTCOME, files).endpoints() or ()),
+        }
+        return {**detail, **absent} | {name: items for name, items in notes.items() if items}
+
+    def report(self, rows: Mapping[AnyKind, list[Any]], changes: Mapping[AnyKind, Change]) -> Reconciled:
+        """`rows` are the batch's new versions. It refuses the batch if its totals are not those expected."""
+        before = self._before
+        after = {kind: holding.with_versions(rows[kind]) for kind, holding in before.items()}
+        totals = BeforeAndAfter(before=totals_of(before), after=totals_of(after))
+        subjects = sorted({subject_of(key) for keys in self._absent.values() for key in keys})
+        count = sum(map(len, self._absent.values()))
+        if expected := self._transfer.options.expected():
+            in_file = totals_of({kind: holding.without(self._absent[kind]) for kind, holding in after.items()})
+            _check_expected(expected, in_file, totals.after)
+        replaced = sorted(changes[ADVERSE_EVENT].replaced)
+        lost = _lost(before, after, set(replaced))
+        return Reconciled(
+            totals=totals,
+            absent=Absent(count=count, subjects=subjects[:MAX_NAMED], retracted=bool(self.to_retract)),
+            changed_identity=[EventId(subject=subject, id=id_) for subject, id_ in replaced[:MAX_NAMED]],
+            lost=lost,
+            ask_first=_question(lost, sorted(self.to_retract.get(RANDOMIZATION, ()))),
+        )
+
+
+def _check_expected(expected: Totals, in_file: Totals, in_trial: Totals) -> None:
+    """Both must agree with the sender, or else records that are kept could hide a file that was cut short."""
+    faults = []
+    for name, count in expected.model_dump(exclude_none=True).items():
+        sent, held = getattr(in_file, name), getattr(in_trial, name)
+        if sent is None:
+            detail = f"This kind of file has no total of {name}. Leave it out."
+        elif sent != count:
+            detail = f"The total of {name} would be {sent:,} by this file, and {count:,} were expected."
+        elif held != count:
+            detail = (
+                f"The file has the {count:,} {name} expected, but the trial would have {held:,}, since it keeps "
+                "records that the file lacks. To retract those, set absent to retract and give a reason."
+            )
+        else:
+            continue
+        faults.append(Fault(f"/query/expect/{name}", detail))
+    if faults:
+        raise Invalid("The totals are not those expected, so nothing was stored.", faults)
+
+
+def _lost(before: Mapping[AnyKind, Holding], after: Mapping[AnyKind, Holding], replaced: set[Any]) -> Lost | None:
+    kinds = [kind for kind in (ADVERSE_EVENT, COURSE) if kind in before]
+    if not kinds:
+        return None
+    dead = {subject for kind in kinds for subject in before[kind].dead() - after[kind].dead()}
+    serious: Counter[tuple[str, str]] = Counter()
+    if ADVERSE_EVENT in before:
+        old, new = before[ADVERSE_EVENT].grave, after[ADVERSE_EVENT].grave
+        standing = (old.keys() & new.keys()) - replaced
+        # An event that has only moved to another id is not lost. A death is counted once, as a death.
+        serious.update(
+            (event.subject, event.term)
+            for key, event in old.items()
+            if key not in standing and not (event.is_fatal and event.subject in dead)
+        )
+        serious -= Counter((event.subject, event.term) for key, event in new.items() if key not in standing)
+    subjects = sorted(dead.union(subject for subject, _ in serious))
+    return Lost(deaths=len(dead), serious=serious.total(), subjects=subjects[:MAX_NAMED])
+
+
+def _question(lost: Lost | None, leaving: list[str]) -> str | None:
+    """The question about subjects who leave is the same whatever they take along, which a randomizer must not learn."""
+    sentences = []
+    if lost and lost.subjects:
+        counts = {"death": lost.deaths, "serious event": lost.serious}
+        what = [f"{count:,} {noun}s" if count > 1 else f"1 {noun}" for noun, count in counts.items() if count]
+        sentences.append(f"This file takes {' and '.join(what)} off the record of {some_of(lost.subjects)}.")
+    if leaving:
+        sentences.append(f"This file takes {some_of(leaving)} out of the trial, with any outcome or event of theirs.")
+    return " ".join(sentences) or None

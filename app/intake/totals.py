@@ -1,0 +1,83 @@
+"""A trial's totals for the kinds of record in a transfer, counted from keys without loading the records."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import sqlalchemy as sa
+
+from ..core.work import View
+from ..imports.options import Totals
+from ..monitoring.records import ADVERSE_EVENT, COURSE
+from ..monitoring.records.adverse_events import DEATH
+from ..monitoring.records.undoing import AnyKind
+from ..records.store import current
+from ..records.tables import TABLES, adverse_events, courses
+
+# The rows of which a kind's `is_grave` holds.
+GRAVE: dict[AnyKind, sa.ColumnElement[bool]] = {
+    ADVERSE_EVENT: sa.or_(adverse_events.c.serious == 1, adverse_events.c.fatal == 1, adverse_events.c.grade == DEATH),
+    COURSE: courses.c.status == "died",
+}
+
+
+def subject_of(key: Any) -> str:
+    return key if isinstance(key, str) else key[0]
+
+
+@dataclass(frozen=True)
+class Holding:
+    """The records of one kind that are in a trial."""
+
+    kind: AnyKind
+    keys: set[Any]
+    grave: dict[Any, Any]
+    """The whole record of each death or serious event, by its key."""
+
+    @classmethod
+    def stored(cls, view: View, kind: AnyKind, endpoints: set[str] | None) -> "Holding":
+        table = TABLES[kind]
+        query = current(view, table)
+        if endpoints is not None:
+            query = query.where(table.c.endpoint.in_(endpoints))
+        keys = view.connection.execute(query.with_only_columns(*table.c[kind.key]))
+        held = set(keys.scalars().all()) if len(kind.key) == 1 else set(map(tuple, keys.all()))
+        grave = map(kind.row._make, view.connection.execute(query.where(GRAVE[kind]))) if kind in GRAVE else ()
+        return cls(kind, held, {kind.key_of(row): row for row in grave})
+
+    def without(self, keys: set[Any]) -> "Holding":
+        return Holding(self.kind, self.keys - keys, {key: row for key, row in self.grave.items() if key not in keys})
+
+    def with_versions(self, rows: Iterable[Any]) -> "Holding":
+        versions = {self.kind.key_of(row): row for row in rows}
+        if not versions:
+            return self
+        holding = self.without(set(versions))
+        holding.keys.update(key for key, row in versions.items() if not row.removed)
+        if self.kind in GRAVE:
+            holding.grave.update({key: row for key, row in versions.items() if row.is_grave and not row.removed})
+        return holding
+
+    def dead(self) -> set[str]:
+        return {row.subject for row in self.grave.values() if row.is_fatal}
+
+
+def totals_of(holdings: Mapping[AnyKind, Holding]) -> Totals:
+    """A subject's randomization, primary outcome and course have one key, and so count as one row, as in a file."""
+    by_subject: set[str] = set()
+    subjects: set[str] = set()
+    rows = 0
+    for kind, holding in holdings.items():
+        if len(kind.key) == 1:
+            by_subject |= holding.keys
+        else:
+            subjects.update(map(subject_of, holding.keys))
+            rows += len(holding.keys)
+    dead = [holdings[kind].dead() for kind in GRAVE if kind in holdings]
+    events = holdings.get(ADVERSE_EVENT)
+    return Totals(
+        rows=rows + len(by_subject),
+        subjects=len(by_subject) + len(subjects - by_subject),
+        deaths=len(set[str]().union(*dead)) if dead else None,
+        serious=sum(1 for event in events.grave.values() if event.serious) if events else None,
+    )
