@@ -12,7 +12,9 @@ def printable(text: object) -> str:
 def describe_faults(detail: str, faults: Iterable[Mapping[str, Any]]) -> str:
     lines = [detail]
     for fault in faults:
-        place = [f"{name} {fault[name]!r}" for name in ("row", "column", "value") if fault.get(name) is not None]
+        place = [
+            f"{name} {fault[name]!r}" for name in ("file", "row", "column", "value") if fault.get(name) is not None
+        ]
         where = ", ".join(place) or fault["pointer"].removeprefix("/file")
         if fault["detail"] != detail:
             lines.append(f"  {where}: {fault['detail']}" if where else f"  {fault['detail']}")
@@ -23,7 +25,7 @@ class InterlookError(Exception):
     """The request or the data were refused, or the service could not be reached.
 
     `status` is the service's own HTTP status, and None if it gave none. Each of `faults` has a `pointer` and a
-    `detail`, and for data a `row`, `column` and `value`.
+    `detail`, and for data a `row`, `column` and `value`, with the `file` if there were several.
     """
 
     def __init__(self, detail: str, faults: Iterable[Mapping[str, Any]] = (), status: int | None = None) -> None:

@@ -12,8 +12,9 @@ from ..core.work import Caller
 from ..imports.findings import FaultyFile, Finding
 from ..imports.options import ImportOptions, parse_mapping
 from ..imports.safety_layout import KINDS as SAFETY_KINDS
+from ..imports.sent_files import SentFile
 from ..imports.survey import survey
-from ..intake.files import import_file, kinds_for, main_kinds_for, mapping_to_show
+from ..intake.files import import_files, kinds_for, main_kinds_for, mapping_to_show
 from ..monitoring.errors import Invalid, Refusal
 from ..web.problems import Problem
 from . import mapping_form
@@ -44,7 +45,7 @@ def _editor(
     """Makes the form that says how this file is to be read, unless the file or its options are refused outright."""
     try:
         options = ImportOptions(**fields)
-        design, mapping = mapping_to_show(caller, options)
+        design, mapping = mapping_to_show(caller, SentFile("", content), options, alone=True)
     except (Refusal, ValidationError):
         return None
     surveyed, kind = survey(content, design, mapping, options.kind), options.kind
@@ -83,9 +84,9 @@ def upload(caller: FileSender, request: Request, form: Form) -> Response:
         if action == "settle":
             mapping = mapping_form.with_choices(parse_mapping(fields.get("mapping", "{}")), form)
             fields["mapping"] = mapping.model_dump_json(exclude_defaults=True)
-        options = ImportOptions(**fields, dry_run=action != "store", max_looks=agreed_looks(form))
+        options = ImportOptions(**fields, everything=True, dry_run=action != "store", max_looks=agreed_looks(form))
         try:
-            report = import_file(caller, content, options, only_permitted=True)
+            report = import_files(caller, [SentFile("", content)], options)
         except FaultyFile as refusal:
             findings = refusal.findings
             raise

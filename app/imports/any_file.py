@@ -1,4 +1,4 @@
-"""The one reader behind the import route, `interlook import` and `interlook analyze`."""
+"""Read one kind of record from one file, with the reader for that kind."""
 
 from collections.abc import Callable
 
@@ -21,6 +21,7 @@ def read_records(
     permit: Callable[[Kind], None] = lambda _: None,
     mapping_for: Callable[[SafetyKind], Mapping] | None = None,
     usual_kind: Kind | None = None,
+    await_unreached: bool = False,
 ) -> ReadFile:
     """Reads a file of any kind.
 
@@ -33,7 +34,14 @@ def read_records(
     if kind != "adverse_events" and kind != "courses":
         options = options.model_copy(update={"kind": kind or usual_kind})
         return FileRecords(
-            content, design, mapping, options, stored=stored, permit=permit, opened=(table, full_mapping)
+            content,
+            design,
+            mapping,
+            options,
+            stored=stored,
+            permit=permit,
+            await_unreached=await_unreached,
+            opened=(table, full_mapping),
         )
     permit(kind)
     if mapping_for and not options.kind and (saved := mapping_for(kind)) != mapping:

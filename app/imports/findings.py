@@ -1,10 +1,11 @@
 """What the reader finds wrong or doubtful in a file, as data that a caller can act on."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 
 from ..monitoring.design import PRIMARY
-from ..monitoring.errors import Fault, Invalid
+from ..monitoring.errors import Fault, Invalid, Refusal
 
 NOTHING_STORED = "The file has faults, so nothing was stored."
 
@@ -50,3 +51,19 @@ class FaultyFile(Invalid):
     def __init__(self, summary: str, findings: Iterable[Finding]) -> None:
         self.findings = list(findings)
         super().__init__(summary, [finding.as_fault() for finding in self.findings])
+
+
+def in_file(fault: Fault, name: str | None) -> Fault:
+    return fault._replace(place={"file": name, **(fault.place or {})}) if name else fault
+
+
+@contextmanager
+def naming(name: str | None) -> Iterator[None]:
+    """Puts this file's name, if one is given, on every fault of a refusal."""
+    try:
+        yield
+    except Refusal as refusal:
+        if name:
+            refusal.faults[:] = [in_file(fault, name) for fault in refusal.faults or [Fault("/file", refusal.detail)]]
+            refusal.detail = f"{name}: {refusal.detail}"
+        raise

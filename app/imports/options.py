@@ -3,7 +3,15 @@
 import codecs
 from typing import Annotated, Any, Literal
 
-from pydantic import BeforeValidator, ConfigDict, Field, StringConstraints, ValidationError, field_validator
+from pydantic import (
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    StringConstraints,
+    TypeAdapter,
+    ValidationError,
+    field_validator,
+)
 
 from ..monitoring.errors import Invalid
 from ..monitoring.fields import ONE_LINE, Model, Name, Reason, scalar_text
@@ -15,6 +23,7 @@ BY_FIELD = ("columns", "values", "constants", "events", "read_by")
 """The options of a mapping that have an entry for each field."""
 TimeUnit = Literal["days", "weeks", "months", "years"]
 Word = Annotated[str, StringConstraints(max_length=256, pattern=ONE_LINE), BeforeValidator(scalar_text)]
+SourceName = Annotated[str, StringConstraints(min_length=1, max_length=64, pattern=r"^\w+$", to_lower=True)]
 
 
 def _as_list(value: Any) -> Any:
@@ -74,6 +83,9 @@ class Mapping(Model):
             raise ValueError("Give an encoding such as utf-8, cp1252, cp1251 or shift_jis.") from None
 
 
+MAPPINGS_BY_SOURCE = TypeAdapter(dict[SourceName, Mapping])
+
+
 class Described(Model):
     label: str = ""
     choices: dict[str, str] = Field({}, description="Code → label.")
@@ -101,14 +113,21 @@ class Totals(Model):
 
 
 class ImportOptions(Model):
-    """What holds for one file."""
+    """What holds for one file, or for the files that are sent together."""
 
     kind: Kind | None = Field(None, description="What to take from the file. By default, as its columns say.")
+    everything: bool = Field(
+        False, description="Take from a single file every kind of record that the role may send, as from several."
+    )
     empty: Literal["awaited", "missing"] = Field("awaited", description="What an empty outcome means.")
     dry_run: bool = Field(False, description="Report what would change, and store nothing.")
     max_looks: int | None = Field(None, ge=0, description="A file that would take more looks gets 409.")
     reason: Reason = Field(None, description="Needed to change a stored record.")
     mapping: str | None = Field(None, description="A Mapping, as JSON. The default is the saved one.")
+    mappings: str | None = Field(None, description="Source → its Mapping, as JSON, for some of several files.")
+    source: SourceName | None = Field(
+        None, description="The name under which a single file's mapping is saved. By default, from the file's name."
+    )
     dictionary: str | None = Field(None, description="The source's data dictionary, as JSON. The REDCap sync sends it.")
     save_mapping: bool = False
     skip_unrandomized: bool = Field(False, description="Report outcomes of subjects with no arm; do not refuse.")
@@ -129,6 +148,13 @@ def parse_mapping(text: str | bytes) -> Mapping:
         return Mapping.model_validate(parse_json(text, max_values=100_000))
     except ValidationError as error:
         raise Invalid.of(error, "The mapping") from None
+
+
+def parse_mappings(text: str | None) -> dict[str, Mapping]:
+    try:
+        return MAPPINGS_BY_SOURCE.validate_python(parse_json(text or "{}", max_values=100_000))
+    except ValidationError as error:
+        raise Invalid.of(error, "The option mappings") from None
 
 
 def parse_dictionary(text: str | None) -> Dictionary:

@@ -91,6 +91,7 @@ class FileRecords(ReadFile):
         self.outcomes = JoinedRecords(taken.records for taken in self._outcomes)
         for taken in self._outcomes:  # The primary's outcomes are stored in one table, and all the others in another.
             self._add(OUTCOME if taken.layout.endpoint.is_primary else OTHER_OUTCOME, taken)
+        self.unrandomized = read[0].unrandomized
         self.reading = self._reading(kind, read, endpoint_rows)
 
     def _read_part(self, sheet: Sheet, layout: Layout, stored: Stored, known_to_lack_arm: set[str]) -> _ReadPart:

@@ -45,7 +45,7 @@ class Reading(Model):
     format: str
     packing: str | None
     kind: Kind
-    also_holds: list[Kind] = Field([], description="Import it again with each of these as `kind`.")
+    also_holds: list[Kind] = Field([], description="The option `everything` takes these too.")
     endpoints: list[str] = Field([], description="Those that it has outcomes of, where the design has several.")
     encoding: str | None
     delimiter: str | None
@@ -122,6 +122,8 @@ class ReadFile:
 
     def __init__(self, reason: str | None) -> None:
         self.reason = reason
+        self.unrandomized: Collection[str] = ()
+        """The subjects whom the file lists with no arm."""
         self.batch: dict[Any, JoinedRecords] = {}
         self._taken: dict[str, list[Taken]] = {}
 
@@ -139,10 +141,10 @@ class ReadFile:
         try:
             yield
         except Refusal as refusal:
-            refusal.faults[:] = [self._located(about or refusal.about or "", fault) for fault in refusal.faults]
+            refusal.faults[:] = [self.located(about or refusal.about or "", fault) for fault in refusal.faults]
             raise
 
-    def _located(self, kind: str, fault: Fault) -> Fault:
+    def located(self, kind: str, fault: Fault) -> Fault:
         """Turns a pointer such as `/records/7/value` into a row and a column. Any other fault is left as it is."""
         runs = self._taken.get(kind, [])
         records = JoinedRecords(run.records for run in runs)

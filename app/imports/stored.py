@@ -5,6 +5,7 @@ from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
+from ..monitoring.design import Design
 from ..monitoring.records.ledger import Ledger
 from ..monitoring.records.levels import levels_of
 
@@ -55,3 +56,15 @@ class Stored:
         """Returns the trial as it will be once these randomizations are stored too."""
         new_dates = {record["subject"]: record.get("randomized_on") for record in records}
         return replace(self, subjects={*self.subjects, *new_dates}, dates=lambda: {**self.dates(), **new_dates})
+
+    def with_file(self, design: Design, records: Sequence[Mapping[str, Any]]) -> "Stored":
+        """Returns the trial as a later file of a transfer finds it, with these subjects, centres and blocks."""
+        new_levels = {name: {record.get(name) for record in records} for name in ("center", "stratum")}
+        for name in design.adjustment.extra_factors:
+            new_levels[name] = {record.get("covariates", {}).get(name) for record in records}
+        levels = {name: {*self.levels.get(name, ()), *filter(None, new)} for name, new in new_levels.items()}
+        return replace(
+            self.with_randomized(records),
+            levels={**self.levels, **levels},
+            blocks=lambda: {*self.blocks(), *(record.get("block") or "" for record in records)},
+        )

@@ -1,32 +1,34 @@
-"""Import a file into a trial."""
+"""Import a file into a trial, or several files as one batch."""
 
-import hashlib
 from collections.abc import Sequence
+from functools import partial
 from typing import Any
 
 from pydantic import Field, ValidationError
 
-from ..core.database import row_of
 from ..core.errors import Forbidden
 from ..core.roles import Action, Actor
 from ..core.work import Caller, View, Work
-from ..imports.any_file import read_records
 from ..imports.endpoints import other_fields
-from ..imports.options import BY_FIELD, ImportOptions, Kind, Mapping, parse_mapping
+from ..imports.options import BY_FIELD, ImportOptions, Kind, Mapping
 from ..imports.reading import Reading
 from ..imports.safety_layout import KINDS as SAFETY_KINDS
+from ..imports.saved import Saved, mappings_for
+from ..imports.sent_files import PassedOver, SentFile
 from ..imports.stored import Stored
+from ..imports.transfer import Read, Sender, Transfer
 from ..monitoring.design import PRIMARY, Design
 from ..monitoring.errors import Conflict, Invalid
+from ..monitoring.fields import Model
 from ..monitoring.records import ADVERSE_EVENT, COURSE, OTHER_OUTCOME, OUTCOME, RANDOMIZATION
 from ..records.levels import known_levels
 from ..records.store import current
 from ..records.tables import other_outcomes, outcomes, randomizations
-from . import batches
+from . import batches, reconciling
 from .ingest import ingest
+from .mappings import save_mapping, saved_mappings
 from .receipts import Receipt, Tally
-from .reconciling import Reconciled, Transfer
-from .tables import mappings
+from .reconciling import Reconciled
 from .terms import Terms
 
 READER = 2
@@ -40,6 +42,20 @@ NEEDS: dict[Kind, tuple[Action, ...]] = {
 }
 
 
+class FileReport(Model):
+    """How one kind of record was read from one file."""
+
+    name: str
+    source: str | None = Field(description="The name under which this file's mapping is saved and found.")
+    saved_mapping: Kind | None
+    reading: Reading
+
+    @classmethod
+    def of(cls, read: Read) -> "FileReport":
+        saved_mapping = read.choice.saved.kind if read.choice.saved else None
+        return cls(name=read.name, source=read.source, saved_mapping=saved_mapping, reading=read.file.reading)
+
+
 class ImportReport(Reconciled, Receipt):
     """The counts at the top are the sums over the kinds of record."""
 
@@ -48,7 +64,9 @@ class ImportReport(Reconciled, Receipt):
     other_outcomes: Tally
     adverse_events: Tally
     courses: Tally
-    reading: Reading
+    reading: Reading = Field(description="With several files, this sums up those in `files`.")
+    files: list[FileReport] = Field([], description="In the order of reading, once for each kind that a file gave.")
+    passed_over: list[PassedOver] = Field([], description="The files from which nothing was taken.")
     unread: list[str] = Field([], description="The columns that look important, and were not used.")
     saved_mapping: Kind | None = Field(description="The saved mapping that was used, if one was.")
 
@@ -68,48 +86,20 @@ def permit(actor: Actor, kind: Kind) -> None:
         raise Forbidden(f"The role {actor.role} handles only {allowed}. To take just those, set kind to {allowed}.")
 
 
-def saved_mappings(view: View) -> dict[Kind, Mapping]:
-    """Each kind has its own mapping, so that a coordinator can neither read nor change how arms are coded."""
-    rows = view.connection.execute(view.select(mappings).order_by(mappings.c.entry))
-    return {row.kind: Mapping.model_validate_json(row.body) for row in rows}
+def _sender(view: View, actor: Actor) -> Sender:
+    """A role's files are read with the mappings of its own kinds, and with any that is saved for files of both."""
+    kinds = kinds_for(actor)
+    saved = [entry for entry in saved_mappings(view) if entry.kind in (*kinds, "both")]
+    return Sender(kinds, partial(permit, actor), saved)
 
 
-def save_mapping(work: Work, kind: Kind, mapping: Mapping) -> None:
-    row = row_of(mappings, entry=work.next_entry, kind=kind, body=mapping.model_dump_json(exclude_defaults=True))
-    work.audit("mapping.saved", {"kind": kind}, store={mappings: [row]})
-
-
-def _choose_mapping(view: View, actor: Actor, options: ImportOptions) -> tuple[Kind | None, Mapping]:
-    """Returns the kind whose saved mapping applies, if one does, and the mapping to read the file with."""
-    if options.mapping is not None:
-        return None, parse_mapping(options.mapping)
-    saved = saved_mappings(view)
-    if options.kind in SAFETY_KINDS:
-        return (options.kind, saved[options.kind]) if options.kind in saved else (None, Mapping())
-    kinds = [options.kind] if options.kind else main_kinds_for(actor)
-    usable = [kind for kind in kinds if kind in saved]
-    if len(usable) > 1 and "both" not in usable:
-        raise Invalid.at("/query/kind", "This trial has a mapping for each kind of file. Say which this one is.")
-    if not usable and "both" not in saved:
-        return None, Mapping()
-    chosen = usable[-1] if usable else "both"
-    return chosen, saved[chosen]
-
-
-def _set_aside(saved: dict[Kind, Mapping], kind: Kind, given: Mapping, options: ImportOptions) -> list[str]:
-    """Warns that a mapping sent with the file took the place of the saved one, which its sender may not expect."""
-    usual = saved.get(kind) or (None if kind in SAFETY_KINDS else saved.get("both"))
-    dropped = usual.model_dump(exclude_defaults=True).keys() - given.model_dump(exclude_defaults=True) if usual else ()
-    if options.save_mapping or not dropped:
-        return []
-    return [f"This file came with its own mapping, so the saved one's {', '.join(sorted(dropped))} did not apply."]
-
-
-def mapping_to_show(caller: Caller, options: ImportOptions) -> tuple[Design, Mapping]:
+def mapping_to_show(caller: Caller, file: SentFile, options: ImportOptions, *, alone: bool) -> tuple[Design, Mapping]:
     """Returns the mapping that a file would be read with, less what it says of records that this role may not send."""
     with caller.view() as view:
-        design, mapping = view.design, _choose_mapping(view, caller.actor, options)[1]
-    if options.mapping is not None:
+        design, sender = view.design, _sender(view, caller.actor)
+    mappings = mappings_for(file, options, sender.saved, alone=alone)
+    mapping = mappings.for_kind(options.kind, sender.kinds).mapping
+    if mappings.given is not None:
         return design, mapping
     visible = {"subject", "center"}
     if caller.actor.may("randomize"):
@@ -157,63 +147,47 @@ def _stored(caller: Caller, view: View) -> Stored:
     )
 
 
-def import_file(
-    caller: Caller, content: bytes, options: ImportOptions, *, only_permitted: bool = False
-) -> ImportReport:
-    """The file is read before the trial is locked, so a large one holds up other writers only to be stored.
-
-    With `only_permitted`, a role that sends only one of randomizations and outcomes takes that from a file of both.
-    """
+def import_files(caller: Caller, uploads: Sequence[SentFile], options: ImportOptions) -> ImportReport:
+    """The files are read before the trial is locked, so a large one holds up other writers only to be stored."""
     if options.kind:
         permit(caller.actor, options.kind)
     with caller.view() as view:
-        saved, mapping = _choose_mapping(view, caller.actor, options)
-        stored, on_file = _stored(caller, view), saved_mappings(view)
-
-    def mapping_for(kind: Kind) -> Mapping:
-        nonlocal saved
-        saved = kind if kind in on_file else None
-        return on_file.get(kind, Mapping())
-
-    main_kinds = main_kinds_for(caller.actor)
-    takes_one_kind = (only_permitted or saved == "both") and "both" not in main_kinds
-    file = read_records(
-        content,
-        view.design,
-        mapping,
-        options,
-        stored=stored,
-        permit=lambda kind: permit(caller.actor, kind),
-        mapping_for=mapping_for if options.mapping is None else None,
-        usual_kind=main_kinds[0] if takes_one_kind else None,
-    )
-    passed_over = on_file if options.mapping is not None else {}
+        sender, stored = _sender(view, caller.actor), _stored(caller, view)
+    transfer = Transfer(uploads, view.design, options, stored, sender)
     del stored  # This frees a large trial's set of subjects before the records are stored.
     try:
-        reason = options.reason or ImportOptions(reason=file.reason).reason
+        reason = options.reason or ImportOptions(reason=transfer.reason).reason
     except ValidationError as error:
         raise Invalid.of(error, "The file's reason") from None
-    source = {"format": file.reading.format, "sha256": hashlib.sha256(content).hexdigest(), "reader": READER}
-    with caller.work() as work, file.locating():
+    source = {"format": transfer.reading.format, "sha256": transfer.sha256, "reader": READER}
+    with caller.work() as work, transfer.locating():
         if work.design_version != view.design_version:
             raise Conflict("The design was amended while the file was being read. Send it again.")
-        if options.save_mapping and options.mapping is not None and not options.dry_run:
-            save_mapping(work, file.reading.kind, mapping)
+        if options.save_mapping and not options.dry_run:
+            _save_given_mappings(work, transfer.reads)
         ingested = ingest(
             work,
-            file.batch,
+            transfer.batch,
             reason=reason,
             source=source,
             terms=Terms(options.dry_run, options.max_looks),
-            transfer=Transfer([file], options),
+            transfer=reconciling.Transfer([read.file for read in transfer.reads], options),
         )
-    warnings = _set_aside(passed_over, file.reading.kind, mapping, options) + file.reading.warnings
     kinds = (RANDOMIZATION, OUTCOME, OTHER_OUTCOME, ADVERSE_EVENT, COURSE)
+    files = list(map(FileReport.of, transfer.reads))
     return ImportReport(
-        **dict(ingested.receipt) | {"warnings": warnings + ingested.receipt.warnings},
+        **dict(ingested.receipt) | {"warnings": transfer.reading.warnings + ingested.receipt.warnings},
         **{kind.name: Tally.of(ingested.changes[kind]) for kind in kinds},
         **dict(ingested.reconciled or {}),
-        reading=file.reading,
-        unread=file.reading.unread,
-        saved_mapping=saved,
+        reading=transfer.reading,
+        files=files,
+        passed_over=transfer.passed_over,
+        unread=transfer.reading.unread,
+        saved_mapping=next((file.saved_mapping for file in files if file.saved_mapping), None),
     )
+
+
+def _save_given_mappings(work: Work, reads: Sequence[Read]) -> None:
+    given = {(read.file.reading.kind, read.source): read.choice.mapping for read in reads if read.has_given_mapping}
+    for (kind, source), mapping in given.items():
+        save_mapping(work, Saved(kind, source, mapping))

@@ -1,6 +1,6 @@
 import sqlalchemy as sa
 
-from ..core.database import metadata, required, trial_column
+from ..core.database import metadata, optional_tail, required, trial_column
 
 mappings = sa.Table(
     "mappings",
@@ -9,4 +9,5 @@ mappings = sa.Table(
     required("entry", sa.Integer, primary_key=True),
     required("kind"),
     required("body"),
+    optional_tail("source"),
 )

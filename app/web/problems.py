@@ -37,6 +37,7 @@ UNAVAILABLE_DETAIL = "The database is unavailable. Send the request again; repea
 class ProblemFault(BaseModel):
     pointer: str = Field(description="A JSON pointer into the body, or /query/…, /path/…, /header/…")
     detail: str
+    file: str | None = Field(None, description="For a transfer of several files: the name of the one at fault.")
     row: int | None = Field(None, description="For a file: the row, counted as a spreadsheet shows it.")
     column: str | None = None
     value: str | None = None
