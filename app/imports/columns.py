@@ -269,7 +269,8 @@ class Columns:
         times.check_against_dates(self._sheet, at, days, units, starts, dates_in("adt"))
         pairs = zip(starts, self.values.get("randomized_on", ()), strict=False)
         if differing := [start for start, randomized_on in pairs if start and randomized_on and start != randomized_on]:
-            self._layout.warn(
+            self._layout.doubt(
+                "origin",
                 f"Times were read as running from randomization, but STARTDT is another day in {len(differing):,} "
                 "rows. Dates of events and cut-offs will be out by that much.",
                 at=at,

@@ -154,9 +154,10 @@ class Finder:
         self.take(*RANDOMIZATION_FIELDS)
         if "center" not in fields and "stratum" in fields and {"blockid", "blocksize"} <= set(self.keys):
             fields["center"] = fields["stratum"]
-            self.layout.warn(
+            self.layout.doubt(
+                "blockrand",
                 "This blockrand list has no centre, so each stratum is taken as one. "
-                "Every row counts as a randomized subject; filter out places not yet used."
+                "Every row counts as a randomized subject; filter out places not yet used.",
             )
 
     def take_covariates(self, names: list[str]) -> None:
@@ -198,8 +199,9 @@ class Finder:
                 option="columns",
             )
         else:
-            self.layout.warn(
-                "The first column has no name, and was read as the subject. Check that it is not a row number."
+            self.layout.doubt(
+                "unnamed subject",
+                "The first column has no name, and was read as the subject. Check that it is not a row number.",
             )
         self.layout.fields["subject"] = 0
 

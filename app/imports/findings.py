@@ -8,6 +8,7 @@ from ..monitoring.design import PRIMARY
 from ..monitoring.errors import Fault, Invalid, Refusal
 
 NOTHING_STORED = "The file has faults, so nothing was stored."
+UNREAD = "unread"
 
 
 @dataclass(frozen=True)
@@ -28,6 +29,10 @@ class Finding:
     doubt: str | None = None
     """For a warning that leaves the records' meaning in doubt, the entry of the option confirmed that settles it."""
 
+    @property
+    def is_unread_column(self) -> bool:
+        return self.doubt == doubt_name(UNREAD, self.column)
+
     def in_words(self) -> str:
         return self.sentence if self.endpoint == PRIMARY else f"For {self.endpoint}: {self.sentence}"
 
@@ -38,6 +43,14 @@ class Finding:
     def as_fault(self) -> Fault:
         place = {"row": self.row, "column": self.column, "value": self.value}
         return Fault("/file", self.in_words(), {name: part for name, part in place.items() if part is not None} or None)
+
+
+def each_once(findings: Iterable[Finding]) -> list[Finding]:
+    """Leaves out the repeats of a fault in a column that several endpoints share, such as the subject's."""
+    first: dict[Finding, Finding] = {}
+    for finding in findings:
+        first.setdefault(finding.for_primary(), finding)
+    return list(first.values())
 
 
 def doubt_name(topic: str, column: str | None) -> str:

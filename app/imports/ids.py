@@ -53,7 +53,8 @@ def settle_subjects(sheet: Sheet, layout: Layout, subjects: list[Any], stored: C
                 sheet.fault(at, index, detail, resembles=alike[subject], option="values")
     if padded := [subject for subject in new if subject[0] == "0" and subject.lstrip("0") in present]:
         first = min(padded)
-        layout.warn(f"The subjects {first!r} and {first.lstrip('0')!r} look alike, but are kept apart.", at=at)
+        sentence = f"The subjects {first!r} and {first.lstrip('0')!r} look alike, but are kept apart."
+        layout.doubt("alike", sentence, at=at)
     _report_joined(layout, "subject", same)
     return [same.get(subject, subject) for subject in subjects] if same else subjects
 
@@ -96,8 +97,10 @@ def settle_blocks(layout: Layout, values: dict[str, list[Any]], stored: Stored) 
             and block not in joined
             and (other := seen.setdefault(loose_id(block), block)) != block
         ):
-            layout.warn(
-                f"The blocks {other!r} and {block!r} look alike, but are kept apart.", at=layout.fields["block"]
+            layout.doubt(
+                "alike",
+                f"The blocks {other!r} and {block!r} look alike, but are kept apart.",
+                at=layout.fields["block"],
             )
             return
 

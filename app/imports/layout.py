@@ -1,11 +1,11 @@
 """One part of a file, and which of its columns holds which field."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Iterable
 from dataclasses import dataclass, field
 
 from ..monitoring.records import OUTCOME
 from .endpoints import FileEndpoint
-from .findings import FaultyFile, Finding, doubt_name
+from .findings import FaultyFile, Finding, doubt_name, each_once
 from .headers import MEASURED_ON
 from .options import Kind, Mapping
 
@@ -107,5 +107,9 @@ class Layout:
             self.warnings.append(finding)
 
     def refuse_faults(self) -> None:
-        if self.faults:
-            raise FaultyFile("The file's columns cannot be matched to the trial's fields.", self.faults)
+        refuse_faulty([self])
+
+
+def refuse_faulty(layouts: Iterable[Layout]) -> None:
+    if faults := each_once(fault for layout in layouts for fault in layout.faults):
+        raise FaultyFile("The file's columns cannot be matched to the trial's fields.", faults)

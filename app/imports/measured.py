@@ -14,7 +14,6 @@ from .dates import NOT_A_DATE, DateReader
 from .decoding import code_of
 from .headers import MEASURED_ON
 from .layout import Layout
-from .safety_cells import read_partial_date
 from .sheet import Sheet
 
 DAY = TypeAdapter(PartialDay)
@@ -26,7 +25,7 @@ def read_measured_on(sheet: Sheet, layout: Layout, dates: DateReader) -> list[st
     cells = sheet.columns[at]
 
     def read(cell: Cell) -> str | None:
-        day = read_partial_date(dates, meanings.get(text_of(code_of(cell)), cell))
+        day = dates.whole_or_partial(meanings.get(text_of(code_of(cell)), cell))
         with suppress(ValidationError):
             return day and DAY.validate_python(day)
         raise Unreadable(NOT_A_DATE)

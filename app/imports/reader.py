@@ -1,6 +1,6 @@
 """Read a file's randomizations, and its outcomes on any of the design's endpoints."""
 
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Iterable
 from dataclasses import dataclass
 from itertools import islice
 
@@ -10,12 +10,12 @@ from ..monitoring.records.batches import RANDOMIZATIONS, validate_records
 from .baselines import refuse_baselines
 from .columns import Columns
 from .finder import find_layout
-from .findings import Finding
+from .findings import NOTHING_STORED, FaultyFile, Finding, each_once
 from .formats import open_table
 from .forms import hold_back_unfinished
 from .headers import MEASURED_ON, key, recogniser
 from .ids import settle_blocks
-from .layout import Layout
+from .layout import Layout, refuse_faulty
 from .options import Dictionary, ImportOptions, Kind, Mapping, parse_dictionary
 from .outcomes import take_outcomes
 from .parameters import refuse_several_parameters, refuse_several_units
@@ -72,8 +72,7 @@ class FileRecords(ReadFile):
         super().__init__(table.reason)
         parts, endpoint_rows = divide(table, design, mapping, options.kind, self._dictionary)
         layouts = [find_layout(table, design, part, self._dictionary) for part in parts]
-        for layout in layouts:
-            layout.refuse_faults()
+        refuse_faulty(layouts)
         kind = layouts[0].kind if len({layout.kind for layout in layouts}) == 1 else "both"
         permit(kind)
 
@@ -83,8 +82,13 @@ class FileRecords(ReadFile):
         self._outcomes: list[Taken] = []
         self._awaited = 0
         stored, unrandomized, read = stored or Stored(), set[str](), list[_ReadPart]()
-        for layout, sheet in zip(layouts, read_sheets(table, layouts), strict=True):
-            read.append(self._read_part(sheet, layout, stored, unrandomized))
+        sheets = read_sheets(table, layouts)
+        for place, (layout, sheet) in enumerate(zip(layouts, sheets, strict=True)):
+            try:
+                read.append(self._read_part(sheet, layout, stored, unrandomized))
+            except FaultyFile as refusal:
+                later = zip(sheets[place + 1 :], layouts[place + 1 :], strict=True)
+                raise self._with_later_faults(refusal, later, stored) from None
             if layout.endpoint.is_primary and len(layouts) > 1:
                 # The other parts must know whom this same file randomizes, and whom it does not.
                 stored, unrandomized = stored.with_randomized(self.randomizations), set(read[-1].unrandomized)
@@ -99,7 +103,9 @@ class FileRecords(ReadFile):
         columns = Columns(sheet, layout, self._design, stored)
         sheet.refuse_faults()
         if layout.kind != "randomizations" and kind_by_headers(sheet.table, layout.mapping) == "adverse_events":
-            layout.warn("This looks like a file of adverse events, but was read as primary outcomes.")
+            layout.doubt(
+                "adverse events", "This looks like a file of adverse events, but was read as primary outcomes."
+            )
         settle_blocks(layout, columns.values, stored)
 
         unrandomized: Collection[str] = known_to_lack_arm
@@ -117,6 +123,24 @@ class FileRecords(ReadFile):
             validate_records(RANDOMIZATIONS, list(islice(self.randomizations, 1)))
         warn_of_what_is_left_out(sheet, layout, unrandomized)
         return _ReadPart(layout, sheet, columns.readings, unrandomized)
+
+    def _with_later_faults(
+        self, refusal: FaultyFile, later: Iterable[tuple[Sheet, Layout]], stored: Stored
+    ) -> FaultyFile:
+        """Adds the bad cells of the endpoints that were still to be read, so that one refusal lists them all."""
+        findings = list(refusal.findings)
+        for sheet, layout in later:
+            try:
+                self._choose_rows(sheet, layout)
+                # A sheet with faults is not checked against the randomizations, which this file failed to give.
+                sheet.faults += refusal.findings[:1]
+                Columns(sheet, layout, self._design, stored)
+                findings += sheet.faults
+            except FaultyFile as another:
+                findings += another.findings
+        if len(findings := each_once(findings)) == len(refusal.findings):
+            return refusal
+        return FaultyFile(NOTHING_STORED, sorted(findings, key=lambda finding: finding.row or 0))
 
     def _choose_rows(self, sheet: Sheet, layout: Layout) -> None:
         """Narrows the sheet to the part's rows, and merges the rows of each subject's visits into one."""

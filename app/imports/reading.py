@@ -59,6 +59,9 @@ class Reading(Model):
     ignored_columns: list[str]
     unread: list[str] = Field([], description="Those of the ignored columns that look important.")
     doubts: list[str] = Field([], description="Those of the warnings that leave the meaning of the records in doubt.")
+    questions: dict[str, str] = Field(
+        {}, description="Each doubt and unread column, under the name that settles it in the mapping's `confirmed`."
+    )
     warnings: list[str]
 
     @classmethod
@@ -85,7 +88,9 @@ class Reading(Model):
             columns=columns,
             ignored_columns=[name for at, name in enumerate(sheet.table.header) if name and at not in accounted],
             warnings=[warning.in_words() for warning in warnings],
-            doubts=[warning.in_words() for warning in warnings if warning.doubt],
+            unread=[warning.column for warning in warnings if warning.is_unread_column],
+            doubts=[warning.in_words() for warning in warnings if warning.doubt and not warning.is_unread_column],
+            questions={warning.doubt: warning.in_words() for warning in warnings if warning.doubt},
             **more,
         )
 

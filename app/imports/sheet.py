@@ -19,6 +19,7 @@ from .headers import key
 from .layout import Layout
 from .spelling import as_value
 from .table import MAX_ROWS, Row, Table
+from .unread import suspects, warn_of_unread
 
 SHARED_TEXTS = 30_000
 CHUNK = 2000
@@ -118,7 +119,9 @@ def read_sheets(table: Table, layouts: Sequence[Layout]) -> list[Sheet]:
     for layout in layouts:
         _refuse_uncomputed(table, layout)
     wanted = {at for layout in layouts for at in layout.wanted if at not in layout.constants}
-    whole = read_columns(table, wanted, layouts[0].fields["subject"])
+    suspected = suspects(table, layouts)
+    whole = read_columns(table, wanted | suspected.keys(), layouts[0].fields["subject"])
+    warn_of_unread(suspected, whole.columns, layouts)
     return [_sheet_for(layout, whole) for layout in layouts]
 
 
@@ -138,7 +141,8 @@ def _sheet_for(layout: Layout, whole: Sheet) -> Sheet:
     if layout.filters:
         _filter(sheet, layout)
     if whole.table.hidden_rows and (hidden := sorted(whole.table.hidden_rows.intersection(sheet.numbers))):
-        layout.warn(
+        layout.doubt(
+            "hidden rows",
             f"Rows that the workbook hides were read like the others: {len(hidden):,}, from row {hidden[0]}. "
             "To leave them out, delete them or use the option filter.",
             option="filter",

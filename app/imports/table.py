@@ -1,10 +1,11 @@
 """What every file format is read into, and the limits that they share."""
 
+import re
 from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 
 from ..monitoring.errors import Fault, Invalid, TooLarge
-from .cells import Cell
+from .cells import Cell, text_of
 
 MAX_BYTES = 512 * 2**20
 MAX_UNPACKED_BYTES = 2 * 2**30
@@ -14,6 +15,7 @@ MAX_CELLS = 100_000_000  # This applies to the formats that are read whole.
 MAX_RATIO = 100
 HEADER_WITHIN = 1000
 HEADER_CELLS = 500_000
+NUMBER_OR_DATE = re.compile(r"-?\d[\d.,/:T -]*")
 
 Row = tuple[int, Sequence[Cell]]
 Recognise = Callable[[Sequence[Cell]], int]
@@ -87,7 +89,16 @@ def find_header(rows: Iterator[Row], recognise: Recognise) -> tuple[int, Row, li
     if not top:
         return 0, (1, []), []
     best = ranks.index(max(ranks))
+    if _has_data(top[best][1]):
+        # A row of data can hold a word such as "Death" or "Treatment", and be wider than a header with a blank in it.
+        least_width = ranks[best][1] - 1
+        above = [at for at in range(best) if ranks[at][0] and ranks[at][1] >= least_width and not _has_data(top[at][1])]
+        best = max(above, key=ranks.__getitem__, default=best)
     return ranks[best][0], top[best], top[best + 1 :]
+
+
+def _has_data(cells: Sequence[Cell]) -> bool:
+    return any(NUMBER_OR_DATE.fullmatch(text_of(cell)) for cell in cells)
 
 
 def header_text(cells: Sequence[Cell]) -> list[str]:

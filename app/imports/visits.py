@@ -88,7 +88,8 @@ class _VisitRows:
             if all(LIKE_A_DATE.fullmatch(name) for name in visits if name):
                 return
             if len(visits) == 1 and not LIKE_BASELINE.search(visit_key(visits[0])):
-                self.layout.warn(f"Every outcome is of the visit {visits[0]!r}. Check that it is the right one.")
+                sentence = f"Every outcome is of the visit {visits[0]!r}. Check that it is the right one."
+                self.layout.doubt(f"visit {visit_key(visits[0])[:40]}", sentence, at=self.visit_at, option="events")
                 return
         example = f'{{"{self.layout.endpoint.name_of(unnamed[0])}": ["THE VISIT"]}}'
         self._fault(
@@ -116,9 +117,11 @@ class _VisitRows:
             if subjects := [
                 subject for subject, index in taken if self.visits[index] in late and index != arms.get(subject)
             ]:
-                self.layout.warn(
+                self.layout.doubt(
+                    "late covariate",
                     f"The covariate {name} was taken from the outcome's visit for {some_of(subjects)}. "
                     "Name its own visit in the option events.",
+                    at=at,
                     option="events",
                 )
 
@@ -164,7 +167,7 @@ class _VisitRows:
         events = [index for index in passed_over if is_event(self.sheet.columns[at][index])]
         if subjects := sorted({self.subjects[index] for index in events}):
             sentence = f"An earlier repeat has an event, but the latest was taken, for {some_of(subjects)}."
-            self.layout.warn(sentence, at=at, option="repeat")
+            self.layout.doubt("earlier repeat", sentence, at=at, option="repeat")
 
     def source(self, name: str, at: int, rows: Sequence[int]) -> dict[str, int]:
         """Returns the row that gives each subject's cell in a column. Two rows that disagree are a fault."""
