@@ -14,7 +14,7 @@ from typing import Any
 from starlette.datastructures import FormData
 
 from ..imports.endpoints import ENDPOINT, FileEndpoint, file_endpoints, other_endpoints, primary_endpoint
-from ..imports.findings import Finding
+from ..imports.findings import UNREAD, Finding
 from ..imports.headers import RANDOMIZATION_FIELDS
 from ..imports.layout import Layout
 from ..imports.options import Kind, Mapping
@@ -42,6 +42,8 @@ class Choice:
 class Group:
     legend: str
     choices: list[Choice]
+    wide: bool = False
+    """Whether the labels are sentences, so that each choice needs a line to itself."""
 
 
 @dataclass(frozen=True)
@@ -166,6 +168,13 @@ class _Builder:
             if not (column := self._column(at)):
                 continue
             mapped = self.mapping.values.get(name, {})
+            is_asked = any((finding.option, finding.column) == ("read_by", column.header) for finding in findings)
+            if is_asked or name in self.mapping.read_by:
+                options = {"labels": "Its labels", "codes": "Its codes"}
+                chosen = _chosen(self.mapping.read_by, name)
+                yield _choice(f"read_by/{name}", f"Read {column.header} by", "Not chosen", options, chosen)
+                if is_asked:
+                    continue
             coded = column.values[:FEW_VALUES] if self._is_coded(name) else []
             refused = [fault.value for fault in faults if fault.column == column.header and fault.value]
             for code in islice(dict.fromkeys([*coded, *refused, *mapped]), MANY_VALUES):
@@ -236,6 +245,12 @@ def _plain_choices(survey: Survey, design: Design, mapping: Mapping) -> Iterable
             yield _choice(name, label, "As the file shows", options, "" if given is None else f"{GIVEN}{given}")
 
 
+def _questions(questions: dict[str, str]) -> Iterable[Choice]:
+    for name, sentence in questions.items():
+        answer = "It does not matter: leave it unread" if name.startswith(UNREAD) else "I have checked: that is right"
+        yield _choice("confirmed", sentence, "Not answered, or put right below", {name: answer}, "")
+
+
 def editor(
     survey: Survey,
     design: Design,
@@ -243,9 +258,13 @@ def editor(
     kind: Kind | None,
     faults: Sequence[ProblemFault],
     findings: Sequence[Finding],
+    questions: dict[str, str],
 ) -> Editor:
-    """Makes the form. `faults` are all that the page lists, and `findings` are those that the reader itself found."""
-    groups = []
+    """Makes the form. `faults` are all that the page lists, and `findings` are those that the reader itself found.
+
+    `questions` are the doubts of a file that could be read, each under the name that confirms it.
+    """
+    groups = [Group("To check before storing", list(_questions(questions)), wide=True)]
     if survey.layout:
         builder = _Builder(survey, survey.layout, design, mapping, kind)
         groups += [
@@ -269,7 +288,9 @@ def with_choices(base: Mapping, form: FormData) -> Mapping:
         if option == "values" and key:
             field_name, _, code = key.partition("/")
             _set_entry(built["values"].setdefault(field_name, {}), code, sent)
-        elif option in ("columns", "constants") and key:
+        elif option == "confirmed" and sent and text not in built["confirmed"]:
+            built["confirmed"].append(text)
+        elif option in ("columns", "constants", "read_by") and key:
             _set_entry(built[option], key, sent)
         elif option == "events" and key:
             # The control shows only the first of several visits, so the rest stay unless that one is changed.

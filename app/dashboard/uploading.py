@@ -40,7 +40,12 @@ def _content(form: FormData) -> bytes:
 
 
 def _editor(
-    caller: Caller, content: bytes, fields: dict[str, Any], problem: Problem | None, findings: list[Finding]
+    caller: Caller,
+    content: bytes,
+    fields: dict[str, Any],
+    problem: Problem | None,
+    findings: list[Finding],
+    questions: dict[str, str],
 ) -> mapping_form.Editor | None:
     """Makes the form that says how this file is to be read, unless the file or its options are refused outright."""
     try:
@@ -53,12 +58,12 @@ def _editor(
         fields["kind"] = surveyed.layout.kind  # That kind has a saved mapping of its own, so start again.
         if surveyed.layout.kind not in kinds_for(caller.actor):
             return None
-        return _editor(caller, content, fields, problem, findings)
+        return _editor(caller, content, fields, problem, findings, questions)
     if not kind and len(allowed := main_kinds_for(caller.actor)) == 1:
         kind = allowed[0]
         surveyed = survey(content, design, mapping, kind)
     faults = problem.errors if problem and problem.errors else []
-    return mapping_form.editor(surveyed, design, mapping, kind, faults, findings)
+    return mapping_form.editor(surveyed, design, mapping, kind, faults, findings, questions)
 
 
 def _each_once(problem: Problem | None) -> Problem | None:
@@ -92,5 +97,6 @@ def upload(caller: FileSender, request: Request, form: Form) -> Response:
             raise
     stored, problem = report and not report.dry_run, _each_once(attempt.problem)
     carried = base64.b64encode(content).decode() if len(content) <= CARRIED_BYTES and not stored else ""
-    editor = _editor(caller, content, fields, problem, findings) if content and not stored else None
+    questions = report.reading.questions if report else {}
+    editor = _editor(caller, content, fields, problem, findings, questions) if content and not stored else None
     return _page(caller, request, problem, form=fields, report=report, carried=carried, editor=editor)
