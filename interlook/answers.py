@@ -94,6 +94,9 @@ class Status(Answer):
 
 
 class Receipt(Answer):
+    totals: Answer
+    absent: Answer
+    ask_first: str | None
     batch: str | None
     dry_run: bool
     created: int

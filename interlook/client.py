@@ -136,14 +136,21 @@ class Trial:
         save_mapping: bool = False,
         skip_unrandomized: bool = False,
         dictionary: Mapping[str, Any] | None = None,
+        absent: Literal["keep", "retract"] | None = None,
+        expect: Mapping[str, int] | None = None,
     ) -> Receipt:
         """Import a frame or a file, whole or not at all. Sending it again changes nothing.
 
         An empty outcome is awaited, unless `empty` says otherwise. Data that make an automatic look due take it:
         see that first with `dry_run`, or forbid it with `max_looks=0`. The receipt's warnings are also warned of.
+
+        Stored records that the data lack are kept, unless `absent` is "retract", which needs a `reason`. With `expect`,
+        such as `{"rows": 1191, "deaths": 3}`, nothing is stored if one of those totals differs.
         """
         given = {"kind": kind, "empty": empty, "reason": reason, "max_looks": max_looks, "dry_run": dry_run}
         given |= {"save_mapping": save_mapping, "skip_unrandomized": skip_unrandomized}
+        given["absent"] = absent
+        given["expect"] = json.dumps(dict(expect), default=int) if expect else None
         given["mapping"] = None if mapping is None else json.dumps(json_of(mapping))
         fields = {name: str(value) for name, value in given.items() if value is not None and value is not False}
         files: dict[str, Any] = {

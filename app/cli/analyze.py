@@ -111,8 +111,8 @@ def analyze(
         files.take(_source(file, mapping), None if reviews else "both")
     for path, name in also:
         files.take(_source(path, Mapping() if name == "-" else parse_mapping(read_text(Path(name)))), "outcomes")
-    take_safety_file(files.ledger, "courses", courses, course_mapping)
-    take_safety_file(files.ledger, "adverse_events", adverse_events, adverse_event_mapping)
+    files.unsettled += take_safety_file(files.ledger, "courses", courses, course_mapping)
+    files.unsettled += take_safety_file(files.ledger, "adverse_events", adverse_events, adverse_event_mapping)
     ledger = files.finished(today)
     monitor = replay_ledger(
         ledger, final=final, overrun=overrun, ignore_holds=ignore_holds, today=today, closings=_closings(close)
@@ -124,7 +124,7 @@ def analyze(
         print_history(design, looks)
     _say_where_it_stopped(monitor, ledger)
     if reviews:
-        write_reviews(ledger, monitor, reviews, review_cutoff, review_look)
+        write_reviews(ledger, monitor, reviews, review_cutoff, review_look, list(dict.fromkeys(files.unsettled)))
     if report:
         if not looks:
             raise click.ClickException("There is no look to report on.")

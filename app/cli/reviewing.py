@@ -13,6 +13,7 @@ from ..imports.stored import Stored
 from ..monitoring.look import Monitor
 from ..monitoring.records.ledger import Ledger
 from ..monitoring.review.package import Occasion, build_review
+from ..monitoring.review.transfers import of_reading
 from .inputs import EXISTING_FILE, NEW_FILE, Command, read_file, read_text
 from .output import note
 
@@ -49,9 +50,10 @@ def review_options(command: Command) -> Command:
     return command
 
 
-def take_safety_file(ledger: Ledger, kind: SafetyKind, path: Path | None, mapping: Path | None) -> None:
+def take_safety_file(ledger: Ledger, kind: SafetyKind, path: Path | None, mapping: Path | None) -> list[str]:
+    """Returns what a review repeats of the file's doubts and unread columns."""
     if path is None:
-        return
+        return []
     file_mapping = parse_mapping(read_text(mapping)) if mapping else Mapping()
     file = read_records(
         read_file(path), ledger.design, file_mapping, ImportOptions(kind=kind), stored=Stored.of(ledger)
@@ -61,9 +63,12 @@ def take_safety_file(ledger: Ledger, kind: SafetyKind, path: Path | None, mappin
             ledger.add(record_kind, records, entry=1, reason=None)
     for warning in file.reading.warnings:
         note(f"{path.name}: {warning}")
+    return of_reading(f"The file {path.name}", file.reading.doubts, file.reading.unread)
 
 
-def write_reviews(ledger: Ledger, monitor: Monitor, paths: tuple[Path, ...], cutoff: Any, look: int | None) -> None:
+def write_reviews(
+    ledger: Ledger, monitor: Monitor, paths: tuple[Path, ...], cutoff: Any, look: int | None, about_files: list[str]
+) -> None:
     from ..reports.pdf import render_pdf  # These modules are large, and seldom needed.
     from ..reports.review.document import review_document
     from ..reports.review.workbook import render_workbook
@@ -74,7 +79,11 @@ def write_reviews(ledger: Ledger, monitor: Monitor, paths: tuple[Path, ...], cut
     if not ledger.randomizations or (day and day > clock.latest_today()):
         raise click.ClickException("A review needs a randomized subject, and a cut-off that is not in the future.")
     data = monitor.history[look - 1].data_set(monitor.cohort) if look else None
-    review = build_review(ledger, Occasion(1, day, clock.today(), history, "", look, closed_arms=monitor.closed), data)
+    review = build_review(
+        ledger,
+        Occasion(1, day, clock.today(), history, "", look, closed_arms=monitor.closed, about_files=about_files),
+        data,
+    )
     for path in paths:
         form = path.suffix.lower()
         document = review_document(ledger.design, review, whole=form == ".xlsx")

@@ -5,6 +5,7 @@ import os
 import sys
 import warnings
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from time import sleep
 from time import sleep as pause  # `pause` is between a request's tries, and `sleep` is between syncs.
@@ -21,6 +22,7 @@ from ..imports.redcap.export import BATCH_SIZE, export_project
 from ..imports.table import check_bytes
 from .inputs import EXISTING_FILE, Command, build_mapping, mapping_options
 from .output import note, print_table, printable, progress_bar
+from .reconciling import confirm_losses, print_reconciliation, reconciling_options
 
 
 def _secret(name: str) -> str:
@@ -41,6 +43,7 @@ def sending_options(command: Command) -> Command:
         click.option("--dry-run", is_flag=True, help="Report what would change, and store nothing."),
         click.option("--save-mapping", is_flag=True, help="Save the mapping with the trial, for later files."),
         click.option("--json", "as_json", is_flag=True, help="Print the service's answer."),
+        reconciling_options,
         mapping_options,
     ]
     for option in reversed(options):
@@ -50,7 +53,9 @@ def sending_options(command: Command) -> Command:
 
 def _destination(trial: str, url: str, **flags: Any) -> tuple[Trial, dict[str, Any]]:
     """Returns the trial to send to, and the options to send with."""
-    options = {name: flags.pop(name) for name in ("kind", "empty", "reason", "dry_run", "save_mapping")}
+    options = {
+        name: flags.pop(name) for name in ("kind", "empty", "reason", "dry_run", "save_mapping", "absent", "expect")
+    }
     if mapping := build_mapping(**flags):
         options["mapping"] = mapping.model_dump(exclude_defaults=True)
     context = click.get_current_context()
@@ -105,13 +110,16 @@ def _print_report(report: dict[str, Any], as_json: bool) -> None:
     if subjects := reading["not_randomized_subjects"]:
         more = ", ..." if reading["not_randomized"] > len(subjects) else ""
         click.echo(f"Not yet randomized: {printable(', '.join(subjects))}{more}")
+    print_reconciliation(report)
     for warning in report["warnings"]:
         note(f"Warning: {warning}")
     for line in _lines_about_looks(report):
         click.echo(printable(line))
     if report["dry_run"]:
         click.echo("This was a dry run. Nothing was stored.")
-    elif report.get("batch") and (report["created"] or report["corrected"]):
+    elif report.get("batch") and (
+        report["created"] or report["corrected"] or report.get("absent", {}).get("retracted")
+    ):
         click.echo(f"This is the batch {report['batch']}. If it was wrong, undo it on the dashboard's Undo page.")
 
 
@@ -132,7 +140,7 @@ def _agreed_looks(check: dict[str, Any]) -> int:
 
 @click.command("import")
 @click.argument("file", type=EXISTING_FILE)
-@click.option("--yes", "-y", is_flag=True, help="At a terminal, do not ask before the file takes a look.")
+@click.option("--yes", "-y", is_flag=True, help="At a terminal, do not ask before a look, or the loss of a death.")
 @sending_options
 def import_file(file: Path, yes: bool, as_json: bool, **flags: Any) -> None:
     """Send a file of randomizations, outcomes, adverse events or courses to a trial."""
@@ -146,7 +154,9 @@ def import_file(file: Path, yes: bool, as_json: bool, **flags: Any) -> None:
 
     options = {}
     if _at_a_terminal() and not (yes or flags["dry_run"]):
-        options["max_looks"] = _agreed_looks(send("Checking", dry_run=True))
+        check = send("Checking", dry_run=True)
+        confirm_losses(check)
+        options["max_looks"] = _agreed_looks(check)
     _print_report(send("Reading and storing", **options), as_json)
 
 
@@ -180,6 +190,8 @@ def sync(
     """Export a project's records and import what is new. Its API token goes in REDCAP_API_TOKEN."""
     if every and flags["reason"]:
         raise click.UsageError("One reason cannot cover changes not yet made. Use --reason without --every.")
+    if flags["absent"] == "retract" and events:
+        raise click.UsageError("The records of other events would look absent. Use --absent retract without --event.")
     (trial, options), token = _destination(**flags), _secret("REDCAP_API_TOKEN")
     while True:
         try:
@@ -195,9 +207,10 @@ def sync(
                 note(f"Warning: {warning}")
             if export.content:
                 dictionary = export.dictionary.model_dump(exclude_defaults=True)
-                _print_report(
-                    trial.send(export.content, dictionary=dictionary, skip_unrandomized=True, **options), as_json
-                )
+                send = partial(trial.send, export.content, dictionary=dictionary, skip_unrandomized=True, **options)
+                if options["reason"] and _at_a_terminal() and not options["dry_run"]:
+                    confirm_losses(send(dry_run=True))
+                _print_report(send(), as_json)
             else:
                 note("REDCap has no records yet.")
         except (RedcapError, InterlookError) as error:

@@ -82,7 +82,7 @@ def upload_form(caller: FileSender, request: Request) -> Response:
 @router.post("/upload")
 def upload(caller: FileSender, request: Request, form: Form) -> Response:
     """Every press is a dry run, except the button that the dry run's own page shows."""
-    fields, action = filled(form, "kind", "empty", "reason", "mapping", "save_mapping"), form.get("action")
+    fields, action = filled(form, "kind", "empty", "reason", "absent", "mapping", "save_mapping"), form.get("action")
     report, content, findings = None, b"", []
     with attempting(request) as attempt:
         content = _content(form)

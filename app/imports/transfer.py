@@ -70,7 +70,7 @@ class Transfer:
         *,
         await_unreached: bool = False,
     ) -> None:
-        self._design, self._options, self._sender, self._await_unreached = design, options, sender, await_unreached
+        self._design, self.options, self._sender, self._await_unreached = design, options, sender, await_unreached
         self.sha256 = _digest(uploads)
         files, self.passed_over = sort_out(uploads, everything=options.everything)
         self._several, self._notes = len(files) > 1, list[str]()
@@ -97,7 +97,7 @@ class Transfer:
         return f"{name}: {sentence}" if self._several else sentence
 
     def _plan(self, files: list[SentFile], stored: Stored, *, everything: bool) -> list[_Step]:
-        options, sender = self._options, self._sender
+        options, sender = self.options, self._sender
         self._check_sources(files)
         mappings = {file.name: mappings_for(file, options, sender.saved, alone=not self._several) for file in files}
         if len(files) == 1 and (options.kind or not everything):
@@ -136,15 +136,15 @@ class Transfer:
         return sorted(steps, key=lambda step: ORDER.index(step.take.kind) if step.take else 0)
 
     def _check_sources(self, files: list[SentFile]) -> None:
-        if self._several and self._options.source:
+        if self._several and self.options.source:
             raise Invalid.at("/query/source", "With several files, each one's name gives its source. Leave this out.")
-        sources = dict.fromkeys(filter(None, (self._options.source or file.source for file in files)))
-        if unknown := [source for source in parse_mappings(self._options.mappings) if source not in sources]:
+        sources = dict.fromkeys(filter(None, (self.options.source or file.source for file in files)))
+        if unknown := [source for source in parse_mappings(self.options.mappings) if source not in sources]:
             detail = f"No file has the source {some_of(unknown)}. Their sources are {some_of(sources, 30) or 'none'}."
             raise Invalid.at("/query/mappings", detail)
 
     def _read(self, step: _Step, stored: Stored) -> Read:
-        mappings, options, sender = step.mappings, self._options, self._sender
+        mappings, options, sender = step.mappings, self.options, self._sender
         kind = step.take.kind if step.take else options.kind
         choice = step.take.choice if step.take else mappings.for_kind(kind, sender.kinds)
 

@@ -16,11 +16,11 @@ from ..monitoring.fields import Model
 from ..monitoring.records import RANDOMIZATION
 from ..monitoring.records.ledger import KINDS
 from ..monitoring.records.undoing import AnyKind
+from ..records.entries import RETRACTED, STORED, UNDONE, kinds_of, undoings
 from ..records.tables import TABLES
 from ..web.paging import Page, Window
 
 SENDING: dict[AnyKind, Action] = {kind: "randomize" if kind is RANDOMIZATION else "send_outcomes" for kind in KINDS}
-STORED, RETRACTED, UNDONE = "records.stored", "records.retracted", "batch.undone"
 DEEDS: dict[str, Any] = {STORED: "sent", RETRACTED: "retracted", UNDONE: "undid"}
 PREFIX, ID_DIGITS = "bat_", 24
 
@@ -48,10 +48,6 @@ def id_at(view: View, number: int) -> str:
     return id_of(view.connection.execute(query).scalar_one())
 
 
-def kinds_of(entry: Any) -> list[AnyKind]:
-    return [kind for kind in SENDING if kind.name in json.loads(entry.detail)]
-
-
 def _entries(view: View) -> RowQuery:
     return view.select(audit_entries).where(audit_entries.c.action.in_(DEEDS))
 
@@ -68,16 +64,6 @@ def files_read_before(view: View, reader: int) -> list[int]:
     """The entries of the files that an earlier version of the reader stored."""
     files = view.connection.execute(_entries(view).where(audit_entries.c.detail.contains('"sha256"')))
     return [entry.number for entry in files if json.loads(entry.detail).get("reader", 1) < reader]
-
-
-def undoings(view: View) -> dict[int, int]:
-    """For each entry that stands undone, the entry that undid it. An undoing can itself be undone."""
-    query = _entries(view).where(audit_entries.c.action == UNDONE).order_by(audit_entries.c.number.desc())
-    undone_by: dict[int, int] = {}
-    for entry in view.connection.execute(query):
-        if entry.number not in undone_by:
-            undone_by[json.loads(entry.detail)["undoes"]] = entry.number
-    return undone_by
 
 
 def _changed_something(view: View, caller: Caller) -> RowQuery:

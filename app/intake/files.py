@@ -24,7 +24,7 @@ from ..monitoring.records import ADVERSE_EVENT, COURSE, OTHER_OUTCOME, OUTCOME, 
 from ..records.levels import known_levels
 from ..records.store import current
 from ..records.tables import other_outcomes, outcomes, randomizations
-from . import batches, reconciling
+from . import batches
 from .ingest import ingest
 from .mappings import save_mapping, saved_mappings
 from .receipts import Receipt, Tally
@@ -171,7 +171,7 @@ def import_files(caller: Caller, uploads: Sequence[SentFile], options: ImportOpt
             reason=reason,
             source=source,
             terms=Terms(options.dry_run, options.max_looks),
-            transfer=reconciling.Transfer([read.file for read in transfer.reads], options),
+            transfer=transfer,
         )
     kinds = (RANDOMIZATION, OUTCOME, OTHER_OUTCOME, ADVERSE_EVENT, COURSE)
     files = list(map(FileReport.of, transfer.reads))

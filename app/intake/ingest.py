@@ -8,6 +8,7 @@ from typing import Any
 
 from ..core import clock
 from ..core.work import Work
+from ..imports.transfer import Transfer
 from ..looks.schedule import Step, follow_schedule, next_step
 from ..monitoring.design import Design
 from ..monitoring.records import ADVERSE_EVENT, COURSE, OUTCOME, OUTCOME_KINDS, RANDOMIZATION, Randomization, cautions
@@ -18,13 +19,14 @@ from ..monitoring.records.undoing import AnyKind, Revision
 from ..monitoring.review.rule_at_risk import wanting_dates
 from ..monitoring.review.rule_matches import matcher
 from ..recommendations.store import published
+from ..records import entries
 from ..records.levels import rebuild_levels, register_levels
 from ..records.store import ledger_around, versions_of, whole_ledger
 from ..records.tables import TABLES
 from ..reviews.signals import watch_rules
 from . import batches
 from .receipts import Receipt, Tally, looks_triggered
-from .reconciling import Reconciled, Reconciliation, Transfer
+from .reconciling import Reconciled, Reconciliation
 from .terms import Terms
 from .totals import subject_of
 
@@ -96,7 +98,7 @@ def ingest(
         batch_id = None
     else:
         store = {TABLES[kind]: new_rows for kind, new_rows in rows.items()}
-        work.audit(batches.STORED, detail | dict(source or {}), reason=reason, store=store)
+        work.audit(entries.STORED, detail | dict(source or {}), reason=reason, store=store)
         batch_id, work.state = batches.id_of(work.state.head), replace(work.state, **counts)
         if RANDOMIZATION in absent:
             rebuild_levels(work, ledger.randomizations.values())

@@ -2,7 +2,6 @@
 
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
 from typing import Any
 
 import sqlalchemy as sa
@@ -10,8 +9,8 @@ from pydantic import Field
 
 from ..core.work import Work
 from ..imports.coverage import Coverage
-from ..imports.options import ImportOptions, Totals
-from ..imports.reading import ReadFile
+from ..imports.options import Totals
+from ..imports.transfer import Transfer
 from ..looks.store import count_looks
 from ..monitoring.errors import Fault, Invalid
 from ..monitoring.fields import Model
@@ -64,14 +63,6 @@ class Reconciled(Model):
     ask_first: str | None = Field(description="What a person should agree to before the file is stored, if anything.")
 
 
-@dataclass(frozen=True)
-class Transfer:
-    """The files that a batch came from, and the options that they were sent with."""
-
-    files: Sequence[ReadFile]
-    options: ImportOptions
-
-
 class Reconciliation:
     """Make it before the batch changes anything. It reads only the kinds of record that the sender has sent."""
 
@@ -79,16 +70,21 @@ class Reconciliation:
         self, work: Work, batch: Mapping[AnyKind, Sequence[Any]], transfer: Transfer, reason: str | None
     ) -> None:
         self._work, self._transfer = work, transfer
+        self._files = [read.file for read in transfer.reads]
         self._retracting = transfer.options.absent == "retract"
         if self._retracting and not reason:
             raise Invalid.at("/query/reason", "To retract the records that the file lacks, give a reason.")
         self._before: dict[AnyKind, Holding] = {}
         self._absent: dict[AnyKind, set[Any]] = {}
+        """The keys of the absent records, for each kind that the files cover wholly."""
         self._spared: dict[AnyKind, str] = {}
         for kind in batch:
-            coverage = Coverage(kind, transfer.files)
+            coverage = Coverage(kind, self._files)
             self._before[kind] = Holding.stored(work, kind, coverage.endpoints())
-            self._absent[kind] = self._absent_from(coverage, kind)
+            if kind is not COURSE or self._stored_course_fields() <= coverage.fields():
+                self._absent[kind] = self._absent_from(coverage, kind)
+            elif self._retracting:
+                self._spared[kind] = PART_OF_A_COURSE
         if self.to_retract and not any(batch.values()):
             raise Invalid.at("/query/absent", "The file has no records, so it would retract them all. Check it.")
 
@@ -101,10 +97,6 @@ class Reconciliation:
         lacking = stored - coverage.sent_keys() if stored else set()
         if not lacking:
             return lacking
-        if kind is COURSE and not self._stored_course_fields() <= coverage.fields():
-            if self._retracting:
-                self._spared[kind] = PART_OF_A_COURSE
-            return set()
         withdrawn = work.connection.scalars(current(work, withdrawals).with_only_columns(withdrawals.c.subject))
         subjects = set(map(subject_of, lacking)).difference(withdrawn)
         passed_over = coverage.passed_over(subjects)
@@ -133,14 +125,17 @@ class Reconciliation:
 
     def added_to(self, detail: Mapping[str, Any]) -> dict[str, Any]:
         """The detail of the batch's audit entry, with what later reviews will repeat."""
-        files, fate = self._transfer.files, "retracted" if self._retracting else "absent_kept"
-        absent = {kind.name: detail[kind.name] | {fate: len(keys)} for kind, keys in self._absent.items() if keys}
+        transfer, counted = self._transfer, {}
+        for kind, keys in self._absent.items():
+            counts = {"retracted": len(keys), "absent_kept": 0} if self._retracting else {"absent_kept": len(keys)}
+            counted[kind.name] = detail[kind.name] | counts
         notes = {
-            "doubts": [doubt for file in files for doubt in file.reading.doubts],
-            "unread": [column for file in files for column in file.reading.unread],
-            "other_endpoints": sorted(Coverage(OTHER_OUTCOME, files).endpoints() or ()),
+            "sources": [[kind.name, read.source] for read in transfer.reads for kind in read.file.batch],
+            "other_endpoints": sorted(Coverage(OTHER_OUTCOME, self._files).endpoints() or ()),
+            "doubts": transfer.reading.doubts,
+            "unread": transfer.reading.unread,
         }
-        return {**detail, **absent} | {name: items for name, items in notes.items() if items}
+        return {**detail, **counted} | {name: items for name, items in notes.items() if items}
 
     def report(self, rows: Mapping[AnyKind, list[Any]], changes: Mapping[AnyKind, Change]) -> Reconciled:
         """`rows` are the batch's new versions. It refuses the batch if its totals are not those expected."""
@@ -150,7 +145,9 @@ class Reconciliation:
         subjects = sorted({subject_of(key) for keys in self._absent.values() for key in keys})
         count = sum(map(len, self._absent.values()))
         if expected := self._transfer.options.expected():
-            in_file = totals_of({kind: holding.without(self._absent[kind]) for kind, holding in after.items()})
+            in_file = totals_of(
+                {kind: holding.without(self._absent.get(kind, set())) for kind, holding in after.items()}
+            )
             _check_expected(expected, in_file, totals.after)
         replaced = sorted(changes[ADVERSE_EVENT].replaced)
         lost = _lost(before, after, set(replaced))

@@ -18,6 +18,7 @@ from ..monitoring.records import RANDOMIZATION, WITHDRAWAL, WithdrawalRecord
 from ..monitoring.records.kind import some_of
 from ..monitoring.records.ledger import KINDS, LOOK_KINDS
 from ..monitoring.records.undoing import AnyKind, Retraction, Revision
+from ..records import entries
 from ..records.levels import rebuild_levels
 from ..records.store import versions_of, whole_ledger
 from ..records.tables import TABLES
@@ -121,19 +122,19 @@ def retract(work: Work, request: Retractions, terms: Terms) -> Changed:
         asked.subtract(record.kind for record in idle)
         amends.unchanged = len(idle)
         amends.warnings.append(f"There was nothing to retract for {some_of([record.subject for record in idle])}.")
-    return amends.store(batches.RETRACTED, asked)
+    return amends.store(entries.RETRACTED, asked)
 
 
 def withdraw(work: Work, request: Withdrawals, terms: Terms) -> Changed:
     amends = _Amends(work, terms, request.reason)
     change = amends.revision.withdraw(request.records, request.reason)
     amends.unchanged = change.unchanged
-    return amends.store(batches.STORED, {WITHDRAWAL: change.created})
+    return amends.store(entries.STORED, {WITHDRAWAL: change.created})
 
 
 def undo(work: Work, batch: str, request: Undo, terms: Terms) -> Changed:
-    entry, undone = batches.find(work, batch), batches.undoings(work)
-    sent = batches.kinds_of(entry)
+    entry, undone = batches.find(work, batch), entries.undoings(work)
+    sent = entries.kinds_of(entry)
     for kind in sent:
         work.actor.require(batches.SENDING[kind])
     if entry.number in undone:
@@ -145,7 +146,7 @@ def undo(work: Work, batch: str, request: Undo, terms: Terms) -> Changed:
     versions = {kind: versions_of(work, kind, set(subjects)) for kind, subjects in stored.items()}
     amends = _Amends(work, terms, request.reason)
     amends.warnings = amends.revision.undo(entry.number, sent, versions, cancelled, cache(partial(batches.id_at, work)))
-    return amends.store(batches.UNDONE, {kind: len(stored[kind]) for kind in sent}, undoes=entry.number)
+    return amends.store(entries.UNDONE, {kind: len(stored[kind]) for kind in sent}, undoes=entry.number)
 
 
 def _subjects_stored(work: Work, table: sa.Table, entry: int) -> Collection[str]:

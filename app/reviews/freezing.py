@@ -15,6 +15,7 @@ from ..monitoring.review.package import Occasion, build_review
 from ..monitoring.review.results import Review
 from ..records.store import whole_ledger
 from . import store
+from .imports import unsettled
 from .tables import reviews
 
 
@@ -52,6 +53,7 @@ def _occasion(view: View, request: ReviewRequest, today: str) -> Occasion:
         before=store.stored(view, last) if last else None,
         design_version=view.design_version,
         closed_arms=view.state.closed_arms,
+        about_files=unsettled(view),
     )
 
 

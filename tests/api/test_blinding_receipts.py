@@ -145,3 +145,39 @@ def test_a_sender_can_guess_only_at_the_kind_of_record_that_its_role_sends(lite)
 
 def test_which_refusals_of_an_hour_go_on_the_trail():
     assert [count for count in range(1, 1000) if refusals._gets_an_entry(count)] == [*range(1, 51), 100, 200, 400, 800]
+
+
+@pytest.mark.parametrize("role", sights.TOTALS)
+def test_a_file_is_told_only_the_totals_of_its_own_kind(lite, role):
+    files = {
+        "randomizations": randomizations("times"),
+        "outcomes": outcomes("times")[:2],
+        "courses": [{"subject": "S00", "status": "ongoing"}],
+        "adverse_events": [{"subject": "S00", "id": "1", "term": "Headache"}],
+    }
+    for kind, told in sights.TOTALS[role].items():
+        trial, content = waiting(lite, "times"), as_csv(files[kind])
+        for totals in answer(trial.upload(content, role, kind=kind, dry_run=True))["totals"].values():
+            assert [name for name, count in totals.items() if count is not None] == told.split()
+        if "deaths" not in told:
+            answer(trial.upload(content, role, kind=kind, dry_run=True, expect='{"deaths": 0}'), 422)
+
+
+def test_a_randomizer_cannot_tell_what_an_absent_subject_takes_along(lite):
+    told = []
+    for has_died in (False, True):
+        trial = sights.started(lite, "times")
+        answer(trial.randomize(randomizations("times")))
+        if has_died:
+            answer(trial.report([{"subject": "S23", "time": 3, "event": True}]))
+            answer(send(trial, "coordinator", "courses", [{"subject": "S23", "status": "died"}]))
+            event = {"subject": "S23", "id": "1", "term": "Sepsis", "fatal": True}
+            answer(send(trial, "coordinator", "adverse-events", [event]))
+        report = answer(trial.upload(as_csv(randomizations("times")[:23]), "randomizer", absent="retract", reason="No"))
+        assert report["absent"]["subjects"] == ["S23"]
+        assert answer(trial.get("adverse-events"))["total"] == 0
+        listed = answer(trial.get("batches", "randomizer"))["items"][0]
+        undone = answer(trial.undo(report, "randomizer"))
+        assert answer(trial.get("adverse-events"))["total"] == (1 if has_died else 0)
+        told.append([report | {"batch": None}, listed["records"], undone | {"batch": None}])
+    assert told[0] == told[1]

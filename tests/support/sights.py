@@ -120,3 +120,14 @@ def looked(service, kind):
     answer(trial.post("recommendations", advice), 201)
     answer(trial.post("recommendations", {"recommendation": "modify", "statement": "Not yet published"}), 201)
     return trial
+
+
+# The totals that a file's report gives, by the kind of file. A role is told only of the kinds that it may send.
+TOTALS = {
+    "randomizer": {"randomizations": "rows subjects"},
+    "coordinator": {
+        "outcomes": "rows subjects",
+        "courses": "rows subjects deaths",
+        "adverse_events": "rows subjects deaths serious",
+    },
+}

@@ -39,6 +39,8 @@ class Occasion:
     method_version: int = METHOD_VERSION
     """This is below the present one when a frozen review is computed again."""
     closed_arms: Collection[str] = ()
+    about_files: Sequence[str] = ()
+    """What the files left unsettled, in sentences. Only the closed review repeats them."""
 
 
 def looks_ahead(ledger: Ledger, history: Sequence[Look]) -> list[int]:
@@ -106,7 +108,7 @@ def build_review(ledger: Ledger, occasion: Occasion, data: DataSet | None = None
         baseline=subjects.baseline(people, people.as_randomized),
         conduct=conduct(people, with_safety=True),
         safety=closed_safety(people, tables, before.safety if before else None),
-        doubts=[*attention.of_data(people), *undated_outcomes(people)],
+        doubts=[*attention.of_data(people), *undated_outcomes(people), *occasion.about_files],
         rules=list(rule_states(people)),
         open=_open(people, tables, shared, before.open if before else None),
         method_version=occasion.method_version,
