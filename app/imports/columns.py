@@ -23,6 +23,7 @@ from .layout import Layout
 from .measured import read_measured_on
 from .numbers import NumberReader, is_empty
 from .reading import ColumnReading
+from .safety_cells import is_no_arm
 from .sheet import Sheet
 from .stored import Stored
 from .yes_no import read_truth
@@ -147,8 +148,8 @@ class Columns:
     def _only_arms(self, cells: list[Cell]) -> list[Cell]:
         """Empties the cells that are no arms. A column found by its header may also say `Not treated`."""
         others = {cell for cell in set(cells) if not (is_empty(cell) or self._arms.knows(text_of(cell)))}
-        if others:
-            shown = some_of(sorted(map(text_of, others)))
+        if unknown := [cell for cell in others if not is_no_arm(cell)]:
+            shown = some_of(sorted(map(text_of, unknown)))
             sentence = f"These are no arms, so the arm received is taken to be as randomized: {shown}."
             self._layout.doubt("arms", sentence, at=self._layout.fields["arm_received"], option="values")
         return [None if cell in others else cell for cell in cells]

@@ -9,6 +9,7 @@ from datetime import date
 from ..monitoring.records.levels import lookalikes
 from .cells import Cell, Unreadable, all_match, text_of
 from .numbers import is_empty, narrow
+from .safety_cells import is_no_arm
 from .spelling import as_label, as_value
 
 LARGEST_EXACT = 2**53
@@ -54,7 +55,7 @@ class ArmReader:
         text = text_of(cell)
         if len(arms_matched := self._matches(text)) == 1:
             return arms_matched[0]
-        if is_empty(text):
+        if is_empty(text) or is_no_arm(text):
             return None
         arms = ", ".join(map(repr, self._arms))
         raise Unreadable(

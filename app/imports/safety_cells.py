@@ -4,6 +4,7 @@ import re
 from collections.abc import Callable, Mapping
 from typing import Any
 
+from ..monitoring.records.courses import DEATH
 from .cells import Cell, Unreadable, text_of
 from .dates import MONTHS, DateReader
 from .numbers import is_empty
@@ -35,6 +36,17 @@ STATUSES = _words(
     lost="lost|lost to follow-up|lost to follow up|lost to followup",
     died="died|death|dead|deceased",
 )
+ACTIVE = {"active": True, "inactive": False, "inactivated": False, "deleted": False, "removed": False}
+NOT_DONE = {"not done": True, "nd": True, "done": False}
+NO_ARM = ("screen failure", "screening failure", "screen failed", "scrnfail", "not assigned", "notassgn")
+NO_EVENT = re.compile(
+    r"(none|nil|no|nothing|no (adverse (event|reaction)s?|aes?|events?|side effects?))"
+    r"( (reported|observed|recorded|to report))?\.?"
+)
+DEATH_WORD = re.compile(r"(?<!non)(?<!non[- ])(?<!not )\b(fatal|death|died|dead|deceased)\b")
+AT_DEATH = re.compile(r"(?<=\w)\W+(at|until|before|prior to) (the )?((time|date) of )?death\b")
+OTHER_OUTCOME = re.compile(r"recover|resolv|ongoing|continu|sequel|improv|worse|persist|unchanged")
+OTHER_CAUSE = re.compile(r"unrelated|other|\bnot?\b")
 YEAR = r"(?P<y>(?:19|20|21)\d\d)"
 UNKNOWN_PART = r"(?:unk?|uk|nk|--|\?\?)"
 PARTIAL_DATES = [
@@ -60,20 +72,49 @@ def vocabulary(meanings: Mapping[str, Any], advice: str) -> Callable[[Cell], Any
 
 
 def read_fatal(outcome: Cell) -> bool | None:
-    """Says whether an event's outcome is a death. None means that it does not say so."""
-    text = as_value(outcome)
-    if re.search(r"(?<!non)(?<!non[- ])(?<!not )\b(fatal|death|died|dead|deceased)\b", text):
-        return True
-    if (
-        is_empty(outcome)
-        or says_not_known(text)
-        or re.search("recover|resolv|ongoing|continu|sequel|improv|worse|fatal", text)
-    ):
+    """Says whether an event's outcome is a death. None means that the outcome is not known.
+
+    An event that was "ongoing at time of death" is not what the subject died of.
+    """
+    text = AT_DEATH.sub("", as_value(outcome)).strip()
+    if is_empty(outcome) or says_not_known(text):
         return None
+    is_death, is_other_outcome = DEATH_WORD.search(text), OTHER_OUTCOME.search(text)
+    if is_death and not (is_other_outcome or OTHER_CAUSE.search(text)):
+        return True
+    if not is_death and (is_other_outcome or "fatal" in text or text in ("no", "alive")):
+        return False
     raise Unreadable(
-        "This outcome could mean a death. Name this column as fatal in the option columns, and say what its codes mean "
-        "in the option values. To pass it over, map fatal to null."
+        "This outcome could mean a death. In the option values, map it to fatal or to not fatal. To pass the column "
+        "over, map outcome to null in the option columns.",
+        option="values",
     )
+
+
+def says_death(cell: Cell) -> bool:
+    """Says whether a reason for leaving is the subject's death."""
+    return bool(DEATH.match(text_of(cell)))
+
+
+def tells_of_serious_harm(serious: str, fatal: str, outcome: str, grade: str) -> bool:
+    """Takes a row's cells in plain spelling, and says whether any of them calls the event serious or fatal."""
+    is_flagged = any(YES_OR_NO.get(word) for word in (serious, fatal))
+    return is_flagged or says_death(outcome) or GRADES.get(grade) == GRADES["fatal"]
+
+
+def read_disposition(cell: Cell) -> str | None:
+    """In CDISC's `DCDECOD` and `DSDECOD`, any word that is not a status is a reason for discontinuing."""
+    word = as_value(cell)
+    if word in STATUSES or is_empty(cell):
+        return STATUSES.get(word)
+    if not any(map(str.isalpha, word)):
+        raise Unreadable("This code could mean a death. Say what it means in the option values.", option="values")
+    return "discontinued"
+
+
+def is_no_arm(cell: Cell) -> bool:
+    """Says whether this is what CDISC writes in place of an arm, for someone who was never randomized."""
+    return as_value(cell) in NO_ARM
 
 
 def read_text(cell: Cell) -> str | None:

@@ -3,22 +3,51 @@
 from typing import Any
 
 from ..monitoring.design import Design
-from ..monitoring.records import ADVERSE_EVENT, COURSE, Kind
+from ..monitoring.records import ADVERSE_EVENT, COURSE
+from ..monitoring.records import Kind as RecordKind
+from ..monitoring.records.kind import Column
 from .endpoints import primary_endpoint
 from .finder import Finder
 from .headers import KNOWN, SUBJECT, key
 from .layout import Layout, Part
-from .options import Dictionary, Mapping, SafetyKind
+from .options import Dictionary, Kind, Mapping, SafetyKind
 from .table import Table
 
-KINDS: dict[SafetyKind, Kind[Any, Any]] = {"adverse_events": ADVERSE_EVENT, "courses": COURSE}
-# CDISC's other ways to say what a field says.
+KINDS: dict[SafetyKind, RecordKind[Any, Any]] = {"adverse_events": ADVERSE_EVENT, "courses": COURSE}
+# These fields are not stored. They say whether a row is a record at all, or state again what a stored field states.
+CHECKS: dict[Kind, dict[str, Column]] = {
+    "adverse_events": {
+        "outcome": Column(("aeout", "outcome", "aeoutcome", "eventoutcome", "outcomeofevent", "outcomeofae")),
+        "severity": Column(("asev", "aesev")),
+        "occurred": Column(("aeoccur",)),
+        "not_done": Column(("aestat",)),
+        "active": Column(("recordactive", "isactive")),
+        "deleted": Column(("deleted", "isdeleted", "recorddeleted", "inactive", "inactivated")),
+        "first_dose_on": COURSE.columns["first_dose_on"],
+    },
+    "courses": {
+        "died": Column(("dthfl", "died", "death", "deathflag", "dead", "deceased")),
+        "died_on": Column(("dthdt", "dthdtc", "dthdtm", "dthdat", "diedon", "deathdate", "dateofdeath")),
+        "occurred": Column(("exoccur",)),
+    },
+}
+# These columns are read as they are written, to choose rows or to name an event.
 HELPERS = {
-    "adverse_events": ("aeterm", "aeout", "outcome", "asev", "aesev", "aeoccur", "redcapeventname"),
-    "courses": ("dthfl", "dthdt"),
+    "adverse_events": ("aeterm", "aepresp", "epoch", "redcapeventname"),
+    "courses": ("trt01p", "arm", "armcd", "epoch", "dsterm", "dscat", "dsscat", "extrt", "exdose"),
 }
 EVENT_HEADERS = {"aedecod", "aeterm", "preferredterm"}
-COURSE_HEADERS = {"firstdoseon", "trtsdt", "eosstt", "dcdecod"}
+COURSE_HEADERS = {"firstdoseon", "trtsdt", "trtsdtm", "eosstt", "dcdecod", "rfxstdtc", "dthdtc", "dthfl"}
+COURSE_HEADERS |= {"dsdecod", "dsterm", "exstdtc"}
+# ADaM's tables of events and of measurements repeat some of ADSL's columns in every row.
+REPEATING_HEADERS = {"paramcd", "aval", "aeseq"}
+
+
+def columns_of(kind: Kind) -> dict[str, Column]:
+    """Returns every field that a file of adverse events or of courses can give."""
+    stored = (ADVERSE_EVENT if kind == "adverse_events" else COURSE).columns
+    subject = SUBJECT._replace(headers=SUBJECT.headers[:-1]) if "id" in stored else SUBJECT
+    return {"subject": subject, "center": KNOWN["center"], **stored, **CHECKS[kind]}
 
 
 def kind_by_headers(table: Table, mapping: Mapping) -> SafetyKind | None:
@@ -38,31 +67,45 @@ def kind_by_headers(table: Table, mapping: Mapping) -> SafetyKind | None:
         return "adverse_events"
     if has_arms_or_outcomes:
         return None
-    if keys & EVENT_HEADERS or {"term", "id", "subject"} <= keys:
+    is_log = "term" in keys and not keys.isdisjoint(("grade", "severity", "serious", "onset", "startedon"))
+    if keys & EVENT_HEADERS or is_log or {"term", "id", "subject"} <= keys:
         return "adverse_events"
     return "courses" if has_courses(table) and "outcome" not in keys else None
 
 
 def has_courses(table: Table) -> bool:
-    return not COURSE_HEADERS.isdisjoint(map(key, table.header))
+    keys = set(map(key, table.header))
+    return bool(keys & COURSE_HEADERS) and keys.isdisjoint(REPEATING_HEADERS)
 
 
 def find_safety_layout(
     table: Table, design: Design, mapping: Mapping, kind: SafetyKind, dictionary: Dictionary
 ) -> Layout:
     """Finds as much of the layout as it can. Whatever stands in the way is in the layout's `faults`."""
-    columns = KINDS[kind].columns
-    subject = SUBJECT._replace(headers=SUBJECT.headers[:-1]) if "id" in columns else SUBJECT
-    part = Part(primary_endpoint(design), kind, mapping)
-    finder = Finder(table, part, dictionary, {"subject": subject, "center": KNOWN["center"], **columns})
+    finder = Finder(table, Part(primary_endpoint(design), kind, mapping), dictionary, columns_of(kind))
     layout = finder.layout
     finder.check_names([])
     finder.take_subject()
-    finder.take(*columns)
-    finder.require(["subject", "id", "term"] if kind == "adverse_events" else ["subject"])
-    if len(layout.fields) == 1 and not layout.faults:
+    finder.take(*KINDS[kind].columns)
+    _take_checks(finder, kind)
+    finder.require(["subject", "term"] if kind == "adverse_events" else ["subject"])
+    if len(layout.fields) == 1 and "dsterm" not in finder.keys and not layout.faults:
         finder.require(["first_dose_on", "status"])
     finder.take_center_to_check()
     layout.filters = finder.conditions("filter")
     layout.helpers = {name: finder.keys.index(name) for name in HELPERS[kind] if name in finder.keys}
     return layout
+
+
+def _take_checks(finder: Finder, kind: SafetyKind) -> None:
+    """Finds the columns of `CHECKS`, other than those that already give a stored field or that the mapping sets aside.
+
+    A mapping that names the grade's column wants no other, and one that maps `fatal` to null wants no outcome.
+    """
+    fields, columns = finder.layout.fields, finder.mapping.columns
+    unwanted = {"severity": "grade" in columns, "outcome": "fatal" in columns and not columns["fatal"]}
+    for name in CHECKS[kind]:
+        if name in columns or name in finder.mapping.constants:
+            finder.take(name)
+        elif not unwanted.get(name) and (places := finder.matches(name)) and places[0] not in fields.values():
+            fields[name] = places[0]

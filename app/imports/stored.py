@@ -6,6 +6,7 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 from ..monitoring.design import Design
+from ..monitoring.records.courses import Course
 from ..monitoring.records.ledger import Ledger
 from ..monitoring.records.levels import levels_of
 
@@ -26,6 +27,10 @@ class Stored:
     times_as_written: Callable[[], bool] = lambda: False
     """Says whether some primary outcomes' times came from files that release 0.1 read, which converted no unit."""
 
+    courses: Callable[[], Mapping[str, Course]] = dict
+    unrandomized: Collection[str] = ()
+    """The subjects whom another file of the same transfer lists with no arm, such as screen failures."""
+
     @classmethod
     def of(cls, ledger: Ledger) -> "Stored":
         def measures(endpoint: str) -> list[float]:
@@ -40,6 +45,7 @@ class Stored:
             covariates=lambda: {row.covariates for row in rows.values()},
             dates=lambda: {row.subject: row.randomized_on for row in rows.values()},
             measures=measures,
+            courses=lambda: ledger.courses,
         )
 
     def names_in(self, field: str) -> Collection[str]:

@@ -4,7 +4,7 @@ import hashlib
 from collections import defaultdict
 from collections.abc import Callable, Collection, Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple, get_args
 
 from ..monitoring.design import Design
@@ -84,6 +84,7 @@ class Transfer:
             if RANDOMIZATION in file.batch and step is not steps[-1]:
                 stored = stored.with_file(design, file.batch[RANDOMIZATION])
                 without_arm.update(file.unrandomized)
+                stored = replace(stored, unrandomized=without_arm)
         self._merged = self._merge({subject for subject in without_arm if subject not in stored.subjects})
         self.batch: dict[Any, Sequence[Any]] = {kind: merged.records for kind, merged in self._merged.items()}
         self.reason = next((read.file.reason for read in self.reads if read.file.reason), None)

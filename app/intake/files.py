@@ -21,8 +21,9 @@ from ..monitoring.design import PRIMARY, Design
 from ..monitoring.errors import Conflict, Invalid
 from ..monitoring.fields import Model
 from ..monitoring.records import ADVERSE_EVENT, COURSE, OTHER_OUTCOME, OUTCOME, RANDOMIZATION
+from ..monitoring.records.courses import Course
 from ..records.levels import known_levels
-from ..records.store import current
+from ..records.store import current, whole_ledger
 from ..records.tables import other_outcomes, outcomes, randomizations
 from . import batches
 from .ingest import ingest
@@ -135,6 +136,10 @@ def _stored(caller: Caller, view: View) -> Stored:
             query = current(later, outcomes).where(early, outcomes.c.time.is_not(None))
             return later.connection.execute(query.limit(1)).first() is not None
 
+    def stored_courses() -> dict[str, Course]:
+        with caller.view() as later:
+            return whole_ledger(later, kinds=[COURSE]).courses
+
     subjects = set(view.connection.scalars(current(view, randomizations).with_only_columns(randomizations.c.subject)))
     return Stored(
         subjects,
@@ -143,6 +148,7 @@ def _stored(caller: Caller, view: View) -> Stored:
         dates=lambda: {row.subject: row.randomized_on for row in fetch("subject", "randomized_on")},
         covariates=lambda: {row.covariates for row in fetch("covariates")},
         measures=measures,
+        courses=stored_courses,
         times_as_written=times_as_written,
     )
 

@@ -150,8 +150,7 @@ def test_what_is_unclear_is_refused(trial, header, cells, words):
     assert (words in fault["detail"], fault["row"], fault["column"]) == (True, 2, header)
 
 
-def test_an_event_needs_an_id_and_a_subject_who_is_randomized(trial):
-    assert "No column was found for id" in refusal(trial, table("USUBJID,AETERM", ("S000001", "Rash")))["detail"]
+def test_an_event_needs_a_subject_who_is_randomized(trial):
     fault = refusal(trial, table("subject,id,term", ("S000001", 1, "Rash"), ("X", 1, "Rash")))
     assert (fault["row"], "not randomized" in fault["detail"]) == (3, True)
 

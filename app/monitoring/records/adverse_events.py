@@ -99,13 +99,16 @@ class AdverseEvents(Kind[AdverseEventRecord, AdverseEvent]):
     content = ("term", "body_system", "grade", "serious", "related", "fatal", "started_on", "emergent")
     columns: ClassVar[Mapping[str, Column]] = {
         "id": Column(("aeseq", "id", "aeid eventid aenumber aeno", "redcaprepeatinstance repeatinstance"), Label),
-        "term": Column(("aedecod", "term preferredterm pt aept", "aeterm"), Term),
-        "body_system": Column(("aebodsys", "bodysystem", "aesoc soc systemorganclass"), Term),
+        "term": Column(("aedecod", "term preferredterm pt aept", "aetermpt", "aeterm"), Term),
+        "body_system": Column(("aebodsys", "bodysystem", "aesoc soc systemorganclass", "aetermsoc"), Term),
         "grade": Column(("grade", "atoxgr", "aetoxgr", "asev", "aesev", "aegrade severity")),
         "serious": Column(("serious", "aeser", "aeserious sae")),
         "related": Column(("related", "arel", "aerel", "aerelated causality relationship")),
         "fatal": Column(("fatal", "aesdth", "aefatal")),
-        "started_on": Column(("startedon", "astdt", "aestdtc", "aestdt aestdat onset onsetdate startdate"), PartialDay),
+        "started_on": Column(
+            ("startedon", "astdt", "aestdtc", "aestdt aestdat onset onsetdate startdate", "astdtm", "aestdtm"),
+            PartialDay,
+        ),
         "emergent": Column(("emergent", "trtemfl", "aetrtem")),
     }
 

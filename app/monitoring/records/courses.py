@@ -65,11 +65,15 @@ class Courses(Kind[CourseRecord, Course]):
     watched = True
     content = ("first_dose_on", "last_dose_on", "status", "reason", "ended_on")
     columns: ClassVar[Mapping[str, Column]] = {
-        "first_dose_on": Column(("firstdoseon", "trtsdt", "rfxstdtc", "firstdose firstdosedate"), Day),
-        "last_dose_on": Column(("lastdoseon", "trtedt", "rfxendtc", "lastdose lastdosedate"), Day),
-        "status": Column(("status", "eosstt", "dcdecod")),
-        "reason": Column(("reason", "dcsreas", "dcreascd", "dcdecod"), Term),
-        "ended_on": Column(("endedon", "eosdt", "rfendt", "enddate"), Day),
+        "first_dose_on": Column(
+            ("firstdoseon", "trtsdt", "rfxstdtc", "firstdose firstdosedate", "trtsdtm", "exstdtc"), Day
+        ),
+        "last_dose_on": Column(
+            ("lastdoseon", "trtedt", "rfxendtc", "lastdose lastdosedate", "trtedtm", "exendtc"), Day
+        ),
+        "status": Column(("status", "eosstt", "dcdecod", "dsdecod")),
+        "reason": Column(("reason", "dcsreas", "dcreascd", "dcdecod", "dsdecod"), Term),
+        "ended_on": Column(("endedon", "eosdt", "rfendt", "enddate", "eosdtm", "dsstdtc"), Day),
     }
 
     def drafter(self, ledger: OnFile, entry: int) -> Callable[[CourseRecord, int], Course]:

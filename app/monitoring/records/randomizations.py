@@ -76,7 +76,7 @@ class Randomizations(Kind[RandomizationRecord, Randomization]):
             Name,
         ),
         "arm": Column(("trt01p", "trtp", "arm", "treatment treatmentarm treatmentgroup trt rx group allocation")),
-        "arm_received": Column(("armreceived", "trt01a")),
+        "arm_received": Column(("armreceived", "trt01a", "actarm")),
         "block": Column(("block", "blockid blockno blocknumber"), Name),
         "stratum": Column(("stratum", "strata"), Name),
         "block_size": Column(("blocksize",), BlockSize),
