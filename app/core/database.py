@@ -29,6 +29,7 @@ TRANSACTION_SETTINGS = (
 # A refused connection comes with no error code, so it is known by the words that PostgreSQL and PgBouncer use.
 NO_ROOM = re.compile("too many clients|too many connections|remaining connection slots|no more connections allowed")
 ROWS_A_STATEMENT = 80  # This keeps a statement under the 999 parameters that every SQLite allows.
+ROWS_A_FETCH = 1000
 # The database cannot be reached or written just now. Bulk inserts raise the drivers' own errors.
 UNAVAILABLE = (
     *(exc.OperationalError, exc.InterfaceError, exc.InternalError, exc.TimeoutError),
@@ -185,6 +186,17 @@ def _drop_connection(context: sa.engine.ExceptionContext) -> None:
     """A connection to a moved file, or to a server made read-only, may never recover where a new one does."""
     if isinstance(context.original_exception, sqlite3.OperationalError | psycopg.errors.ReadOnlySqlTransaction):
         context.is_disconnect = True
+
+
+def plain_rows(connection: sa.Connection, query: RowQuery) -> Iterator[tuple[Any, ...]]:
+    """Read many rows of texts and numbers as the driver gives them, which takes half as long as through SQLAlchemy."""
+
+    def chunks() -> Iterator[Sequence[Any]]:
+        with connection.execute(query) as result:
+            while chunk := result.cursor.fetchmany(ROWS_A_FETCH):
+                yield chunk
+
+    return chain.from_iterable(chunks())
 
 
 def insert_rows(connection: sa.Connection, table: sa.Table, trial: int, rows: Sequence[Sequence[Any]]) -> None:

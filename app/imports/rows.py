@@ -17,35 +17,43 @@ class Records(Sequence[Any]):
     def __getitem__(self, index: Any) -> dict[str, Any]:  # type: ignore[override]
         return {name: column[self.rows[index]] for name, column in self._columns.items()}
 
-    def column(self, name: str) -> list[Any]:
-        """Returns one field of every record."""
-        return list(map(self._columns[name].__getitem__, self.rows))
-
     def __iter__(self) -> Iterator[dict[str, Any]]:
         picked = [map(column.__getitem__, self.rows) for column in self._columns.values()]
         return map(dict, map(zip, repeat(list(self._columns)), zip(*picked, strict=True)))
+
+    @property
+    def fields(self) -> list[str]:
+        return list(self._columns)
+
+    def column(self, field: str) -> Sequence[Any]:
+        """Returns one field of every record."""
+        cells = self._columns[field]
+        return cells if self.rows == range(len(cells)) else list(map(cells.__getitem__, self.rows))
+
+    def where(self, kept: Iterable[bool]) -> "Records":
+        return Records(self._columns, list(compress(self.rows, kept)))
 
 
 class JoinedRecords(Sequence[Any]):
     """Several runs of records, which read as one list."""
 
     def __init__(self, runs: Iterable[Records]) -> None:
-        self._runs = list(runs)
+        self.runs = list(runs)
 
     def __len__(self) -> int:
-        return sum(map(len, self._runs))
+        return sum(map(len, self.runs))
 
     def __getitem__(self, index: Any) -> dict[str, Any]:  # type: ignore[override]
         run, place = self.find(index)
-        return self._runs[run][place]
+        return self.runs[run][place]
 
     def __iter__(self) -> Iterator[dict[str, Any]]:
-        return chain.from_iterable(self._runs)
+        return chain.from_iterable(self.runs)
 
     def find(self, index: int) -> tuple[int, int]:
         """Returns which run a record is in, and its place in that run."""
         place = range(len(self))[index]
-        for run, records in enumerate(self._runs):
+        for run, records in enumerate(self.runs):
             if place < len(records):
                 return run, place
             place -= len(records)

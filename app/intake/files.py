@@ -23,7 +23,7 @@ from ..monitoring.fields import Model
 from ..monitoring.records import ADVERSE_EVENT, COURSE, OTHER_OUTCOME, OUTCOME, RANDOMIZATION
 from ..monitoring.records.courses import Course
 from ..records.levels import known_levels
-from ..records.store import current, whole_ledger
+from ..records.store import all_current, current, distinct_texts, whole_ledger
 from ..records.tables import other_outcomes, outcomes, randomizations
 from . import batches
 from .ingest import ingest
@@ -119,7 +119,7 @@ def _stored(caller: Caller, view: View) -> Stored:
     def fetch(*names: str) -> Sequence[Any]:
         with caller.view() as later:
             return later.connection.execute(
-                current(later, randomizations).with_only_columns(*randomizations.c[names])
+                all_current(later, randomizations).with_only_columns(*randomizations.c[names])
             ).all()
 
     def measures(endpoint: str) -> Sequence[float]:
@@ -140,11 +140,15 @@ def _stored(caller: Caller, view: View) -> Stored:
         with caller.view() as later:
             return whole_ledger(later, kinds=[COURSE]).courses
 
-    subjects = set(view.connection.scalars(current(view, randomizations).with_only_columns(randomizations.c.subject)))
+    def blocks() -> set[str]:
+        with caller.view() as later:
+            return distinct_texts(later, all_current(later, randomizations), randomizations.c.block)
+
+    subjects = distinct_texts(view, all_current(view, randomizations), randomizations.c.subject)
     return Stored(
         subjects,
         known_levels(view),
-        blocks=lambda: {row.block for row in fetch("block")},
+        blocks=blocks,
         dates=lambda: {row.subject: row.randomized_on for row in fetch("subject", "randomized_on")},
         covariates=lambda: {row.covariates for row in fetch("covariates")},
         measures=measures,

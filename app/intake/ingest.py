@@ -14,7 +14,7 @@ from ..monitoring.design import Design
 from ..monitoring.records import ADVERSE_EVENT, COURSE, OUTCOME, OUTCOME_KINDS, RANDOMIZATION, Randomization, cautions
 from ..monitoring.records.allocation import share_warnings
 from ..monitoring.records.kind import some_of
-from ..monitoring.records.ledger import KINDS, LOOK_KINDS, Change, Ledger
+from ..monitoring.records.ledger import LOOK_KINDS, Change, Ledger
 from ..monitoring.records.undoing import AnyKind, Revision
 from ..monitoring.review.rule_at_risk import wanting_dates
 from ..monitoring.review.rule_matches import matcher
@@ -27,6 +27,7 @@ from ..reviews.signals import watch_rules
 from . import batches
 from .receipts import Receipt, Tally, looks_triggered
 from .reconciling import Reconciled, Reconciliation
+from .sifting import Sifted, sift
 from .terms import Terms
 from .totals import subject_of
 
@@ -56,20 +57,20 @@ def ingest(
     """
     reconciliation = Reconciliation(work, batch, transfer, reason) if transfer else None
     absent = reconciliation.to_retract if reconciliation else {}
-    blocks = ((record.get("stratum") or "", record.get("block") or "") for record in batch.get(RANDOMIZATION, ()))
-    whole = bool(absent) or 2 * max(map(len, batch.values())) >= work.state.randomized
-    ledger = whole_ledger(work) if whole else ledger_around(work, _subjects(*batch.values()), blocks)
     losing = {subject_of(key) for keys in absent.values() for key in keys}
-    ledger.load(ADVERSE_EVENT, versions_of(work, ADVERSE_EVENT, _subjects(batch.get(ADVERSE_EVENT, ())) | losing))
+    sifted = sift(work, batch, unsettled=losing)
+    ledger, whole = _ledger_for(work, batch, sifted, losing)
     dry_run = terms.dry_run
     placing = bool(batch.get(RANDOMIZATION)) or RANDOMIZATION in absent
     progress, rows, changes = ledger.progress(), {}, {}
     unfilled = ledger.unfilled() if placing else 0
     retracted = Revision(ledger, work.next_entry)
     retracted.retract_absent(absent)  # This comes first, since a new subject may take a freed place in a block.
-    for kind in KINDS:
-        records = batch.get(kind, ())
-        rows[kind], changes[kind] = ledger.add(kind, records, entry=work.next_entry, reason=reason, export=bool(source))
+    for kind, left in sifted.items():
+        rows[kind], changes[kind] = ledger.add(
+            kind, left.records, entry=work.next_entry, reason=reason, export=bool(source), sent_at=left.places
+        )
+        changes[kind].unchanged += left.unchanged
     counts: dict[str, Any] = {
         "randomized": ledger.randomized,
         "resolved": ledger.resolved,
@@ -116,6 +117,23 @@ def ingest(
         **dict(Tally.of(*changes.values())), **dict(looks_triggered(work, step, terms, batch_id, moves_progress=moves))
     )
     return Ingested(receipt, changes, reconciled)
+
+
+def _ledger_for(
+    work: Work, batch: Mapping[AnyKind, Sequence[Any]], sifted: Mapping[AnyKind, Sifted], losing: set[str]
+) -> tuple[Ledger, bool]:
+    """Loads what is needed to add the sifted records, and says whether that is the whole trial.
+
+    `losing` has the subjects who are to lose a record. A new randomization's date and arm are compared with those of
+    the rest of the batch, so then even the subjects who were sifted out are needed.
+    """
+    left = {kind: part.records for kind, part in sifted.items()}
+    needed = batch if left[RANDOMIZATION] else left
+    blocks = ((record.get("stratum") or "", record.get("block") or "") for record in needed.get(RANDOMIZATION, ()))
+    whole = bool(losing) or 2 * max(map(len, needed.values())) >= work.state.randomized
+    ledger = whole_ledger(work) if whole else ledger_around(work, _subjects(*needed.values()), blocks)
+    ledger.load(ADVERSE_EVENT, versions_of(work, ADVERSE_EVENT, _subjects(left[ADVERSE_EVENT]) | losing))
+    return ledger, whole
 
 
 def _on_shares(work: Work, ledger: Ledger, rows: Sequence[Randomization], *, whole: bool) -> list[str]:

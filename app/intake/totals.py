@@ -6,12 +6,13 @@ from typing import Any
 
 import sqlalchemy as sa
 
+from ..core.database import plain_rows
 from ..core.work import View
 from ..imports.options import Totals
 from ..monitoring.records import ADVERSE_EVENT, COURSE
 from ..monitoring.records.adverse_events import DEATH
 from ..monitoring.records.undoing import AnyKind
-from ..records.store import current
+from ..records.store import all_current, distinct_texts
 from ..records.tables import TABLES, adverse_events, courses
 
 # The rows of which a kind's `is_grave` holds.
@@ -37,11 +38,14 @@ class Holding:
     @classmethod
     def stored(cls, view: View, kind: AnyKind, endpoints: set[str] | None) -> "Holding":
         table = TABLES[kind]
-        query = current(view, table)
+        query = all_current(view, table)
         if endpoints is not None:
             query = query.where(table.c.endpoint.in_(endpoints))
-        keys = view.connection.execute(query.with_only_columns(*table.c[kind.key]))
-        held = set(keys.scalars().all()) if len(kind.key) == 1 else set(map(tuple, keys.all()))
+        held: set[Any]
+        if len(kind.key) == 1:
+            held = distinct_texts(view, query, table.c.subject)
+        else:
+            held = set(plain_rows(view.connection, query.with_only_columns(*table.c[kind.key])))
         grave = map(kind.row._make, view.connection.execute(query.where(GRAVE[kind]))) if kind in GRAVE else ()
         return cls(kind, held, {kind.key_of(row): row for row in grave})
 

@@ -1,13 +1,14 @@
 """Read record versions back into a ledger."""
 
+import json
 from collections import defaultdict
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from typing import Any
 
 import sqlalchemy as sa
 
 from ..core.chain import second_key
-from ..core.database import RowQuery
+from ..core.database import RowQuery, plain_rows
 from ..core.work import View
 from ..monitoring.design import Design
 from ..monitoring.records import RANDOMIZATION, Kind
@@ -15,6 +16,8 @@ from ..monitoring.records.ledger import LOOK_KINDS, Ledger
 from .tables import LOOK_TABLES, TABLES, randomizations
 
 CHUNK = 2000
+FEW_SUBJECTS = 0.25
+"""Below this share of the trial, it is quicker to look subjects up than to read a whole table."""
 
 
 def in_chunks(view: View, query: RowQuery, column: sa.Column[Any], values: Iterable[Any]) -> Iterator[Any]:
@@ -47,7 +50,7 @@ def whole_ledger(
     for kind in kinds:
         table = TABLES[kind]
         query = view.select(table).where(table.c.entry < (before or view.state.entries + 1))
-        ledger.load(kind, view.connection.execute(query.execution_options(yield_per=20_000)))
+        ledger.load(kind, plain_rows(view.connection, query))
     return ledger
 
 
@@ -79,11 +82,48 @@ def ledger_around(view: View, subjects: Collection[str], blocks: Iterable[tuple[
     return ledger
 
 
+def _is_later(view: View, newer: sa.FromClause, table: sa.Table) -> sa.ColumnElement[bool]:
+    """The condition that a row of `newer`, an alias of the table, is a later version of the table's row."""
+    same = (newer.c[column.name] == column for column in (table.c.subject, *second_key(table)))
+    return view.owns(newer) & sa.and_(*same) & (newer.c.version > table.c.version)
+
+
 def current(view: View, table: sa.Table, *, before: int | None = None) -> RowQuery:
     """The query for each record's latest version, unless that took the record out of the trial."""
     newer, query = table.alias(), view.select(table).where(table.c.removed.is_(None))
-    same = (newer.c[column.name] == column for column in (table.c.subject, *second_key(table)))
-    later = view.owns(newer) & sa.and_(*same) & (newer.c.version > table.c.version)
+    later = _is_later(view, newer, table)
     if before is None:
         return query.where(~sa.exists().where(later))
     return query.where(table.c.entry < before, ~sa.exists().where(later, newer.c.entry < before))
+
+
+def all_current(view: View, table: sa.Table) -> RowQuery:
+    """The same rows as `current`, by a query that is quicker where all of a large table is read.
+
+    SQLite would search for a later version of every row, so it is first given the subjects who have any.
+    """
+    if view.connection.dialect.name != "sqlite":
+        return current(view, table)
+    newer = table.alias()
+    revised = sa.select(newer.c.subject).where(view.owns(newer), newer.c.version > 1)
+    is_latest = table.c.subject.not_in(revised) | ~sa.exists().where(_is_later(view, newer, table))
+    return view.select(table).where(table.c.removed.is_(None), is_latest)
+
+
+def current_cells(
+    view: View, kind: Kind[Any, Any], fields: Sequence[str], *, subjects: Collection[str] | None = None
+) -> Iterator[tuple[Any, ...]]:
+    """These fields of the current versions. If `subjects` are named, other subjects' may be left out."""
+    table = TABLES[kind]
+    columns = table.c[tuple(fields)]
+    if subjects is not None and len(subjects) < FEW_SUBJECTS * view.state.randomized:
+        query = current(view, table).with_only_columns(*columns)
+        return map(tuple, in_chunks(view, query, table.c.subject, set(subjects)))
+    return plain_rows(view.connection, all_current(view, table).with_only_columns(*columns))
+
+
+def distinct_texts(view: View, query: RowQuery, column: sa.Column[Any]) -> set[str]:
+    """The texts in one of a query's columns. They come as one JSON array, which is far quicker than a row for each."""
+    as_array = sa.func.json_group_array if view.connection.dialect.name == "sqlite" else sa.func.json_agg
+    array = view.connection.scalar(query.with_only_columns(sa.cast(as_array(column), sa.Text)))
+    return set(json.loads(array or "[]"))

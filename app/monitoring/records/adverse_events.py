@@ -8,7 +8,7 @@ from typing_extensions import TypedDict
 
 from ..design import Design
 from ..fields import Grade, Label, PartialDay, Term
-from .kind import Column, Kind, OnFile
+from .kind import Column, Fields, Kind, OnFile
 from .values import CheckedCenter, Truth
 
 FLAGS = ("serious", "related", "fatal", "emergent")
@@ -128,6 +128,10 @@ class AdverseEvents(Kind[AdverseEventRecord, AdverseEvent]):
     def filled_in(self, record: AdverseEventRecord, old: AdverseEvent, design: Design) -> AdverseEventRecord:
         """An event that has only taken over another's id inherits nothing from it."""
         return self.resent(old, design) | record if old.has_term_of(record) else record
+
+    def as_stored(self, sent: Fields, design: Design) -> Fields:
+        """The reported term matters only where the term differs from the stored one."""
+        return {name: cells for name, cells in sent.items() if name != "reported_term"}
 
     def successor(self, old: AdverseEvent, draft: AdverseEvent, differing: Sequence[str]) -> AdverseEvent:
         return draft._replace(version=old.version + 1, reported=old.reported)

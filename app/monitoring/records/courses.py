@@ -10,7 +10,7 @@ from typing_extensions import TypedDict
 from ..design import Design
 from ..errors import Unfit
 from ..fields import Day, Label, Term
-from .kind import Column, Kind, OnFile
+from .kind import UNLIKE, Column, Fields, Kind, OnFile
 from .values import CheckedCenter
 
 Status = Literal["ongoing", "completed", "discontinued", "lost", "died"]
@@ -101,6 +101,13 @@ class Courses(Kind[CourseRecord, Course]):
         if old.status == "ongoing" and not old.ended_on:
             stored["status"] = None
         return stored | record
+
+    def as_stored(self, sent: Fields, design: Design) -> Fields:
+        """An empty status is stored as ongoing, but only beside an empty end."""
+        if not {"status", "ended_on"} <= sent.keys():
+            return sent
+        pairs = zip(sent["status"], sent["ended_on"], strict=True)
+        return sent | {"status": [status or (UNLIKE if ended_on else "ongoing") for status, ended_on in pairs]}
 
     def only_extends(self, old: Course, draft: Course) -> bool:
         """A subject who was still in the trial has gone on, or has left it.

@@ -14,6 +14,10 @@ from ..errors import Conflict, Fault, Invalid
 MAX_WARNINGS = 20
 # Why a version takes its record out of the trial. It repeats the content that it removes.
 RETRACTED, UNDONE, WITH_SUBJECT = "retracted", "undone", "with_subject"
+Fields = dict[str, Sequence[Any]]
+"""Many records, as a column for each of their fields."""
+UNLIKE = object()
+"""A cell that equals no stored one."""
 
 
 class Version(Protocol):
@@ -102,6 +106,14 @@ class Kind(ABC, Generic[Sent, Row]):
     def filled_in(self, record: Sent, old: Row, design: Design) -> Sent:
         """A file's record, with the stored value of each field that the file has no column for."""
         return cast(Sent, cast(Any, self.resent(old, design)) | record)
+
+    def as_stored(self, sent: Fields, design: Design) -> Fields:
+        """A file's columns, spelled as they are stored, so that a large file can be compared with the trial at once.
+
+        A record whose cells then equal the current version's is counted as unchanged, and no rule is applied to it.
+        So a cell that might not be valid must become `UNLIKE`. A cell that is left in another spelling costs only time.
+        """
+        return sent
 
     def successor(self, old: Row, draft: Row, differing: Sequence[str]) -> Row:
         """Makes the draft into the version that follows `old`."""

@@ -194,13 +194,22 @@ class Ledger:
         return sum(subjects[subject].arm not in uncounted for subject in counted)
 
     def add(
-        self, kind: Kind[Sent, Row], records: Sequence[Sent], *, entry: int, reason: str | None, export: bool = False
+        self,
+        kind: Kind[Sent, Row],
+        records: Sequence[Sent],
+        *,
+        entry: int,
+        reason: str | None,
+        export: bool = False,
+        sent_at: Sequence[int] | None = None,
     ) -> tuple[list[Row], Change]:
         """Returns the new versions, which are now the current ones.
 
         An `export` repeats whatever its source holds, so a retracted record in it does not come back unasked. Nor is
         it refused for an incidental difference, such as a value's date: with no reason, the stored record stands.
         A field that its record has no key for keeps its stored value.
+
+        If these are only some of the records that were sent, `sent_at` has their places, for faults to point at.
         """
         shelf, change, draft = self.shelf(kind), Change(), kind.drafter(self, entry)
         current, removed, content, first = shelf.current, shelf.removed, kind.content_of, self.arrivals(kind)
@@ -214,7 +223,7 @@ class Ledger:
         returned: defaultdict[str | None, list[str]] = defaultdict(list)
         doubts: list[str | None] = []
         left_standing: dict[str, None] = {}
-        for place, record in enumerate(records):
+        for place, record in zip(sent_at or range(len(records)), records, strict=True):
             if not kind.takes(record):
                 continue
             stored = current.get(kind.key_sent(record)) if export else None

@@ -16,7 +16,7 @@ from ..endpoints.base import EndpointKind
 from ..endpoints.observed import Content
 from ..errors import Fault, Unfit
 from ..fields import Day, Label, Name, PartialDay
-from .kind import Column, Kind, OnFile, replaced
+from .kind import UNLIKE, Column, Fields, Kind, OnFile, replaced
 from .values import CheckedCenter, Days, Truth, Value, ValueOrLevel
 
 
@@ -177,6 +177,22 @@ class OutcomeRules(Kind[OutcomeRecord, OutcomeRow]):
         if old.ended:
             stored["ended"] = True
         return stored | record
+
+    def as_stored(self, sent: Fields, design: Design) -> Fields:
+        """These are one endpoint's outcomes. One with no value or time is stored only if it is declared missing."""
+        count, stored = len(sent["subject"]), dict(sent)
+        endpoint = design.endpoints[stored.pop("endpoint")[0]]
+        empty: Sequence[Any] = [None] * count
+        stored |= {name: sent.get(name, empty) for name in endpoint.kind.record_fields}
+        if endpoint.levels:
+            places = {endpoint.kind.as_sent(place): place for place in range(len(endpoint.levels))}
+            stored["value"] = [None if level is None else places.get(level, UNLIKE) for level in stored["value"]]
+        measure = endpoint.kind.record_fields[0]
+        pairs = zip(stored[measure], stored.pop("missing", empty), strict=True)
+        stored[measure] = [cell if (cell is None) == bool(missing) else UNLIKE for cell, missing in pairs]
+        if "ended" in sent:
+            stored["ended"] = [1 if ended else None for ended in sent["ended"]]
+        return stored
 
     def is_incidental(self, differing: Sequence[str]) -> bool:
         return list(differing) == ["measured_on"]

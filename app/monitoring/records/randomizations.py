@@ -4,6 +4,7 @@ import json
 import math
 from collections import Counter, defaultdict
 from collections.abc import Callable, Mapping, Sequence
+from functools import cache
 from typing import Annotated, ClassVar, NamedTuple, NotRequired
 
 from pydantic import ConfigDict, Field, TypeAdapter, with_config
@@ -12,7 +13,7 @@ from typing_extensions import TypedDict
 from ..design import Design
 from ..errors import Fault, Unfit
 from ..fields import MAX_VALUE, BlockSize, Day, Label, Name, number_text
-from .kind import MAX_WARNINGS, Column, Kind, OnFile
+from .kind import MAX_WARNINGS, UNLIKE, Column, Fields, Kind, OnFile
 from .values import MAX_COVARIATES, Covariate
 
 WITHIN_CENTERS = (
@@ -136,6 +137,24 @@ class Randomizations(Kind[RandomizationRecord, Randomization]):
         """Each covariate is a field of its own."""
         stored = self.resent(old, design)
         return stored | record | {"covariates": (stored["covariates"] or {}) | (record.get("covariates") or {})}
+
+    def as_stored(self, sent: Fields, design: Design) -> Fields:
+        @cache
+        def text_or_unlike(covariates: tuple[tuple[str, str | None], ...]) -> object:
+            try:
+                return covariates_text(design, dict(covariates))
+            except Unfit:
+                return UNLIKE
+
+        stored = dict(sent)
+        for name in sent.keys() & {"stratum", "block"}:
+            stored[name] = [label or "" for label in sent[name]]
+        if "arm_received" in sent:
+            pairs = zip(sent["arm"], sent["arm_received"], strict=True)
+            stored["arm_received"] = [None if received == arm else received for arm, received in pairs]
+        if "covariates" in sent:
+            stored["covariates"] = [text_or_unlike(tuple(given.items())) for given in sent["covariates"]]
+        return stored
 
     def successor(self, old: Randomization, draft: Randomization, differing: Sequence[str]) -> Randomization:
         moved = {"stratum", "block", "block_size"}.intersection(differing)
