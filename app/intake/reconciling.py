@@ -85,8 +85,10 @@ class Reconciliation:
                 self._absent[kind] = self._absent_from(coverage, kind)
             elif self._retracting:
                 self._spared[kind] = PART_OF_A_COURSE
-        if self.to_retract and not any(batch.values()):
-            raise Invalid.at("/query/absent", "The file has no records, so it would retract them all. Check it.")
+            if kind in self.to_retract and not batch[kind]:
+                raise Invalid.at(
+                    "/query/absent", f"The file has no {kind.plural}, so it may not retract any. Check it."
+                )
 
     @property
     def to_retract(self) -> dict[AnyKind, set[Any]]:
