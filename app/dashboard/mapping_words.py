@@ -44,6 +44,10 @@ SAFETY_CODES = {
     "grade": {str(grade): f"Grade {grade}" for grade in range(1, 6)},
     "status": {status: status.capitalize() for status in get_args(Status)},
     **{name: {"yes": "Yes", "no": "No"} for name in FLAGS},
+    **{name: {"yes": "Yes", "no": "No"} for name in ("death_flag", "occurred", "active", "deleted")},
+    "severity": {word: word.capitalize() for word in ("mild", "moderate", "severe", "life-threatening", "fatal")},
+    "outcome": {"fatal": "Fatal", "not fatal": "Not fatal"},
+    "not_done": {"not done": "Not done", "done": "Done"},
 }
 YES_OR_NO = {"value": ("Yes (1)", "No (0)"), "event": ("Event", "No event"), "censored": ("Censored", "Event")}
 ENCODINGS = (

@@ -67,7 +67,13 @@ def _drop_other_forms(columns: SafetyColumns) -> None:
     """
     sheet, layout = columns.sheet, columns.layout
     is_events = layout.kind == "adverse_events"
-    content = {*KINDS["adverse_events" if is_events else "courses"].content, "outcome", "severity", "died", "died_on"}
+    content = {
+        *KINDS["adverse_events" if is_events else "courses"].content,
+        "outcome",
+        "severity",
+        "death_flag",
+        "died_on",
+    }
     places = [at for name, at in layout.fields.items() if name in content and at not in layout.constants]
     places += [at for name, at in layout.helpers.items() if name == "aeterm"]
     if places and (layout.redcap or is_events):

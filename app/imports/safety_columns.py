@@ -29,7 +29,7 @@ Reader = Callable[[Cell], Any]
 YES_OR_NO = cells.vocabulary(yes_no.YES_OR_NO, "yes or no")
 GRADE = cells.vocabulary(cells.GRADES, "a grade from 1 to 5, or mild, moderate or severe")
 FLAGS: dict[str, Reader] = {
-    **dict.fromkeys(("serious", "fatal", "emergent", "occurred", "died"), YES_OR_NO),
+    **dict.fromkeys(("serious", "fatal", "emergent", "occurred", "death_flag"), YES_OR_NO),
     "related": cells.vocabulary(cells.RELATED, "yes or no, or a word such as possible or unlikely"),
     "active": cells.vocabulary(yes_no.YES_OR_NO | cells.ACTIVE, "yes or no"),
     "deleted": YES_OR_NO,

@@ -34,8 +34,8 @@ def take_courses(columns: SafetyColumns, stored: Stored, *, is_correction: bool)
 
 def _read(columns: SafetyColumns) -> None:
     """A column that is merely called `death` could hold anything, so its unknown values do not refuse the file."""
-    is_guess = "died" not in columns.layout.mapping.columns and columns.header_key("died") != "dthfl"
-    columns.read("died", only_checks=is_guess)
+    is_guess = "death_flag" not in columns.layout.mapping.columns and columns.header_key("death_flag") != "dthfl"
+    columns.read("death_flag", only_checks=is_guess)
     columns.read_the_rest()
 
 
@@ -100,13 +100,13 @@ def _deaths(columns: SafetyColumns) -> list[bool]:
     """A subject can die after completing or leaving, so the only status that denies a death is ongoing."""
     values, fields = columns.values, columns.layout.fields
     readers: dict[str, Any] = {
-        "died": lambda flag: flag,
+        "death_flag": lambda flag: flag,
         "died_on": lambda day: True if day else None,
         "status": {"died": True, "ongoing": False}.get,
         "reason": lambda reason: says_death(reason) or None,
     }
     statements = {name: list(map(read, values[name])) for name, read in readers.items() if name in fields}
-    deaths = agreed_deaths(columns, statements, "died") if statements else [False] * len(columns)
+    deaths = agreed_deaths(columns, statements, "death_flag") if statements else [False] * len(columns)
     return [died or status == "died" for died, status in zip(deaths, columns.get("status"), strict=True)]
 
 

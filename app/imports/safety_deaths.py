@@ -37,7 +37,7 @@ def _question_only_ones(columns: SafetyColumns, statements: Statements, flag: st
     if all(any(said[row] for said in others) for row in range(len(columns))):
         return
     sentence = f"{columns.header(flag)!r} {ONLY_ONES} Say what 1 means in the option values."
-    if flag == "died" or any(False in said for said in others):
+    if flag == "death_flag" or any(False in said for said in others):
         columns.fault(flag, 0, sentence, "values")
     else:
         columns.layout.doubt("ones", sentence, at=columns.layout.fields[flag], option="values")

@@ -26,7 +26,7 @@ CHECKS: dict[Kind, dict[str, Column]] = {
         "first_dose_on": COURSE.columns["first_dose_on"],
     },
     "courses": {
-        "died": Column(("dthfl", "died", "death", "deathflag", "dead", "deceased")),
+        "death_flag": Column(("dthfl", "died", "death", "deathflag", "dead", "deceased")),
         "died_on": Column(("dthdt", "dthdtc", "dthdtm", "dthdat", "diedon", "deathdate", "dateofdeath")),
         "occurred": Column(("exoccur",)),
     },

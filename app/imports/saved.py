@@ -13,6 +13,7 @@ from .formats import open_table
 from .headers import key, recogniser
 from .options import BY_FIELD, ImportOptions, Kind, Mapping, SafetyKind, parse_mapping, parse_mappings
 from .safety_layout import KINDS as SAFETY_KINDS
+from .safety_layout import columns_of
 from .sent_files import SentFile
 from .sheet import matching, read_columns
 
@@ -123,7 +124,7 @@ def _options_in(mapping: Mapping) -> set[str]:
 
 def share_for_safety(mapping: Mapping, kind: SafetyKind) -> Mapping:
     """Returns what the mapping of a file with several kinds of record says of its adverse events or its courses."""
-    fields = {*COMMON_FIELDS, *SAFETY_KINDS[kind].columns}
+    fields = {*COMMON_FIELDS, *columns_of(kind)}
     by_field = {
         option: {field: given for field, given in getattr(mapping, option).items() if field in fields}
         for option in BY_FIELD
@@ -134,8 +135,8 @@ def share_for_safety(mapping: Mapping, kind: SafetyKind) -> Mapping:
 
 def share_for_main(mapping: Mapping, kinds: Collection[Kind]) -> Mapping:
     """Returns the mapping of a file that has these kinds, without what it says of adverse events or courses."""
-    others = {field for kind in get_args(SafetyKind) if kind in kinds for field in SAFETY_KINDS[kind].columns}
-    others -= set(mapping.covariates)
+    others = {field for kind in get_args(SafetyKind) if kind in kinds for field in columns_of(kind)}
+    others -= {*COMMON_FIELDS, *mapping.covariates}
     return mapping.model_copy(
         update={
             option: {field: given for field, given in getattr(mapping, option).items() if field not in others}

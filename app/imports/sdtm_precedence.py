@@ -32,7 +32,7 @@ def yield_to_stored(
 ) -> None:
     """Takes out of each course the fields whose stored value wins, and reports the disagreements."""
     disagreements = defaultdict(list)
-    tells_of_deaths = domain == "DS" or not columns.layout.fields.keys().isdisjoint(("died", "died_on"))
+    tells_of_deaths = domain == "DS" or not columns.layout.fields.keys().isdisjoint(("death_flag", "died_on"))
     for row, course in courses.items():
         if (old := on_file.get(columns.values["subject"][row])) is None:
             continue

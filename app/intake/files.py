@@ -13,6 +13,7 @@ from ..imports.endpoints import other_fields
 from ..imports.options import BY_FIELD, ImportOptions, Kind, Mapping
 from ..imports.reading import Reading
 from ..imports.safety_layout import KINDS as SAFETY_KINDS
+from ..imports.safety_layout import columns_of
 from ..imports.saved import Saved, mappings_for
 from ..imports.sent_files import PassedOver, SentFile
 from ..imports.stored import Stored
@@ -107,7 +108,7 @@ def mapping_to_show(caller: Caller, file: SentFile, options: ImportOptions, *, a
         visible.update(RANDOMIZATION.columns, mapping.covariates)
         visible.update(design.adjustment.record_covariates, design.described_covariates)
     if caller.actor.may("send_outcomes"):
-        visible.update(OUTCOME.columns, ADVERSE_EVENT.columns, COURSE.columns, other_fields(design))
+        visible.update(OUTCOME.columns, *map(columns_of, SAFETY_KINDS), other_fields(design))
     shown = {
         option: {field: given for field, given in getattr(mapping, option).items() if field in visible}
         for option in BY_FIELD

@@ -23,10 +23,11 @@ class FileTrial:
         trial.take(CASES / name / "adsl.csv", kind="randomizations")
         return trial
 
-    def take(self, content, kind=None, reason=None, **mapping):
+    def take(self, content, kind=None, reason=None, dictionary=None, **mapping):
         """Returns how the file was read. `written` then has the number of versions that it made."""
-        content = content.read_bytes() if isinstance(content, Path) else content.encode()
-        ledger, options = self.ledger, ImportOptions(kind=kind, reason=reason)
+        content = content.read_bytes() if isinstance(content, Path) else content
+        content = content.encode() if isinstance(content, str) else content
+        ledger, options = self.ledger, ImportOptions(kind=kind, reason=reason, dictionary=dictionary)
         file = read_records(content, ledger.design, Mapping(**mapping), options, stored=Stored.of(ledger))
         self.entry, self.written = self.entry + 1, 0
         with file.locating():
