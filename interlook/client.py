@@ -1,16 +1,15 @@
 """Reach a running service, and the trials on it."""
 
-import io
 import json
 import os
 import warnings
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from functools import cache
 from typing import TYPE_CHECKING, Any, Literal, Self
 from urllib.parse import quote
 
 from interlook.answers import Answer, History, Look, Receipt, Status, wrapped
-from interlook.data import Data, Json, content_of, json_of
+from interlook.data import Data, FilePath, Json, file_parts, json_of, paths_in
 from interlook.errors import InterlookError, InterlookWarning, ReceiptWarning
 
 if TYPE_CHECKING:
@@ -125,10 +124,13 @@ class Trial:
 
     def send(
         self,
-        data: Data,
+        data: Data | Sequence[FilePath],
         *,
         kind: Kind | None = None,
+        everything: bool = False,
         mapping: Json | None = None,
+        mappings: Mapping[str, Json] | None = None,
+        source: str | None = None,
         empty: Literal["awaited", "missing"] | None = None,
         reason: str | None = None,
         dry_run: bool = False,
@@ -141,6 +143,10 @@ class Trial:
     ) -> Receipt:
         """Import a frame or a file, whole or not at all. Sending it again changes nothing.
 
+        A folder, or a list of paths, is one transfer, in which each file gives every kind of record that it holds.
+        `everything` asks the same of one file. `mappings` has the mapping of each source, such as `adtte`, that needs
+        its own. `source` names that of a frame, or of a file whose name does not show it.
+
         An empty outcome is awaited, unless `empty` says otherwise. Data that make an automatic look due take it:
         see that first with `dry_run`, or forbid it with `max_looks=0`. The receipt's warnings are also warned of.
 
@@ -151,13 +157,14 @@ class Trial:
         given |= {"save_mapping": save_mapping, "skip_unrandomized": skip_unrandomized}
         given["absent"] = absent
         given["expect"] = json.dumps(dict(expect), default=int) if expect else None
+        given |= {"source": source, "everything": everything or paths_in(data) is not None}
+        if mappings:
+            given["mappings"] = json.dumps({name: json_of(how) for name, how in mappings.items()})
         given["mapping"] = None if mapping is None else json.dumps(json_of(mapping))
         fields = {name: str(value) for name, value in given.items() if value is not None and value is not False}
-        files: dict[str, Any] = {
-            "file": ("upload", data if isinstance(data, io.BufferedIOBase | io.RawIOBase) else content_of(data))
-        }
+        files = [("file", part) for part in file_parts(data)]
         if dictionary:
-            files["dictionary"] = ("dictionary", json.dumps(dictionary))
+            files.append(("dictionary", ("dictionary", json.dumps(dictionary))))
         receipt = Receipt(
             self.client.call("POST", f"{self._path}/imports", expected="reading", data=fields, files=files)
         )

@@ -3,7 +3,7 @@
 import io
 import json
 import os
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from datetime import timedelta
 from pathlib import Path
 from typing import IO, Any, Protocol, TypeAlias
@@ -24,6 +24,45 @@ Json: TypeAlias = Mapping[str, Any] | FilePath
 
 def name_of(data: Data) -> str:
     return Path(data).name if isinstance(data, str | os.PathLike) else "The data"
+
+
+def paths_in(data: Data | Sequence[FilePath]) -> list[tuple[str, Path | None]] | None:
+    """List the files of a folder or of a list of paths, each with its name. For any other data, give None.
+
+    What is hidden in a folder is named, so that the receipt lists it, but has no path, since it is not to be sent.
+    """
+    if isinstance(data, str | os.PathLike) and Path(data).is_dir():
+        paths = [Path(data)]
+    elif isinstance(data, list | tuple) and data and all(isinstance(item, str | os.PathLike) for item in data):
+        paths = list(map(Path, data))
+    else:
+        return None
+    files = [file for path in paths for file in (_in_folder(path, "") if path.is_dir() else [(path.name, path)])]
+    if not any(path for _, path in files):
+        raise InterlookError("The folder has no files.")
+    return files
+
+
+def _in_folder(folder: Path, prefix: str) -> Iterator[tuple[str, Path | None]]:
+    for path in sorted(folder.iterdir()):
+        if path.name.startswith("."):
+            yield prefix + path.name, None
+        elif path.is_dir():
+            yield from _in_folder(path, f"{prefix}{path.name}/")
+        else:
+            yield prefix + path.name, path
+
+
+def file_parts(data: Any) -> list[tuple[str, Any]]:
+    """Give the name and the content of each file to send. The service finds a saved mapping by that name."""
+    if (paths := paths_in(data)) is not None:
+        parts: list[tuple[str, Any]] = [(name, content_of(path) if path else b"") for name, path in paths]
+    else:
+        is_stream = isinstance(data, io.BufferedIOBase | io.RawIOBase)
+        path = getattr(data, "name", None) if is_stream else data
+        name = Path(path).name if isinstance(path, str | os.PathLike) else "upload"
+        parts = [(name, data if is_stream else content_of(data))]
+    return [(name.encode(errors="replace").decode(), content) for name, content in parts]
 
 
 def content_of(data: Data) -> bytes:

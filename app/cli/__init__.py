@@ -25,7 +25,7 @@ COMMANDS = {
     "demo": Entry("demo", "demo", "Serve a simulated trial, and print its history and review."),
     "worker": Entry("serving", "worker", "Deliver alerts, without serving."),
     "analyze": Entry("analyze", "analyze", "Replay a file through a design's schedule, with no server."),
-    "import": Entry("sending", "import_file", "Send a file of records to a trial."),
+    "import": Entry("sending", "import_file", "Send files of records to a trial."),
     "redcap": Entry("sending", "redcap", "Take records from REDCap."),
     "plan": Entry("planning", "plan", "Give the subjects or events for a stated power."),
     "simulate": Entry("simulate", "simulate", "Simulate a design's error rate, power and expected size."),

@@ -9,18 +9,34 @@ import click
 from ..core import clock
 from ..imports.offline import LedgerFromFiles, Source
 from ..imports.options import Mapping, parse_mapping
+from ..imports.sent_files import SentFile, holds_several
 from ..monitoring.look import Monitor, next_target
 from ..monitoring.records.cautions import unfilled_blocks
 from ..monitoring.records.ledger import Ledger
 from ..monitoring.replay import history_of, replay_ledger
 from .history import print_history
-from .inputs import EXISTING_FILE, NEW_FILE, build_mapping, mapping_options, read_design, read_file, read_text
+from .inputs import (
+    EXISTING_FILE,
+    FILE_OR_FOLDER,
+    NEW_FILE,
+    build_mapping,
+    files_in,
+    mapping_options,
+    mappings_option,
+    read_design,
+    read_file,
+    read_text,
+)
 from .output import note
-from .reviewing import review_options, take_safety_file, write_reviews
+from .reviewing import review_options, write_reviews
 
 
 def _source(path: Path, mapping: Mapping) -> Source:
     return Source(path.name, read_file(path), mapping)
+
+
+def _mapping_in(path: Path | None) -> Mapping:
+    return parse_mapping(read_text(path)) if path else Mapping()
 
 
 def _closings(given: Sequence[str]) -> dict[str, int]:
@@ -53,7 +69,7 @@ def _say_where_it_stopped(monitor: Monitor, ledger: Ledger) -> None:
 
 
 @click.command()
-@click.argument("file", type=EXISTING_FILE)
+@click.argument("file", type=FILE_OR_FOLDER)
 @click.argument("outcomes", type=EXISTING_FILE, required=False)
 @click.option("--design", "design_file", type=EXISTING_FILE, required=True, help="The design, as JSON.")
 @click.option("--json", "as_json", is_flag=True, help="Print what GET /v1/trials/ID/looks would.")
@@ -72,6 +88,7 @@ def _say_where_it_stopped(monitor: Monitor, ledger: Ledger) -> None:
 )
 @click.option("--close", multiple=True, metavar="ARM=LOOK", help="The committee closed this arm after this look.")
 @review_options
+@mappings_option
 @mapping_options
 def analyze(
     file: Path,
@@ -93,26 +110,37 @@ def analyze(
     reviews: tuple[Path, ...],
     review_cutoff: Any,
     review_look: int | None,
+    mappings: dict[str, Any],
     **mapping_flags: Any,
 ) -> None:
     """Replay a file through a design's schedule, with no server.
 
     FILE holds randomizations and outcomes, or the randomizations alone if OUTCOMES is given too. Two files that
-    each hold both, for different subjects, are read one after the other.
+    each hold both, for different subjects, are read one after the other. FILE may also be a folder or a zip of a
+    whole transfer, in which each file gives every kind of record that it holds.
     """
     if not reviews and (adverse_events or review_cutoff or review_look):
         raise click.UsageError("Those options are for a review. Name its file with --review.")
     design, mapping = read_design(design_file), build_mapping(**mapping_flags) or Mapping()
     files, today = LedgerFromFiles(design, empty, note, "--empty awaited, or --empty missing"), clock.latest_today()
-    if outcomes:
+    sent = [SentFile(name, read_file(path) if path else b"") for name, path in files_in([file])]
+    if file.is_dir() or holds_several(sent[0]):
+        if outcomes:
+            raise click.UsageError("Put the outcomes in the folder or zip, with the other files.")
+        files.take_transfer(file.resolve().name, sent, mapping, mappings)
+    elif mappings:
+        raise click.UsageError("--mapping-for is for a folder or a zip of several files. Use --mapping.")
+    elif outcomes:
         mapping_of_outcomes = parse_mapping(read_text(outcome_mapping)) if outcome_mapping else mapping
-        files.take_two(_source(file, mapping), _source(outcomes, mapping_of_outcomes))
+        files.take_two(Source(file.name, sent[0].content, mapping), _source(outcomes, mapping_of_outcomes))
     else:
-        files.take(_source(file, mapping), None if reviews else "both")
+        files.take(Source(file.name, sent[0].content, mapping), None if reviews else "both")
     for path, name in also:
         files.take(_source(path, Mapping() if name == "-" else parse_mapping(read_text(Path(name)))), "outcomes")
-    files.unsettled += take_safety_file(files.ledger, "courses", courses, course_mapping)
-    files.unsettled += take_safety_file(files.ledger, "adverse_events", adverse_events, adverse_event_mapping)
+    if courses:
+        files.take(_source(courses, _mapping_in(course_mapping)), "courses")
+    if adverse_events:
+        files.take(_source(adverse_events, _mapping_in(adverse_event_mapping)), "adverse_events")
     ledger = files.finished(today)
     monitor = replay_ledger(
         ledger, final=final, overrun=overrun, ignore_holds=ignore_holds, today=today, closings=_closings(close)

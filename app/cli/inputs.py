@@ -1,11 +1,13 @@
 """Options and files that several commands take."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any, TypeVar
 
 import click
 from pydantic import ValidationError
+
+from interlook.data import paths_in
 
 from ..imports.formats.encodings import choose_encoding
 from ..imports.options import Mapping, parse_mapping
@@ -18,6 +20,7 @@ from ..monitoring.records.batches import parse_json
 
 Command = TypeVar("Command", bound=Callable[..., Any])
 EXISTING_FILE = click.Path(exists=True, dir_okay=False, path_type=Path)
+FILE_OR_FOLDER = click.Path(exists=True, path_type=Path)
 NEW_FILE = click.Path(dir_okay=False, writable=True, path_type=Path)
 
 
@@ -39,6 +42,28 @@ def read_design(path: Path) -> Design:
     except Invalid as error:
         placed = [fault for fault in error.faults if fault.pointer]  # A fault with no pointer only repeats the summary.
         raise Invalid(f"{path.name}: {error.detail}", placed) from None
+
+
+def files_in(paths: Sequence[Path]) -> list[tuple[str, Path | None]]:
+    """Lists these files and those in these folders, once it is known that together they are not too large."""
+    files = paths_in(list(paths)) or []
+    check_bytes(sum(path.stat().st_size for _, path in files if path))
+    return files
+
+
+def mappings_option(command: Command) -> Command:
+    def read(_: click.Context, __: click.Parameter, given: Sequence[tuple[str, Path]]) -> dict[str, Any]:
+        return {source: parse_mapping(read_text(path)).model_dump(exclude_defaults=True) for source, path in given}
+
+    return click.option(
+        "--mapping-for",
+        "mappings",
+        type=(str, EXISTING_FILE),
+        multiple=True,
+        callback=read,
+        metavar="SOURCE MAPPING",
+        help="Among several files, the mapping of one source, such as adtte.",
+    )(command)
 
 
 def mapping_options(command: Command) -> Command:

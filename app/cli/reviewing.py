@@ -7,14 +7,10 @@ from typing import Any
 import click
 
 from ..core import clock
-from ..imports.any_file import read_records
-from ..imports.options import ImportOptions, Mapping, SafetyKind, parse_mapping
-from ..imports.stored import Stored
 from ..monitoring.look import Monitor
 from ..monitoring.records.ledger import Ledger
 from ..monitoring.review.package import Occasion, build_review
-from ..monitoring.review.transfers import of_reading
-from .inputs import EXISTING_FILE, NEW_FILE, Command, read_file, read_text
+from .inputs import EXISTING_FILE, NEW_FILE, Command
 from .output import note
 
 FORMS = (".pdf", ".xlsx", ".json")
@@ -48,22 +44,6 @@ def review_options(command: Command) -> Command:
     for option in reversed(options):
         command = option(command)
     return command
-
-
-def take_safety_file(ledger: Ledger, kind: SafetyKind, path: Path | None, mapping: Path | None) -> list[str]:
-    """Returns what a review repeats of the file's doubts and unread columns."""
-    if path is None:
-        return []
-    file_mapping = parse_mapping(read_text(mapping)) if mapping else Mapping()
-    file = read_records(
-        read_file(path), ledger.design, file_mapping, ImportOptions(kind=kind), stored=Stored.of(ledger)
-    )
-    with file.locating():
-        for record_kind, records in file.batch.items():
-            ledger.add(record_kind, records, entry=1, reason=None)
-    for warning in file.reading.warnings:
-        note(f"{path.name}: {warning}")
-    return of_reading(f"The file {path.name}", file.reading.doubts, file.reading.unread)
 
 
 def write_reviews(

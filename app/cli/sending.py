@@ -5,6 +5,7 @@ import os
 import sys
 import warnings
 from collections.abc import Callable
+from contextlib import ExitStack
 from functools import partial
 from pathlib import Path
 from time import sleep
@@ -19,8 +20,7 @@ from interlook.errors import ReceiptWarning
 from ..imports.options import Kind, SafetyKind
 from ..imports.redcap.api import Api, RedcapError
 from ..imports.redcap.export import BATCH_SIZE, export_project
-from ..imports.table import check_bytes
-from .inputs import EXISTING_FILE, Command, build_mapping, mapping_options
+from .inputs import EXISTING_FILE, FILE_OR_FOLDER, Command, build_mapping, files_in, mapping_options, mappings_option
 from .output import note, print_table, printable, progress_bar
 from .reconciling import confirm_losses, print_reconciliation, reconciling_options
 
@@ -38,10 +38,12 @@ def sending_options(command: Command) -> Command:
         click.option("--trial", required=True, help="The trial's id. Its token goes in INTERLOOK_TOKEN."),
         click.option("--url", envvar="INTERLOOK_URL", default="http://127.0.0.1:8000", show_envvar=True),
         click.option("--kind", type=click.Choice(get_args(Kind)), help="What to take."),
+        click.option("--everything", is_flag=True, help="Take every kind of record from a single file."),
         click.option("--empty", type=click.Choice(["awaited", "missing"]), help="An empty outcome is (awaited)..."),
         click.option("--reason", help="Needed to change a stored record."),
         click.option("--dry-run", is_flag=True, help="Report what would change, and store nothing."),
         click.option("--save-mapping", is_flag=True, help="Save the mapping with the trial, for later files."),
+        click.option("--source", help="The name of a single file's saved mapping. By default, from the file's name."),
         click.option("--json", "as_json", is_flag=True, help="Print the service's answer."),
         reconciling_options,
         mapping_options,
@@ -56,6 +58,7 @@ def _destination(trial: str, url: str, **flags: Any) -> tuple[Trial, dict[str, A
     options = {
         name: flags.pop(name) for name in ("kind", "empty", "reason", "dry_run", "save_mapping", "absent", "expect")
     }
+    options |= {name: flags.pop(name) for name in ("everything", "source")}
     if mapping := build_mapping(**flags):
         options["mapping"] = mapping.model_dump(exclude_defaults=True)
     context = click.get_current_context()
@@ -78,16 +81,13 @@ def _lines_about_looks(report: dict[str, Any]) -> list[str]:
     return lines
 
 
-def _print_report(report: dict[str, Any], as_json: bool) -> None:
-    if as_json:
-        click.echo(json.dumps(report))
-        return
-    reading = report["reading"]
+def _print_reading(reading: dict[str, Any], lead: str, *, with_columns: bool) -> None:
     how = ", ".join(
         printable(reading[name]) for name in ("format", "packing", "encoding", "sheet") if reading.get(name)
     )
-    click.echo(f"Read {reading['rows']:,} rows ({how}). The filter left out {reading['filtered_out']:,}.\n")
-    if report["dry_run"]:
+    click.echo(f"{lead} {reading['rows']:,} rows ({how}). The filter left out {reading['filtered_out']:,}.")
+    if with_columns:
+        click.echo()
         rows = [
             (entry["field"], entry["column"], entry["read_as"], "; ".join(entry["examples"]))
             for entry in reading["columns"]
@@ -96,17 +96,42 @@ def _print_report(report: dict[str, Any], as_json: bool) -> None:
         for column in (column for column in reading["columns"] if column.get("summary")):
             click.echo(printable(f"As read, {column['column']}: {column['summary']}"))
         click.echo(f"\nIgnored: {printable(', '.join(reading['ignored_columns'])) or 'nothing'}\n")
-    counts = ("created", "unchanged", "corrected")
-    kinds = [reading["kind"]] if reading["kind"] in get_args(SafetyKind) else ["randomizations", "outcomes"]
-    if any(name != "primary" for name in reading.get("endpoints", ())):
+
+
+def _kinds_counted(readings: list[dict[str, Any]]) -> list[str]:
+    read = {reading["kind"] for reading in readings}
+    kinds = ["randomizations", "outcomes"] if read.difference(get_args(SafetyKind)) else []
+    if any(name != "primary" for reading in readings for name in reading.get("endpoints", ())):
         kinds.append("other_outcomes")
+    return kinds + [kind for kind in ("courses", "adverse_events") if kind in read]
+
+
+def _print_report(report: dict[str, Any], as_json: bool) -> None:
+    if as_json:
+        click.echo(json.dumps(report))
+        return
+    reading, files = report["reading"], report.get("files", [])
+    if len(files) > 1:
+        for file in files:
+            kind = file["reading"]["kind"].replace("both", "randomizations and outcomes").replace("_", " ")
+            lead = f"{printable(file['name'])}, for its {kind}: read"
+            _print_reading(file["reading"], lead, with_columns=report["dry_run"])
+    else:
+        _print_reading(reading, "Read", with_columns=report["dry_run"])
+    if not report["dry_run"]:
+        click.echo()
+    counts = ("created", "unchanged", "corrected")
+    kinds = _kinds_counted([file["reading"] for file in files] or [reading])
     print_table(("", *counts), [(kind, *(f"{report[kind][entry]:,}" for entry in counts)) for kind in kinds], left=1)
     if reading.get("endpoints"):
         click.echo(printable(f"\nEndpoints in this file: {', '.join(reading['endpoints'])}"))
     if "outcomes" in kinds:
         click.echo(f"\nOutcomes still awaited in this file: {reading['awaited']:,}")
     for kind in reading.get("also_holds", ()):
-        click.echo(f"This file has {kind} too. A coordinator or the statistician takes them with --kind {kind}.")
+        click.echo(
+            f"This file has {kind} too. A coordinator or the statistician takes them with --kind {kind}, "
+            "or all that it holds with --everything."
+        )
     if subjects := reading["not_randomized_subjects"]:
         more = ", ..." if reading["not_randomized"] > len(subjects) else ""
         click.echo(f"Not yet randomized: {printable(', '.join(subjects))}{more}")
@@ -139,18 +164,26 @@ def _agreed_looks(check: dict[str, Any]) -> int:
 
 
 @click.command("import")
-@click.argument("file", type=EXISTING_FILE)
+@click.argument("files", type=FILE_OR_FOLDER, nargs=-1, required=True, metavar="FILE...")
 @click.option("--yes", "-y", is_flag=True, help="At a terminal, do not ask before a look, or the loss of a death.")
+@mappings_option
 @sending_options
-def import_file(file: Path, yes: bool, as_json: bool, **flags: Any) -> None:
-    """Send a file of randomizations, outcomes, adverse events or courses to a trial."""
+def import_file(files: tuple[Path, ...], mappings: dict[str, Any], yes: bool, as_json: bool, **flags: Any) -> None:
+    """Send a file of randomizations, outcomes, adverse events or courses to a trial.
+
+    Several files, a folder or a zip are one transfer, which is stored as one batch, whole or not at all.
+    """
     trial, usual = _destination(**flags)
-    check_bytes(file.stat().st_size)
+    usual["mappings"] = mappings
+    files_in(files)  # This refuses what is too large before it is sent.
 
     def send(doing: str, **options: Any) -> dict[str, Any]:
-        with progress_bar() as bar, bar.open(file, "rb", description="Sending") as stream:
+        with progress_bar() as bar, ExitStack() as opened:
+            data: Any = files
+            if len(files) == 1 and not files[0].is_dir():
+                data = opened.enter_context(bar.open(files[0], "rb", description="Sending"))
             bar.add_task(doing, total=None)
-            return trial.send(stream, **usual | options)
+            return trial.send(data, **usual | options)
 
     options = {}
     if _at_a_terminal() and not (yes or flags["dry_run"]):

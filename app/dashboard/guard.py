@@ -13,11 +13,12 @@ from ..access.tokens import EndedToken
 from ..core.errors import Forbidden, Unauthenticated
 from ..core.roles import Actor
 from ..core.work import Caller
+from ..imports.sent_files import MAX_FILES
 from ..web.services import services
 
 SESSION_COOKIE, SIGN_IN_COOKIE = "interlook_session", "interlook_sign_in"
 NOT_SIGNED_IN = "Sign in, or send a token in the header Authorization: Bearer TOKEN."
-# A checked file of up to this size rides along in the page, so that storing it needs no second upload.
+# Checked files of up to this size in all ride along in the page, so that storing them needs no second upload.
 CARRIED_BYTES = 8 * 2**20
 
 
@@ -58,7 +59,7 @@ def check_form(request: Request, form: FormData, cookie: str | None) -> None:
 
 
 async def _form(request: Request, _: Annotated[Actor, Depends(visitor)]) -> AsyncIterator[FormData]:
-    async with request.form(max_files=1, max_fields=1000, max_part_size=2 * CARRIED_BYTES) as form:
+    async with request.form(max_files=MAX_FILES, max_fields=1000, max_part_size=2 * CARRIED_BYTES) as form:
         if hasattr(request.state, "cookie"):  # A browser never sends a bearer token unasked.
             check_form(request, form, request.state.cookie)
         yield form

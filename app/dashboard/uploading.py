@@ -1,8 +1,9 @@
-"""Upload a file: check it, say how it is to be read, and store it."""
+"""Upload a file, or a transfer of several: check it, say how it is to be read, and store it."""
 
 import base64
 from contextlib import suppress
 from typing import Any
+from urllib.parse import quote, unquote
 
 from fastapi import APIRouter, Request, Response
 from pydantic import ValidationError
@@ -10,11 +11,11 @@ from starlette.datastructures import FormData, UploadFile
 
 from ..core.work import Caller
 from ..imports.findings import FaultyFile, Finding
-from ..imports.options import ImportOptions, parse_mapping
+from ..imports.options import MAPPINGS_BY_SOURCE, ImportOptions, parse_mapping, parse_mappings
 from ..imports.safety_layout import KINDS as SAFETY_KINDS
-from ..imports.sent_files import SentFile
+from ..imports.sent_files import SentFile, sort_out
 from ..imports.survey import survey
-from ..intake.files import import_files, kinds_for, main_kinds_for, mapping_to_show
+from ..intake.files import FileReport, import_files, kinds_for, main_kinds_for, mapping_to_show
 from ..monitoring.errors import Invalid, Refusal
 from ..web.problems import Problem
 from . import mapping_form
@@ -25,43 +26,88 @@ router = APIRouter(prefix="/trials/{trial_id}")
 
 
 def _page(caller: Caller, request: Request, problem: Problem | None = None, **context: Any) -> Response:
-    context = {"report": None, "carried": "", "editor": None, "kinds": kinds_for(caller.actor), **context}
+    context = {
+        "report": None,
+        "carried": [],
+        "editor": None,
+        "several": False,
+        "kinds": kinds_for(caller.actor),
+        **context,
+    }
     return page(request, "upload", problem, trial_id=caller.trial_id, **context)
 
 
-def _content(form: FormData) -> bytes:
-    """Returns the file that was just chosen, or else the one that the last page carried."""
-    if isinstance(file := form.get("file"), UploadFile) and file.filename:
-        return file.file.read()
+def _uploads(form: FormData) -> list[SentFile]:
+    """Returns the files that were just chosen, or else those that the last page carried."""
+    chosen = [part for part in form.getlist("file") if isinstance(part, UploadFile) and part.filename]
+    if chosen:
+        return [SentFile(part.filename or "", part.file.read()) for part in chosen]
     with suppress(ValueError):
-        if content := base64.b64decode(str(form.get("carried", ""))):
-            return content
+        names_and_contents = (str(text).rpartition(" ") for text in form.getlist("carried") if text)
+        if carried := [SentFile(unquote(name), base64.b64decode(text)) for name, _, text in names_and_contents]:
+            return carried
     raise Invalid("Choose a file.")
+
+
+def _carried(uploads: list[SentFile]) -> list[str]:
+    if sum(len(upload.content) for upload in uploads) > CARRIED_BYTES:
+        return []
+    return [f"{quote(upload.name, errors='replace')} {base64.b64encode(upload.content).decode()}" for upload in uploads]
+
+
+def _settle(fields: dict[str, Any], form: FormData) -> None:
+    """Puts the choices that were made on the page into the mapping of the file that they are about."""
+    mapping = mapping_form.with_choices(parse_mapping(fields.get("mapping", "{}")), form)
+    fields["mapping"] = mapping.model_dump_json(exclude_defaults=True)
+    if source := filled(form, "editing").get("editing"):
+        by_source = parse_mappings(fields.get("mappings")) | {source: mapping}
+        fields["mappings"] = MAPPINGS_BY_SOURCE.dump_json(by_source, exclude_defaults=True).decode()
+        del fields["mapping"]
+
+
+def _tables(uploads: list[SentFile]) -> list[SentFile]:
+    try:
+        return sort_out(uploads, everything=True)[0] if uploads else []
+    except Refusal:
+        return []
+
+
+def _file_to_edit(
+    tables: list[SentFile], form: FormData, problem: Problem | None, reads: list[FileReport]
+) -> SentFile | None:
+    """Of several files, this is the one that was refused, the one that the user asked for, or the first in question."""
+    if len(tables) == 1:
+        return tables[0]
+    in_question = next((read.name for read in reads if read.reading.questions), None)
+    name = problem.errors[0].file if problem and problem.errors else form.get("edit") or in_question
+    return next((file for file in tables if file.name == name and file.source), None)
 
 
 def _editor(
     caller: Caller,
-    content: bytes,
+    file: SentFile,
     fields: dict[str, Any],
     problem: Problem | None,
     findings: list[Finding],
     questions: dict[str, str],
+    *,
+    alone: bool,
 ) -> mapping_form.Editor | None:
     """Makes the form that says how this file is to be read, unless the file or its options are refused outright."""
     try:
         options = ImportOptions(**fields)
-        design, mapping = mapping_to_show(caller, SentFile("", content), options, alone=True)
+        design, mapping = mapping_to_show(caller, file, options, alone=alone)
     except (Refusal, ValidationError):
         return None
-    surveyed, kind = survey(content, design, mapping, options.kind), options.kind
+    surveyed, kind = survey(file.content, design, mapping, options.kind), options.kind
     if surveyed.layout and surveyed.layout.kind in SAFETY_KINDS and not kind:
         fields["kind"] = surveyed.layout.kind  # That kind has a saved mapping of its own, so start again.
         if surveyed.layout.kind not in kinds_for(caller.actor):
             return None
-        return _editor(caller, content, fields, problem, findings, questions)
+        return _editor(caller, file, fields, problem, findings, questions, alone=alone)
     if not kind and len(allowed := main_kinds_for(caller.actor)) == 1:
         kind = allowed[0]
-        surveyed = survey(content, design, mapping, kind)
+        surveyed = survey(file.content, design, mapping, kind)
     faults = problem.errors if problem and problem.errors else []
     return mapping_form.editor(surveyed, design, mapping, kind, faults, findings, questions)
 
@@ -69,8 +115,11 @@ def _editor(
 def _each_once(problem: Problem | None) -> Problem | None:
     """Lists a code that is wrong in many rows only at the first of them, since it is one thing to put right."""
     if problem and problem.errors and problem.status == 422:
-        first = {(fault.detail, fault.column, fault.value or fault.row): fault for fault in reversed(problem.errors)}
-        problem.errors = sorted(first.values(), key=lambda fault: fault.row or 0)
+        first = {
+            (fault.file, fault.detail, fault.column, fault.value or fault.row): fault
+            for fault in reversed(problem.errors)
+        }
+        problem.errors = sorted(first.values(), key=lambda fault: (fault.file or "", fault.row or 0))
     return problem
 
 
@@ -82,21 +131,30 @@ def upload_form(caller: FileSender, request: Request) -> Response:
 @router.post("/upload")
 def upload(caller: FileSender, request: Request, form: Form) -> Response:
     """Every press is a dry run, except the button that the dry run's own page shows."""
-    fields, action = filled(form, "kind", "empty", "reason", "absent", "mapping", "save_mapping"), form.get("action")
-    report, content, findings = None, b"", []
+    fields = filled(form, "kind", "empty", "reason", "absent", "mapping", "mappings", "save_mapping")
+    action, report, uploads, findings = form.get("action"), None, [], []
     with attempting(request) as attempt:
-        content = _content(form)
+        uploads = _uploads(form)
         if action == "settle":
-            mapping = mapping_form.with_choices(parse_mapping(fields.get("mapping", "{}")), form)
-            fields["mapping"] = mapping.model_dump_json(exclude_defaults=True)
+            _settle(fields, form)
         options = ImportOptions(**fields, everything=True, dry_run=action != "store", max_looks=agreed_looks(form))
         try:
-            report = import_files(caller, [SentFile("", content)], options)
+            report = import_files(caller, uploads, options)
         except FaultyFile as refusal:
             findings = refusal.findings
             raise
     stored, problem = report and not report.dry_run, _each_once(attempt.problem)
-    carried = base64.b64encode(content).decode() if len(content) <= CARRIED_BYTES and not stored else ""
-    questions = report.reading.questions if report else {}
-    editor = _editor(caller, content, fields, problem, findings, questions) if content and not stored else None
-    return _page(caller, request, problem, form=fields, report=report, carried=carried, editor=editor)
+    if stored:
+        return _page(caller, request, problem, form=fields, report=report)
+    tables, editor = _tables(uploads), None
+    several = len(tables) > 1
+    reads = report.files if report else []
+    if file := _file_to_edit(tables, form, problem, reads):
+        readings = [read.reading for read in reads if read.name == file.name]
+        questions = {name: sentence for reading in readings for name, sentence in reading.questions.items()}
+        # The kind that one of several files turns out to have must not become that of them all.
+        editor = _editor(
+            caller, file, dict(fields) if several else fields, problem, findings, questions, alone=not several
+        )
+    context = {"report": report, "carried": _carried(uploads), "editor": editor, "several": several}
+    return _page(caller, request, problem, form=fields, editing=file if several else None, **context)

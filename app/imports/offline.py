@@ -1,7 +1,8 @@
 """Read files into a ledger that no database holds, for `interlook analyze` and `interlook.analyze`."""
 
-from collections.abc import Callable
-from typing import Literal, NamedTuple
+import json
+from collections.abc import Callable, Sequence
+from typing import Any, Literal, NamedTuple
 
 from ..monitoring.design import Design
 from ..monitoring.errors import Invalid, Refusal
@@ -12,7 +13,9 @@ from ..monitoring.replay import add_randomizations
 from ..monitoring.review.transfers import of_reading
 from .options import ImportOptions, Kind, Mapping
 from .reader import FileRecords
+from .sent_files import SentFile
 from .stored import Stored
+from .transfer import Sender, Transfer
 
 Empty = Literal["missing", "awaited"]
 
@@ -24,7 +27,7 @@ class Source(NamedTuple):
 
 
 class LedgerFromFiles:
-    """Fills a ledger, one file at a time.
+    """Fills a ledger, one file or one transfer at a time.
 
     If `empty` is not given, an empty outcome is missing, and a file whose empty outcomes look awaited is refused.
     `choices` then tells the caller how to give `empty`. `warn` is called with each warning.
@@ -39,33 +42,40 @@ class LedgerFromFiles:
         self._empty: Empty = empty or ("awaited" if self._empty_is_settled else "missing")
 
     def take(self, source: Source, kind: Kind | None) -> None:
-        ledger, options, (name, content, mapping) = self.ledger, ImportOptions(kind=kind, empty=self._empty), source
-        file = FileRecords(
-            content,
-            ledger.design,
-            mapping,
-            options,
-            stored=Stored.of(ledger),
-            await_unreached=not self._empty_is_settled,
+        options = ImportOptions(kind=kind, mapping=source.mapping.model_dump_json(exclude_defaults=True))
+        self._take(source.name, [SentFile(source.name, source.content)], options)
+
+    def take_transfer(self, name: str, files: Sequence[SentFile], mapping: Mapping, by_source: dict[str, Any]) -> None:
+        """Takes every kind of record from each file. `mapping` is for those whose source has none `by_source`."""
+        common = mapping.model_dump_json(exclude_defaults=True) if mapping != Mapping() else None
+        self._take(name, files, ImportOptions(everything=True, mapping=common, mappings=json.dumps(by_source)))
+
+    def _take(self, name: str, files: Sequence[SentFile], options: ImportOptions) -> None:
+        ledger, options = self.ledger, options.model_copy(update={"empty": self._empty})
+        transfer = Transfer(
+            files, ledger.design, options, Stored.of(ledger), Sender(), await_unreached=not self._empty_is_settled
         )
-        with file.locating():
-            warnings = add_randomizations(ledger, file.randomizations).warnings
-            for record_kind, records in file.batch.items():
+        with transfer.locating():
+            warnings = add_randomizations(ledger, transfer.batch.get(RANDOMIZATION, ())).warnings
+            for record_kind, records in transfer.batch.items():
                 if record_kind is not RANDOMIZATION:
                     _, change = ledger.add(record_kind, records, entry=1, reason=None, export=True)
                     for warning in change.warnings:
                         self._warn(f"{name}: {warning}")
-        if not self._empty_is_settled and (doubt := doubt_about_empties(ledger, file.empty)):
+        empty = [
+            subject for read in transfer.reads if isinstance(read.file, FileRecords) for subject in read.file.empty
+        ]
+        if not self._empty_is_settled and (doubt := doubt_about_empties(ledger, empty)):
             raise Invalid(f"{name}: {doubt} Say what an empty cell means: {self._choices}.")
-        if file.reading.encoding == "cp1252":
+        for file in dict.fromkeys(read.name for read in transfer.reads if read.file.reading.encoding == "cp1252"):
             self._warn(
-                f"{name}: It is not UTF-8, and was read as cp1252. Name another encoding with the option encoding."
+                f"{file}: It is not UTF-8, and was read as cp1252. Name another encoding with the option encoding."
             )
         if warnings:
             more = " The file has more warnings about its randomizations." if len(warnings) > 1 else ""
             self._warn(f"{name}: {warnings[0]}{more}")
-        self.unsettled += of_reading(f"The file {name}", file.reading.doubts, file.reading.unread)
-        for warning in file.reading.warnings:
+        self.unsettled += of_reading(f"The file {name}", transfer.reading.doubts, transfer.reading.unread)
+        for warning in transfer.reading.warnings:
             self._warn(f"{name}: {warning}")
 
     def take_two(self, first: Source, second: Source) -> None:

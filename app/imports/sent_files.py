@@ -82,6 +82,12 @@ def sort_out(uploads: Sequence[SentFile], *, everything: bool) -> tuple[list[Sen
     return _named_apart(files), sorted(passed_over, key=lambda file: file.name)
 
 
+def holds_several(upload: SentFile) -> bool:
+    """Whether this is a zip of several files that may hold records."""
+    names = names_in_zip(upload.content) or []
+    return len(names) - len(_reasons_in_zip(names, takes_one=True)) > 1
+
+
 def _check_count(count: int) -> None:
     if count > MAX_FILES:
         raise TooLarge(f"A transfer holds at most {MAX_FILES} files.")

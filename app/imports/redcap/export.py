@@ -23,8 +23,10 @@ RAW_CSV = {
     "rawOrLabel": "raw",
     "rawOrLabelHeaders": "raw",
     "exportDataAccessGroups": "true",
+    "csvDelimiter": ",",
     "decimalCharacter": ".",
 }
+OTHER_DELIMITERS = re.compile(rb"[;\t|^]")
 WITH_CHOICES = ("radio", "dropdown")
 
 
@@ -83,8 +85,23 @@ def _numbered(name: str, values: Iterable[str]) -> dict[str, str]:
     return {f"{name}[{index}]": value for index, value in enumerate(values)}
 
 
+def _with_commas(content: bytes) -> bytes:
+    """Rewrites the answer of a server that keeps to its own delimiter. No field's name can hold one of those."""
+    header = content.removeprefix(b"\xef\xbb\xbf").lstrip().partition(b"\n")[0]
+    if b"," in header or not (delimiter := OTHER_DELIMITERS.search(header)):
+        return content
+    # Latin-1 gives each byte back as it was, whatever the real encoding.
+    text, out = content.removeprefix(b"\xef\xbb\xbf").lstrip().decode("latin-1"), io.StringIO()
+    try:
+        rows = csv.reader(io.StringIO(text, newline=""), delimiter=delimiter[0].decode(), strict=True)
+        csv.writer(out).writerows(rows)
+    except csv.Error:
+        raise RedcapError("REDCap's answer is not CSV.", passing=True) from None
+    return out.getvalue().encode("latin-1")
+
+
 def _ids(content: bytes) -> list[str]:
-    rows = csv.reader(io.StringIO(content.decode("utf-8-sig", errors="replace").strip(), newline=""))
+    rows = csv.reader(io.StringIO(_with_commas(content).decode("utf-8-sig", errors="replace").strip(), newline=""))
     try:
         return list(dict.fromkeys(row[0] for row in list(rows)[1:] if row))
     except csv.Error:
@@ -128,7 +145,7 @@ def export_project(
     form |= _numbered("fields", _with_needed(fields, export.dictionary))
     if ids is None or (ids and all(map(HASH.fullmatch, ids))):  # Hashed ids cannot be asked for by name.
         content = api.post(form, doubt_if_empty)
-        export.content = content if _ids(content) else b""
+        export.content = _with_commas(content) if _ids(content) else b""
     elif ids:
         export.content = _in_batches(api, form, ids, batch_size)
     return export
@@ -146,7 +163,7 @@ def _in_batches(api: Api, form: dict[str, str], ids: list[str], size: int) -> by
         if start:
             api.sleep(PAUSE_SECONDS)
         content = api.post(form | (_numbered("records", wanted) if len(ids) > size else {}), doubt_if_short)
-        batch_header, _, rows = content.removeprefix(b"\xef\xbb\xbf").lstrip().partition(b"\n")
+        batch_header, _, rows = _with_commas(content).removeprefix(b"\xef\xbb\xbf").lstrip().partition(b"\n")
         if header not in (b"", batch_header):
             raise RedcapError("The project's fields changed during the export.", passing=True)
         header = batch_header
