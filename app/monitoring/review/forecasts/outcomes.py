@@ -8,7 +8,7 @@ from ....stats.arrays import Bools, Floats
 from ....stats.delays import LEAST_IN, Delays, delays_from_backlog
 from ....stats.recruitment import DRAWS, Pool, Recruitment
 from ..population import Population, days_of
-from .accrual import Accrual, NoForecast, Outlook, pace_words
+from .accrual import Accrual, NoForecast, Outlook, extract_day, pace_words
 from .targets import Need, need_of
 
 LATE_DAYS, MOST_LAG, MOST_OVERDUE = 60, 90, 180
@@ -34,13 +34,15 @@ def _due_after(accrual: Accrual) -> float:
 def _delays(accrual: Accrual, is_in: Bools, random: np.random.RandomState) -> tuple[Delays, bool]:
     """The delay from randomization to outcome, and whether it shows how late sites are in reporting."""
     people = accrual.people
-    waited, known_after = accrual.horizon - accrual.entered, people.design.endpoint.known_after_days
-    due_after = _due_after(accrual)
-    if delays := delays_from_backlog(waited, is_in, due_after, random):
+    known_after, due_after = people.design.endpoint.known_after_days, _due_after(accrual)
+    # A cut-off counts an outcome from the day of its measurement, however much later it was sent. So only the backlog
+    # of the whole file shows how late sites are.
+    backlog_day, on_file = max(extract_day(people), accrual.horizon), people.ledger.outcomes
+    is_on_file = np.array([people.subjects[place] in on_file for place in accrual.places], dtype=bool)
+    if delays := delays_from_backlog(backlog_day - accrual.entered, is_on_file, due_after, random):
         if delays.median > due_after + MOST_OVERDUE:
             raise NoForecast(OVERDUE)
-        # A cut-off counts an outcome from the day of its measurement, however much later it was sent.
-        return delays, people.cutoff is None
+        return delays, people.cutoff is None or backlog_day > people.today
     if known_after is None:
         raise NoForecast(
             f"Too few outcomes are in to show how long one takes. A forecast needs {LEAST_IN} from the earliest "
