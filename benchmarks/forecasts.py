@@ -164,6 +164,9 @@ SETTINGS = {
         OVER, day=520, extract=-SIX_WEEKS, dates="known_after_days"
     ),
     "The same old transfer, by events": replace(EVENTS, extract=-SIX_WEEKS),
+    "A cut-off six weeks before the extract, once accrual is over, with late reports": replace(
+        OVER, extract=SIX_WEEKS, dates="measured_on", reporting_days=28
+    ),
 }
 
 

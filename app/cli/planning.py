@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 import click
-from pydantic import TypeAdapter, ValidationError
+from pydantic import ValidationError
 
 from ..monitoring.design import Design
 from ..monitoring.design.boundary import FAMILY_NAMES
@@ -32,10 +32,13 @@ def _numbers(_: click.Context, option: click.Parameter, text: str | None) -> lis
 
 def assumption_options(command: Command) -> Command:
     """Adds a flag for each of the assumptions, so that one which a new kind of endpoint needs is never left out."""
+    schemas = Assumptions.model_json_schema()["properties"]
     for name, field in reversed(Assumptions.model_fields.items()):
-        allowed = TypeAdapter(field.annotation).json_schema().get("anyOf", [{}])[0].get("type")
-        whole = field.annotation is int or allowed == "integer"
-        parsing: dict[str, Any] = {"callback": _numbers} if allowed == "array" else {"type": int if whole else float}
+        schema = schemas[name]
+        json_type = schema["anyOf"][0]["type"] if "anyOf" in schema else schema["type"]
+        parsing: dict[str, Any] = {"type": int if json_type == "integer" else float}
+        if json_type == "array":
+            parsing = {"callback": _numbers}
         default = f"  [default: {field.default}]" if field.default else ""
         text = (field.description or "").replace("`", "")
         command = click.option("--" + name.replace("_", "-"), help=text + default, **parsing)(command)

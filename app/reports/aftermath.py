@@ -4,11 +4,10 @@ from ..core.work import Caller, View
 from ..looks.since import since
 from ..looks.store import retaken
 from ..monitoring.design import Design
-from ..monitoring.endpoints.sample import METHOD_VERSION
 from ..monitoring.look.results import Look
 from ..records.tables import LOOK_TABLES
 from .accounting import changes_notice
-from .corrections import hypotheses_notice
+from .corrections import look_notice
 
 
 def identity_of(view: View, look: Look) -> tuple[object, ...]:
@@ -22,11 +21,11 @@ def data_notices(caller: Caller, view: View, look: Look) -> list[str]:
 
 
 def _method_notices(caller: Caller, view: View, look: Look) -> list[str]:
-    """The second method differs from the present one only for stated hypotheses, which the first did not have."""
-    if look.method_version >= METHOD_VERSION or not look.hypotheses:
+    """The second method differs from the present one only for stated hypotheses, or with outcomes awaited."""
+    if look.method_version != 2 or not (look.hypotheses or (look.accounting and look.accounting.awaited)):
         return []
     key = ("corrected", identity_of(view, look))
-    return view.remembered(key, (), lambda: hypotheses_notice(look, retaken(caller, look)))
+    return view.remembered(key, (), lambda: look_notice(look, retaken(caller, look)))
 
 
 def plan_notices(view: View, look: Look | None, design_then: Design) -> list[str]:

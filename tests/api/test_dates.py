@@ -47,7 +47,7 @@ def test_a_date_is_news_until_it_is_changed(service, endpoint):
     assert pointers(send(measured_on="2024-02-04"), 409) == ["/records/0/measured_on"]
     answer(send(2, measured_on="2024-02-03"), 409)
     answer(trial.undo(completed))
-    answer(send(2, reason="Another visit"))
+    answer(send(2, measured_on=None, reason="Another visit"))
     assert dates(trial, all_versions=True) == [None, "2024-02", "2024-02-03", "2024-02", None]
     assert "verified" in verified(trial)
 

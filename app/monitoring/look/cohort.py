@@ -11,6 +11,7 @@ import numpy as np
 from ...stats.arrays import Bools, Ints, encode, levels
 from ..design import PRIMARY, Comparison
 from ..endpoints.observed import Content
+from ..endpoints.sample import METHOD_VERSION
 from ..errors import Conflict, Invalid
 from ..records import RANDOMIZATION, AnyOutcome, Outcome
 from ..records.ledger import Ledger
@@ -80,10 +81,10 @@ class Cohort:
         primary = endpoint == PRIMARY
         self._compare(design.first_comparison if primary else design.comparison_of(design.arms.treatment, endpoint))
 
-    def _compare(self, comparison: Comparison) -> None:
+    def _compare(self, comparison: Comparison, method_version: int = METHOD_VERSION) -> None:
         self.comparison, count = comparison, len(self.arrival)
         self.treated: Bools = self.roll.on_arms(comparison.arm)[:count]
-        self.paired: Bools = self.roll.in_comparison(comparison)[:count]
+        self.paired: Bools = self.roll.in_comparison(comparison, method_version)[:count]
 
     def for_endpoint(self, name: str) -> "Cohort":
         """The subjects who have an outcome on this endpoint."""
@@ -93,10 +94,10 @@ class Cohort:
             self._on_endpoint[name] = Cohort(self._ledger, name)
         return self._on_endpoint[name]
 
-    def for_comparison(self, comparison: Comparison) -> "Cohort":
+    def for_comparison(self, comparison: Comparison, method_version: int = METHOD_VERSION) -> "Cohort":
         """The subjects who have an outcome on its endpoint, with its arm and controls marked."""
         view = copy.copy(self.for_endpoint(comparison.endpoint_name))
-        view._compare(comparison)
+        view._compare(comparison, method_version)
         return view
 
     def members_on(self, endpoint: str, selection: Selection) -> Bools:

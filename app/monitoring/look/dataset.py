@@ -86,7 +86,7 @@ class DataSet(Sample):
     ) -> "DataSet":
         """The data of this comparison at a look. `cohort` and `selection` are those of the primary endpoint."""
         members = cohort.members_on(comparison.endpoint_name, selection)
-        return cls(cohort.for_comparison(comparison), members, selection.cutoff, method_version)
+        return cls(cohort.for_comparison(comparison, method_version), members, selection.cutoff, method_version)
 
     @cached_property
     def _placed(self) -> list[Randomization]:

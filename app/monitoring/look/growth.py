@@ -1,7 +1,7 @@
-"""How a comparison will grow by the later looks, once the committee has closed an arm.
+"""How a comparison will grow by the later looks.
 
-Until then each comparison keeps pace with the schedule. Afterwards the open arms share all the new subjects, and so
-their comparisons grow faster than the schedule's count does.
+It keeps pace with the schedule, with two exceptions. Once an arm is closed, the open arms share all the new subjects.
+And a final look by subjects randomized waits for the outcomes that an interim look went without.
 """
 
 from collections.abc import Collection
@@ -9,31 +9,55 @@ from collections.abc import Collection
 import numpy as np
 
 from ...stats.arrays import Bools, Floats
-from ..design import Comparison
+from ..design import PRIMARY, Comparison, Schedule
 from ..endpoints.assumptions import USUAL_EVENT_SHARE
 from .cohort import Cohort, Selection
 from .dataset import outcomes_by
 
 
-def expected_growth(cohort: Cohort, selection: Selection, comparison: Comparison, closed: Collection[str]) -> Floats:
+def pace_of_schedule(schedule: Schedule, progress: int) -> Floats:
+    return np.array(schedule.after(progress), dtype=float) / max(progress, 0.5)
+
+
+def expected_growth(
+    cohort: Cohort, selection: Selection, comparison: Comparison, closed: Collection[str], *, awaited: int
+) -> Floats:
     """The comparison's size at each later planned look, as a multiple of its size at this one.
 
-    It depends only on the look's own subjects, and so not on how later records were batched.
+    `awaited` counts its subjects in this look who have no outcome yet. No later subject plays any part, so the result
+    does not depend on how later records were batched.
     """
-    schedule = cohort.design.schedule
-    later = np.array(schedule.after(selection.progress), dtype=float)
-    if not closed or not len(later):
-        return later / max(selection.progress, 0.5)
+    schedule, roll = cohort.design.schedule, cohort.roll
+    growth = pace_of_schedule(schedule, selection.progress)
+    if not len(growth):
+        return growth
+    if closed:
+        growth = _after_closing(cohort, selection, comparison, closed)
+    waits_for_all = schedule.unit == "randomized" and comparison.endpoint_name == PRIMARY
+    if awaited and waits_for_all and comparison.boundary.information == "observed":
+        subjects = _subjects_in_look(cohort, selection, roll.on_arms(comparison.arm, comparison.control))
+        growth[-1] *= subjects / max(subjects - awaited, 0.5)
+    return growth
+
+
+def _subjects_in_look(cohort: Cohort, selection: Selection, on_its_arms: Bools) -> int:
+    """A look by subjects randomized has those who are awaited too."""
+    if cohort.design.schedule.unit == "randomized":
+        return int((on_its_arms & np.isin(cohort.roll.arrival, cohort.subjects_of(selection))).sum())
+    return int((on_its_arms & cohort.roll.padded(selection.members)).sum())
+
+
+def _after_closing(cohort: Cohort, selection: Selection, comparison: Comparison, closed: Collection[str]) -> Floats:
+    schedule, on_its_arms = cohort.design.schedule, cohort.roll.on_arms(comparison.arm, comparison.control)
     open_shares = sum(share for arm, share in cohort.design.counted_shares.items() if arm not in closed)
-    new_share, to_come = sum(comparison.allocation) / open_shares, later - selection.progress
-    on_its_arms = cohort.roll.on_arms(comparison.arm, comparison.control)
+    new_share = sum(comparison.allocation) / open_shares
+    to_come = np.array(schedule.after(selection.progress), dtype=float) - selection.progress
     if schedule.unit == "events":
         now, added = _events(cohort, selection, on_its_arms, new_share, to_come)
     elif schedule.unit == "blocks":
         now, added = _subjects_in_blocks(cohort, selection, comparison, closed, to_come)
     else:
-        now = int((on_its_arms & np.isin(cohort.roll.arrival, cohort.subjects_of(selection))).sum())
-        added = to_come * new_share
+        now, added = _subjects_in_look(cohort, selection, on_its_arms), to_come * new_share
     return 1 + added / max(now, 0.5)
 
 

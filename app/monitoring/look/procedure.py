@@ -12,7 +12,7 @@ from ..design.hypotheses import graph_of
 from .cohort import Cohort, Selection
 from .dataset import DataSet
 from .evaluation import ROUNDING, Evaluation, Evidence, Occasion, Standing, Verdict, evaluate
-from .growth import expected_growth
+from .growth import expected_growth, pace_of_schedule
 from .past import Past, Rejected, Taken
 from .results import ARM_IS_CLOSED, HypothesisState, Tested
 from .traces import Trace
@@ -116,10 +116,11 @@ def results_of(
     evaluations = []
     for data, past in zip(data_sets, pasts, strict=True):
         awaited = cohort.awaited_on(data.comparison.endpoint_name, selection)
-        count = int((awaited & data.cohort.roll.in_comparison(data.comparison)).sum())
-        # The second method supposed that every comparison keeps pace with the schedule.
-        outgrows_schedule = data.method_version > 2 and not data.comparison.closed
-        growth = expected_growth(cohort, selection, data.comparison, occasion.closed_arms if outgrows_schedule else ())
+        count = int((awaited & data.cohort.roll.in_comparison(data.comparison, data.method_version)).sum())
+        if data.method_version > 2 and not data.comparison.closed:
+            growth = expected_growth(cohort, selection, data.comparison, occasion.closed_arms, awaited=count)
+        else:  # The second method supposed that every comparison keeps pace with the schedule.
+            growth = pace_of_schedule(cohort.design.schedule, selection.progress)
         evaluations.append(evaluate(data, past, occasion, awaited=count, growth=growth))
     standings = _standings(comparisons, pasts, evaluations, occasion)
     return list(map(_result, comparisons, pasts, evaluations, standings))

@@ -7,8 +7,10 @@ import numpy as np
 
 from ...stats.arrays import Bools, Floats, Ints, encode
 from ..design import PRIMARY, Comparison, Design
+from ..endpoints.sample import METHOD_VERSION
 from ..records import AnyOutcome, Randomization
 
+PAUSE_CHANCE = 1e-4
 NO_DATE = -(10**6)
 
 
@@ -78,19 +80,37 @@ class Roll:
     def on_arms(self, *arms: str) -> Bools:
         return np.array([name in arms for name in self.design.arms.names])[self.arm]
 
-    def in_comparison(self, comparison: Comparison) -> Bools:
+    def in_comparison(self, comparison: Comparison, method_version: int = METHOD_VERSION) -> Bools:
         """The subjects on its arm, and its controls."""
         both_arms = self.on_arms(comparison.arm, comparison.control)
-        return both_arms & self.concurrent_with(comparison.arm) if comparison.closed else both_arms
+        return both_arms & self.eligible_for(comparison, method_version) if comparison.closed else both_arms
+
+    def eligible_for(self, comparison: Comparison, method_version: int = METHOD_VERSION) -> Bools:
+        """The subjects who came while the comparison's arm was open."""
+        concurrent = self.concurrent_with(comparison.arm)
+        return concurrent & ~self.in_pauses_of(comparison) if method_version > 2 else concurrent
 
     def concurrent_with(self, arm: str) -> Bools:
         """The subjects who were randomized no later than the arm's last one, or in a block with one of the arm's."""
-        on_arm = self.on_arms(arm)
-        concurrent = self.rank <= self.rank[on_arm].max(initial=-1)
-        if self.design.block_size:
-            block = encode((r.stratum, r.block) for r in self._placed)
-            concurrent |= np.isin(block, block[on_arm])
-        return concurrent
+        return (self.rank <= self.rank[self.on_arms(arm)].max(initial=-1)) | self._in_blocks_of(arm)
+
+    def _in_blocks_of(self, arm: str) -> Bools:
+        if not self.design.block_size:
+            return self.on_arms(arm)
+        block = encode((r.stratum, r.block) for r in self._placed)
+        return np.isin(block, block[self.on_arms(arm)])
+
+    def in_pauses_of(self, comparison: Comparison) -> Bools:
+        """The controls who came between two of the arm's subjects, in a run too long for the arm to have been open.
+
+        Without this, one subject put on a closed arm by mistake would make every control before them concurrent.
+        """
+        arm_ranks, controls = np.sort(self.rank[self.on_arms(comparison.arm)]), self.on_arms(comparison.control)
+        run = np.searchsorted(arm_ranks, self.rank)
+        run_chance = (1 - comparison.treated_share) ** np.bincount(run[controls], minlength=len(arm_ranks) + 1)
+        too_long = run_chance * len(arm_ranks) < PAUSE_CHANCE
+        paused = controls & too_long[run] & (run > 0) & (run < len(arm_ranks))
+        return paused & ~self._in_blocks_of(comparison.arm) if paused.any() else paused
 
     def padded(self, values: np.ndarray) -> np.ndarray:
         """Extends a column of the subjects who have outcomes with zeros for the rest."""

@@ -123,11 +123,12 @@ def outcome_at(outcome: AnyOutcome, kind: EndpointKind, cutoff: str, days: float
 
 
 def _date_of(record: OutcomeRecord, content: Content, before: AnyOutcome | None) -> str | None:
-    """A record that repeats the stored value keeps the stored date, if it gives none or only the start of it."""
+    """A value keeps its stored date if the record does not speak of one, or repeats it with only the start of that."""
     given = record.get("measured_on")
-    if before and before.measured_on and before.value == content.value and before.measured_on.startswith(given or ""):
-        return before.measured_on
-    return given
+    if not (before and before.measured_on) or content.value is None:
+        return given
+    repeats_value = before.value == content.value and before.measured_on.startswith(given or "")
+    return before.measured_on if repeats_value or "measured_on" not in record else given
 
 
 class OutcomeRules(Kind[OutcomeRecord, OutcomeRow]):

@@ -6,6 +6,7 @@ from collections.abc import Iterator, Mapping, Sequence
 import numpy as np
 
 from ...stats.risks import Z_95
+from ..records.allocation import unlike_the_design
 from ..records.kind import some_of
 from ..records.levels import same_spelling
 from .comparisons import USUAL_WINDOW, differ_much
@@ -117,6 +118,21 @@ def against_control(review: Review, before: Review | None) -> Iterator[str]:
         if terms := _flagged_only_in_30_days(safety, arm):
             yield f"{more_common}, if risk ends {USUAL_WINDOW} days after the last dose: {_listed(terms)}."
         yield from _overview_excesses(safety, arm, controls)
+
+
+def of_shares(people: Population, rules: Sequence[RuleState]) -> Iterator[str]:
+    """Warns of shares that are not the design's, unless a signal does, and of late subjects on a closed arm."""
+    said = {warning for rule in rules for warning in rule.warnings}
+    for comparison in people.comparisons:
+        on_arm, controls = people.arm_and_controls(comparison)
+        warning = unlike_the_design(comparison, int(on_arm.sum()), int(controls.sum()))
+        if warning and warning not in said:
+            yield warning
+        if late := people.after_a_pause(comparison):
+            yield (
+                f"{comparison.arm} is closed, and seemed to have stopped before {some_of(late)} came. Check their arm "
+                "and dates. The controls who came in between are not compared with it."
+            )
 
 
 def since(review: Review, before: Review) -> Iterator[str]:

@@ -114,6 +114,7 @@ def build_review(ledger: Ledger, occasion: Occasion, data: DataSet | None = None
         method_version=occasion.method_version,
     )
     points = [*attention.of_time_on_treatment(review), *attention.against_control(review, before)]
+    points += attention.of_shares(people, review.rules)
     points += [*attention.of_listings(review), *attention.of_conduct(review)]
     points += attention.since(review, before) if before else ()
     if data and people.cutoff and (data.horizon() or "") > people.cutoff:

@@ -13,6 +13,7 @@ from ..design import PRIMARY, Comparison
 from ..endpoints.sample import METHOD_VERSION
 from ..look.roll import Roll, day_number
 from ..records import AdverseEvent, AnyOutcome, Course
+from ..records.adverse_events import DEATH
 from ..records.ledger import Ledger
 from ..records.levels import same_spelling
 from ..records.outcomes import outcome_at
@@ -85,14 +86,26 @@ class Population:
     def by_cutoff(self, date: str | None) -> bool:
         return not (self.cutoff and date and date > self.cutoff)
 
+    @cached_property
+    def _roll(self) -> Roll:
+        """It has the subjects from after the cut-off too, since a closed arm's last subject may be among them."""
+        later = [row for subject, row in self.ledger.randomizations.items() if subject not in self.place]
+        return Roll(self.design, self.placed + later, outcomes=[], withdrawn=[])
+
     def eligible_for(self, comparison: Comparison) -> Bools:
         """The subjects who could have been given this comparison's arm. That is everyone, until the arm is closed."""
         if not comparison.closed:
             return np.ones(len(self.subjects), dtype=bool)
-        # The arm's last subject may have come after the cut-off, so this goes by the whole trial.
-        later = [row for subject, row in self.ledger.randomizations.items() if subject not in self.place]
-        roll = Roll(self.design, self.placed + later, outcomes=[], withdrawn=[])
-        return roll.concurrent_with(comparison.arm)[: len(self.subjects)]
+        return self._roll.eligible_for(comparison)[: len(self.subjects)]
+
+    def after_a_pause(self, comparison: Comparison) -> list[str]:
+        """The subjects of a closed arm who came after it seemed to have stopped, in order of randomization."""
+        if not comparison.closed:
+            return []
+        count, roll = len(self.subjects), self._roll
+        paused = roll.in_pauses_of(comparison)
+        late = roll.on_arms(comparison.arm) & (roll.rank > roll.rank[paused].min(initial=len(roll.rank)))
+        return [self.subjects[row] for row in sorted(np.flatnonzero(late[:count]), key=roll.rank.__getitem__)]
 
     def outcomes_on(self, endpoint: str = PRIMARY) -> list[AnyOutcome | None]:
         """Each subject's outcome as it stood at the cut-off, or None if it was then awaited."""
@@ -106,6 +119,11 @@ class Population:
             outcome and outcome_at(outcome, kind, self.cutoff, None if np.isnan(elapsed) else elapsed)
             for outcome, elapsed in zip(outcomes, days, strict=True)
         ]
+
+    def arm_and_controls(self, comparison: Comparison) -> tuple[Bools, Bools]:
+        """The subjects randomized to the arm, and the controls who could have been."""
+        arms = self.as_randomized
+        return arms.on(comparison.arm), arms.on(comparison.control) & self.eligible_for(comparison)
 
     def _by_arm(self, arms: Iterable[str]) -> Columns:
         return Columns(self.arms, np.array([self.arms.index(arm) for arm in arms], dtype=np.intp))
@@ -135,7 +153,17 @@ class Population:
     @cached_property
     def all_events(self) -> list[AdverseEvent]:
         events = (self.ledger.adverse_events[key] for key in sorted(self.ledger.adverse_events))
-        return [event for event in events if event.subject in self.place and self.by_cutoff(event.started_on)]
+        begun = [event for event in events if event.subject in self.place and self.by_cutoff(event.started_on)]
+        return list(map(self._as_at_cutoff, begun)) if self.cutoff and self.method_version > 2 else begun
+
+    def _as_at_cutoff(self, event: AdverseEvent) -> AdverseEvent:
+        """An event was not yet fatal if the subject's course dates the death after the cut-off. It is still serious."""
+        if not event.is_fatal:
+            return event
+        course = self.ledger.courses.get(event.subject)
+        if not course or course.status != "died" or course.status_by(self.cutoff) == "died":
+            return event
+        return event._replace(fatal=0, serious=1, grade=min(event.grade, DEATH - 1) if event.grade else None)
 
     def is_emergent(self, event: AdverseEvent) -> bool:
         """An event's own flag decides. Otherwise it must start between the first dose and the end of the window.

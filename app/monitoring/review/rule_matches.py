@@ -66,7 +66,8 @@ def _first_match(ledger: Ledger, kind: Kind[Any, Row], record: Row, matches: Cal
     """The version since which this record, which matches now, has matched without a break."""
     history = _without_reversed_changes(kind, ledger.shelf(kind).versions_up_to(record))
     unbroken = list(takewhile(lambda version: not version.removed and matches(version), reversed(history)))
-    return unbroken[-1]
+    # At a cut-off an event can match as it then stood, though no stored version does.
+    return unbroken[-1] if unbroken else record
 
 
 def first_matches(people: Population, rule: SafetyRule) -> dict[str, Place]:

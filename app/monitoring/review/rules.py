@@ -5,11 +5,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ...stats.arrays import Bools
 from ...stats.partial_likelihood import excess_hazard
 from ...stats.walks import signal_counts
 from ..design import Comparison
 from ..design.safety import SafetyRule
+from ..records.allocation import unlike_the_design
 from .population import Population
 from .results import RuleState
 from .rule_at_risk import AtRisk, at_risk
@@ -30,12 +30,6 @@ def rule_states(people: Population) -> Iterator[RuleState]:
             yield from _against_limit(people, rule, rule.rate)
         else:
             yield from _by_subjects(people, rule)
-
-
-def _arm_and_controls(people: Population, comparison: Comparison) -> tuple[Bools, Bools]:
-    """The subjects randomized to the arm, and the controls who could have been."""
-    arms = people.as_randomized
-    return arms.on(comparison.arm), arms.on(comparison.control) & people.eligible_for(comparison)
 
 
 def _in_order(trial: str, places: dict[str, Place]) -> list[str]:
@@ -72,17 +66,20 @@ def _against_limit(people: Population, rule: SafetyRule, limit: float) -> Iterat
 def _by_subjects(people: Population, rule: SafetyRule) -> Iterator[RuleState]:
     order = [people.place[subject] for subject in _in_order(people.design.id, first_matches(people, rule))]
     for comparison in people.comparisons:
-        on_arm, controls = _arm_and_controls(people, comparison)
+        on_arm, controls = people.arm_and_controls(comparison)
         steps = [bool(on_arm[place]) for place in order if on_arm[place] or controls[place]]
         state = _walk(rule, comparison.arm, steps, comparison.treated_share)
         if state.signal:
-            state = state.model_copy(update={"warnings": list(_of_longer_treatment(people, rule, comparison))})
+            warnings = list(_of_longer_treatment(people, rule, comparison))
+            if shares := unlike_the_design(comparison, int(on_arm.sum()), int(controls.sum())):
+                warnings += [shares, "The rule supposes the design's shares, so that may be the cause of its signal."]
+            state = state.model_copy(update={"warnings": warnings})
         yield state
 
 
 def _of_longer_treatment(people: Population, rule: SafetyRule, comparison: Comparison) -> Iterator[str]:
     days = people.days_on_treatment
-    on_arm, on_control = (days[group & ~np.isnan(days)] for group in _arm_and_controls(people, comparison))
+    on_arm, on_control = (days[group & ~np.isnan(days)] for group in people.arm_and_controls(comparison))
     if len(on_arm) and len(on_control) and on_arm.mean() > MUCH_LONGER * on_control.mean():
         yield (
             f"Longer treatment may be the cause of the signal of “{rule.name}”, which counts subjects: the mean is "
@@ -92,7 +89,7 @@ def _of_longer_treatment(people: Population, rule: SafetyRule, comparison: Compa
 
 
 def _by_time_at_risk(people: Population, rule: SafetyRule, comparison: Comparison, risk: AtRisk) -> RuleState:
-    on_arm, controls = _arm_and_controls(people, comparison)
+    on_arm, controls = people.arm_and_controls(comparison)
     groups = {comparison.arm: on_arm, comparison.control: controls}
     compared = (on_arm | controls) & people.dosed
     excess = excess_hazard(risk.last_day[compared], risk.had_event[compared], on_arm[compared])

@@ -22,7 +22,11 @@ def stored_review(
 ) -> tuple[Review | OpenReview, Document]:
     if audience == "open":
         opened = store.read_open(caller, number)
-        return opened, _document(caller, opened, "open", whole=form == "xlsx")
+        with caller.view() as view:
+            method, design = store.stored(view, number).method_version, looks.design_of(view, opened)
+        document = _document(caller, opened, "open", whole=form == "xlsx")
+        corrections = review_notice(opened, method, design, arm_was_closed=False)
+        return opened, replace(document, notices=[*document.notices, *corrections])
     review = store.read_closed(caller, number, form)
     named = arms == "named"
     with caller.view() as view:
@@ -32,7 +36,9 @@ def stored_review(
         notices += about_look
         # A coded review must not show that an arm has been closed.
         arm_was_closed = named and bool(view.state.closed_arms)
-        notices += review_notice(review, looks.design_of(view, review), arm_was_closed=arm_was_closed)
+        notices += review_notice(
+            review, review.method_version, looks.design_of(view, review), arm_was_closed=arm_was_closed
+        )
         voided = looks.voided(view) if review.efficacy and named else []
         known = {(rule.name, rule.arm) for rule in review.rules if rule.signal}
         if named and signals.standing(view).keys() - known:

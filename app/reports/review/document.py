@@ -36,8 +36,9 @@ def _points(design: Design, review: Review | OpenReview) -> list[str]:
     if isinstance(review, Review) and review.efficacy:
         state = states.state(design, review.efficacy.looks)
         if state.tone != "neutral":
-            signals = {signal_sentence(rule.name, rule.arm) for rule in review.rules if rule.signal}
-            after_signals = max((place for place, point in enumerate(points, 1) if point in signals), default=0)
+            signals = tuple(signal_sentence(rule.name, rule.arm) for rule in review.rules if rule.signal)
+            places = (place for place, point in enumerate(points, 1) if point.startswith(signals))
+            after_signals = max(places, default=0)
             points.insert(after_signals, f"{state.label}. {state.sentence}")
     return points
 
@@ -66,7 +67,7 @@ def _state(design: Design, review: Review | OpenReview) -> State:
 
 
 def _month(day: str | None) -> str:
-    return f"about {date.fromisoformat(day):%B}; see the forecast" if day else "see the forecast"
+    return f"{date.fromisoformat(day):%b %Y}" if day else NONE
 
 
 def _headlines(review: Review | OpenReview) -> list[Headline]:
@@ -92,11 +93,10 @@ def _headlines(review: Review | OpenReview) -> list[Headline]:
         ]
     if review.forecast.looks:
         due = review.forecast.looks[0]
-        year = due.expected_on[:4] if due.expected_on else NONE
         if due.reached:
             headlines.append(Headline(f"Look {due.look} is due", "Now", "its target is met"))
         else:
-            headlines.append(Headline(f"Look {due.look} is expected", year, _month(due.expected_on)))
+            headlines.append(Headline(f"Look {due.look} is expected", _month(due.expected_on), "see the forecast"))
     return headlines
 
 

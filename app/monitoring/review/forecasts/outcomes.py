@@ -8,7 +8,7 @@ from ....stats.arrays import Bools, Floats
 from ....stats.delays import LEAST_IN, Delays, delays_from_backlog
 from ....stats.recruitment import DRAWS, Pool, Recruitment
 from ..population import Population, days_of
-from .accrual import Accrual, NoForecast, Outlook, extract_day, pace_words
+from .accrual import STALE_DAYS, Accrual, NoForecast, Outlook, extract_day, pace_words
 from .targets import Need, need_of
 
 LATE_DAYS, MOST_LAG, MOST_OVERDUE = 60, 90, 180
@@ -31,18 +31,26 @@ def _due_after(accrual: Accrual) -> float:
     return np.inf if np.isnan(delays).all() else float(np.nanmedian(delays))
 
 
+def _day_of_extract(people: Population) -> float | None:
+    """The day after the cut-off to which the file reaches, if its latest randomizations show that."""
+    last, entered = extract_day(people), days_of(row.randomized_on for row in people.ledger.randomizations.values())
+    return last if last > people.today and (np.abs(entered - last) <= STALE_DAYS).any() else None
+
+
 def _delays(accrual: Accrual, is_in: Bools, random: np.random.RandomState) -> tuple[Delays, bool]:
     """The delay from randomization to outcome, and whether it shows how late sites are in reporting."""
     people = accrual.people
     known_after, due_after = people.design.endpoint.known_after_days, _due_after(accrual)
-    # A cut-off counts an outcome from the day of its measurement, however much later it was sent. So only the backlog
-    # of the whole file shows how late sites are.
-    backlog_day, on_file = max(extract_day(people), accrual.horizon), people.ledger.outcomes
-    is_on_file = np.array([people.subjects[place] in on_file for place in accrual.places], dtype=bool)
-    if delays := delays_from_backlog(backlog_day - accrual.entered, is_on_file, due_after, random):
+    waited, lateness_seen = accrual.horizon - accrual.entered, people.cutoff is None
+    if not lateness_seen and (extracted := _day_of_extract(people)):
+        # A cut-off counts an outcome from the day of its measurement, however much later it was sent. Only the backlog
+        # of the whole file shows how late sites are.
+        waited, lateness_seen = extracted - accrual.entered, True
+        is_in = np.array([people.subjects[place] in people.ledger.outcomes for place in accrual.places], dtype=bool)
+    if delays := delays_from_backlog(waited, is_in, due_after, random):
         if delays.median > due_after + MOST_OVERDUE:
             raise NoForecast(OVERDUE)
-        return delays, people.cutoff is None or backlog_day > people.today
+        return delays, lateness_seen
     if known_after is None:
         raise NoForecast(
             f"Too few outcomes are in to show how long one takes. A forecast needs {LEAST_IN} from the earliest "
@@ -110,9 +118,9 @@ def by_outcomes(accrual: Accrual, targets: Sequence[int], random: np.random.Rand
     if accrual.fell_silent:
         total = randomized
     if beyond := [need for need in needs.values() if need.subjects > total]:
-        which = "next" if len(beyond) == len(needs) else "last"
+        which = "last" if len(beyond) == 1 and targets[-1] == design.schedule.at[-1] else "next"
         reason = f"{accrual.silence}, and the {which} look needs more subjects. Its forecast needs newer records."
-        if which == "next":
+        if len(beyond) == len(needs):
             raise NoForecast(reason)
         outlook.notes.append(reason)
     future = accrual.future(random)
