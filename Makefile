@@ -36,6 +36,7 @@ studies: $(READY)
 	$(BIN)/python -m benchmarks.scopes
 	$(BIN)/python -m benchmarks.size
 	$(BIN)/python -m benchmarks.sizing
+	$(BIN)/python -m benchmarks.whole_trials
 
 faults: $(READY)
 	INTERLOOK_TEST_KILLS=200 $(BIN)/pytest -q -s tests/system/test_faults.py

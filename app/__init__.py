@@ -8,7 +8,7 @@ import each other by relative paths, and the name `app` is only an alias, which 
 
 from importlib import import_module
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 
 if __name__ == "app":
     # Python found this folder directly, in a checkout. The alias takes its place, so that no module is loaded twice.

@@ -8,10 +8,15 @@ from scipy.stats import binomtest, chi2, norm
 
 from app.monitoring.design import Design
 from app.monitoring.look import Cohort, Monitor
+from app.monitoring.records import ADVERSE_EVENT, COURSE, RANDOMIZATION
 from app.monitoring.records.allocation import share_warnings, unlike_the_design
 from app.monitoring.replay import ledger_of, replay, replay_ledger
+from app.monitoring.review.attention import of_shares
+from app.monitoring.review.package import Occasion, build_review
+from app.monitoring.review.population import Population
 from app.monitoring.review.subgroups import subgroups
-from tests.support.data import CASES, TIMED, design, rule
+from benchmarks import whole_trials
+from tests.support.data import CASES, TIMED, design, rule, simulated
 from tests.support.processes import run
 
 FIGURES = CASES / "figures"
@@ -84,6 +89,49 @@ def test_by_fraction_the_correlation_after_a_closing_follows_the_comparisons_own
     assert [taken.look.correlation for taken in monitor.history[1:]] == pytest.approx([(80 / 120) ** 0.5, 0.6**0.5])
 
 
+def test_the_final_look_is_expected_to_have_the_outcomes_that_are_awaited_now():
+    plan = design([300, 400], "randomized", adjustment={"method": "none"})
+    randomizations, outcomes = simulated(plan)
+    monitor = Monitor(Cohort(ledger_of(Design(**plan), randomizations, outcomes[:270])))
+    look = monitor.take(monitor.due()).look
+    assert look.projected[0].relative_information == pytest.approx(400 / 270)
+
+
+def test_a_subject_put_on_a_closed_arm_by_mistake_adds_no_late_controls():
+    cohort = after_closing("randomized", [120, 240], "AB").cohort
+    placed = [RANDOMIZATION.resent(row, cohort.design) for row in cohort.randomizations]
+    stray = {"subject": "Stray", "center": "X", "block": "999", "arm": "C", "randomized_on": "2021-01-01"}
+    ledger = ledger_of(cohort.design, [*placed, stray], [{"subject": row["subject"], "value": 1.0} for row in placed])
+    people = Population(ledger, None, "2021-06-01", closed_arms=["C"])
+    assert [group.sum() for group in people.arm_and_controls(people.comparisons[1])] == [41, 40]
+    assert ["before 'Stray' came" in point for point in of_shares(people, [])] == [True]
+    roll, closed = Cohort(ledger).roll, cohort.design.comparisons(["C"])[1]
+    assert [roll.in_comparison(closed, method).sum() for method in (3, 2)] == [81, 141]
+
+
+@pytest.mark.parametrize(("cutoff", "deaths"), [("2024-07-19", 0), ("2025-02-01", 1), (None, 1)])
+def test_an_event_is_not_fatal_at_a_cut_off_before_the_death(cutoff, deaths):
+    rules = [{"name": "Deaths", "fatal": True, "alpha": 0.05, "max_events": 50}]
+    placed = [{"subject": arm, "center": "X", "block": "1", "arm": arm, "randomized_on": "2024-01-01"} for arm in "AB"]
+    ledger = ledger_of(Design(**design(safety_rules=rules)), placed, [])
+    course = {"subject": "A", "first_dose_on": "2024-01-01", "status": "died", "ended_on": "2025-01-20"}
+    event = {"subject": "A", "id": "1", "term": "Sepsis", "grade": 5, "started_on": "2024-02-01"}
+    ledger.add(COURSE, [course], entry=2, reason=None)
+    ledger.add(ADVERSE_EVENT, [event], entry=3, reason=None)
+    review = build_review(ledger, Occasion(1, cutoff, "2026-01-01", [], ""))
+    assert (review.rules[0].count, len(review.safety.deaths), len(review.safety.serious)) == (deaths, deaths, 1)
+
+
+def test_a_corrected_value_keeps_its_date_unless_the_record_clears_it():
+    placed = [{"subject": "S", "center": "X", "block": "1", "arm": "A"}]
+    ledger = ledger_of(Design(**design()), placed, [{"subject": "S", "value": 1.0, "measured_on": "2024-06-04"}])
+    dates = []
+    for entry, record in enumerate(({"value": 1.5}, {"value": 2.0, "measured_on": None}), 2):
+        ledger.add_outcomes([{"subject": "S"} | record], entry=entry, reason="A slip")
+        dates.append(ledger.outcomes["S"].measured_on)
+    assert dates == ["2024-06-04", None]
+
+
 def test_no_failure_in_either_arm_shows_non_inferiority():
     (look,), (with_one,) = looks_in("margin-no-failures"), looks_in("margin-no-failures", file="one_failure.csv")
     assert (look["z"], look["decision"]) == (pytest.approx(0.05 / (0.95 * 0.05 / 200 * 400 / 399) ** 0.5), "efficacy")
@@ -149,6 +197,21 @@ def test_shares_that_are_not_the_designs_are_warned_of_at_the_import_and_at_the_
     assert any(warning in text for text in json.loads(result.stdout)["items"][0]["warnings"])
 
 
+@pytest.mark.parametrize("with_events", [True, False])
+def test_a_review_warns_of_such_shares_once_and_beside_any_signal(with_events, tmp_path):
+    events = ("--adverse-events", FIGURES / "rule-allocation-unchecked" / "events.csv") if with_events else ()
+    analyzed("rule-allocation-unchecked", *events, "--review", tmp_path / "r.json")
+    review = json.loads((tmp_path / "r.json").read_text())
+    (point,) = (point for point in review["attention"] if "shares are not the design's" in point)
+    assert point.startswith("The safety rule “Bleeds” has signalled") == with_events
+    assert "shares are not" not in json.dumps(review["open"])
+
+
 def test_an_arm_that_has_stopped_gives_its_sender_no_warning():
     cohort = after_closing("randomized", [120, 240], "AB").cohort
     assert share_warnings(cohort.design, cohort.randomizations) == []
+
+
+@pytest.mark.parametrize("seed", range(2))
+def test_a_first_page_has_the_true_counts_when_every_hard_condition_holds_at_once(seed):
+    assert whole_trials.judged(np.random.default_rng(seed)).wrong_counts == []
