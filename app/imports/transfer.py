@@ -14,7 +14,7 @@ from ..monitoring.records.kind import some_of
 from ..monitoring.records.ledger import KINDS
 from .any_file import read_records
 from .contents import Contents, Take, contents_of, takes_of
-from .findings import naming
+from .findings import UNREAD, doubt_name, naming
 from .merging import Merged
 from .options import ImportOptions, Kind, Mapping, SafetyKind, parse_dictionary, parse_mappings
 from .reading import ReadFile, Reading
@@ -193,10 +193,19 @@ class Transfer:
         def sentences(of: Callable[[Read], list[str]]) -> list[str]:
             return list(dict.fromkeys(self._about(read.name, text) for read in self.reads for text in of(read)))
 
-        warnings = sentences(lambda read: read.warnings + read.file.reading.warnings)
+        warnings = sentences(
+            lambda read: [text for text in read.warnings + read.file.reading.warnings if text not in self._moot(read)]
+        )
+        questions = {
+            name: self._about(read.name, text)
+            for read in self.reads
+            for name, text in read.file.reading.questions.items()
+            if text not in self._moot(read)
+        }
         summary: dict[str, Any] = {
             "warnings": self._on_passed_over() + self._notes + warnings + differences,
             "doubts": sentences(lambda read: read.file.reading.doubts) + differences,
+            "questions": questions,
         }
         if len(readings) > 1:
             by_file = {read.name: read.file.reading for read in self.reads}.values()
@@ -211,6 +220,12 @@ class Transfer:
                 "columns": [column for reading in readings for column in reading.columns],
             }
         return first.model_copy(update=summary)
+
+    def _moot(self, read: Read) -> list[str]:
+        """Lists the warnings of an unread column that another kind of record did take from the same file."""
+        reading = read.file.reading
+        taken = set(reading.unread).difference(self._left_by_all(read, reading.unread))
+        return [reading.questions[doubt_name(UNREAD, column)] for column in taken]
 
     def _left_by_all(self, read: Read, columns: list[str]) -> list[str]:
         """Keeps the columns that no kind of record took from this file."""

@@ -90,6 +90,22 @@ def test_the_cases_are_settled_with_no_json(lite, name, rounds, z):
     assert answer(trial.upload(content))["created"] == 0  # the choices were saved
 
 
+def test_a_doubt_is_asked_before_storing_and_its_answer_is_kept(lite):
+    trial, content = lite.trial(design()), b",center,block,arm,value,died\nS,C,1,A,4,no\nT,C,1,B,5,yes\n"
+    questions = answer(trial.upload(content, dry_run=True))["reading"]["questions"]
+    assert list(questions) == ["unnamed subject", "unread:died"]
+    page = trial.call("POST", f"/trials/{trial.id}/upload", "statistician", files={"file": ("export", content)})
+    assert "store" not in Forms(page.text).sends
+    upload(
+        trial,
+        content,
+        {questions["unnamed subject"]: "I have checked: that is right"},
+        {questions["unread:died"]: "It does not matter: leave it unread"},
+    )
+    again = answer(trial.upload(content))
+    assert (again["created"], again["reading"]["warnings"], again["reading"]["unread"]) == (0, [], [])
+
+
 def test_a_sheet_a_date_order_a_filter_and_hostile_codes(lite):
     header = ["subject", "center", "block", "arm", "randomized_on", "ITT"]
     content = workbook(

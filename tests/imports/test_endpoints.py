@@ -10,7 +10,7 @@ from app.imports.reader import FileRecords
 from app.monitoring.design import Design
 from tests.support import doses
 from tests.support.data import PUBLIC, TIMED, design, timeless
-from tests.support.files import read
+from tests.support.files import faults, read
 from tests.support.processes import run
 from tests.support.service import answer
 
@@ -24,6 +24,13 @@ def trial(lite):
 
 def upload(trial, text, role="coordinator", **mapping):
     return trial.upload(text.replace(" ", "\n"), role, mapping=json.dumps(mapping))
+
+
+def test_the_bad_cells_of_every_endpoint_are_listed_together():
+    content = "subject,center,block,arm,value,os_time,os_event\nS,C,1,Placebo,high,5,1\nT,C,1,Placebo,4,5,perhaps\n"
+    plan = design(arms={"treatment": "Drug", "control": "Placebo"}, other_endpoints=[{"name": "os"} | TIMED])
+    listed = faults(content + "#REF!,C,1,Drug,4,5,1\n", plan)
+    assert [(fault["row"], fault["column"]) for fault in listed] == [(2, "value"), (3, "os_event"), (4, "subject")]
 
 
 def held(trial):
