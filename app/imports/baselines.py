@@ -6,9 +6,10 @@ from ..monitoring.records import OUTCOME
 from .cells import text_of
 from .headers import key
 from .layout import Layout
+from .numbers import is_empty
 from .sheet import Sheet
 from .spelling import as_value
-from .yes_no import YES
+from .yes_no import NO
 
 BASELINE = re.compile(r"(baseline|screening|pre[- ]?(dose|treatment|randomi[sz]ation))\b", re.IGNORECASE)
 
@@ -31,4 +32,6 @@ def refuse_baselines(sheet: Sheet, layout: Layout) -> None:
 
 
 def _marks_baseline(header: str, text: str) -> bool:
-    return as_value(text) in YES if key(header) == "ablfl" else bool(BASELINE.match(text))
+    if key(header) == "ablfl":  # Only a blank or a plain no clears a row.
+        return not (is_empty(text) or as_value(text) in NO)
+    return bool(BASELINE.match(text))

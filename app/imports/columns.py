@@ -302,6 +302,10 @@ class Columns:
         if name == "event" and not all_events_is_plausible and values.count(1) >= 10 and 0 not in values:
             sentence = f"Every outcome in this file is an event. Check that 1 in {header!r} does not mean censored."
             self._layout.doubt("events", sentence, at=at, option="values")
+        is_bare_flag = name == "value" and self._is_truth(name) and not (codes.mapped or codes.labels)
+        if is_bare_flag and values.count(1) >= 10 and codes.present().keys() == {"1"}:
+            sentence = f"Every outcome in {header!r} is 1, and was read as yes. Check that 1 does not mean no."
+            self._layout.doubt("only ones", sentence, at=at, option="values")
 
 
 def _summary(endpoint: FileEndpoint, name: str, codes: Codes, values: list[Any]) -> str:

@@ -6,7 +6,6 @@ from typing import Any
 
 from ..monitoring.records.courses import DEATH
 from .cells import Cell, Unreadable, text_of
-from .dates import MONTHS, DateReader
 from .numbers import is_empty
 from .spelling import as_value
 from .yes_no import YES_OR_NO, says_not_known
@@ -47,15 +46,6 @@ DEATH_WORD = re.compile(r"(?<!non)(?<!non[- ])(?<!not )\b(fatal|death|died|dead|
 AT_DEATH = re.compile(r"(?<=\w)\W+(at|until|before|prior to) (the )?((time|date) of )?death\b")
 OTHER_OUTCOME = re.compile(r"recover|resolv|ongoing|continu|sequel|improv|worse|persist|unchanged")
 OTHER_CAUSE = re.compile(r"unrelated|other|\bnot?\b")
-YEAR = r"(?P<y>(?:19|20|21)\d\d)"
-UNKNOWN_PART = r"(?:unk?|uk|nk|--|\?\?)"
-PARTIAL_DATES = [
-    re.compile(pattern, re.ASCII)
-    for pattern in (
-        rf"{YEAR}(?:\.0)?(?:-(?P<m>\d\d)(?:-{UNKNOWN_PART})?|---(?:\d\d)?|(?:-{UNKNOWN_PART}){{1,2}})?",
-        rf"(?:{UNKNOWN_PART}[-/. ]?)?(?:(?P<m>\d\d?(?=[-/ ])|(?!unk)[a-z]{{3,9}})|{UNKNOWN_PART})[-/ ]?{YEAR}",
-    )
-]
 
 
 def vocabulary(meanings: Mapping[str, Any], advice: str) -> Callable[[Cell], Any]:
@@ -119,13 +109,3 @@ def is_no_arm(cell: Cell) -> bool:
 
 def read_text(cell: Cell) -> str | None:
     return None if is_empty(cell) else " ".join(text_of(cell).split())
-
-
-def read_partial_date(dates: DateReader, cell: Cell) -> str | None:
-    """Reads a date that may lack its day or month. Four digits are a year, and never a day number of the 1960s."""
-    text = text_of(cell).casefold()
-    if match := next(filter(None, (pattern.fullmatch(text) for pattern in PARTIAL_DATES)), None):
-        month = match["m"] or ""
-        numbers = [str(number) for number, name in enumerate(MONTHS, 1) if month and name.startswith(month)]
-        return match["y"] + (f"-{(numbers or [month])[0]:0>2}" if month else "")
-    return None if says_not_known(text) else dates(cell)

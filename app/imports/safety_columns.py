@@ -179,7 +179,7 @@ class SafetyColumns:
         if name in ("subject", "center"):
             return read_id, "text"
         if name in ("started_on", "died_on"):
-            return partial(cells.read_partial_date, self._dates), "date, which may be partial"
+            return self._dates.whole_or_partial, "date, which may be partial"
         if name.endswith("_on"):
             return self._dates, self._dates.description
         if name == "status" and self.header_key(name) in ("dcdecod", "dsdecod"):

@@ -18,7 +18,7 @@ from .sent_files import SentFile
 from .sheet import matching, read_columns
 
 MAIN_KINDS: tuple[Kind, ...] = ("randomizations", "outcomes", "both")
-WHOLE_FILE = ("missing_codes", "filter", "encoding", "delimiter", "sheet", "date_order", "date_system")
+WHOLE_FILE = ("confirmed", "missing_codes", "filter", "encoding", "delimiter", "sheet", "date_order", "date_system")
 """The options of a mapping that hold for every kind of record in a file."""
 COMMON_FIELDS = ("subject", "center")
 

@@ -183,6 +183,7 @@ def test_merging_a_columns_only_two_codes_is_never_silent(header):
 
 def test_a_status_that_may_be_coded_1_and_2_is_questioned_even_with_no_2():
     assert "does not mean censored" in said(read(table("subject,time,event", *((i, 5, 1) for i in range(10))), TIMES))
+    assert "does not mean no" in read(column([1] * 10), BINARY).reading.doubts[0]
     assert "coded 1 and 2" in faults(table("subject,time,censored", ("S", 5, 1), ("T", 5, 2)), TIMES)[0]["detail"]
     assert "censored: '1', '9'" in said(read(table("subject,time,censored", ("S", 5, 1), ("T", 5, 9)), TIMES))
 

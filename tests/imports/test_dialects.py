@@ -10,7 +10,7 @@ from typing import NamedTuple
 import pandas as pd
 import pyreadstat
 import pytest
-from hypothesis import given, settings
+from hypothesis import Phase, given, settings
 from hypothesis import strategies as st
 
 from app.imports.findings import FaultyFile
@@ -18,12 +18,18 @@ from tests.support.data import TIMED, design
 from tests.support.files import read, workbook
 
 ARMS = {"treatment": "Drug", "control": "Placebo"}
-TIMES = design(arms=ARMS, block_size=None, endpoint=TIMED)
+TIMES = design([40], "subjects", arms=ARMS, block_size=None, endpoint=TIMED)
 GRADES = ["Well", "Slight", "Bad", "Dead"]
-SCALE = design(arms=ARMS, block_size=None, endpoint={"type": "ordinal", "better": "lower", "levels": list("0123")})
+SCALE = design(
+    [40],
+    "subjects",
+    arms=ARMS,
+    block_size=None,
+    endpoint={"type": "ordinal", "better": "lower", "levels": list("0123")},
+)
 FLAGS = [("0", "1"), ("No", "Yes"), ("N", "Y"), ("FALSE", "TRUE"), ("Unchecked", "Checked"), ("0.0", "1.0")]
 DATES = ["%Y-%m-%d", "%Y-%m-%dT%H", "%Y-%m-%d %H:%M:%S", "%d%b%Y:%H:%M:%S", "%d %B %Y %I:%M %p", "%Y%m%d%H%M"]
-QUICK = settings(max_examples=15, derandomize=True, deadline=None)
+QUICK = settings(max_examples=15, derandomize=True, deadline=None, phases=[Phase.generate])
 
 
 class Subject(NamedTuple):
