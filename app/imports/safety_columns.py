@@ -39,7 +39,7 @@ CODED: dict[str, Reader] = FLAGS | {
     "severity": GRADE,
     "status": cells.vocabulary(cells.STATUSES, "ongoing, completed, discontinued, lost or died"),
     "outcome": cells.read_fatal,
-    "not_done": cells.vocabulary(yes_no.YES_OR_NO | cells.NOT_DONE, "NOT DONE or a blank"),
+    "not_done": cells.vocabulary(cells.NOT_DONE, "NOT DONE or a blank"),
 }
 
 

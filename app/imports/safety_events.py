@@ -7,6 +7,7 @@ from typing import Any
 
 from ..monitoring.records import ADVERSE_EVENT
 from ..monitoring.records.adverse_events import DEATH
+from ..monitoring.records.levels import same_spelling
 from . import safety_cells as cells
 from .cells import text_of
 from .headers import key
@@ -20,6 +21,7 @@ from .yes_no import YES, says_not_known
 
 RECORD_FIELDS = ("subject", "id", "center", "reported_term", *ADVERSE_EVENT.content)
 MODERATE = 2
+PLAIN_PUNCTUATION = str.maketrans("‘’“”–—", "''\"\"--")
 DERIVED_IDS = (
     "This file has no id for its events, so each goes by its subject, its term as reported and its start. An event "
     "whose term or start is corrected will count as a new one, and the old one as absent."
@@ -30,7 +32,7 @@ def drop_rows_without_event(columns: SafetyColumns) -> None:
     """Passes over inactivated lines, questions that were not asked or were answered no, and entries such as None."""
     columns.pass_over([active is False for active in columns.read("active")], "are marked as inactive")
     columns.pass_over(columns.read("deleted", only_checks=True), "are marked as deleted")
-    columns.pass_over(columns.read("not_done"), "are marked as not done")
+    columns.pass_over(columns.read("not_done", only_checks=True), "are marked as not done")
     occurred = columns.read("occurred")
     columns.sheet.refuse_faults()
     terms = zip(columns.words("term"), columns.helper("aeterm"), strict=True)
@@ -92,7 +94,8 @@ def _take_grades(columns: SafetyColumns) -> None:
     """Fills each blank toxicity grade with the event's severity."""
     grades = columns.read("grade")
     if "severity" in columns.layout.fields:
-        severities = columns.read("severity", only_checks=all(grades))
+        is_needed = any(word and not grade for grade, word in zip(grades, columns.words("severity"), strict=True))
+        severities = columns.read("severity", only_checks=not is_needed)
         columns.values["grade"] = [grade or severity for grade, severity in zip(grades, severities, strict=True)]
 
 
@@ -190,7 +193,7 @@ def _derive_ids(columns: SafetyColumns) -> None:
     values, alike = columns.values, defaultdict(list)
     rows = zip(values["subject"], values["reported_term"], values["term"], columns.get("started_on"), strict=True)
     for row, (subject, reported, term, started_on) in enumerate(rows):
-        name = json.dumps([(reported or term or "").casefold(), started_on])
+        name = json.dumps([_plain_term(reported or term or ""), started_on])
         alike[subject, f"e-{hashlib.sha256(name.encode()).hexdigest()[:12]}"].append(row)
     ranked = [columns.get(name) for name in ("fatal", "serious", "grade", *ADVERSE_EVENT.content)]
 
@@ -212,3 +215,8 @@ def _derive_ids(columns: SafetyColumns) -> None:
             "subject, term and start are those of another row. Each was counted as an event.",
             option="columns",
         )
+
+
+def _plain_term(term: str) -> str:
+    """Drops what a program may change on saving a file: case, the style of quotes and dashes, and accents' encoding."""
+    return same_spelling(term).translate(PLAIN_PUNCTUATION)

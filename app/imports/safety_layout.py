@@ -21,8 +21,8 @@ CHECKS: dict[Kind, dict[str, Column]] = {
         "severity": Column(("asev", "aesev")),
         "occurred": Column(("aeoccur",)),
         "not_done": Column(("aestat",)),
-        "active": Column(("recordactive", "isactive")),
-        "deleted": Column(("deleted", "isdeleted", "recorddeleted", "inactive", "inactivated")),
+        "active": Column(("recordactive",)),
+        "deleted": Column(("deleted", "isdeleted", "recorddeleted", "inactivated")),
         "first_dose_on": COURSE.columns["first_dose_on"],
     },
     "courses": {

@@ -68,10 +68,10 @@ def _decoded(columns: SafetyColumns) -> list[str]:
 
 def leaving_rows(columns: SafetyColumns) -> list[bool]:
     """Says which rows of DS tell of leaving the trial, rather than of a milestone or of the end of one stage."""
-    epochs = list(map(as_value, columns.helper("epoch")))
+    epochs = _stages(columns, "epoch")
     has_follow_up = any("follow" in epoch for epoch in epochs)
     categories = map(as_value, columns.helper("dscat"))
-    subcategories, terms = map(as_value, columns.helper("dsscat")), map(as_value, columns.helper("dsterm"))
+    subcategories, terms = _stages(columns, "dsscat"), map(as_value, columns.helper("dsterm"))
     rows = zip(_decoded(columns), terms, categories, subcategories, epochs, strict=True)
     leaving, unknown_categories = [], set()
     for word, term, category, subcategory, epoch in rows:
@@ -95,6 +95,13 @@ def leaving_rows(columns: SafetyColumns) -> list[bool]:
             option="filter",
         )
     return leaving
+
+
+def _stages(columns: SafetyColumns, name: str) -> list[str]:
+    """Returns a column that names each row's stage. If the filter chooses by it, the sender has settled which count."""
+    if columns.layout.helpers.get(name) in columns.layout.filters:
+        return [""] * len(columns)
+    return list(map(as_value, columns.helper(name)))
 
 
 def _ends_treatment(subcategory: str) -> bool:

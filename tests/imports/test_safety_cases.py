@@ -92,12 +92,16 @@ def test_columns_that_disagree_on_a_death_keep_it_and_say_so(trial, header, cell
         ("TRTSDT,DTHFL", ("2024-01-02", "Oui")),
         ("TRTSDT,DCDECOD", ("2024-01-02", 3)),
         ("AESEQ,AEDECOD,AEOCCUR", (1, "Rash", "Nein")),
-        ("AESEQ,AEDECOD,AESTAT", (1, "Rash", "pending")),
         ("AESEQ,AEDECOD,RecordActive", (1, "Rash", "X")),
     ],
 )
 def test_no_unknown_value_is_guessed(trial, header, cells):
     assert "option values" in question(trial, table(f"USUBJID,{header}", ("T-001", *cells)))
+
+
+def test_a_status_that_is_not_sdtms_drops_no_event(trial):
+    (doubt,) = trial.take(table("USUBJID,AESEQ,AEDECOD,AESTAT", ("T-001", 1, "Rash", 1))).doubts
+    assert ("not understood" in doubt, len(trial.events)) == (True, 1)
 
 
 def test_a_row_of_no_event_cannot_be_fatal(trial):
@@ -137,3 +141,9 @@ def test_coding_a_term_does_not_change_a_derived_id(trial):
     for coded in (None, "Pruritus"):
         trial.take(table("USUBJID,AETERM,AEDECOD", ("T-001", "itchy", coded)), reason="Coded")
     assert [event.term for event in trial.events] == ["Pruritus"]
+
+
+def test_a_derived_id_survives_another_programs_spelling(trial):
+    for term in ("Ménière's disease", "Me\u0301nie\u0300re\u2019s disease"):
+        trial.take(table("subject,term,grade", ("T-001", term, 1)), reason="Saved again")
+    assert len(trial.events) == 1

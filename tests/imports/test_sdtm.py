@@ -92,9 +92,12 @@ def test_the_end_of_a_stage_is_not_the_end_of_the_course(trial):
         ("T-004", "LOST TO FOLLOW-UP", None, "FOLLOW-UP", "2024-03-01"),
         ("T-005", "DEATH", "STUDY TREATMENT", "TREATMENT", "2024-02-01"),
     ]
-    trial.take(table("USUBJID,DSDECOD,DSSCAT,EPOCH,DSSTDTC", *rows))
+    content = table("USUBJID,DSDECOD,DSSCAT,EPOCH,DSSTDTC", *rows)
+    trial.take(content)
     statuses = [course[2] for _, course in sorted(trial.courses.items())]
     assert statuses == ["ongoing", "ongoing", "ongoing", "lost", "died"]
+    trial.take(content, filter={"DSSCAT": "STUDY TREATMENT"})
+    assert trial.courses["T-002"][2] == "discontinued"
 
 
 def test_a_stranger_in_ae_is_passed_over_unless_the_event_is_serious(trial):
