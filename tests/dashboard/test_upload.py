@@ -146,3 +146,12 @@ def test_another_spelling_can_be_joined_to_the_one_on_file(lite, row, label, kno
     stored = answer(trial.get("randomizations"))["items"]
     assert {record["center"] for record in stored} == {"St John's"}
     assert "7" not in {record["subject"] for record in stored}
+
+
+def test_a_coded_outcome_in_a_log_with_no_id_is_settled_on_the_page(lite):
+    trial = lite.trial(design())
+    answer(trial.upload(b"subject,center,block,arm\nS,C,1,A\n"))
+    content = b"USUBJID,AEDECOD,AEOUT\nS,Rash,1\nS,Sepsis,5\n"
+    upload(trial, content, {"“1” in AEOUT": "Not fatal", "“5” in AEOUT": "Fatal"})
+    events = answer(trial.get("adverse-events"))["items"]
+    assert {event["term"]: event["fatal"] for event in events} == {"Rash": None, "Sepsis": True}
