@@ -217,3 +217,13 @@ def test_the_command_asks_before_a_death_is_lost(live, monkeypatch):
     assert len(terms(trial)) == 4
     assert "They were retracted." in command(trial, "import", *flags, typed="y\n")
     assert len(terms(trial)) == 3
+
+
+def test_a_retracted_outcome_holds_the_look_that_needs_it(lite):
+    plan = design([8], "randomized")
+    trial, (randomizations, outcomes) = lite.trial(plan), simulated(plan)
+    trial.send(randomizations[:8], outcomes[:7])
+    report = answer(trial.upload(as_csv(outcomes[1:8]), "coordinator", **RETRACT))
+    assert (report["looks"], report["held"]["look"]) == ([], 1)
+    assert answer(trial.upload(as_csv(outcomes[:8]), reason="It was right"))["looks"] == [1]
+    verified(trial)
