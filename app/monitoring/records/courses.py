@@ -38,6 +38,8 @@ class Course(NamedTuple):
     version: int
     entry: int
     removed: str | None = None
+    excluded_from: str | None = None
+    """The analysis sets that leave this subject out."""
 
     @property
     def hides_death(self) -> bool:

@@ -57,6 +57,8 @@ class Randomization(NamedTuple):
     removed: str | None = None
     arm_received: str | None = None
     """This is set only where it differs from `arm`."""
+    period: str | None = None
+    """The stretch of the trial, with one allocation, in which the subject was randomized."""
 
 
 class Randomizations(Kind[RandomizationRecord, Randomization]):
