@@ -31,9 +31,10 @@ def open_sight(design: Design, role: str) -> Sight:
     """What open data shows to this role."""
     knows_arms = role == "randomizer"
     looks_are_open = not design.schedule_depends_on_arms
+    tells_of_events = design.endpoint.kind.timed or design.schedule.unit == "events"
     return Sight(
         looks=looks_are_open,
-        outcomes=not (knows_arms and design.endpoint.kind.timed),
+        outcomes=not (knows_arms and tells_of_events),
         holds=looks_are_open and not knows_arms,
         other_times=not knows_arms,
     )

@@ -38,6 +38,7 @@ WORDS = (
     "adjustment.method",
     "boundary.family",
     "schedule.unit",
+    "schedule.endpoint",
     "schedule.trigger",
     "endpoint.score_scope",
     "endpoint.levels",
@@ -137,7 +138,8 @@ def _design(form: FormData) -> Design:
         return Design.model_validate(parse_json(pasted["json"], max_values=100_000))
     values = filled(form, *WORDS) | {name: _number(text) for name, text in filled(form, *NUMBERS).items()}
     values |= {name: [_number(x) for x in re.findall(r"[^\s,:]+", text)] for name, text in filled(form, *LISTS).items()}
-    if values.get("endpoint.type") in TIMED_TYPES and values.get("schedule.unit") == "randomized":
+    counts_events = values.get("endpoint.type") in TIMED_TYPES or "schedule.endpoint" in values
+    if counts_events and values.get("schedule.unit") == "randomized":
         values["schedule.unit"] = "events"  # The form's first choice says so.
     if values.get("endpoint.type") not in SCOPED_TYPES:
         values.pop("endpoint.score_scope", None)

@@ -11,7 +11,16 @@ from ..core.work import Work
 from ..imports.transfer import Transfer
 from ..looks.schedule import Step, follow_schedule, next_step
 from ..monitoring.design import Design
-from ..monitoring.records import ADVERSE_EVENT, COURSE, OUTCOME, OUTCOME_KINDS, RANDOMIZATION, Randomization, cautions
+from ..monitoring.records import (
+    ADVERSE_EVENT,
+    COURSE,
+    OTHER_OUTCOME,
+    OUTCOME,
+    OUTCOME_KINDS,
+    RANDOMIZATION,
+    Randomization,
+    cautions,
+)
 from ..monitoring.records.allocation import share_warnings
 from ..monitoring.records.kind import some_of
 from ..monitoring.records.ledger import LOOK_KINDS, Change, Ledger
@@ -152,7 +161,9 @@ def _on_shares(work: Work, ledger: Ledger, rows: Sequence[Randomization], *, who
 def _may_move_schedule(design: Design, rows: Mapping[AnyKind, list[Any]], changes: Mapping[AnyKind, Change]) -> bool:
     if changes[RANDOMIZATION].corrected:
         return True
-    if design.endpoint.kind.timed:
+    if any(row.endpoint == design.schedule.endpoint for row in rows[OTHER_OUTCOME]):
+        return True
+    if design.endpoint.kind.timed or design.schedule.endpoint:
         return bool(rows[OUTCOME] or rows[COURSE])
     # The only news of a stored value is its date, on which no planned look depends.
     return len(rows[OUTCOME]) > changes[OUTCOME].followed_up
@@ -176,7 +187,7 @@ def _on_closed_arms(work: Work, rows: Sequence[Randomization]) -> list[str]:
 
 
 def _taken_without(design: Design, step: Step, *, dry_run: bool) -> list[str]:
-    """Only the primary endpoint makes a look due, so its sender is told what else the look goes without.
+    """A look does not wait for every endpoint, so the sender who made it due is told what else the look goes without.
 
     The subjects of a look by blocks are a multiple of the block size, so they are not counted.
     """

@@ -57,7 +57,7 @@ def _chart_and_table(comparison: Comparison, looks: Sequence[Look], ahead: Seque
     def stage(point: Look | Projection) -> dict[str, str]:
         digits = digits_of(point) if isinstance(point, Look) else 2
         return {
-            comparison.schedule.unit.capitalize(): f"{point.progress:,}",
+            comparison.schedule.heading: f"{point.progress:,}",
             "Information": f"{point.information_fraction:.0%}",
             "Bound": bound_text(comparison, point.boundary, digits),
             "Futility bound": "" if point.futility_boundary is None else number(point.futility_boundary, digits),
@@ -79,7 +79,7 @@ def _chart_and_table(comparison: Comparison, looks: Sequence[Look], ahead: Seque
         {"Look": str(look_number), "Decision": "(projected)" if looks else "", **stage(point)}
         for look_number, point in enumerate(ahead, len(looks) + 1)
     ]
-    columns = ["Look", "Cut-off", comparison.schedule.unit.capitalize(), "Analysed", "Information", "z", "Bound"]
+    columns = ["Look", "Cut-off", comparison.schedule.heading, "Analysed", "Information", "z", "Bound"]
     columns += ["Futility bound", "Alpha spent", "Decision"]
     header = [name for name in columns if any(row.get(name) for row in rows)]
     words = tuple(index for index, name in enumerate(header) if name in ("Cut-off", "Decision"))

@@ -227,7 +227,7 @@ def comparison_and_history(design: Design, looks: Sequence[Look], index: int) ->
         look.model_copy(update={"progress": count, "information_fraction": count / target})
         for look, count in zip(history, counts, strict=True)
     ]
-    schedule = comparison.schedule.model_copy(update={"unit": wording.target_unit(comparison)})
+    schedule = comparison.schedule.model_copy(update={"unit": wording.target_unit(comparison), "endpoint": None})
     return replace(comparison, schedule=schedule), history
 
 

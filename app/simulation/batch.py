@@ -54,6 +54,8 @@ class BatchLook:
     def __init__(self, trials: Trials, comparison: Comparison, members: Bools, cutoff: Floats | None = None) -> None:
         self._comparison, self._kind = comparison, comparison.kind
         outcomes, treated = trials.outcomes[comparison.endpoint_name], trials.on_arm(comparison.arm)
+        if cutoff is not None and comparison.schedule.endpoint and comparison.endpoint.known_after_days:
+            members = members & (trials.day + comparison.endpoint.known_after_days <= cutoff[:, None])
         self.analysed = analysed = members & outcomes.known & (treated | trials.on_arm(comparison.control))
         self.trial, subject = np.nonzero(analysed)
         self.count, self.centers = len(analysed), levels(trials.center.ravel())

@@ -46,8 +46,8 @@ def planned_looks(schedule: Schedule, trials: Trials) -> Looks:
     """A trial with too few events ends on a final look at all of them."""
     (count, size), at = trials.arm.shape, np.array(schedule.at)
     if schedule.unit == "events":
-        primary = trials.outcomes[PRIMARY]
-        event_days = np.sort(np.where(primary.event, trials.day + primary.measure, np.inf), axis=1)
+        counted = trials.outcomes[schedule.endpoint or PRIMARY]
+        event_days = np.sort(np.where(counted.event, trials.day + counted.measure, np.inf), axis=1)
         cutoffs = np.where(at <= size, event_days[:, np.minimum(at, size) - 1], np.inf)
         members = [trials.day <= day[:, None] for day in cutoffs.T]
         happened = np.isfinite(event_days)

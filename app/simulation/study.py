@@ -111,7 +111,9 @@ def _notes(design: Design, simulated: Design, scenario: Scenario, truth: Truth) 
         notes.append("The futility rule is ignored, as a non-binding one may be. Add --follow-futility to obey it.")
     if design.schedule.unit == "randomized" and design.schedule.max_awaited:
         notes.append("Each look has all its subjects' outcomes. A real interim look may be taken with a few awaited.")
-    if untested := [name for name in truth.endpoints if name not in endpoints]:
+    if design.timing_endpoint not in endpoints:
+        notes.append(f"No hypothesis tests {design.timing_endpoint}, so its events come at one rate on every arm.")
+    if untested := [name for name in truth.endpoints if name not in (*endpoints, design.timing_endpoint)]:
         notes.append(f"An untested endpoint is not simulated, so --on does nothing for {', '.join(untested)}.")
     return notes
 

@@ -125,10 +125,10 @@ def draw(
     block, arm = assign(design, count, size, rng)
     center, active = _draw_centers(scenario, shape, rng), arm != arms.index(design.arms.control)
     # A subject in better health does better on every endpoint. A single comparison has nothing to be tied to.
-    health = rng.standard_normal(shape) if len(comparisons) > 1 else None
+    health = rng.standard_normal(shape) if len(comparisons) > 1 or design.schedule.endpoint else None
     with_margin = {comparison.endpoint_name for comparison in comparisons if comparison.margin is not None}
     outcomes = {}
-    for name in dict.fromkeys(comparison.endpoint_name for comparison in comparisons):
+    for name in dict.fromkeys([*(comparison.endpoint_name for comparison in comparisons), design.timing_endpoint]):
         endpoint, supposed = design.endpoints[name], truth.scenario_on(name, scenario)
         effect_of_arm = np.array([effects.get((arm_name, name), endpoint.kind.no_effect) for arm_name in arms])
         cast = Cast(_draw_levels(supposed, block, center, rng), effect_of_arm[arm], active, name in with_margin)

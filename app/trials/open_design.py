@@ -11,6 +11,7 @@ from ..monitoring.fields import Model
 
 class OpenSchedule(Model):
     unit: str
+    endpoint: str | None = Field(None, description="The one whose events are counted, if it is not the primary.")
     trigger: str
     fractions: list[float]
     at: list[int] | None = Field(description="Null for looks by blocks.")
@@ -48,7 +49,12 @@ class OpenTrial(Model):
         fractions = [round(fraction, 2) for fraction in plan.fractions]
         at = None if plan.unit == "blocks" else plan.at
         schedule = OpenSchedule(
-            unit=plan.unit, trigger=plan.trigger, fractions=fractions, at=at, max_awaited=plan.max_awaited
+            unit=plan.unit,
+            endpoint=plan.endpoint,
+            trigger=plan.trigger,
+            fractions=fractions,
+            at=at,
+            max_awaited=plan.max_awaited,
         )
         shared = {name: value for name, value in design if name in cls.model_fields}
         derived = {"schedule": schedule, "warnings": design.warnings, "archived": view.state.archived}

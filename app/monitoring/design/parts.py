@@ -2,7 +2,7 @@
 
 from typing import Annotated, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import Field, field_validator, model_validator
 
 from ..fields import MAX_LOOKS, Count, Label, Model, Name, Number, wrong
 from .boundary import rising
@@ -75,14 +75,22 @@ class Adjustment(Model):
 
 class Schedule(Model):
     unit: Literal["blocks", "events", "subjects", "randomized"]
+    endpoint: Name | None = Field(None, description="The one of `other_endpoints` whose events are counted, if any.")
     at: list[Count] = Field(min_length=1, max_length=MAX_LOOKS)
     trigger: Literal["automatic", "manual"] = "automatic"
     max_awaited: Annotated[Number, Field(ge=0, le=1)] = Field(
         0.1, description="A look is held while more than this share of its subjects are awaited. 1 never holds."
     )
 
+    @field_validator("endpoint")
+    @classmethod
+    def _other_than_primary(cls, name: str | None) -> str | None:
+        return None if name == "primary" else name
+
     @model_validator(mode="after")
     def _rising(self) -> Self:
+        if self.endpoint and self.unit != "events":
+            raise wrong("An endpoint times the looks by its events, so it needs unit: events.", "endpoint")
         if not rising(self.at):
             raise wrong("Each look must come later than the one before.", "at")
         return self
@@ -94,7 +102,14 @@ class Schedule(Model):
     @property
     def counted(self) -> str:
         """The unit, as it reads after a number."""
+        if self.endpoint:
+            return f"{self.endpoint} events"
         return "subjects randomized" if self.unit == "randomized" else self.unit
+
+    @property
+    def heading(self) -> str:
+        """The unit, as the heading of a column."""
+        return f"Events of {self.endpoint}" if self.endpoint else self.unit.capitalize()
 
     def after(self, progress: int) -> list[int]:
         return [target for target in self.at if target > progress]

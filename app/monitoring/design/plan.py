@@ -67,6 +67,11 @@ class Design(Model):
         return {PRIMARY: self.endpoint} | {endpoint.name: endpoint for endpoint in self.other_endpoints}
 
     @property
+    def timing_endpoint(self) -> str:
+        """The name of the endpoint whose outcomes the schedule counts."""
+        return self.schedule.endpoint or PRIMARY
+
+    @property
     def shares(self) -> dict[str, int]:
         """Each arm's share of the allocation. An arm that is given none has the control's."""
         unstated = [self.allocation[1]] * (len(self.arms.names) - len(self.allocation))
@@ -156,6 +161,11 @@ class Design(Model):
                 "follow-up is on file, so the final look can fall just after accrual, before most of the events. "
                 "Use unit: events, unless a subject's record is sent only once follow-up is over."
             )
+        if plan.endpoint and (self.boundary.classical or self.boundary.information == "fraction"):
+            warnings.append(
+                f"These bounds keep their alpha only if the primary's information grows in step with {plan.counted}. "
+                "A spending function with information: observed keeps it in any case."
+            )
         if plan.unit == "randomized" and plan.max_awaited == 1:
             warnings.append(
                 "With max_awaited 1, an interim look falls due as soon as one of its subjects has an outcome."
@@ -199,8 +209,11 @@ class Design(Model):
     def _check_schedule(self) -> None:
         if self.schedule.unit == "blocks" and self.block_size is None:
             raise wrong("Looks by blocks need a block size. Without one, look by subjects.", "block_size")
-        if self.schedule.unit == "events" and not self.endpoint.kind.timed:
-            raise wrong("Looks by events need a time-to-event endpoint.", "schedule", "unit")
+        if self.timing_endpoint not in self.endpoints:
+            raise wrong(f"The endpoints are {', '.join(map(repr, self.endpoints))}.", "schedule", "endpoint")
+        if self.schedule.unit == "events" and not self.endpoints[self.timing_endpoint].kind.timed:
+            field = "endpoint" if self.schedule.endpoint else "unit"
+            raise wrong("Looks by events need a time-to-event endpoint.", "schedule", field)
         if self.endpoint.follow_up == "cutoff" and self.schedule.unit != "events":
             raise wrong(NEEDS_CUTOFF, "endpoint", "follow_up")
         if any(later < earlier * 1.0001 for earlier, later in pairwise(self.schedule.at)):

@@ -29,7 +29,7 @@ def account(cohort: Cohort, selection: Selection) -> Accounting:
 
 def followed_to(cohort: Cohort, selection: Selection) -> str | None:
     """The date that follow-up is judged against. A look by events with no cut-off has the last one on file."""
-    return selection.cutoff or (cohort.roll.latest_date() if cohort.design.schedule.unit == "events" else None)
+    return selection.cutoff or (cohort.latest_date() if cohort.design.schedule.unit == "events" else None)
 
 
 def follow_up_completeness(cohort: Cohort, selection: Selection) -> float | None:

@@ -94,6 +94,16 @@ class Cohort:
             self._on_endpoint[name] = Cohort(self._ledger, name)
         return self._on_endpoint[name]
 
+    @property
+    def timing(self) -> "Cohort":
+        """The subjects who have an outcome on the endpoint that the schedule counts. It is usually the primary."""
+        return self.for_endpoint(self.design.timing_endpoint)
+
+    def latest_date(self, *, until: str | None = None) -> str | None:
+        """The last date of follow-up on this endpoint, if it is a time, or on the one that times the looks."""
+        rolls = [cohort.roll for cohort in (self, self.timing) if cohort.endpoint.kind.timed]
+        return max(filter(None, (roll.latest_date(until=until) for roll in rolls)), default=None)
+
     def for_comparison(self, comparison: Comparison, method_version: int = METHOD_VERSION) -> "Cohort":
         """The subjects who have an outcome on its endpoint, with its arm and controls marked."""
         view = copy.copy(self.for_endpoint(comparison.endpoint_name))
@@ -132,7 +142,7 @@ class Cohort:
 
     @property
     def primary_outcomes(self) -> list[Outcome]:
-        """Only the primary endpoint moves the schedule, and only its outcomes are numbered as they arrive."""
+        """Only the primary endpoint's outcomes are numbered as they arrive."""
         assert self.endpoint_name == PRIMARY
         return cast(list[Outcome], self.outcomes)
 
@@ -189,7 +199,7 @@ class Cohort:
         if self._progress(self.everyone, None) < target:
             return None
         if unit == "events":
-            day = np.sort(self.event_day[self.event & self.compared])[target - 1]
+            day = np.sort(self.timing.event_day[self.timing.event & self.timing.compared])[target - 1]
             return self.on_demand(max(day_text(int(day)), floor or ""), kept, floor)
         if unit == "subjects":
             order = np.array([o.arrival for o in self.primary_outcomes])
@@ -215,6 +225,8 @@ class Cohort:
         unit = self.design.schedule.unit
         if unit == "blocks":
             return int(self.complete_blocks(members).sum())
+        if self.timing is not self:  # An event counts whether or not its subject has a primary outcome.
+            return self.timing._progress(self.timing.everyone, cutoff)
         counted = members & self.compared
         if unit == "events":
             counted &= self.event

@@ -1,7 +1,8 @@
 """How a comparison will grow by the later looks.
 
-It keeps pace with the schedule, with two exceptions. Once an arm is closed, the open arms share all the new subjects.
-And a final look by subjects randomized waits for the outcomes that an interim look went without.
+It keeps pace with the schedule, with three exceptions. Once an arm is closed, the open arms share all the new subjects.
+A final look by subjects randomized waits for the outcomes that an interim look went without. And where another
+endpoint times the looks, a comparison cannot outgrow the accrual plan.
 """
 
 from collections.abc import Collection
@@ -13,6 +14,7 @@ from ..design import PRIMARY, Comparison, Schedule
 from ..endpoints.assumptions import USUAL_EVENT_SHARE
 from .cohort import Cohort, Selection
 from .dataset import outcomes_by
+from .timing import within_accrual
 
 
 def pace_of_schedule(schedule: Schedule, progress: int) -> Floats:
@@ -37,7 +39,7 @@ def expected_growth(
     if awaited and waits_for_all and comparison.boundary.information == "observed":
         subjects = _subjects_in_look(cohort, selection, roll.on_arms(comparison.arm, comparison.control))
         growth[-1] *= subjects / max(subjects - awaited, 0.5)
-    return growth
+    return within_accrual(growth, cohort, selection, comparison)
 
 
 def _subjects_in_look(cohort: Cohort, selection: Selection, on_its_arms: Bools) -> int:
@@ -53,7 +55,7 @@ def _after_closing(cohort: Cohort, selection: Selection, comparison: Comparison,
     new_share = sum(comparison.allocation) / open_shares
     to_come = np.array(schedule.after(selection.progress), dtype=float) - selection.progress
     if schedule.unit == "events":
-        now, added = _events(cohort, selection, on_its_arms, new_share, to_come)
+        now, added = _events(cohort, selection, comparison, new_share, to_come)
     elif schedule.unit == "blocks":
         now, added = _subjects_in_blocks(cohort, selection, comparison, closed, to_come)
     else:
@@ -76,16 +78,17 @@ def _subjects_in_blocks(
 
 
 def _events(
-    cohort: Cohort, selection: Selection, on_its_arms: Bools, new_share: float, events: Floats
+    cohort: Cohort, selection: Selection, comparison: Comparison, new_share: float, events: Floats
 ) -> tuple[int, Floats]:
     """A closed arm's subjects go on having events, so later events are shared as those at risk are.
 
     Those at risk include the subjects still to come: as many as the accrual plan has, or else as the events need.
     """
-    rows = np.flatnonzero(selection.members & cohort.compared & cohort.observed.known)
-    had_event = outcomes_by(selection.cutoff, cohort, rows).event
-    was_lost = cohort.roll.over[rows] & ~cohort.event[rows]
-    at_risk, in_comparison = ~had_event & ~was_lost, on_its_arms[rows]
+    timing = cohort.timing
+    rows = np.flatnonzero(cohort.members_on(timing.endpoint_name, selection) & timing.compared & timing.observed.known)
+    had_event = outcomes_by(selection.cutoff, timing, rows).event
+    was_lost = timing.roll.over[rows] & ~timing.event[rows]
+    at_risk, in_comparison = ~had_event & ~was_lost, timing.roll.on_arms(comparison.arm, comparison.control)[rows]
     if plan := cohort.design.accrual_plan:
         newcomers = max(plan.subjects - len(cohort.subjects_of(selection)), 0)
     else:

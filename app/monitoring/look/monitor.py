@@ -13,7 +13,7 @@ from ..endpoints.sample import METHOD_VERSION
 from ..errors import Conflict
 from ..fields import MAX_LOOKS
 from ..records.kind import some_of
-from . import accounting, agreement, holds, other_endpoints, summaries
+from . import accounting, agreement, other_endpoints, summaries, timing
 from .cohort import Cohort, Selection
 from .dataset import DataSet
 from .evaluation import Occasion
@@ -73,7 +73,7 @@ class Monitor:
         day = accounting.followed_to(self.cohort, selection)
         if day is None or self.design.schedule.unit == "randomized":
             return selection
-        return replace(selection, concerns=holds.reasons_at(self.cohort.roll, day, self.today))
+        return replace(selection, concerns=timing.reasons_at(self.cohort, day, self.today))
 
     def due(self) -> Selection | None:
         """The next planned look, once its target is reached. It may still have `concerns`."""
@@ -102,8 +102,9 @@ class Monitor:
         if target is None:
             raise Conflict("The final look has been taken, so there are no more.")
         kept, floor = self._carried()
-        if cutoff is None and self.design.endpoint.follow_up == "cutoff":  # those with no event need a date
-            cutoff = max(self.cohort.roll.latest_date(until=self.today) or self.today or "", floor or "") or None
+        follow_ups = (self.cohort.endpoint.follow_up, self.cohort.timing.endpoint.follow_up)
+        if cutoff is None and "cutoff" in follow_ups:  # Those with no event need a date.
+            cutoff = max(self.cohort.latest_date(until=self.today) or self.today or "", floor or "") or None
         selection = self.cohort.on_demand(cutoff, kept, floor, final=final)
         if (
             self.design.schedule.unit == "randomized"

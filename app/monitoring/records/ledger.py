@@ -189,7 +189,7 @@ class Ledger:
             return sum(count == size for count, size in self._block_counts(resolved))
         counted: Iterable[str] = subjects if design.schedule.unit == "randomized" else self.outcomes
         if design.schedule.unit == "events":
-            counted = (subject for subject, outcome in self.outcomes.items() if outcome.event)
+            counted = (subject for subject, row in self.outcomes_on(design.timing_endpoint).items() if row.event)
         uncounted = design.uncounted_arms
         return sum(subjects[subject].arm not in uncounted for subject in counted)
 

@@ -53,7 +53,7 @@ def _outlook(people: Population, targets: Sequence[int]) -> Outlook:
         outlook.notes.append(f"The outcomes have no dates, so this uses all the records on file, to {extracted_on}.")
         return outlook
 
-    places, as_they_stood = counted_places(people), people.outcomes_on()
+    places, as_they_stood = counted_places(people), people.outcomes_on(people.design.timing_endpoint)
     placed, outcomes = [people.placed[place] for place in places], [as_they_stood[place] for place in places]
     reached = [target for target in targets if is_reached(people.design, placed, outcomes, target)]
     ahead, outlook = [target for target in targets if target not in reached], Outlook()

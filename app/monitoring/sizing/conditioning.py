@@ -96,7 +96,8 @@ def design_advice(design: Design, assumed: Assumptions, randomized: int = 0) -> 
         subjects = planned * (comparison.block_places or 1)
     elif design.schedule.unit == "events":
         counted = randomized * sum(design.counted_shares.values()) / sum(design.shares.values())
-        subjects = max(planned / (comparison.kind.event_share(assumed) or 1), counted) * pair_share
+        event_share = design.endpoints[design.timing_endpoint].kind.event_share(assumed) or 1
+        subjects = max(planned / event_share, counted) * pair_share
     else:
         subjects = planned * pair_share
     return advice(comparison, assumed, information_lost(comparison, assumed, subjects))

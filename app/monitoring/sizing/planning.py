@@ -129,6 +129,7 @@ class _Sizer:
     """Relates the schedule's unit to the subjects of the sized comparison, and those to its power."""
 
     def __init__(self, design: Design, assumed: Assumptions) -> None:
+        check_can_be_sized(design)
         self.comparison = comparison = sized_comparison(design)
         self.effect = effect_to_size_for(comparison, assumed.effect)
         check_blocks_within(comparison, assumed)
@@ -194,6 +195,15 @@ class _Sizer:
         if growth is None or not self.fixed_total * math.exp(growth) < LARGEST:
             raise Invalid.at("/power", "No size gives this power. Check the effect, the centres and any futility rule.")
         return self.fixed_total * math.exp(growth)
+
+
+def check_can_be_sized(design: Design) -> None:
+    if design.schedule.endpoint:
+        raise Invalid.at(
+            "/design/schedule/endpoint",
+            f"No formula says how much is known of the primary endpoint after so many {design.schedule.counted}. "
+            "Find this design's power with `interlook simulate`.",
+        )
 
 
 def sized_comparison(design: Design) -> Comparison:

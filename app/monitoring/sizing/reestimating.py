@@ -14,7 +14,7 @@ from ..look.cohort import Cohort
 from ..look.results import Look
 from ..look.roll import day_number
 from .conditioning import Centers
-from .planning import Size, effect_to_size_for, size, sized_comparison, spaced, with_looks
+from .planning import Size, check_can_be_sized, effect_to_size_for, size, sized_comparison, spaced, with_looks
 
 SEEN = "Results have been seen. If they play any part in changing the size, the false positive rate is not kept."
 LISTS_SO_FAR = "The lists are counted from the subjects so far. If more will be opened, give blocks_within."
@@ -101,6 +101,7 @@ def reestimate(
     cohort: Cohort, wanted: Wanted, last: Look | None, progress: int, closed: Collection[str] = ()
 ) -> Reestimate:
     design, roll = cohort.design, cohort.roll
+    check_can_be_sized(design)
     if design.arms.treatment in closed:
         raise Conflict("The size is that of the first hypothesis, whose arm has been closed.")
     comparison = sized_comparison(design)

@@ -40,9 +40,9 @@ def counted_places(people: Population) -> Ints:
 
 
 def dates_on_file(people: Population) -> Floats:
-    """The day of every randomization, primary outcome and last contact, whether or not it is after the cut-off."""
+    """The day of every randomization, and of every outcome that the schedule counts, even after the cut-off."""
     ledger = people.ledger
-    outcomes = ledger.outcomes.values()
+    outcomes = ledger.outcomes_on(people.design.timing_endpoint).values()
     entered = days_of(ledger.randomizations[outcome.subject].randomized_on for outcome in outcomes)
     contacts = entered + np.floor(np.array([outcome.time for outcome in outcomes], dtype=float))
     randomized = days_of(row.randomized_on for row in ledger.randomizations.values())

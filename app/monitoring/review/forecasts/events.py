@@ -16,9 +16,10 @@ OVERRUN = 1.05
 
 def _follow_up(accrual: Accrual) -> FollowUp:
     people = accrual.people
-    ledger, endpoint = people.ledger, people.design.endpoint
+    ledger, name = people.ledger, people.design.timing_endpoint
+    endpoint = people.design.endpoints[name]
     outcomes = [
-        ended_if_lost(ledger, outcome or no_news(people.subjects[place]))
+        ended_if_lost(ledger, outcome or no_news(people.subjects[place], name))
         for place, outcome in zip(accrual.places, accrual.outcomes, strict=True)
     ]
     longest, elapsed = endpoint.max_days or np.inf, accrual.horizon - accrual.entered
@@ -69,7 +70,7 @@ def by_events(accrual: Accrual, targets: Sequence[int], random: np.random.Random
 
     rates = risks(past, random)
     pool = Pool.of(past.entered[past.at_risk], to_come, future, random)
-    days = event_days(past, pool, rates, design.endpoint.max_days or np.inf, random)
+    days = event_days(past, pool, rates, design.endpoints[design.timing_endpoint].max_days or np.inf, random)
     for target in targets:
         outlook.draws[target] = accrual.horizon + pool.day_of(target - events, days)
     if past.at_risk.any() and (unseen := past.unseen[past.at_risk].mean()) > MONTH:

@@ -1,0 +1,57 @@
+"""What is special to looks that are timed by the events of an endpoint other than the primary."""
+
+import numpy as np
+
+from ...stats.arrays import Floats
+from ..design import Comparison
+from . import holds
+from .cohort import Cohort, Selection
+from .dataset import outcomes_by
+from .roll import Roll, day_number
+
+LEAST_GROWTH = 1.01
+
+
+def reasons_at(cohort: Cohort, cutoff: str, today: str | None) -> list[str]:
+    """Why a look at this cut-off must wait, if it must.
+
+    The endpoint that times the look must be ready, or the cut-off would be wrong. So must the primary, or a file of
+    deaths that came ahead of the rest would have the look taken on whichever primary outcomes happened to be in.
+    """
+    name, primary = cohort.design.schedule.endpoint, cohort.roll
+    of_timing = holds.reasons_at(cohort.timing.roll, cutoff, today)
+    if name is None:
+        return of_timing
+    of_primary = holds.reasons_at(primary, cutoff, None) if primary.endpoint.kind.timed else _overdue(primary, cutoff)
+    return [
+        *(f"On {name!r}, which times the looks: {reason}" for reason in of_timing),
+        *(f"On the primary endpoint: {reason}" for reason in of_primary),
+    ]
+
+
+def _overdue(roll: Roll, cutoff: str) -> list[str]:
+    """A value holds a look only if it was due by the cut-off and has not been sent."""
+    due = roll.day + (roll.endpoint.known_after_days or 0) <= day_number(cutoff)
+    awaited, count, allowed = int((roll.awaited & due).sum()), int(due.sum()), roll.design.schedule.max_awaited
+    if awaited <= allowed * count + holds.ROUNDING:
+        return []
+    return [
+        f"{awaited:,} of the {count:,} outcomes that were due by {cutoff} are awaited "
+        f"({holds.percent(awaited / count, limit=allowed)}), and the design allows {allowed * 100:g}%."
+    ]
+
+
+def within_accrual(growth: Floats, cohort: Cohort, selection: Selection, comparison: Comparison) -> Floats:
+    """Slows a comparison's expected growth, so that it ends with no more outcomes than there will be subjects.
+
+    Deaths go on after every subject's response is known, so a response cannot be supposed to keep pace with them.
+    """
+    design, name = cohort.design, comparison.endpoint_name
+    if design.schedule.endpoint in (None, name) or design.accrual_plan is None or growth[-1] <= LEAST_GROWTH:
+        return growth
+    with_outcome = cohort.for_endpoint(name)
+    rows = np.flatnonzero(cohort.members_on(name, selection))
+    events = comparison.kind.events(outcomes_by(selection.cutoff, with_outcome, rows))
+    so_far = len(rows) if events is None else events
+    most = max(design.accrual_plan.subjects / max(so_far, 1), LEAST_GROWTH)
+    return 1 + (growth - 1) * min((most - 1) / (growth[-1] - 1), 1)
