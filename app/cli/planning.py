@@ -9,6 +9,7 @@ from pydantic import ValidationError
 
 from ..monitoring.design import Design
 from ..monitoring.design.boundary import FAMILY_NAMES
+from ..monitoring.design.stated import STATED_FIELDS
 from ..monitoring.endpoints.assumptions import Assumptions
 from ..monitoring.endpoints.catalog import ENDPOINT_KINDS
 from ..monitoring.errors import Invalid
@@ -87,7 +88,7 @@ def _from_flags(flags: dict[str, Any], levels: int) -> Design:
 @click.option("--better", type=click.Choice(["higher", "lower"]))
 @click.option("--margin", type=float, help="For non-inferiority, on the scale of the effect.")
 @click.option("--looks", callback=_numbers, help="A number of even looks, or fractions such as 0.5,0.75,1.")
-@click.option("--family", type=click.Choice([name for name in FAMILY_NAMES if name != "custom"]))
+@click.option("--family", type=click.Choice([name for name in FAMILY_NAMES if name not in ("custom", *STATED_FIELDS)]))
 @click.option("--parameter", type=float, help="The family's shape.")
 @click.option("--alpha", type=float, help="Over both sides.  [default: 0.025]")
 @click.option("--sides", type=click.IntRange(1, 2), help="With 2, the usual --alpha is 0.05.  [default: 1]")

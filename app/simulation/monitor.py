@@ -16,6 +16,7 @@ from ..stats.boundaries import spending_bounds
 from ..stats.graph import Graph
 from .batch import Method
 from .paths import Looks, Path, paths, planned_looks
+from .stated import StatedBatch
 from .trials import Trials
 
 
@@ -55,6 +56,7 @@ class _BatchTest:
         at_target = self._tested & (path.spending_time >= 1)
         self._last = np.where(at_target.any(axis=1), at_target.argmax(axis=1), len(self._schedule.at))
         self._spent_by_weight: dict[float, Floats] = {}
+        self._comparison, self._stated_by_weight = comparison, dict[float, StatedBatch]()
 
     def sides_crossed(self, rows: Ints, look: int, weight: float) -> Ints:
         """For each of these trials: 1 if it is rejected for benefit, −1 if for harm, and otherwise 0.
@@ -62,7 +64,9 @@ class _BatchTest:
         A comparison that has reached its target keeps the z that it had there, and only its bound can change.
         """
         columns = np.minimum(look, self._last[rows])
-        if self._rule.classical:
+        if self._rule.stated_rule:
+            crossed = self._stated(weight).crosses(rows, columns, self._size[rows, columns])
+        elif self._rule.classical:
             crossed = self._size[rows, columns] >= self._classical_bounds[rows, columns]
         else:
             crossed = self._crosses_spending_bound(rows, columns, weight)
@@ -72,6 +76,12 @@ class _BatchTest:
     def _classical_bounds(self) -> Floats:
         planned = np.searchsorted(self._schedule.at, self._looks.progress, side="right") - 1
         return self._rule.constants(self._schedule.fractions)[np.where(self._looks.final, -1, planned)]
+
+    def _stated(self, weight: float) -> StatedBatch:
+        if weight not in self._stated_by_weight:
+            comparison = self._comparison.at_alpha(weight * self._rule.alpha)
+            self._stated_by_weight[weight] = StatedBatch(comparison, self._path, self._looks)
+        return self._stated_by_weight[weight]
 
     def _spent(self, weight: float) -> Floats:
         """The alpha that each trial has spent on one side by each look."""

@@ -14,9 +14,10 @@ from ...stats.arrays import Floats
 from ...stats.integration import MAX_CORRELATION, correlations_of
 from ...stats.spending import Spending
 from ..fields import MAX_LOOKS, Model, Number, Sides, wrong
+from .stated import STATED_FIELDS, Prior, StatedP, StatedProbability, StatedRule, StatedZ, check_stated_fields, levels_at_multiple
 
 SpendingFamily = Literal["lan_demets_obrien_fleming", "lan_demets_pocock", "power", "hwang_shih_decani"]
-Family = Literal["obrien_fleming", "pocock", "wang_tsiatis", "haybittle_peto", SpendingFamily, "custom"]
+Family = Literal["obrien_fleming", "pocock", "wang_tsiatis", "haybittle_peto", SpendingFamily, "custom", "stated", "posterior"]
 Table = Annotated[list[Number], Field(min_length=1, max_length=MAX_LOOKS)]
 
 CLASSICAL = ("obrien_fleming", "pocock", "wang_tsiatis", "haybittle_peto")
@@ -37,6 +38,8 @@ FAMILY_NAMES = {
     "power": "power-family spending",
     "hwang_shih_decani": "Hwang-Shih-DeCani spending",
     "custom": "custom spending",
+    "stated": "stated bounds",
+    "posterior": "posterior probability",
 }
 
 
@@ -69,9 +72,21 @@ class Boundary(Model):
         None, description="For `custom`: the table's spending times, if they are not the planned looks."
     )
     information: Literal["observed", "fraction"] = "observed"
+    z: StatedZ | None = Field(
+        None, description="For `stated`: each interim look's bound, or null for no test. The last entry repeats."
+    )
+    p: StatedP | None = Field(None, description="In place of `z`: nominal p-values, sided like the design.")
+    probability: StatedProbability | None = Field(
+        None, description="For `posterior`: the probability of benefit that stops the trial at each interim look."
+    )
+    prior: Prior | None = Field(None, description="For `posterior`. The default is flat.")
+    final: Literal["remaining", "unadjusted"] | Number | None = Field(
+        None, description="The final look's level: `remaining` by default, or a nominal p, or a posterior probability."
+    )
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
+        check_stated_fields(self)
         if self.family != "custom":
             _check_shape(self.family, self.parameter)
             if self.times is not None:
@@ -89,6 +104,21 @@ class Boundary(Model):
     @property
     def classical(self) -> bool:
         return self.family in CLASSICAL
+
+    @property
+    def stated_rule(self) -> StatedRule | None:
+        """The rule of a family whose levels the charter states look by look, and otherwise None."""
+        return StatedRule.of(self) if self.family in STATED_FIELDS else None
+
+    @property
+    def keeps_alpha(self) -> bool:
+        """This is false where the charter fixes the final look's level too, whatever the bounds then spend."""
+        return self.final in (None, "remaining")
+
+    def at_alpha(self, alpha: float) -> Self:
+        """The same rule for another alpha. Stated nominal levels change in proportion."""
+        levels = levels_at_multiple(self, alpha / self.alpha) if self.family == "stated" else {}
+        return self.model_copy(update={"alpha": alpha, **levels})
 
     @property
     def nominal_critical(self) -> float:
@@ -167,7 +197,7 @@ class BoundariesRequest(Model):
 
     boundary: Boundary
     fractions: Table = Field(description="Spending times. Only the last may reach 1.")
-    information: Table | None = Field(None, description="In any unit. The default is the fractions.")
+    information: Table | None = Field(None, description="In any unit, but as 1 / SE² with a prior. The default is the fractions.")
     final: Annotated[bool, Field(strict=True, description="The last look spends whatever is left.")] = False
 
     @model_validator(mode="after")
@@ -185,12 +215,18 @@ class BoundariesRequest(Model):
             raise wrong("A look at 1 or later is final, so no look can follow it.", "fractions")
         if self.boundary.classical and self.fractions[-1] < 1 and not self.final:
             raise wrong("A classical family needs every planned look: end at 1, or set final.", "fractions")
+        if self.boundary.prior and self.information is None:
+            raise wrong("A prior's bounds need each look's information, as 1 / SE² of the gain.", "information")
         self.boundary.check_plan(self.fractions)
         return self
 
     def solve(self) -> BoundariesResult:
         rule, correlations = self.boundary, correlations_of(self.information or self.fractions)
-        if rule.classical:
+        if stated := rule.stated_rule:
+            ends = self.final or self.fractions[-1] >= 1
+            as_stated = stated.at_planned_looks(len(self.fractions), final=ends, information=self.information)
+            critical, spent = stated.bounds(as_stated, correlations)
+        elif rule.classical:
             critical = rule.constants(self.fractions)
             spent = boundaries.spent_by(critical, correlations, sides=rule.sides)
         else:

@@ -72,7 +72,7 @@ class Comparison:
         """The same comparison, with its bounds drawn for this alpha in place of the design's."""
         if alpha == self.boundary.alpha:
             return self
-        return replace(self, boundary=self.boundary.model_copy(update={"alpha": alpha}))
+        return replace(self, boundary=self.boundary.at_alpha(alpha))
 
     def at_starting_alpha(self) -> Self:
         """One that starts with no weight is left at the design's alpha, since it has no bounds of its own."""

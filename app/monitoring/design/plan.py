@@ -14,6 +14,7 @@ from .endpoint import Endpoint
 from .hypotheses import MAX_ENDPOINTS, MAX_HYPOTHESES, PRIMARY, Hypothesis, OtherEndpoint, check_graph, unreachable
 from .parts import MAX_TERMS, RESERVED_NAMES, Adjustment, Arms, Schedule
 from .safety import AccrualPlan, SafetyRule
+from .stated_checks import check_posterior_fits, stated_warnings
 
 TRIAL_ID = r"^[A-Za-z0-9][A-Za-z0-9._-]{0,63}$"
 MAX_DESCRIBED = 20
@@ -170,6 +171,7 @@ class Design(Model):
             warnings.append(
                 "With max_awaited 1, an interim look falls due as soon as one of its subjects has an outcome."
             )
+        warnings += stated_warnings(comparisons)
         if never := unreachable(self.hypotheses):
             warnings.append(f"No weight can ever reach {', '.join(never)}, which can therefore never be rejected.")
         if (total := sum(comparison.weight for comparison in comparisons)) < 0.99:
@@ -195,6 +197,7 @@ class Design(Model):
         self._check_other_endpoints()
         if self.hypotheses:
             self._check_hypotheses()
+        check_posterior_fits(self.comparisons())
         self._check_effect()
         self._check_review()
         return self
@@ -233,7 +236,7 @@ class Design(Model):
 
     def _check_hypotheses(self) -> None:
         if self.boundary.classical or self.boundary.family == "custom":
-            detail = "Hypotheses need a spending family other than custom, such as lan_demets_obrien_fleming."
+            detail = "Hypotheses need stated bounds, or a spending family other than custom."
             raise wrong(detail, "boundary", "family")
         check_graph(self.hypotheses)
         questions, active = set(), [self.arms.treatment, *self.arms.other]

@@ -3,6 +3,7 @@
 from ..design import Comparison
 from ..endpoints.scales import RATIOS, Measure
 from .results import Effect, Interval, Look
+from .stated import P_DISAGREES, spending_warnings
 
 # The first method's search left a shift's limit up to this many standard errors from no effect, when it lay on it.
 EDGE = 1e-4
@@ -39,7 +40,7 @@ def explanations(comparison: Comparison, look: Look) -> list[str]:
     """`look` has this comparison's figures, and `comparison` the alpha that it held there."""
     if look.effect is None:
         return []
-    rule, final, reasons = comparison.boundary, look.final_inference, []
+    rule, final, reasons = comparison.boundary, look.final_inference, spending_warnings(comparison, look)
     crossing = {"efficacy": 1, "harm": -1}.get(look.decision, 0)
     p_values = [p for p in (final and final.p_value, look.repeated_p.value) if isinstance(p, float)]
     p_disagrees = any((p <= rule.alpha) != bool(crossing) for p in p_values)
@@ -49,6 +50,8 @@ def explanations(comparison: Comparison, look: Look) -> list[str]:
             f"the information that these looks really had they spend {look.alpha_spent:.4f}, not {rule.alpha:g}. The "
             "p-value allows for that information; by the plan, the bound decides."
         )
+    elif p_disagrees and rule.stated_rule:
+        reasons.append(P_DISAGREES)
     elif p_disagrees:
         reasons.append(
             "The p-value is on the other side of alpha. It supposes bounds that follow the spending function at every "

@@ -93,6 +93,11 @@ class Estimates:
         at = self.scale.internal(margin) if margin is not None and self._sample.statistic.z is None else 0.0
         return min(self.scale.test.drift_per_effect(at), 1e150)
 
+    @property
+    def information(self) -> float:
+        """This is 1 / SE², for the difference or the log of the ratio."""
+        return self._drift_per_effect**2
+
     def effect(self, bound: float) -> Effect:
         """The repeated interval goes with this bound, and there is none if the bound is infinite."""
         rule = self._comparison.boundary
@@ -103,7 +108,7 @@ class Estimates:
             confidence=rule.confidence,
             nominal=self._interval(-rule.nominal_critical, rule.nominal_critical),
             repeated=self._interval(-bound, bound) if math.isfinite(bound) else None,
-            information=self._drift_per_effect**2,
+            information=self.information,
         )
 
     def design_drift(self) -> float | None:

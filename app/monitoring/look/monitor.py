@@ -20,6 +20,7 @@ from .evaluation import Occasion
 from .past import Taken
 from .procedure import Result, results_of
 from .results import Hold, Look, Unadjusted
+from .stated import posterior_probability
 
 
 def next_target(design: Design, last: Look | None) -> int | None:
@@ -172,6 +173,7 @@ class Monitor:
             boundary=verdict.boundary,
             futility_boundary=verdict.futility_boundary,
             p_nominal=evidence.p_nominal,
+            posterior_probability=posterior_probability(results[0].comparison, evidence.z, verdict.effect),
             alpha_spent=verdict.alpha_spent,
             observed=evidence.observed,
             expected=evidence.expected,

@@ -14,6 +14,7 @@ from .dataset import DataSet
 from .results import Look, Tested
 from .roll import day_number
 from .sequence import Stage
+from .stated import stated_bound_of
 from .traces import Trace
 
 
@@ -98,11 +99,17 @@ class Past:
         """
         rule = comparison.boundary
         recorded = [Stage.of(test.look, comparison.direction) for test in self.tests]
-        if all(test.alpha == rule.alpha for test in self.tests):
+        correlations = [stage.correlation for stage in recorded]
+        if stated := rule.stated_rule:
+            as_stated = [stated_bound_of(stated, comparison, test.look) for test in self.tests]
+            recorded = [replace(stage, stated_bound=bound) for stage, bound in zip(recorded, as_stated, strict=True)]
+            bounds = stated.bounds(as_stated, correlations)
+        elif all(test.alpha == rule.alpha for test in self.tests):
             return recorded
-        spending = rule.spending(comparison.schedule.fractions)
-        targets = [spending(stage.time, rule.alpha / rule.sides) for stage in recorded]
-        bounds = boundaries.spending_bounds(targets, [stage.correlation for stage in recorded], sides=rule.sides)
+        else:
+            spending = rule.spending(comparison.schedule.fractions)
+            targets = [spending(stage.time, rule.alpha / rule.sides) for stage in recorded]
+            bounds = boundaries.spending_bounds(targets, correlations, sides=rule.sides)
         return [
             replace(stage, bound=bound, spent=spent)
             for stage, bound, spent in zip(recorded, bounds.critical.tolist(), bounds.spent.tolist(), strict=True)

@@ -183,6 +183,9 @@ class Look(Model):
     boundary: float | None = Field(description="The positive critical value. Null where nothing is spent.")
     futility_boundary: float | None = Field(None, description="On the scale of z, with its sign.")
     p_nominal: float | None
+    posterior_probability: float | None = Field(
+        None, description="Of benefit, by a normal approximation. Only a `posterior` rule has it."
+    )
     alpha_spent: float = Field(description="Cumulative.")
     observed: float
     expected: float

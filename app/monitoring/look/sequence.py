@@ -18,6 +18,7 @@ from ...stats.integration import correlations_of
 from ...stats.spending import Spending
 from ..design import Comparison, Design
 from ..design.boundary import finite
+from ..design.stated import StatedRule, entry_at
 from .results import SPENDS_NOTHING, Decision, Look, Power, Projection, RepeatedP
 
 
@@ -37,6 +38,8 @@ class Stage:
     bound: float
     spent: float
     futility: float = -math.inf
+    stated_bound: float = math.inf
+    """Under a stated rule, the charter's bound. `bound` is higher if that would have spent too much."""
 
     @classmethod
     def of(cls, look: Look, direction: int) -> "Stage":
@@ -63,6 +66,10 @@ class SequentialTest:
     """Its size at each later look, relative to now, if it does not keep pace with its progress."""
     known_information: Floats | None = None
     """The information of the later looks, relative to now, if it need not be projected."""
+    schedule_progress: int | None = None
+    """The look's progress in the schedule's unit, if `progress` may be in another."""
+    present_information: float | None = None
+    """This look's 1 / SE² of the gain, which only a rule with a prior needs."""
 
     @classmethod
     def at_first_look(cls, comparison: Comparison, known_information: Floats | None = None) -> "SequentialTest":
@@ -109,10 +116,23 @@ class SequentialTest:
         at = self.comparison.schedule.at
         return len(at) - 1 if self.final else bisect_right(at, self.progress) - 1
 
+    def _stated_bounds(self, rule: StatedRule) -> Floats:
+        """The bounds that the charter gives to every look, before the spending is held to alpha."""
+        schedule = self.comparison.schedule
+        reached = self.progress if self.schedule_progress is None else self.schedule_progress
+        places, stated = [reached, *schedule.after(reached)], [stage.stated_bound for stage in self.earlier]
+        for ahead, growth in enumerate([1.0, *self.information]):
+            information = None if self.present_information is None else self.present_information * growth
+            entry = entry_at(schedule.at, places[ahead])
+            stated.append(rule.stated_bound(entry, final=ahead == len(self.remaining), information=information))
+        return np.array(stated)
+
     @cached_property
     def bounds(self) -> boundaries.Bounds:
         """The bounds of the earlier looks as they were, of this one, and of the remaining ones as projected."""
         rule, planned = self.comparison.boundary, self.comparison.schedule.fractions
+        if stated := rule.stated_rule:
+            return stated.bounds(self._stated_bounds(stated), self.correlations)
         held = [stage.bound for stage in self.earlier]
         if rule.classical:
             critical = np.append(held, rule.constants(planned)[self.planned_index :])
@@ -197,6 +217,11 @@ class SequentialTest:
 
     def repeated_p(self, z: float) -> RepeatedP:
         rule, planned = self.comparison.boundary, self.comparison.schedule.fractions
+        if stated := rule.stated_rule:
+            so_far, correlations = self._stated_bounds(stated)[: self.now + 1], self.correlations[: self.now + 1]
+            if so_far[-1] == math.inf:
+                return SPENDS_NOTHING
+            return RepeatedP(value=stated.repeated_p(z, so_far, correlations))
         if rule.family == "custom":
             return RepeatedP(value=None, reason="A custom table gives bounds at its own alpha only.")
         if rule.family == "haybittle_peto" and not self.final:

@@ -182,6 +182,7 @@ class _Sizer:
         means = (comparison.boundary.nominal_critical + ndtri(assumed.power)) * np.sqrt(worth / self.fixed)
         information = at if comparison.boundary.information == "fraction" else worth
         test = SequentialTest.at_first_look(comparison, information[1:] / information[0])
+        test = replace(test, present_information=float(means[0] / comparison.gain(self.effect)) ** 2)
         return _Plan(test, means, np.array(test.futility_bounds(float(means[0]))))
 
     def exact(self, assumed: Assumptions) -> float:
@@ -276,6 +277,13 @@ def _notes(design: Design, assumed: Assumptions, timeline: Timeline | None, text
     return notes + first.kind.sizing_notes(assumed)
 
 
+def _spending_notes(plan: _Plan) -> list[str]:
+    rule = plan.test.comparison.boundary
+    if rule.keeps_alpha:
+        return []
+    return [f"At this size the stated bounds really spend {plan.test.bounds.spent[-1]:.4g}. Alpha is {rule.alpha:g}."]
+
+
 def size(whole: Design, assumed: Assumptions) -> Size:
     sizer, given = _Sizer(whole, assumed), whole.schedule
     comparison, assumed, timeline = sizer.comparison, sizer.assumed, sizer.timeline
@@ -322,7 +330,7 @@ def size(whole: Design, assumed: Assumptions) -> Size:
             )
             for look, count in enumerate(at)
         ],
-        notes=warnings + _notes(whole, assumed, timeline, textbook_ratio),
+        notes=warnings + _spending_notes(plan) + _notes(whole, assumed, timeline, textbook_ratio),
         warnings=warnings,
         design=sized,
     )

@@ -1,0 +1,175 @@
+"""A stopping rule that a charter states look by look: as values of z, as nominal p-values, or as probabilities."""
+
+import math
+from bisect import bisect_right
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Annotated
+
+import numpy as np
+from pydantic import Field
+from scipy.special import ndtr, ndtri
+
+from ...stats import stated
+from ...stats.arrays import Floats
+from ...stats.boundaries import Bounds, Numbers
+from ...stats.integration import correlations_of
+from ..fields import MAX_LOOKS, Model, Number, wrong
+
+if TYPE_CHECKING:
+    from .boundary import Boundary
+
+# The fields of a boundary that only these families take.
+STATED_FIELDS = {"stated": ("z", "p", "final"), "posterior": ("probability", "prior", "final")}
+ONE_FOR_EACH_LOOK = Field(min_length=1, max_length=MAX_LOOKS)
+StatedZ = Annotated[list[Annotated[Number, Field(gt=0, le=20)] | None], ONE_FOR_EACH_LOOK]
+StatedP = Annotated[list[Annotated[Number, Field(ge=1e-20, lt=0.5)] | None], ONE_FOR_EACH_LOOK]
+StatedProbability = Annotated[list[Annotated[Number, Field(gt=0.5, lt=1)] | None], ONE_FOR_EACH_LOOK]
+ROUNDING = 1e-6
+
+
+class Prior(Model):
+    """A normal prior for the gain, which is a difference or the log of a ratio, and is positive for benefit."""
+
+    mean: Annotated[Number, Field(ge=-1e50, le=1e50)] = 0.0
+    sd: Annotated[Number, Field(ge=1e-50, le=1e50)]
+
+
+def entry_at(targets: Sequence[int], progress: int) -> int:
+    """An interim look takes the entry of the last target that it has reached, or else the first."""
+    return max(bisect_right(targets, progress) - 1, 0)
+
+
+@dataclass(frozen=True)
+class StatedRule:
+    """Each level is held as the z that reaches it. For a probability, that is the z that does so with a flat prior."""
+
+    alpha: float
+    sides: int
+    interim: tuple[float, ...]
+    """An entry is infinite for a look with no test. The last one repeats."""
+    final: float
+    prior: Prior | None
+    final_has_prior: bool
+
+    @classmethod
+    def of(cls, boundary: "Boundary") -> "StatedRule":
+        def critical(level: float | None) -> float:
+            if level is None:
+                return math.inf
+            return float(ndtri(level) if boundary.family == "posterior" else -ndtri(level / boundary.sides))
+
+        if boundary.z:
+            interim = tuple(math.inf if z is None else z for z in boundary.z)
+        else:
+            interim = tuple(map(critical, boundary.p or boundary.probability or ()))
+        if isinstance(boundary.final, float):
+            return cls(boundary.alpha, boundary.sides, interim, critical(boundary.final), boundary.prior, True)
+        final = boundary.nominal_critical if boundary.final == "unadjusted" else stated.WHAT_IS_LEFT
+        return cls(boundary.alpha, boundary.sides, interim, final, boundary.prior, False)
+
+    @property
+    def keeps_alpha(self) -> bool:
+        """Whether the final look spends what is left, and no interim look may spend more than that."""
+        return self.final == stated.WHAT_IS_LEFT
+
+    def stated_bound(self, entry: int, *, final: bool, information: float | None = None) -> float:
+        """The bound that the charter gives to a look, before the spending is held to alpha.
+
+        Only a prior needs the information. Without it, this is the lowest bound that any information could give.
+        """
+        flat = self.final if final else self.interim[min(entry, len(self.interim) - 1)]
+        if self.prior is None or (final and not self.final_has_prior):
+            return flat
+        if information is None:
+            return math.sqrt(flat**2 - (max(self.prior.mean, 0) / self.prior.sd) ** 2)
+        return stated.posterior_bound(flat, information, mean=self.prior.mean, sd=self.prior.sd)
+
+    def bounds(self, stated_bounds: Numbers, correlations: Numbers) -> Bounds:
+        """The bounds that are used, and what they really spend."""
+        limit = self.alpha if self.keeps_alpha else math.inf
+        return stated.limited_bounds(stated_bounds, correlations, sides=self.sides, limit=limit)
+
+    def at_planned_looks(self, count: int, *, final: bool = True, information: Numbers | None = None) -> Floats:
+        """The stated bounds of the first `count` planned looks. `final` says whether the last of them is final."""
+        known = [None] * count if information is None else list(information)
+        return np.array(
+            [self.stated_bound(k, final=final and k == count - 1, information=known[k]) for k in range(count)]
+        )
+
+    def repeated_p(self, z: float, stated_bounds: Floats, correlations: Numbers) -> float:
+        return stated.repeated_p(
+            z, stated_bounds, correlations, alpha=self.alpha, sides=self.sides, limited=self.keeps_alpha
+        )
+
+    def probability_of_benefit(self, z: float, information: float) -> float:
+        if self.prior is None:
+            return float(ndtr(z))
+        return stated.posterior_probability(z, information, mean=self.prior.mean, sd=self.prior.sd)
+
+    def overspending(self, spent: float) -> str | None:
+        """Sets the spending beside alpha, with enough digits to tell them apart. It is None unless that is over."""
+        if spent <= self.alpha * (1 + ROUNDING):
+            return None
+        digits = next(digits for digits in range(3, 17) if float(f"{spent:.{digits}g}") > self.alpha)
+        return f"{spent:.{digits}g}, which is more than the alpha of {self.alpha:g}"
+
+    def warnings(self, fractions: Sequence[float]) -> list[str]:
+        """What a reader of the design should know of this rule, at looks with these fractions of the information."""
+        as_stated, warnings = self.at_planned_looks(len(fractions)), []
+        critical, spent = self.bounds(as_stated, correlations_of(fractions))
+        if over := self.overspending(spent[-1]):
+            amount = "may spend, if the prior counts for little, as much as" if self.prior else "really spend"
+            warnings.append(f"At the planned looks, the stated bounds {amount} {over}.")
+        if math.isinf(critical[-1]):
+            first = int(np.argmax(spent >= self.alpha * (1 - ROUNDING))) + 1
+            use = "may, if the prior counts for little, use" if self.prior else "use"
+            warnings.append(
+                f"The interim levels {use} up the alpha of {self.alpha:g} by look {first}. A level that would spend "
+                "more is lowered, and the final look then cannot reject. State stricter levels, or another final."
+            )
+        if len(self.interim) > max(len(fractions) - 1, 1):
+            warnings.append(
+                f"The rule states {len(self.interim)} interim levels, but the plan reaches only {len(fractions) - 1}. "
+                "The rest are not used: the final look's level is given by final."
+            )
+        return warnings
+
+
+def levels_at_multiple(boundary: "Boundary", multiple: float) -> dict[str, object]:
+    """The fields of a `stated` boundary whose nominal levels are all this multiple of the given one's."""
+    levels = boundary.p or [None if z is None else boundary.nominal_p(z) for z in boundary.z or ()]
+    final = multiple * boundary.final if isinstance(boundary.final, float) else boundary.final
+    return {"z": None, "p": [None if p is None else multiple * p for p in levels], "final": final}
+
+
+def check_stated_fields(boundary: "Boundary") -> None:
+    """Refuses levels that do not fit the family, and any at all for a family that states none."""
+    family = boundary.family
+    for name in ("z", "p", "probability", "prior", "final"):
+        if getattr(boundary, name) is not None and name not in STATED_FIELDS.get(family, ()):
+            takers = " or ".join(taker for taker, fields in STATED_FIELDS.items() if name in fields)
+            raise wrong(f"The family {family} takes no {name}. Leave it out, or use the family {takers}.", name)
+    if family == "stated":
+        if (boundary.z is None) == (boundary.p is None):
+            raise wrong("Stated bounds need either z or p, with an entry for each interim look.", "z")
+        if isinstance(boundary.final, float) and not 1e-20 <= boundary.final < 0.5:
+            raise wrong("Give remaining, unadjusted, or a nominal p between 0 and 0.5.", "final")
+    elif family == "posterior":
+        _check_posterior(boundary)
+
+
+def _check_posterior(boundary: "Boundary") -> None:
+    if boundary.probability is None:
+        raise wrong("Give the probability of benefit that stops the trial at each interim look.", "probability")
+    thresholds = [probability for probability in boundary.probability if probability is not None]
+    if isinstance(boundary.final, float):
+        if not 0.5 < boundary.final < 1:
+            raise wrong("Give remaining, unadjusted, or a probability between 0.5 and 1.", "final")
+        thresholds.append(boundary.final)
+    if (prior := boundary.prior) is None:
+        return
+    if prior.mean and boundary.sides == 2:
+        raise wrong("A two-sided rule treats benefit and harm alike, so its prior needs a mean of 0.", "prior", "mean")
+    if any(prior.mean / prior.sd >= ndtri(threshold) for threshold in thresholds):
+        raise wrong("This prior passes the rule's probability with no data at all. Lower its mean.", "prior", "mean")
