@@ -8,7 +8,7 @@ import click
 from ..monitoring.design import Design
 from ..monitoring.look import ordering
 from ..monitoring.look.results import Look, Tested
-from ..reports import hypotheses, states, wording
+from ..reports import stated, hypotheses, states, wording
 from .output import print_table, printable
 
 
@@ -103,6 +103,7 @@ def _print_looks(design: Design, looks: Sequence[Look]) -> None:
         "z": ["-" if look.z is None else f"{look.z:.4f}" for look in looks],
         "bound": ["-" if look.boundary is None else f"{look.boundary:.4f}" for look in looks],
         "futility": ["" if look.futility_boundary is None else f"{look.futility_boundary:.4f}" for look in looks],
+        "posterior": [stated.posterior_text(look) for look in looks],
         "alpha spent": [f"{look.alpha_spent:.6f}" for look in looks],
         "decision": [look.decision for look in looks],
     }

@@ -21,7 +21,7 @@ from ..reports.common import open_design
 from ..reports.document import Block, Facts, Section, Warnings
 from ..reports.sizing import size_section
 from ..trials import lifecycle
-from . import safety_form
+from . import safety_form, stated_form
 from .guard import Administrator, Form, filled
 from .rendering import attempting, page, see
 
@@ -57,7 +57,7 @@ NUMBERS = (
     "schedule.max_awaited",
 )
 LISTS = ("allocation", "schedule.at")
-OTHERS = ("arms.other", "procedure", "control_shares", "json", *safety_form.FIELDS)
+OTHERS = ("arms.other", "procedure", "control_shares", "json", *safety_form.FIELDS, *stated_form.FIELDS)
 CENTERS = ("centers", "blocks_within")
 SIZING = tuple(name for name in Assumptions.model_fields if name not in ("effect", "control_shares"))
 # The form has rows for this many. More need the design as JSON.
@@ -138,6 +138,7 @@ def _design(form: FormData) -> Design:
         return Design.model_validate(parse_json(pasted["json"], max_values=100_000))
     values = filled(form, *WORDS) | {name: _number(text) for name, text in filled(form, *NUMBERS).items()}
     values |= {name: [_number(x) for x in re.findall(r"[^\s,:]+", text)] for name, text in filled(form, *LISTS).items()}
+    values |= stated_form.levels_of(form, _number)
     counts_events = values.get("endpoint.type") in TIMED_TYPES or "schedule.endpoint" in values
     if counts_events and values.get("schedule.unit") == "randomized":
         values["schedule.unit"] = "events"  # The form's first choice says so.

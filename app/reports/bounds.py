@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from ..monitoring.design import Comparison, Design
 from ..monitoring.look.results import Look, Projection
 from ..monitoring.look.sequence import planned_looks
-from . import charts, wording
+from . import stated, charts, wording
 from .document import Block, Chart, Section, Table, Text
 from .wording import number, p_value
 
@@ -34,9 +34,12 @@ def planned_section(design: Design) -> Section:
     blocks = _chart_and_table(first, [], planned_looks(design))
     if not first.boundary.classical:
         note = "Each look's real bound allows for the information that it really has, so may differ a little."
+        if first.boundary.stated_rule:
+            note = stated.planned_note(first)
         if others:
             note += f" These are {first.name}'s, at {'its starting' if first.weight else 'the whole of'} alpha."
         blocks.append(Text(note, quiet=True))
+    blocks += stated.planned_spending(first)
     return Section("Planned bounds", blocks)
 
 
@@ -46,6 +49,8 @@ def monitoring_section(comparison: Comparison, looks: Sequence[Look]) -> Section
     blocks = _chart_and_table(comparison, looks, latest.projected)
     if latest.after_crossing:
         notes.append("* After a crossing, and so descriptive only.")
+    if comparison.boundary.family == "posterior":
+        notes.append(stated.APPROXIMATION)
     if comparison.adjustment.method != "none" and not comparison.stated:  # A hypothesis records no unadjusted z.
         notes.append(f"With no adjustment z would be {number(latest.unadjusted.z)}. That figure does not decide.")
     if notes:
@@ -69,6 +74,7 @@ def _chart_and_table(comparison: Comparison, looks: Sequence[Look], ahead: Seque
             "Cut-off": look.cutoff or "",
             "Analysed": f"{look.subjects:,}",
             "z": number(look.z, digits_of(look)),
+            "Posterior probability": stated.posterior_text(look),
             "Alpha spent": p_value(look.alpha_spent) if look.alpha_spent else "0",
             "Decision": wording.decision(comparison, look) + ("*" if look.after_crossing else ""),
             **stage(look),
@@ -80,7 +86,7 @@ def _chart_and_table(comparison: Comparison, looks: Sequence[Look], ahead: Seque
         for look_number, point in enumerate(ahead, len(looks) + 1)
     ]
     columns = ["Look", "Cut-off", comparison.schedule.heading, "Analysed", "Information", "z", "Bound"]
-    columns += ["Futility bound", "Alpha spent", "Decision"]
+    columns += ["Futility bound", "Posterior probability", "Alpha spent", "Decision"]
     header = [name for name in columns if any(row.get(name) for row in rows)]
     words = tuple(index for index, name in enumerate(header) if name in ("Cut-off", "Decision"))
     description = "Monitoring chart: z and its bounds at each look. The next table has the numbers."

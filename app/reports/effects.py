@@ -7,7 +7,7 @@ from ..monitoring.design import Comparison
 from ..monitoring.look import effects
 from ..monitoring.look.dataset import DataSet
 from ..monitoring.look.results import Effect, Look
-from . import charts, wording
+from . import stated, charts, wording
 from .document import Block, Chart, Section, Table, Text
 from .wording import amount, chance, estimate, interval, number, p_value
 
@@ -63,6 +63,8 @@ def _effect_notes(comparison: Comparison, look: Look, effect: Effect) -> str:
         "Repeated intervals and p-values allow for all the looks; nominal ones do not, and overstate the evidence.",
         f"P-values are {sided}." if comparison.margin is None else f"P-values are {sided}, and test the margin.",
     ]
+    if not comparison.boundary.keeps_alpha:
+        notes.append(stated.REPEATED_AS_STATED)
     if look.repeated_p.reason:
         notes.append(look.repeated_p.reason)
     return " ".join(notes)

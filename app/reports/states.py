@@ -54,7 +54,7 @@ def _verdict(comparison: Comparison, looks: Sequence[Look]) -> State:
     if look.z is None:
         if look.final:
             ending = "the trial ends with no test"
-        elif comparison.boundary.classical:
+        elif comparison.boundary.classical or comparison.boundary.stated_rule:
             ending = "it decides nothing"
         else:
             ending = "its share of alpha passes to the next look"

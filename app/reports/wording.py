@@ -4,6 +4,7 @@ import math
 from collections.abc import Sequence
 
 from ..monitoring.design import PRIMARY, Adjustment, Comparison, Design
+from .stated import describe_levels
 from ..monitoring.design.boundary import FAMILY_NAMES, Boundary, Futility
 from ..monitoring.design.safety import SafetyRule
 from ..monitoring.endpoints.scales import RATIOS
@@ -235,7 +236,8 @@ def describe_boundary(boundary: Boundary) -> str:
     name = FAMILY_NAMES[boundary.family]
     shape = f" (parameter {boundary.parameter:g})" if isinstance(boundary.parameter, float) else ""
     sides = "one" if boundary.sides == 1 else "two"
-    return f"{name[0].upper()}{name[1:]}{shape}, {sides}-sided alpha {boundary.alpha:g}"
+    levels = f": {describe_levels(boundary)}" if boundary.stated_rule else ""
+    return f"{name[0].upper()}{name[1:]}{shape}, {sides}-sided alpha {boundary.alpha:g}{levels}"
 
 
 def describe_futility(rule: Futility | None) -> str:

@@ -109,6 +109,8 @@ def _notes(design: Design, simulated: Design, scenario: Scenario, truth: Truth) 
         notes.append("With one stratum, these scores are the pooled ones. See --strata and --stratum-gap.")
     if design.futility and not simulated.futility:
         notes.append("The futility rule is ignored, as a non-binding one may be. Add --follow-futility to obey it.")
+    if design.boundary.prior:
+        notes.append("A prior's bounds need each look's information, so the trials are analysed one at a time.")
     if design.schedule.unit == "randomized" and design.schedule.max_awaited:
         notes.append("Each look has all its subjects' outcomes. A real interim look may be taken with a few awaited.")
     if design.timing_endpoint not in endpoints:
@@ -127,7 +129,7 @@ def _chunk(
     design: Design, scenario: Scenario, truth: Truth, methods: Sequence[Method], count: int, rng: np.random.Generator
 ) -> dict[Method, Decisions]:
     trials = draw(design, scenario, count, rng, truth)
-    if design.futility:
+    if design.futility or design.boundary.prior:  # These bounds need the whole of a look.
         return {method: monitor_by_service(design, trials, method) for method in methods}
     return monitor_in_batch(design, trials, methods)
 

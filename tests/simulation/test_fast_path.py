@@ -119,6 +119,15 @@ CASES |= {
     "targets, by fraction": (with_targets("blocks", [5, 11, 14], design()["endpoint"], BY_FRACTION), {"missing": 0.1}),
 }
 
+CASES |= {
+    "stated, with tied events": (
+        design([10, 12, 20, 30], **BY_EVENTS | {"boundary": rule("stated", 0.3, sides=2, p=[None, 0.25])}),
+        {"median_days": 4, "accrual_days": 6, "effect": 0.6},
+    ),
+    "stated, with targets": (with_targets("events", [20, 40, 60], TIMED, rule("stated", 0.4, z=[1.2, 0.5])), {}),
+    "posterior": (design([5, 10], boundary=rule("posterior", 0.1, probability=[0.9], final=0.7)), {"effect": 0.2}),
+}
+
 
 def new_tests(looks, index):
     """The looks at which the service tested this comparison on new data."""

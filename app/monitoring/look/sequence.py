@@ -169,6 +169,9 @@ class SequentialTest:
         information = np.append(1.0, self.information)[ahead:]
         bound, *later = self.bounds.critical[self.now + ahead :]
 
+        if self.comparison.boundary.stated_rule and np.isinf(later).all():  # No later look can reject.
+            return float(bound)
+
         def power_at(z: float) -> float:
             mean = z if drift is None else drift * math.sqrt(information[0])
             relative = information[1:] / information[0]
