@@ -8,7 +8,7 @@ import click
 from ..monitoring.design import Design
 from ..monitoring.look import ordering
 from ..monitoring.look.results import Look, Tested
-from ..reports import stated, hypotheses, states, wording
+from ..reports import hypotheses, stated, states, wording
 from .output import print_table, printable
 
 

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from ..monitoring.design import Comparison, Design
 from ..monitoring.look.results import Look, Projection
 from ..monitoring.look.sequence import planned_looks
-from . import stated, charts, wording
+from . import charts, stated, wording
 from .document import Block, Chart, Section, Table, Text
 from .wording import number, p_value
 

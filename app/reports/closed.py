@@ -11,7 +11,7 @@ from ..monitoring.look.results import Look, VoidedLook
 from . import hypotheses, states, wording
 from .accounting import accounting_blocks, voided_notice, voided_section
 from .bounds import bound_text, digits_of, monitoring_section
-from .common import METHOD, open_design, when, with_chain_head
+from .common import method_text, open_design, when, with_chain_head
 from .document import Block, Document, Facts, Headline, Section, Text, Warnings
 from .effects import correction_notice, effect_section, power_section, supportive_section
 from .outcomes import arms_section, centers_section, other_endpoint_sections
@@ -138,4 +138,4 @@ def _design_section(design: Design, look: Look) -> Section:
         ("Software", f"Interlook {look.software_version}, design version {look.design_version}"),
         ("Data digest", look.data_digest),
     ]
-    return Section("Design and method", [Facts(facts), Text(METHOD, quiet=True)])
+    return Section("Design and method", [Facts(facts), Text(method_text(design), quiet=True)])

@@ -7,7 +7,7 @@ from itertools import pairwise
 import numpy as np
 
 from ..monitoring.design import Design
-from . import charts, wording
+from . import charts, stated, wording
 from .document import Block, Chart, Document, Facts, Section, Table, Text
 
 SHOWN_CENTERS = 20
@@ -15,9 +15,12 @@ SIZE_CLASSES = (1, 2, 5, 10, 20, 50, 100)
 METHOD = (
     "The test is Zheng and Zelen's randomization test for multi-centre trials. It treats the outcomes as "
     "fixed and the assignment of arms inside blocks as the only chance, and compares the arms once the "
-    "adjustment above is taken out. It uses a normal approximation. The bounds keep the chance of a false "
-    "positive, over all looks together, at the design's alpha. They guide the committee and do not bind it."
+    "adjustment above is taken out. It uses a normal approximation."
 )
+
+
+def method_text(design: Design) -> str:
+    return f"{METHOD} {stated.promise(design.boundary)} They guide the committee and do not bind it."
 
 
 def open_design(design: Design) -> list[tuple[str, str]]:

@@ -7,7 +7,7 @@ from ..monitoring.design import Comparison
 from ..monitoring.look import effects
 from ..monitoring.look.dataset import DataSet
 from ..monitoring.look.results import Effect, Look
-from . import stated, charts, wording
+from . import charts, stated, wording
 from .document import Block, Chart, Section, Table, Text
 from .wording import amount, chance, estimate, interval, number, p_value
 

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 from ..monitoring.design import Comparison, Design
 from ..monitoring.design.hypotheses import reached_from
+from ..monitoring.design.stated_checks import NO_FAMILYWISE_CONTROL
 from ..monitoring.endpoints.scales import RATIOS
 from ..monitoring.look import agreement
 from ..monitoring.look.results import Look, Tested
@@ -17,8 +18,9 @@ from .wording import NONE, number
 
 RULE = (
     "A hypothesis is rejected when its repeated p-value is at most the alpha that it holds. It then passes that alpha "
-    "on. This keeps the chance of any false rejection, over all hypotheses and looks, at the design's alpha."
+    "on."
 )
+FAMILYWISE = "This keeps the chance of any false rejection, over all hypotheses and looks, at the design's alpha."
 JOINT = "Its repeated interval allows for the other hypotheses, since it holds only the alpha that it started with."
 GROUPS = {
     "testing": "Still being tested",
@@ -240,6 +242,8 @@ def _details(design: Design, looks: Sequence[Look], index: int) -> Section:
         blocks += effect.blocks
     if several and tested.effect:
         joint = JOINT if tested.simultaneous else NOT_JOINT
+        if not design.boundary.keeps_alpha:
+            joint = "Its repeated interval agrees with its test, but is not promised to allow for the other hypotheses."
         nominal = "Nominal intervals never allow for the other hypotheses."
         blocks.append(Text(f"{joint} {nominal}" if tested.effect.repeated else nominal, quiet=True))
     if not tested.rejected and (power := power_section(comparison, history[-1])):
@@ -263,6 +267,6 @@ def sections(design: Design, looks: Sequence[Look]) -> list[Section]:
         Facts([(tested.name, sentence(design, look, index)) for index, tested in enumerate(look.hypotheses)]),
         *_graph(nodes, f"The graph after look {look.number}"),
         overview_table(design, look),
-        Text(RULE, quiet=True),
+        Text(f"{RULE} {FAMILYWISE if design.boundary.keeps_alpha else NO_FAMILYWISE_CONTROL}", quiet=True),
     ]
     return [Section("The hypotheses", blocks), *details]

@@ -9,7 +9,7 @@ from ..monitoring.design import Design
 from ..monitoring.review.results import Forecast
 from ..recommendations.store import Published
 from . import charts, wording
-from .common import METHOD, center_tables, open_design, when
+from .common import center_tables, method_text, open_design, when
 from .document import Block, Chart, Document, Facts, Headline, Section, State, Table, Text
 from .review.conduct import forecast_blocks
 from .wording import counted, share
@@ -125,7 +125,7 @@ def _sections(
         ]
         sections.append(Section("Looks", [Table("Looks taken", ["Look", "Taken", "Cut-off"], rows, (1, 2))]))
     facts = Facts([*open_design(design), ("Software", f"Interlook {__version__}")])
-    return [*sections, Section("Design and method", [facts, Text(METHOD, quiet=True)])]
+    return [*sections, Section("Design and method", [facts, Text(method_text(design), quiet=True)])]
 
 
 def _periods(months: Sequence[str]) -> tuple[str, list[str]]:

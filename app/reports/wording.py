@@ -4,11 +4,11 @@ import math
 from collections.abc import Sequence
 
 from ..monitoring.design import PRIMARY, Adjustment, Comparison, Design
-from .stated import describe_levels
 from ..monitoring.design.boundary import FAMILY_NAMES, Boundary, Futility
 from ..monitoring.design.safety import SafetyRule
 from ..monitoring.endpoints.scales import RATIOS
 from ..monitoring.look.results import Effect, Interval, Look, Supportive
+from .stated import describe_levels
 
 NONE = "–"
 DECISIONS = {

@@ -14,10 +14,21 @@ from ...stats.arrays import Floats
 from ...stats.integration import MAX_CORRELATION, correlations_of
 from ...stats.spending import Spending
 from ..fields import MAX_LOOKS, Model, Number, Sides, wrong
-from .stated import STATED_FIELDS, Prior, StatedP, StatedProbability, StatedRule, StatedZ, check_stated_fields, levels_at_multiple
+from .stated import (
+    STATED_FIELDS,
+    Prior,
+    StatedP,
+    StatedProbability,
+    StatedRule,
+    StatedZ,
+    check_stated_fields,
+    levels_at_multiple,
+)
 
 SpendingFamily = Literal["lan_demets_obrien_fleming", "lan_demets_pocock", "power", "hwang_shih_decani"]
-Family = Literal["obrien_fleming", "pocock", "wang_tsiatis", "haybittle_peto", SpendingFamily, "custom", "stated", "posterior"]
+Family = Literal[
+    "obrien_fleming", "pocock", "wang_tsiatis", "haybittle_peto", SpendingFamily, "custom", "stated", "posterior"
+]
 Table = Annotated[list[Number], Field(min_length=1, max_length=MAX_LOOKS)]
 
 CLASSICAL = ("obrien_fleming", "pocock", "wang_tsiatis", "haybittle_peto")
@@ -197,7 +208,9 @@ class BoundariesRequest(Model):
 
     boundary: Boundary
     fractions: Table = Field(description="Spending times. Only the last may reach 1.")
-    information: Table | None = Field(None, description="In any unit, but as 1 / SE² with a prior. The default is the fractions.")
+    information: Table | None = Field(
+        None, description="In any unit, or 1 / SE² with a prior. The default is the fractions."
+    )
     final: Annotated[bool, Field(strict=True, description="The last look spends whatever is left.")] = False
 
     @model_validator(mode="after")

@@ -175,9 +175,17 @@ class _OnNewData:
             earlier, correlation = self._past.stages(comparison), self._correlation or 1.0
             growth = None if self._final or comparison.target else self._growth
             self._tests[weight] = SequentialTest(
-                comparison, earlier, self._progress, self._remaining, correlation, self._retained, growth,
+                comparison,
+                earlier,
+                self._progress,
+                self._remaining,
+                correlation,
+                self._retained,
+                growth,
                 schedule_progress=self._occasion.progress,
-                present_information=self._estimates.information if self._estimates and comparison.boundary.prior else None,
+                present_information=self._estimates.information
+                if self._estimates and comparison.boundary.prior
+                else None,
             )
         return self._tests[weight]
 

@@ -64,7 +64,7 @@ class Result:
             futility_boundary=verdict.futility_boundary,
             arms=evidence.arms,
             effect=verdict.effect,
-            simultaneous=0 < standing.weight <= comparison.weight + ROUNDING,
+            simultaneous=comparison.boundary.keeps_alpha and 0 < standing.weight <= comparison.weight + ROUNDING,
             supportive=evidence.supportive,
             conditional_power=verdict.conditional_power,
             projected=verdict.projected,

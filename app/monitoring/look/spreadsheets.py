@@ -52,11 +52,15 @@ def history_csv(looks: Sequence[Look]) -> str:
             value = getattr(value, name, None)
         return value
 
+    columns = list(HISTORY_COLUMNS)
+    if any(look.posterior_probability is not None for look in looks):
+        columns.append("posterior_probability")
+
     def row(look: Look) -> list[Any]:
         by_hypothesis = [pick(tested, path) for tested in look.hypotheses for path in HYPOTHESIS_COLUMNS]
-        return [*(pick(look, path) for path in HISTORY_COLUMNS), *by_hypothesis]
+        return [*(pick(look, path) for path in columns), *by_hypothesis]
 
-    header = [path.replace(".", "_") for path in HISTORY_COLUMNS]
+    header = [path.replace(".", "_") for path in columns]
     for tested in looks[0].hypotheses if looks else ():
         header += [f"{tested.name}_{path.replace('.', '_')}" for path in HYPOTHESIS_COLUMNS]
     return _csv(header, map(row, looks))

@@ -1,0 +1,30 @@
+"""A charter's own levels, from the form to the pages and the export."""
+
+import html
+
+from tests.dashboard.test_pages import csrf, sign_in
+from tests.dashboard.test_sizing_pages import FORM
+from tests.monitoring.test_stated_bounds import chance_of_crossing
+from tests.support.data import design, rule, simulated
+from tests.support.service import answer
+
+
+def test_the_form_takes_stated_levels_and_says_what_they_spend(lite):
+    sign_in(lite.client, lite.admin_token)
+    form = FORM | {"csrf": csrf(lite.client.get("/new-trial")), "boundary.family": "stated"}
+    form |= {"boundary.z": "none, 3", "boundary.final": "Unadjusted"}
+    preview = html.unescape(lite.client.post("/new-trial", data=form).text)
+    lite.client.cookies.clear()
+    assert "no test, then z for benefit ≥ 3 at each later interim look" in preview
+    spent = chance_of_crossing([3, 1.959964], [220, 330])
+    assert f"the stated bounds really spend {spent:.3g}" in preview and 'value="none, 3"' in preview
+
+
+def test_a_posterior_trial_shows_its_probability_to_the_committee_alone(lite):
+    plan = design(boundary=rule("posterior", prior={"sd": 0.35}, probability=[0.995], final=0.98))
+    trial = lite.trial(plan).send(*simulated(plan, effect=0.5))
+    shown = f"{trial.looks()[-1]['posterior_probability']:.4f}"
+    closed, blinded = trial.page(), trial.page(role="observer")
+    assert shown in closed and "by a normal approximation" in closed and shown not in blinded
+    assert "what they really spend" in blinded and "keep the chance of a false positive" not in closed + blinded
+    assert b"posterior_probability" in answer(trial.get("looks.csv"))
