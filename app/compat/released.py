@@ -29,6 +29,7 @@ must be given a package, and each of its modules needs a line too.
 """
 
 NAMES: dict[str, dict[str, str]] = {
+    "monitoring.amendments": {"ONLY_DESCRIBE": "monitoring.changes:ONLY_DESCRIBE"},
     "monitoring.review.events": {"DAYS_A_YEAR": "monitoring.review.time_at_risk:DAYS_A_YEAR"},
     "monitoring.design": {"SCORES": "compat.designs:SCORES"},
     "monitoring.design.endpoint": {

@@ -10,12 +10,13 @@ from ..core.work import Caller
 from ..monitoring.design import Design
 from ..monitoring.records.batches import parse_json
 from ..monitoring.sizing.reestimating import Wanted
+from ..reports.amendments import what_was_known
 from ..reports.common import when
 from ..reports.document import Section, Table, Text, Warnings
 from ..reports.sizing import reestimate_section, size_section
 from ..trials import lifecycle
 from ..trials.sizing import advice_on_centers, reestimate_sample_size
-from ..trials.versions import DesignVersion, versions
+from ..trials.versions import versions
 from ..web.problems import Problem
 from .guard import ClosedReader, Form, Statistician, filled
 from .rendering import attempting, page, see
@@ -29,8 +30,8 @@ AS_FAR_AS_KNOWN = (
 
 def _changes(old: Any, new: Any, path: str = "") -> Iterator[str]:
     if isinstance(old, dict) and isinstance(new, dict):
-        for key in new:
-            yield from _changes(old.get(key), new[key], f"{path}.{key}".lstrip("."))
+        for key in new | old:
+            yield from _changes(old.get(key), new.get(key), f"{path}.{key}".lstrip("."))
     elif old != new:
         yield f"{path}: {json.dumps(old, ensure_ascii=False)} → {json.dumps(new, ensure_ascii=False)}"
 
@@ -53,17 +54,18 @@ def _page(
     caller: Caller, request: Request, problem: Problem | None = None, proposed: Design | None = None, **context: Any
 ) -> Response:
     with caller.closed_read("design") as work:
-        history = list(map(DesignVersion.of, work.connection.execute(versions(work))))
+        history = versions(work)
     rows = [
         [
             str(version.version),
             f"{when(version.at)} by {version.by}",
             version.reason or "",
             _described(before.design, version.design) or "The first",
+            what_was_known(version) if version.changes else "",
         ]
         for before, version in zip([history[0], *history], history, strict=False)
     ]
-    table = Table("Oldest first", ["Version", "Made", "Reason", "What changed"], rows, (1, 2, 3))
+    table = Table("Oldest first", ["Version", "Made", "Reason", "What changed", "What was known"], rows, (1, 2, 3, 4))
     context.setdefault("estimate", [])
     context["advice"] = [] if context["estimate"] else _advice(caller)  # A re-estimate carries its own.
     context["form"] = {"design": _as_text(proposed or work.design)} | context.get("form", {})

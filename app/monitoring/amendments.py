@@ -1,5 +1,6 @@
 """What an amendment may change."""
 
+from .changes import changes_between
 from .design import PRIMARY, Design
 from .errors import Conflict, Fault, Refusal
 from .fields import MAX_LOOKS
@@ -7,13 +8,16 @@ from .look.results import Look
 from .records import OTHER_OUTCOME, OUTCOME
 from .records.ledger import LOOK_KINDS, Ledger
 
-# These bear on no result, and so are never fixed.
-ONLY_DESCRIBE = ("baseline", "accrual_plan")
-ENDPOINT_WORDS = ("label", "unit")
+HINTS = {
+    "endpoint": "Its label and unit can still change.",
+    "other_endpoints": "Only an endpoint that no hypothesis, rule or schedule uses can change, but for its wording.",
+    "safety_rules": "A rule can be added, but those that stand must stay as they are.",
+    "safety_window_days": "It says which events the standing safety rules count.",
+}
 
 
 def check_fits_records(design: Design, stored: Ledger) -> None:
-    """Before the first look, any design is allowed under which the stored records would have been accepted."""
+    """Refuses a design under which the stored records would not have been accepted."""
     _check_levels(design, stored)
     trial = Ledger(design)
     try:
@@ -51,49 +55,44 @@ def _check_levels(design: Design, stored: Ledger) -> None:
         raise Conflict("The stored records do not fit the amended design.", [Fault(pointer, detail)])
 
 
-def _worded_as(design: Design, before: Design) -> Design:
-    """The design with the labels and units that its endpoints had before, since those too bear on no result."""
-
-    def words(name: str) -> dict[str, str | None]:
-        earlier = before.endpoints.get(name)
-        return {key: getattr(earlier, key) for key in ENDPOINT_WORDS} if earlier else {}
-
-    primary = design.endpoint.model_copy(update=words(PRIMARY))
-    others = [endpoint.model_copy(update=words(endpoint.name)) for endpoint in design.other_endpoints]
-    return design.model_copy(update={"endpoint": primary, "other_endpoints": others})
-
-
 def check_future_only(design: Design, before: Design, last: Look | None) -> None:
-    """After a look or a review only the later looks can change, and only if a spending function can follow them.
+    """After a look, all that decides is fixed but the later looks, and those too unless a spending function can follow.
 
     `last` is the last look that counts, and None if all have been voided.
     """
-    taken, progress = (last.number, last.progress) if last else (0, 0)
-    design = design.model_copy(update={name: getattr(before, name) for name in ONLY_DESCRIBE})
-    design = _worded_as(design, before)
-    if before.schedule.unit != "randomized":  # it then only holds looks, which the statistician may take anyway
-        design = design.model_copy(
-            update={"schedule": design.schedule.model_copy(update={"max_awaited": before.schedule.max_awaited})}
-        )
-    if design == before:
+    if before.schedule.unit != "randomized":  # It then only holds looks, which the statistician may take anyway.
+        design = _with_schedule(design, max_awaited=before.schedule.max_awaited)
+    _refuse_decisions(
+        _with_schedule(design, at=before.schedule.at),
+        before,
+        "After the first look, nothing that decides can change but the future entries of schedule.at.",
+        "This is fixed once a look has been taken, even if it is voided.",
+    )
+    if design.schedule.at == before.schedule.at:
         return
     if before.boundary.classical:
-        raise Conflict("A classical design cannot be amended after its first look: its bounds fix the plan.")
-    old, new = before.model_dump(), design.model_dump()
-    old["schedule"]["at"] = new["schedule"]["at"]
-    if changed := [key for key in new if new[key] != old[key]]:
-        faults = [
-            Fault(f"/design/{key}", "This is fixed once a look or a review has been taken, even if it is voided.")
-            for key in changed
-        ]
-        raise Conflict(
-            "After the first look, only the future entries of schedule.at can change, with baseline, accrual_plan "
-            "and an endpoint's label and unit.",
-            faults,
-        )
+        raise Conflict("The looks of a classical design cannot be amended after the first: its bounds fix the plan.")
+    taken, progress = (last.number, last.progress) if last else (0, 0)
     past = [at for at in before.schedule.at if at <= progress]
     future = design.schedule.after(progress)
     if design.schedule.at != past + future or not future:
         raise Conflict("Keep the looks that have passed, and plan at least one after the last look taken.")
     if taken + len(future) > MAX_LOOKS:
         raise Conflict(f"A trial has at most {MAX_LOOKS} looks, counting those already taken.")
+
+
+def check_after_the_end(design: Design, before: Design, *, stopped: bool) -> None:
+    """Once no more looks can be taken, only what decides nothing can change, and safety rules can be added."""
+    since = "the committee has recommended stopping" if stopped else "the final look has been taken"
+    refusal = f"The looks have ended, since {since}, so nothing that decides can be amended."
+    _refuse_decisions(design, before, refusal, "This is fixed once the looks have ended.")
+
+
+def _with_schedule(design: Design, **changes: object) -> Design:
+    return design.model_copy(update={"schedule": design.schedule.model_copy(update=changes)})
+
+
+def _refuse_decisions(design: Design, before: Design, refusal: str, why: str) -> None:
+    keys = [change.key for change in changes_between(before, design) if change.bears_on == "decision"]
+    if keys:
+        raise Conflict(refusal, [Fault(f"/design/{key}", f"{why} {HINTS.get(key, '')}".strip()) for key in keys])

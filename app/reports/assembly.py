@@ -20,7 +20,7 @@ from ..recommendations.store import Recommendation, published, recorded
 from ..recommendations.tables import recommendations
 from ..records.tables import TABLES
 from ..reviews.signals import receded, standing, states
-from . import aftermath, hypotheses, wording
+from . import aftermath, amendments, hypotheses, wording
 from .accounting import hold_notice, voided_notice, voided_section
 from .bounds import planned_section
 from .closed import as_it_stands, closed_document
@@ -110,8 +110,12 @@ class ClosedFacts(NamedTuple):
         return [f"{signal_sentence(*key)} That was at {when(at)}; see Reviews." for key, at in signals]
 
     def _notices(self, caller: Caller) -> list[str]:
+        with caller.view() as view:
+            marks = amendments.on_report(
+                view, self.view.design_version if self.latest else self.looks[-1].design_version
+            )
         if not self.latest:
-            return []
+            return marks
 
         def of_rules() -> list[str]:
             with caller.view() as view:
@@ -119,7 +123,7 @@ class ClosedFacts(NamedTuple):
 
         rules = self.view.remembered("notices of rules", RULES_READ, of_rules)
         look = self.looks[-1] if self.looks else None
-        return rules + _next_look_notices(self.view) + aftermath.plan_notices(self.view, look, self.design)
+        return rules + _next_look_notices(self.view) + aftermath.plan_notices(self.view, look, self.design) + marks
 
     def document(self, caller: Caller) -> Document:
         caller.actor.require("read_closed")

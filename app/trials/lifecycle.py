@@ -17,7 +17,6 @@ from ..monitoring.errors import Conflict, Invalid
 from ..monitoring.fields import Model, Text
 from ..records.store import whole_ledger
 from ..reviews.signals import watch_rules
-from ..reviews.store import listing
 from .open_design import OpenTrial
 from .state import ARCHIVED, UNARCHIVED, rebuild_state
 
@@ -61,15 +60,17 @@ def amend(work: Work, amendment: Amendment) -> None:
     if design == work.design:  # The request is a retry.
         work.audit("design.read", reason=amendment.reason)
         return
-    if work.state.target is None:
-        raise Conflict("The looks have ended, so the design can no longer be amended.")
     if gone := set(work.state.closed_arms) - set(design.tested_arms):
         raise Conflict(
             f"The committee has closed {', '.join(sorted(gone))}. Keep its hypotheses, or rescind that first."
         )
-    if looks or times_voided(work) or listing(work):
+    looked = bool(looks or times_voided(work))
+    if work.state.target is None:
+        amendments.check_after_the_end(design, work.design, stopped=work.state.stopped)
+    elif looked:
         amendments.check_future_only(design, work.design, looks[-1] if looks else None)
-    else:
+    # Of all that can change after a look, only an endpoint bears on which records are accepted.
+    if not looked or design.other_endpoints != work.design.other_endpoints:
         amendments.check_fits_records(design, whole_ledger(work))
     work.design, work.design_version = design, work.design_version + 1
     _store_design(work, "design.amended", amendment.reason)

@@ -38,18 +38,19 @@ def read_trial(caller: OpenReader) -> OpenTrial:
 def list_designs(caller: ClosedReader, paging: Paging) -> Page[DesignVersion]:
     """Every version of the whole design, oldest first."""
     with caller.closed_read("design") as work:
-        return paging.of(work.connection, versions(work), DesignVersion.of)
+        return paging.cut(versions(work))
 
 
 @router.post("/{trial_id}/amendments", status_code=201)
 def amend_design(caller: Statistician, amendment: lifecycle.Amendment) -> DesignVersion:
     """Before the first look, any change that fits the records is allowed.
 
-    After it, only the future looks of a spending design can change.
+    After it, the future looks of a spending design can change. What decides nothing can always change, and a safety
+    rule can always be added.
     """
     with caller.work() as work:
         lifecycle.amend(work, amendment)
-        return DesignVersion.of(work.connection.execute(versions(work)).all()[-1])
+        return versions(work)[-1]
 
 
 @router.post("/{trial_id}/archive")

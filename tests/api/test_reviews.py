@@ -13,7 +13,7 @@ from app.evidence.archive import read_archive
 from app.evidence.reviews import check_reviews
 from app.evidence.verify import Mismatch
 from app.reviews import freezing
-from tests.support.data import HOSTILE, ORDINAL, TIMED, changed, design
+from tests.support.data import HOSTILE, ORDINAL, TIMED, design
 from tests.support.processes import run, verified
 from tests.support.safety import PLAN, bleeding, courses, events, freeze, records, send
 from tests.support.service import Trial, answer, in_process, pointers
@@ -50,19 +50,6 @@ def test_a_review_is_frozen_spends_nothing_and_says_what_changed(service, tmp_pa
     rows = [evidence.tables["reviews"][0], (*evidence.tables["reviews"][1][:-1], json.dumps(second))]
     with pytest.raises(Mismatch, match="Review 2: safety differs"):
         check_reviews(replace(evidence, tables=evidence.tables | {"reviews": rows}))
-
-
-def test_a_review_fixes_the_design_but_for_what_only_describes(lite):
-    plan = changed(PLAN, schedule={"trigger": "manual"})
-    trial = send(lite.trial(plan), *records(subjects=20))
-    freeze(trial)
-    for change, status in (
-        ({"boundary": plan["boundary"] | {"alpha": 0.05}}, 409),
-        ({"subgroups": []}, 409),
-        ({"baseline": []}, 201),
-    ):
-        answer(trial.post("amendments", {"design": plan | {"id": trial.id} | change, "reason": "Why not"}), status)
-    assert "1 review" in verified(trial)
 
 
 def test_voids_of_a_review_and_of_its_look_show(lite):

@@ -1,6 +1,6 @@
 import pytest
 
-from tests.support.data import TIMED, design, looks_of, rule, simulated
+from tests.support.data import TIMED, changed, design, looks_of, rule, simulated
 from tests.support.service import answer, pointers
 
 RECORDS = RANDOMIZATIONS, OUTCOMES = simulated(design())
@@ -53,7 +53,7 @@ def test_before_the_first_look_anything_that_fits_the_records_may_change(service
         (None, [4, 8, 12]),
         ("Protocol 2", [2, 12]),
     ]
-    assert "classical" in answer(amend(trial, plan | {"title": "New"}), 409)["detail"]
+    assert "classical" in answer(amend(trial, changed(plan, schedule={"at": [2, 16]})), 409)["detail"]
 
 
 def test_after_a_look_only_the_future_looks_may_change(service):

@@ -109,7 +109,7 @@ def against_control(review: Review, before: Review | None) -> Iterator[str]:
         controls = f"its {safety.basis[arm].controls:,} concurrent controls" if arm in safety.closed_arms else control
         more_common = f"More common on {arm} than on {controls}, even allowing for the number of terms"
         terms = flagged_terms(safety, arm)
-        if before:
+        if before and arm in before.arms[:-1] and before.arms[-1] == control:  # The arms may have been amended.
             known = set(flagged_terms(before.safety, arm))
             terms = [term if term in known else f"{term} (new)" for term in terms]
         if terms:
@@ -138,8 +138,10 @@ def of_shares(people: Population, rules: Sequence[RuleState]) -> Iterator[str]:
 def since(review: Review, before: Review) -> Iterator[str]:
     """Says what the committee was told at the last review, and no longer holds."""
     signals = {(rule.name, rule.arm) for rule in review.rules if rule.signal}
+    watched = {(rule.name, rule.arm) for rule in review.rules}
     for rule in (rule for rule in before.rules if rule.signal and (rule.name, rule.arm) not in signals):
-        yield f"The safety rule “{rule.name}” signalled for {rule.arm} at review {before.number}, but does not now."
+        now = "does not now" if (rule.name, rule.arm) in watched else "an amendment has since removed that rule or arm"
+        yield f"The safety rule “{rule.name}” signalled for {rule.arm} at review {before.number}, but {now}."
     dead, serious = {row.subject for row in review.safety.deaths}, {(r.subject, r.id) for r in review.safety.serious}
     gone = {
         "Deaths": [row.subject for row in before.safety.deaths if row.subject not in dead],

@@ -83,7 +83,9 @@ def build_review(ledger: Ledger, occasion: Occasion, data: DataSet | None = None
     if occasion.look and data:
         efficacy = Efficacy(
             looks=list(history[: occasion.look]),
-            subgroups=subgroups(history[occasion.look - 1], data, occasion.method_version),
+            subgroups=subgroups(
+                history[occasion.look - 1], data, occasion.method_version, names=ledger.design.subgroups
+            ),
         )
     shared: dict[str, Any] = {
         "number": occasion.number,

@@ -1,7 +1,7 @@
 """A look's effect in each subgroup, and a test of whether it differs between them."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -68,11 +68,14 @@ def _cochrans_q(levels: list[SubgroupLevel], measure: Measure, critical: float) 
     return float(chdtrc(len(estimate) - 1, weight @ (estimate - weight @ estimate / weight.sum()) ** 2))
 
 
-def subgroups(look: Look, data: DataSet, method_version: int = METHOD_VERSION) -> list[Subgroup]:
+def subgroups(
+    look: Look, data: DataSet, method_version: int = METHOD_VERSION, *, names: Sequence[str] | None = None
+) -> list[Subgroup]:
+    """`names` are those of the review's design, which may have been amended since the look."""
     if look.effect is None:
         return []
     measure, results = look.effect.measure, []
-    for name in data.design.subgroups:
+    for name in data.design.subgroups if names is None else names:
         levels = _levels(name, data.labels(name))
         parts = [_part(data, level, chosen, measure, method_version) for level, chosen in levels if chosen.any()]
         known = [part for part in parts if part.summary.level != NOT_KNOWN]

@@ -9,7 +9,7 @@ from ...monitoring.look.results import Look
 from ...monitoring.review.coding import coded
 from ...monitoring.review.results import OpenReview, Review
 from ...reviews import signals, store
-from .. import aftermath
+from .. import aftermath, amendments
 from ..accounting import voided_notice, voided_section
 from ..common import with_chain_head
 from ..corrections import review_notice
@@ -33,7 +33,7 @@ def stored_review(
         reasons = store.void_reasons(view)
         notices = [f"It was voided because: {reasons[number]}"] if number in reasons else []
         look, about_look = _standing_look(view, review, named=named)
-        notices += about_look
+        notices += about_look + amendments.on_review(view, review)
         # A coded review must not show that an arm has been closed.
         arm_was_closed = named and bool(view.state.closed_arms)
         notices += review_notice(
@@ -73,7 +73,9 @@ def _document(caller: Caller, review: Review | OpenReview, audience: str, *, who
     def draw() -> Document:
         with caller.view() as view:
             design = looks.design_of(view, review)
-        return review_document(design, review, whole=whole)
+            efficacy = review.efficacy if isinstance(review, Review) else None
+            design_of_look = looks.design_of(view, efficacy.looks[-1]) if efficacy else None
+        return review_document(design, review, whole=whole, design_of_look=design_of_look)
 
     key = ("review", audience, caller.trial_id, review.number, review.frozen_at, review.voided)
     return draw() if whole else DOCUMENTS.get(key, draw)

@@ -145,7 +145,7 @@ def _subgroups_section(comparison: Comparison, efficacy: Efficacy) -> Section | 
     return Section("Subgroups", [chart, table, Text(note, quiet=True)])
 
 
-def _efficacy_sections(design: Design, efficacy: Efficacy) -> list[Section | None]:
+def _efficacy_sections(design: Design, efficacy: Efficacy, design_of_look: Design) -> list[Section | None]:
     looks, look = efficacy.looks, efficacy.looks[-1]
     result, *details = result_sections(design, looks)
     analysed = counted(look.accounting.analysed if look.accounting else look.subjects, "subject")
@@ -155,13 +155,15 @@ def _efficacy_sections(design: Design, efficacy: Efficacy) -> list[Section | Non
     return [
         Section(f"Efficacy at look {look.number}", blocks),
         *details,
-        *other_endpoint_sections(design, look),
+        *other_endpoint_sections(design_of_look, look),
         _subgroups_section(design.first_comparison, efficacy),
     ]
 
 
-def review_document(design: Design, review: Review | OpenReview, *, whole: bool = False) -> Document:
-    """With `whole`, no table is cut short."""
+def review_document(
+    design: Design, review: Review | OpenReview, *, whole: bool = False, design_of_look: Design | None = None
+) -> Document:
+    """With `whole`, no table is cut short. Give `design_of_look` if the design has been amended since the look."""
     closed = review if isinstance(review, Review) else None
     tables = review.safety
     facts = [
@@ -178,7 +180,7 @@ def review_document(design: Design, review: Review | OpenReview, *, whole: bool 
         closed and safety.signals_section(design, closed.safety, closed.rules),
         closed and safety.listings_section(closed.safety, whole=whole),
         tables and safety.commonest_section(tables, whole=whole),
-        *(_efficacy_sections(design, closed.efficacy) if closed and closed.efficacy else ()),
+        *(_efficacy_sections(design, closed.efficacy, design_of_look or design) if closed and closed.efficacy else ()),
         conduct.centers_section(review),
         tables and safety.terms_section(tables),
         Section("Design", [Facts(facts)]),
