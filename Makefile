@@ -28,6 +28,7 @@ studies: $(READY)
 	$(BIN)/python -m benchmarks.coverage
 	$(BIN)/python -m benchmarks.exposure
 	$(BIN)/python -m benchmarks.forecasts
+	$(BIN)/python -m benchmarks.harm
 	$(BIN)/python -m benchmarks.hypotheses
 	$(BIN)/python -m benchmarks.paper
 	$(BIN)/python -m benchmarks.reporting

@@ -8,7 +8,7 @@ import click
 from ..monitoring.design import Design
 from ..monitoring.look import ordering
 from ..monitoring.look.results import Look, Tested
-from ..reports import hypotheses, stated, states, wording
+from ..reports import hypotheses, stated, states, watching, wording
 from .output import print_table, printable
 
 
@@ -43,7 +43,8 @@ def _print_hypotheses(design: Design, looks: Sequence[Look]) -> None:
         return "-" if value is None else f"{value:.{digits}f}"
 
     def bound(tested: Tested) -> str:
-        sign = design.endpoints[tested.endpoint].direction if design.boundary.sides == 1 else 1
+        comparison = design.comparison_of(tested.arm, tested.endpoint)
+        sign = comparison.direction if comparison.boundary.sides == 1 else 1
         return "-" if tested.boundary is None else shown(sign * tested.boundary)
 
     def standing(tested: Tested) -> str:
@@ -81,12 +82,23 @@ def _print_hypotheses(design: Design, looks: Sequence[Look]) -> None:
     _print_lines(_accounting(look), *look.warnings)
 
 
+def _print_watched(design: Design, looks: Sequence[Look]) -> None:
+    tables = watching.tables(design, looks)
+    for table, _ in tables:
+        click.echo(f"\n{table.caption}")
+        print_table(list(table.header), ([cell.replace("−", "-") for cell in row] for row in table.rows))
+    if tables and design.hypotheses:  # With no hypotheses, the state has been printed already.
+        _print_lines(states.state(design, looks).sentence)
+    _print_lines(*watching.warnings(looks[-1]))
+
+
 def print_history(design: Design, looks: Sequence[Look]) -> None:
     click.echo(printable(design.title or design.id) + "\n")
     if design.first_comparison.stated:
         _print_hypotheses(design, looks)
     else:
         _print_looks(design, looks)
+    _print_watched(design, looks)
     # Only the last look's warnings are printed in full, but it is the earlier looks that a file's order decides.
     for look in looks[:-1]:
         _print_lines(*(f"Look {look.number}: {warning}" for warning in ordering.recorded(look)))

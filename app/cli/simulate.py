@@ -138,7 +138,7 @@ def _simulate_design(
 @click.option("--design", "design_file", type=EXISTING_FILE, help="The design, as JSON.")
 @click.option("--paper-table", type=click.IntRange(1, 5), help="Rerun this table of the paper instead.")
 @scenario_options
-@click.option("--true", multiple=True, metavar="HYPOTHESIS=EFFECT", help="With hypotheses: a true effect.")
+@click.option("--true", multiple=True, metavar="HYPOTHESIS=EFFECT", help="For a hypothesis, or a watched endpoint.")
 @click.option("--null", is_flag=True, help="Every effect that is not given is at its null or margin.")
 @click.option("--correlation", type=float, help="With hypotheses: between endpoints.  [default: 0.3]")
 @click.option("--on", multiple=True, metavar="ENDPOINT:OPTION=VALUE", help="An option above, for one endpoint.")

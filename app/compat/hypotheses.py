@@ -14,6 +14,7 @@ from ..monitoring.look.past import Taken
 from ..monitoring.look.procedure import Result, results_of
 from ..monitoring.look.results import Look, Tested
 from ..monitoring.look.traces import Trace
+from ..monitoring.look.watching import watch
 
 Earlier = Sequence[tuple[Look, Mapping[str, Trace]]]
 RELEASED_METHOD = 2
@@ -29,7 +30,9 @@ def test(
     # Stated hypotheses need only the traces of an earlier look, and not its members.
     history = [Taken(look, np.zeros(0, dtype=np.intp), np.zeros(0), None, traces) for look, traces in earlier]
     data_sets = [DataSet.of(cohort, selection, stated, RELEASED_METHOD) for stated in design.comparisons(closed)]
-    results = results_of(cohort, selection, data_sets, history, Occasion(len(earlier) + 1, selection.progress, final))
+    occasion = Occasion(len(earlier) + 1, selection.progress, final)
+    watched = watch(cohort, selection, history, occasion, RELEASED_METHOD)
+    results = results_of(cohort, selection, data_sets, history, occasion, watched)
     tested = [result.as_tested(stated.margin) for result, stated in zip(results, design.hypotheses, strict=True)]
     return tested, {result.comparison.name: result.trace for result in results if result.trace}
 

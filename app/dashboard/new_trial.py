@@ -21,7 +21,7 @@ from ..reports.common import open_design
 from ..reports.document import Block, Facts, Section, Warnings
 from ..reports.sizing import size_section
 from ..trials import lifecycle
-from . import safety_form, stated_form
+from . import safety_form, stated_form, watching_form
 from .guard import Administrator, Form, filled
 from .rendering import attempting, page, see
 
@@ -57,7 +57,15 @@ NUMBERS = (
     "schedule.max_awaited",
 )
 LISTS = ("allocation", "schedule.at")
-OTHERS = ("arms.other", "procedure", "control_shares", "json", *safety_form.FIELDS, *stated_form.FIELDS)
+OTHERS = (
+    "arms.other",
+    "procedure",
+    "control_shares",
+    "json",
+    *safety_form.FIELDS,
+    *stated_form.FIELDS,
+    *watching_form.FIELDS,
+)
 CENTERS = ("centers", "blocks_within")
 SIZING = tuple(name for name in Assumptions.model_fields if name not in ("effect", "control_shares"))
 # The form has rows for this many. More need the design as JSON.
@@ -71,6 +79,8 @@ CHOICES: dict[str, Any] = {
     "families": FAMILIES,
     "endpoint_rows": ENDPOINT_ROWS,
     "hypothesis_rows": HYPOTHESIS_ROWS,
+    "harm_rows": watching_form.HARM_ROWS,
+    "watching_fields": watching_form.FIELDS,
     "rule_rows": safety_form.RULE_ROWS,
     "primary_types": {name: kind.label for name, kind in ENDPOINT_KINDS.items()},
     # The rows for further endpoints have no field for levels.
@@ -156,6 +166,7 @@ def _design(form: FormData) -> Design:
         parent[name] = value
     if "futility" in design:
         design["futility"]["method"] = "beta_spending"
+    design = watching_form.with_watching(design, form, _number)
     return Design.model_validate(design | safety_form.safety_of(form, _number))
 
 

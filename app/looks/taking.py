@@ -40,10 +40,17 @@ def record(work: Work, taken: Taken, actor: Actor, reason: str | None) -> Look:
     if look.hypotheses:
         told = {"name", "state", "z", "boundary", "repeated_p", "alpha", "rejected", "rejected_at"}
         result["hypotheses"] = [hypothesis.model_dump(include=told) for hypothesis in look.hypotheses]
+    if look.harm:
+        result["harm"] = [
+            check.model_dump(include={"endpoint", "arm", "z", "boundary", "crossed"}) for check in look.harm
+        ]
+        result["decision_without_harm"] = look.test_decision
+    if look.confirmations:
+        result["unconfirmed"] = look.unconfirmed
     announce(work, "look.taken", facts, result)
     newly_crossed = bool(look.newly_rejected) if look.hypotheses else look.crossed
     rejected_before = any(first.rejected for first in look.hypotheses[:1])
-    if newly_crossed or (look.decision == "futility" and not rejected_before):
+    if newly_crossed or look.harm_crossed or (look.decision == "futility" and not rejected_before):
         announce(work, "boundary.crossed", facts, result)
     return look
 

@@ -24,6 +24,13 @@ def legend_below(axes: "Axes", *entries: Any, columns: int) -> None:
     axes.figure.legend(*entries, loc="outside lower center", ncols=columns)
 
 
+def _harm_bounds(comparison: Comparison, looks: Sequence[Look]) -> list[float | None]:
+    """The comparison's separate bound for harm at each of these looks, or nothing if they have none."""
+    question = (comparison.endpoint_name, comparison.arm)
+    bounds = [{(check.endpoint, check.arm): check.boundary for check in look.harm}.get(question) for look in looks]
+    return bounds if any(bounds) else []
+
+
 def monitoring(comparison: Comparison, looks: Sequence[Look], ahead: Sequence[Projection]) -> Drawing:
     looks = [look for look in looks if look.z is not None]
     points: list[Look | Projection] = [*looks, *ahead]
@@ -42,6 +49,8 @@ def monitoring(comparison: Comparison, looks: Sequence[Look], ahead: Sequence[Pr
     lines = [(benefit_label, sign * critical, GREEN, "^" if sign > 0 else "v")]
     if comparison.boundary.sides == 2:
         lines.append((harm_label, -sign * critical, RED, "X"))
+    if harm := _harm_bounds(comparison, looks):
+        lines.append(("Harm bound", -sign * np.array(harm + [None] * len(ahead), dtype=float), RED, "X"))
     if np.isfinite(floor).any():
         lines.append(("Futility bound", floor, AMBER, "s"))
 

@@ -8,7 +8,7 @@ from ..monitoring.look import accounting
 from ..monitoring.look.cohort import Selection
 from ..monitoring.look.dataset import DataSet
 from ..monitoring.look.results import Look, VoidedLook
-from . import hypotheses, states, wording
+from . import hypotheses, states, watching, wording
 from .accounting import accounting_blocks, voided_notice, voided_section
 from .bounds import bound_text, digits_of, monitoring_section
 from .common import method_text, open_design, when, with_chain_head
@@ -69,9 +69,11 @@ def as_it_stands(
 def result_sections(design: Design, looks: Sequence[Look]) -> list[Section]:
     """The first section gives the result, and the others its details. A stated hypothesis has a section to itself."""
     comparison, look = design.first_comparison, looks[-1]
+    watched = watching.section(design, looks)
     if comparison.stated:
-        return hypotheses.sections(design, looks)
-    details = (effect_section(comparison, looks), supportive_section(look), power_section(comparison, look))
+        lead, *others = hypotheses.sections(design, looks)
+        return [lead, *filter(None, [watched]), *others]
+    details = (watched, effect_section(comparison, looks), supportive_section(look), power_section(comparison, look))
     return [monitoring_section(comparison, looks), *filter(None, details)]
 
 

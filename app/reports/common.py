@@ -7,7 +7,7 @@ from itertools import pairwise
 import numpy as np
 
 from ..monitoring.design import Design
-from . import charts, stated, wording
+from . import charts, stated, watching, wording
 from .document import Block, Chart, Document, Facts, Section, Table, Text
 
 SHOWN_CENTERS = 20
@@ -37,6 +37,7 @@ def open_design(design: Design) -> list[tuple[str, str]]:
         ("Adjustment", wording.describe_adjustment(design.adjustment)),
         ("Bounds", wording.describe_boundary(design.boundary)),
         ("Futility", wording.describe_futility(design.futility)),
+        *watching.design_facts(design),
         ("Planned looks", f"At {percents} of the planned {plan.counted}"),
         *((f"Safety rule {rule.name}", wording.describe_rule(rule)) for rule in design.safety_rules),
     ]

@@ -180,7 +180,7 @@ def planned_section(design: Design) -> Section | None:
     if not stated:
         return None
     nodes = [
-        graph.Node(comparison.name, "", comparison.weight * design.boundary.alpha, comparison.passes)
+        graph.Node(comparison.name, "", comparison.weight * comparison.boundary.alpha, comparison.passes)
         for comparison in stated
     ]
     facts = Facts([(comparison.name, wording.describe_hypothesis(design, comparison)) for comparison in stated])

@@ -43,9 +43,9 @@ def table(size: Size) -> Table:
 
     def stops(chances: Chances, when: str) -> dict[str, str]:
         by_reason = {"Efficacy": chances.efficacy}
-        if design.boundary.sides == 2:
+        if design.first_comparison.boundary.sides == 2:
             by_reason["Harm"] = chances.harm
-        if design.futility:
+        if design.first_comparison.futility:
             by_reason["Futility"] = chances.futility
         return {f"{reason} {when}": f"{chance:.1%}" for reason, chance in by_reason.items()}
 

@@ -5,13 +5,17 @@ from collections.abc import Sequence
 from ..monitoring.design import Comparison, Design
 from ..monitoring.look import agreement
 from ..monitoring.look.results import Look
-from . import hypotheses
+from . import hypotheses, watching
 from .document import State
 from .wording import DECISIONS, concluding
 
 
 def state(design: Design, looks: Sequence[Look]) -> State:
     """Wherever a figure on the page seems to contradict the state, its sentence gives the reason."""
+    return watching.state(design, looks, _state_of_tests(design, [look.without_harm() for look in looks]))
+
+
+def _state_of_tests(design: Design, looks: Sequence[Look]) -> State:
     comparison = design.first_comparison
     if comparison.stated:
         return hypotheses.state(design, looks)

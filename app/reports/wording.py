@@ -121,6 +121,12 @@ def decision(comparison: Comparison, look: Look) -> str:
         return "Arm closed"
     if look.hypotheses and look.decision == "continue" and not look.hypotheses[0].alpha:
         return "No alpha yet"
+    if look.harm_crossed:
+        harm = f"Harm on {' and '.join(dict.fromkeys(endpoint_words(check.endpoint) for check in look.harm_crossed))}"
+        also = look.test_decision == "efficacy" or look.unconfirmed
+        return f"{harm}; {decision(comparison, look.without_harm()).lower()}" if also else harm
+    if look.unconfirmed:
+        return "Crossed, not confirmed"
     if comparison.margin is None:
         return DECISIONS[look.decision]
     shown = claim(comparison).capitalize()
@@ -199,6 +205,16 @@ def _equals(p: float) -> str:
     return p_value(p).replace("<", "< ") if p < 0.0001 else f"= {p_value(p)}"
 
 
+def endpoint_words(name: str) -> str:
+    return "the primary endpoint" if name == PRIMARY else name
+
+
+def by_look(entries: Sequence[float | None]) -> str:
+    """Writes a rule's entries for the planned looks, of which the last repeats."""
+    *first, last = ("no test" if entry is None else f"{entry:g}".replace("-", "−") for entry in entries)
+    return f"{', '.join(first)}, then {last}" if first else f"{last} at each look"
+
+
 def on_endpoint(design: Design, comparison: Comparison) -> str:
     """Returns words such as " on relapse", or nothing in a design that has only one endpoint."""
     if not design.other_endpoints:
@@ -243,6 +259,9 @@ def describe_boundary(boundary: Boundary) -> str:
 def describe_futility(rule: Futility | None) -> str:
     if rule is None:
         return "None"
+    if rule.method == "stated":
+        limit = "z for benefit below" if rule.z else "an estimate worse than"
+        return f"Non-binding: on {endpoint_words(rule.endpoint)}, {limit} {by_look(rule.z or rule.effect or [])}"
     if rule.threshold is not None:
         under = "the current trend" if rule.under == "trend" else "the design's effect"
         return f"Non-binding: conditional power under {under} below {rule.threshold:.0%}"

@@ -18,6 +18,7 @@ from .batch import Method
 from .paths import Looks, Path, paths, planned_looks
 from .stated import StatedBatch
 from .trials import Trials
+from .watching import Watched, watched
 
 
 class Decisions(NamedTuple):
@@ -32,13 +33,15 @@ class Decisions(NamedTuple):
     """For each trial, the look that decided its first comparison, or else the final one."""
     subjects: Ints
     """For each trial, its size at that look."""
+    halted_at: Ints
+    """For each trial and comparison, the look at which a separate harm bound stopped its arm while it was undecided."""
 
     @classmethod
-    def of(cls, benefit_at: Ints, harm_at: Ints, futility_at: Ints, looks: Looks) -> "Decisions":
-        decided_at = np.maximum.reduce([benefit_at[:, 0], harm_at[:, 0], futility_at])
+    def of(cls, benefit_at: Ints, harm_at: Ints, futility_at: Ints, halted_at: Ints, looks: Looks) -> "Decisions":
+        decided_at = np.maximum.reduce([benefit_at[:, 0], harm_at[:, 0], futility_at, halted_at[:, 0]])
         settled_at = np.where(decided_at > 0, decided_at, looks.final.argmax(axis=1) + 1)
         subjects = looks.subjects[np.arange(len(settled_at)), settled_at - 1]
-        return cls(benefit_at, harm_at, futility_at, settled_at, subjects)
+        return cls(benefit_at, harm_at, futility_at, settled_at, subjects, halted_at)
 
     @classmethod
     def joined(cls, chunks: Sequence["Decisions"]) -> "Decisions":
@@ -116,28 +119,44 @@ def _weights(start: Graph, beneficial: Bools) -> Floats:
     return np.array([start.without(np.flatnonzero(beneficial[row]).tolist()).weights for row in examples])[place]
 
 
-def decide(comparisons: Sequence[Comparison], followed: Sequence[Path], looks: Looks) -> Decisions:
+def _crossings(comparison: Comparison, path: Path, looks: Looks) -> Bools:
+    test, (count, planned) = _BatchTest(comparison, path, looks), looks.taken.shape
+    sides = np.column_stack([test.sides_crossed(np.arange(count), look, 1.0) for look in range(planned)])
+    return (sides > 0) & looks.taken
+
+
+def decide(
+    comparisons: Sequence[Comparison], followed: Sequence[Path], looks: Looks, rules: Watched | None = None
+) -> Decisions:
     """Tests the comparisons together at each look, as `look.procedure` does for one trial. Futility is ignored."""
     tests = [_BatchTest(comparison, path, looks) for comparison, path in zip(comparisons, followed, strict=True)]
     start, (count, planned) = graph_of(comparisons), looks.taken.shape
-    benefit_at, harm_at = np.zeros((2, count, len(tests)), dtype=np.intp)
+    benefit_at, harm_at, halted_at = np.zeros((3, count, len(tests)), dtype=np.intp)
+    rules = rules or Watched.without_rules(looks, len(tests))
     for look in range(planned):
         to_test = looks.taken[:, look]
-        while (undecided := to_test[:, None] & (benefit_at == 0) & (harm_at == 0)).any():
+        running = (benefit_at == 0) & (harm_at == 0) & (halted_at == 0)
+        halted_at[running & rules.harmed[:, look]] = look + 1
+        while (undecided := to_test[:, None] & running & (benefit_at == 0) & (harm_at == 0)).any():
             weights, sides = np.where(undecided, _weights(start, benefit_at > 0), 0), np.zeros_like(benefit_at)
             for index, (test, held) in enumerate(zip(tests, weights.T, strict=True)):
                 for weight in np.unique(held[held > 0]).tolist():
                     rows = np.flatnonzero(held == weight)
                     sides[rows, index] = test.sides_crossed(rows, look, weight)
+            sides[(sides > 0) & ~rules.confirmed[:, look]] = 0
             benefit_at[sides > 0], harm_at[sides < 0] = look + 1, look + 1
             to_test = sides.max(axis=1) > 0  # Only benefit passes weight on, which may reject more.
-    return Decisions.of(benefit_at, harm_at, np.zeros(count, dtype=np.intp), looks)
+    return Decisions.of(benefit_at, harm_at, np.zeros(count, dtype=np.intp), halted_at, looks)
 
 
 def monitor_in_batch(design: Design, trials: Trials, methods: Sequence[Method]) -> dict[Method, Decisions]:
     comparisons, looks = design.comparisons(), planned_looks(design.schedule, trials)
     followed = [paths(comparison, trials, looks, methods) for comparison in comparisons]
-    return {method: decide(comparisons, [by_method[method] for by_method in followed], looks) for method in methods}
+    rules = watched(design, trials, looks, methods, _crossings)
+    return {
+        method: decide(comparisons, [by_method[method] for by_method in followed], looks, rules[method])
+        for method in methods
+    }
 
 
 def service_looks(design: Design, trials: Trials, row: int) -> list[Look]:
@@ -151,18 +170,22 @@ def monitor_by_service(design: Design, trials: Trials, method: Method) -> Decisi
     """
     design = design.model_copy(update={"adjustment": design.adjustment.model_copy(update={"method": method})})
     looks, count, compared = planned_looks(design.schedule, trials), len(trials.arm), len(design.comparisons())
-    benefit_at, harm_at = np.zeros((2, count, compared), dtype=np.intp)
+    benefit_at, harm_at, halted_at = np.zeros((3, count, compared), dtype=np.intp)
+    arms = [comparison.arm for comparison in design.comparisons()]
     futility_at = np.zeros(count, dtype=np.intp)
     for row in range(count):
         number, undecided = 1, set(range(compared))
         for look in service_looks(design, trials, row):
             for index in sorted(undecided):
-                if (figures := look.about(index)).crossed:
+                if (figures := look.without_harm().about(index)).crossed:
                     rejected_at = benefit_at if figures.decision == "efficacy" else harm_at
                     rejected_at[row, index] = number
                     undecided.remove(index)
-            if look.decision == "futility" and 0 in undecided:
+                if any(check.arm == arms[index] for check in look.harm_crossed):
+                    halted_at[row, index] = number
+                    undecided.discard(index)
+            if look.test_decision == "futility" and 0 in undecided:
                 futility_at[row] = number
                 break
             number = 1 + len(design.schedule.at) - len(design.schedule.after(look.progress))
-    return Decisions.of(benefit_at, harm_at, futility_at, looks)
+    return Decisions.of(benefit_at, harm_at, futility_at, halted_at, looks)

@@ -7,7 +7,7 @@ from typing import Any, Literal
 
 from pydantic import Field
 
-from ..monitoring.design import PRIMARY, Comparison, Design
+from ..monitoring.design import PRIMARY, Comparison, Design, watching
 from ..monitoring.endpoints.drawing import OutcomeScenario
 from ..monitoring.errors import Invalid
 from ..monitoring.fields import Model
@@ -53,10 +53,18 @@ class Scenario(OutcomeScenario):
         return planned
 
 
+def only_watched(design: Design) -> list[Comparison]:
+    """The comparisons of the harm, confirmation and futility rules whose arm and endpoint no hypothesis tests."""
+    tested = {(comparison.arm, comparison.endpoint_name) for comparison in design.comparisons()}
+    return [rule for rule in watching.all_watching(design) if (rule.arm, rule.endpoint_name) not in tested]
+
+
 class Truth(Model):
     """What a scenario leaves open: the effect of each comparison, and how the endpoints differ and go together."""
 
-    effects: dict[str, float] = Field({}, description="Hypothesis → the true effect of its arm on its endpoint.")
+    effects: dict[str, float] = Field(
+        {}, description="Hypothesis, or an endpoint that a rule watches → the true effect."
+    )
     null: bool = Field(False, description="Any other effect is at its null, and not the design's.")
     correlation: float = Field(0.3, ge=0, le=1, description="Between endpoints, of how well a subject does.")
     endpoints: dict[str, dict[str, Any]] = Field({}, description="Endpoint → where its scenario differs.")
@@ -70,7 +78,7 @@ class Truth(Model):
         """The true effect in each of the design's comparisons. Refuses one that cannot be simulated."""
         self._check_names(design)
         by_arm_and_endpoint = defaultdict(list)
-        for comparison in design.comparisons():
+        for comparison in (*design.comparisons(), *only_watched(design)):
             by_arm_and_endpoint[comparison.arm, comparison.endpoint_name].append(comparison)
         effects = {}
         for (arm, endpoint), comparisons in by_arm_and_endpoint.items():
@@ -83,6 +91,7 @@ class Truth(Model):
 
     def _check_names(self, design: Design) -> None:
         stated = [hypothesis.name for hypothesis in design.hypotheses]
+        stated += dict.fromkeys(comparison.name for comparison in only_watched(design))
         for name in self.effects:
             if name not in stated:
                 advice = f"The design has {', '.join(stated)}." if stated else "The design states none. Give --effect."

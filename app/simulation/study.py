@@ -8,7 +8,7 @@ from functools import cached_property, partial
 import numpy as np
 from pydantic import Field
 
-from ..monitoring.design import Design
+from ..monitoring.design import Design, watching
 from ..monitoring.errors import Invalid
 from ..monitoring.fields import Model
 from ..monitoring.sizing.planning import spaced
@@ -37,7 +37,7 @@ class Characteristics(Model):
 
     rejection: Estimate = Field(description="Efficacy or harm: the size when there is no effect.")
     efficacy: Estimate
-    harm: Estimate
+    harm: Estimate = Field(description="With the separate harm bounds, which `rejection` does not count.")
     futility: Estimate
     stop_at_look: list[Estimate] = Field(description="For any reason, so they add up to 1.")
     efficacy_at_look: list[Estimate]
@@ -49,7 +49,7 @@ class Characteristics(Model):
         return cls(
             rejection=Estimate.of((benefit_at > 0) | harm),
             efficacy=Estimate.of(benefit_at > 0),
-            harm=Estimate.of(harm),
+            harm=Estimate.of(harm | (decisions.halted_at[:, 0] > 0)),
             futility=Estimate.of(decisions.futility_at > 0),
             stop_at_look=[Estimate.of(decisions.settled_at == number) for number in numbers],
             efficacy_at_look=[Estimate.of(benefit_at == number) for number in numbers],
@@ -113,6 +113,12 @@ def _notes(design: Design, simulated: Design, scenario: Scenario, truth: Truth) 
         notes.append("A prior's bounds need each look's information, so the trials are analysed one at a time.")
     if design.schedule.unit == "randomized" and design.schedule.max_awaited:
         notes.append("Each look has all its subjects' outcomes. A real interim look may be taken with a few awaited.")
+    if design.harm:
+        notes.append("An arm stops when it crosses a harm bound. That is counted as harm, but not as a rejection.")
+    for name in dict.fromkeys(comparison.endpoint_name for comparison in watching.all_watching(simulated)):
+        if name not in endpoints and name not in truth.effects:
+            notes.append(f"No arm has an effect on {name}. To suppose one, give --true {name}=EFFECT.")
+        endpoints[name] = design.endpoints[name]
     if design.timing_endpoint not in endpoints:
         notes.append(f"No hypothesis tests {design.timing_endpoint}, so its events come at one rate on every arm.")
     if untested := [name for name in truth.endpoints if name not in (*endpoints, design.timing_endpoint)]:

@@ -13,7 +13,7 @@ from ..monitoring.endpoints.observed import Observed
 from ..monitoring.errors import Invalid
 from ..monitoring.look.roll import day_number, day_text
 from ..stats.arrays import Bools, Floats, Ints
-from .scenario import Scenario, Truth
+from .scenario import Scenario, Truth, only_watched
 
 FIRST_DAY = day_number("2020-01-06")
 
@@ -120,6 +120,7 @@ def draw(
     if scenario.strata > 1 and not design.block_size:
         raise Invalid.at("/strata", "Strata are simulated only for a design with a block size.")
     truth, comparisons, arms = truth or Truth(), design.comparisons(), list(design.counted_shares)
+    comparisons += only_watched(design)
     effects, size = truth.effects_in(design, scenario), scenario.size_in(design)
     shape = (count, size)
     block, arm = assign(design, count, size, rng)

@@ -78,6 +78,8 @@ class FamilyStudy(Model):
         course = "Every trial runs to its last look with all its arms, and each look has all its subjects' outcomes."
         if design.futility:
             course = f"A trial keeps all its arms, and stops early only if {comparisons[0].name} is futile."
+        if design.harm:
+            course += " Harm bounds are the exception."
         return cls(
             trials=simulation.trials,
             seed=simulation.seed,
@@ -96,7 +98,7 @@ class FamilyStudy(Model):
                     effect=effects[index],
                     null=bool(no_benefit[index]),
                     rejection=Estimate.of(benefit[:, index]),
-                    harm=Estimate.of(harm[:, index]),
+                    harm=Estimate.of(harm[:, index] | (decisions.halted_at[:, index] > 0)),
                     rejection_at_look=[Estimate.of(decisions.benefit_at[:, index] == number) for number in numbers],
                 )
                 for index, comparison in enumerate(comparisons)

@@ -5,6 +5,7 @@ from pydantic import Field
 from ..core.work import View
 from ..monitoring.design import Adjustment, Arms, Endpoint, Hypothesis, OtherEndpoint
 from ..monitoring.design.boundary import Boundary, Futility
+from ..monitoring.design.harm import HarmRule
 from ..monitoring.design.safety import AccrualPlan, SafetyRule
 from ..monitoring.fields import Model
 
@@ -30,6 +31,7 @@ class OpenTrial(Model):
     adjustment: Adjustment
     boundary: Boundary
     futility: Futility | None
+    harm: list[HarmRule]
     schedule: OpenSchedule
     other_endpoints: list[OtherEndpoint]
     hypotheses: list[Hypothesis]

@@ -13,7 +13,7 @@ from ...stats import boundaries
 from ...stats.arrays import Floats
 from ...stats.integration import MAX_CORRELATION, correlations_of
 from ...stats.spending import Spending
-from ..fields import MAX_LOOKS, Model, Number, Sides, wrong
+from ..fields import MAX_LOOKS, Model, Name, Number, Sides, wrong
 from .stated import (
     STATED_FIELDS,
     Prior,
@@ -30,6 +30,9 @@ Family = Literal[
     "obrien_fleming", "pocock", "wang_tsiatis", "haybittle_peto", SpendingFamily, "custom", "stated", "posterior"
 ]
 Table = Annotated[list[Number], Field(min_length=1, max_length=MAX_LOOKS)]
+StatedFloors = Annotated[
+    list[Annotated[Number, Field(ge=-1e100, le=1e100)] | None], Field(min_length=1, max_length=MAX_LOOKS)
+]
 
 CLASSICAL = ("obrien_fleming", "pocock", "wang_tsiatis", "haybittle_peto")
 HAYBITTLE_PETO_BOUND = 3.0
@@ -62,7 +65,7 @@ def finite(bound: float) -> float | None:
     return float(bound) if math.isfinite(bound) else None
 
 
-def _check_shape(family: str, parameter: object) -> None:
+def check_shape(family: str, parameter: object) -> None:
     if family not in SHAPES:
         if parameter is not None:
             raise wrong(f"The family {family} has no parameter. Leave it out.", "parameter")
@@ -70,6 +73,13 @@ def _check_shape(family: str, parameter: object) -> None:
         meaning, low, high = SHAPES[family]
         if not (isinstance(parameter, int | float) and low <= parameter <= high):
             raise wrong(f"The family {family} needs {meaning}, a number from {low:g} to {high:g}.", "parameter")
+
+
+class ConfirmWith(Model):
+    """An endpoint that must show benefit too, for an interim crossing to count."""
+
+    endpoint: Name
+    p: Annotated[Number, Field(gt=0, lt=1, description="The largest one-sided nominal p for benefit that confirms.")]
 
 
 class Boundary(Model):
@@ -94,12 +104,13 @@ class Boundary(Model):
     final: Literal["remaining", "unadjusted"] | Number | None = Field(
         None, description="The final look's level: `remaining` by default, or a nominal p, or a posterior probability."
     )
+    confirm_with: list[ConfirmWith] = Field([], max_length=10)
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
         check_stated_fields(self)
         if self.family != "custom":
-            _check_shape(self.family, self.parameter)
+            check_shape(self.family, self.parameter)
             if self.times is not None:
                 raise wrong("Only the custom family takes times. Leave them out.", "times")
             return self
@@ -115,6 +126,15 @@ class Boundary(Model):
     @property
     def classical(self) -> bool:
         return self.family in CLASSICAL
+
+    def for_benefit_alone(self) -> Self:
+        """The one-sided rule that is left when a harm bound replaces the lower side. Benefit keeps half of alpha."""
+        if self.sides == 1:
+            return self
+        halved: dict[str, object] = {"sides": 1}
+        if isinstance(self.parameter, list):
+            halved["parameter"] = [spent / 2 for spent in self.parameter]
+        return self.at_alpha(self.alpha / 2).model_copy(update=halved)
 
     @property
     def stated_rule(self) -> StatedRule | None:
@@ -176,21 +196,36 @@ class Boundary(Model):
 class Futility(Model):
     """A non-binding rule: the efficacy bounds take no credit for it."""
 
-    method: Literal["beta_spending", "conditional_power"]
+    method: Literal["beta_spending", "conditional_power", "stated"]
     beta: Annotated[Number, Field(ge=0.001, le=0.5)] | None = None
     family: SpendingFamily = "lan_demets_obrien_fleming"
     parameter: Number | None = None
     threshold: Annotated[Number, Field(ge=0.001, le=0.9)] | None = None
     under: Literal["trend", "design"] = "trend"
+    z: StatedFloors | None = Field(
+        None, description="For `stated`: futile below this z, with benefit positive. One for each interim look."
+    )
+    effect: StatedFloors | None = Field(None, description="For `stated`: futile if the estimate is worse than this.")
+    endpoint: Name = Field("primary", description="For `stated`: the endpoint that decides.")
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
-        needed, spare = ("beta", "threshold") if self.method == "beta_spending" else ("threshold", "beta")
-        if getattr(self, needed) is None:
-            raise wrong(f"Futility by {self.method} needs {needed}.", needed)
-        if getattr(self, spare) is not None:
-            raise wrong(f"Futility by {self.method} takes no {spare}. Leave it out.", spare)
-        _check_shape(self.family, self.parameter)
+        if self.method == "stated":
+            if (self.z is None) == (self.effect is None):
+                raise wrong("Stated futility needs either z or effect.", "z")
+            needed = "z" if self.z else "effect"
+            if all(entry is None for entry in getattr(self, needed)):
+                raise wrong("Give an entry for at least one look.", needed)
+        else:
+            needed = "beta" if self.method == "beta_spending" else "threshold"
+            if getattr(self, needed) is None:
+                raise wrong(f"Futility by {self.method} needs {needed}.", needed)
+            if self.endpoint != "primary":
+                raise wrong("Futility on a second endpoint must be stated, as z values or effects.", "endpoint")
+        for spare in ("beta", "threshold", "z", "effect"):
+            if spare != needed and getattr(self, spare) is not None:
+                raise wrong(f"Futility by {self.method} takes no {spare}. Leave it out.", spare)
+        check_shape(self.family, self.parameter)
         return self
 
 

@@ -8,6 +8,7 @@ from typing import Self
 from ..endpoints.base import EndpointKind
 from .boundary import Boundary, Futility
 from .endpoint import Endpoint
+from .harm import HarmRule
 from .parts import Adjustment, Schedule
 
 
@@ -38,6 +39,8 @@ class Comparison:
     schedule: Schedule
     boundary: Boundary
     futility: Futility | None = None
+    harm: HarmRule | None = None
+    """The bound for harm on its endpoint, if the design has a separate one."""
     weight: float = 1.0
     """Its share of alpha at the start."""
     passes: Mapping[str, float] = field(default_factory=dict)

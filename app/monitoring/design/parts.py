@@ -1,5 +1,7 @@
 """The arms of a design, what its analysis adjusts for, and when its looks fall."""
 
+from bisect import bisect_right
+from collections.abc import Sequence
 from typing import Annotated, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
@@ -113,3 +115,12 @@ class Schedule(Model):
 
     def after(self, progress: int) -> list[int]:
         return [target for target in self.at if target > progress]
+
+
+def entry_for_time(entries: Sequence[float | None], planned: Sequence[float], spending_time: float) -> float | None:
+    """Of a list with an entry for each planned look, that of the last one reached, or else the first.
+
+    `planned` has the fractions of the planned looks. The last entry serves all the looks after it.
+    """
+    reached = bisect_right(planned, spending_time + 1e-12)
+    return entries[min(max(reached, 1), len(entries)) - 1]

@@ -11,10 +11,12 @@ from ..fields import BlockSize, Count, Flag, Model, Name, Number, Title, WholeDa
 from .boundary import Boundary, Futility
 from .comparison import Comparison
 from .endpoint import Endpoint
+from .harm import HarmRule
 from .hypotheses import MAX_ENDPOINTS, MAX_HYPOTHESES, PRIMARY, Hypothesis, OtherEndpoint, check_graph, unreachable
 from .parts import MAX_TERMS, RESERVED_NAMES, Adjustment, Arms, Schedule
 from .safety import AccrualPlan, SafetyRule
 from .stated_checks import check_posterior_fits, stated_warnings
+from .watching_checks import check_watching
 
 TRIAL_ID = r"^[A-Za-z0-9][A-Za-z0-9._-]{0,63}$"
 MAX_DESCRIBED = 20
@@ -45,6 +47,7 @@ class Design(Model):
     adjustment: Adjustment = Adjustment()
     boundary: Boundary
     futility: Futility | None = None
+    harm: list[HarmRule] = Field([], max_length=MAX_ENDPOINTS + 1)
     design_effect: Annotated[Number, Field(ge=-1e100, le=1e100)] | None = Field(
         None,
         description="What the trial was sized for: treatment − control, or the odds or hazard ratio within a centre.",
@@ -82,6 +85,7 @@ class Design(Model):
         """This arm against control, with no margin and all of alpha, whether or not the design tests that."""
         shares, control = self.shares, self.arms.control
         pair = shares[arm], shares[control]
+        harm = next((rule for rule in self.harm if rule.endpoint == endpoint), None)
         return Comparison(
             name=arm,
             stated=False,
@@ -95,8 +99,14 @@ class Design(Model):
             block_places=self.block_size * sum(pair) / sum(shares.values()) if self.block_size else None,
             adjustment=self.adjustment,
             schedule=self.schedule,
-            boundary=self.boundary,
+            boundary=self.boundary.for_benefit_alone() if harm and endpoint == PRIMARY else self.boundary,
+            harm=harm,
         )
+
+    @property
+    def _primary_futility(self) -> Futility | None:
+        """A rule on a second endpoint has a comparison of its own, in `watching`."""
+        return self.futility if self.futility and self.futility.endpoint == PRIMARY else None
 
     def comparison_for(self, hypothesis: Hypothesis, closed_arms: Collection[str] = ()) -> Comparison:
         """The comparison that tests this hypothesis. Only the first hypothesis has the futility rule."""
@@ -107,7 +117,7 @@ class Design(Model):
             stated=True,
             margin=None if hypothesis.margin == plain.kind.no_effect else hypothesis.margin,
             design_effect=plain.design_effect if hypothesis.design_effect is None else hypothesis.design_effect,
-            futility=self.futility if hypothesis == self.hypotheses[0] else None,
+            futility=self._primary_futility if hypothesis == self.hypotheses[0] else None,
             weight=hypothesis.weight,
             passes=hypothesis.passes,
             target=hypothesis.target,
@@ -117,7 +127,7 @@ class Design(Model):
         """All that the trial tests. The first is of the treatment, on the primary endpoint."""
         if self.hypotheses:
             return [self.comparison_for(hypothesis, closed_arms) for hypothesis in self.hypotheses]
-        return [replace(self.comparison_of(self.arms.treatment, PRIMARY, closed_arms), futility=self.futility)]
+        return [replace(self.comparison_of(self.arms.treatment, PRIMARY, closed_arms), futility=self._primary_futility)]
 
     @property
     def first_comparison(self) -> Comparison:
@@ -199,6 +209,7 @@ class Design(Model):
             self._check_hypotheses()
         check_posterior_fits(self.comparisons())
         self._check_effect()
+        check_watching(self.endpoints, len(self.schedule.at), self.boundary, self.harm, self.futility)
         self._check_review()
         return self
 

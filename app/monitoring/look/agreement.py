@@ -41,7 +41,7 @@ def explanations(comparison: Comparison, look: Look) -> list[str]:
     if look.effect is None:
         return []
     rule, final, reasons = comparison.boundary, look.final_inference, spending_warnings(comparison, look)
-    crossing = {"efficacy": 1, "harm": -1}.get(look.decision, 0)
+    crossing = {"efficacy": 1, "harm": -1}.get("efficacy" if look.unconfirmed else look.test_decision, 0)
     p_values = [p for p in (final and final.p_value, look.repeated_p.value) if isinstance(p, float)]
     p_disagrees = any((p <= rule.alpha) != bool(crossing) for p in p_values)
     if p_disagrees and rule.classical:
@@ -59,7 +59,7 @@ def explanations(comparison: Comparison, look: Look) -> list[str]:
         )
     intervals = [look.effect.repeated, final.interval if final and not p_disagrees else None]
     sides = {side_of_null(comparison, look, limits) for limits in intervals if limits}
-    if -1 in sides and rule.sides == 1:
+    if -1 in sides and rule.sides == 1 and comparison.harm is None:
         where = "on the side of harm" if comparison.margin is None else "on the bad side of the margin"
         reasons.append(f"The interval lies wholly {where}. This design is one-sided, so it has no bound for harm.")
     if crossing and sides - {crossing}:

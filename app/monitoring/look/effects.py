@@ -111,6 +111,17 @@ class Estimates:
             information=self.information,
         )
 
+    def drift_per_gain(self) -> float:
+        """What turns an effect's gain into a z, such that z is below that just when the estimate is worse.
+
+        It is the observed z over the estimate's own gain, or one over the standard error where that is undefined.
+        """
+        comparison, z, estimate = self._comparison, self.statistic.z, self._estimate(0.0)
+        gain = 0.0 if estimate is None else comparison.gain(estimate)
+        if z and comparison.direction * z * gain > 0:
+            return abs(z / gain)
+        return self._drift_per_effect
+
     def design_drift(self) -> float | None:
         """The mean of z under the design's effect, with benefit positive."""
         comparison = self._comparison

@@ -86,6 +86,7 @@ class Verdict:
     conditional_power: Power | None = None
     projected: list[Projection] = field(default_factory=list)
     final_inference: FinalInference | None = None
+    unconfirmed: bool = False
 
 
 class Evaluation(Protocol):
@@ -244,6 +245,13 @@ class _OnNewData:
         benefit = self._comparison.direction * self._statistic.z
         return side_crossed(benefit, self._test(weight).bound, self._comparison.boundary.sides)
 
+    def _drift_per_gain(self) -> float | None:
+        """Only futility that is stated as effects needs this. Its effects are in the design's measure."""
+        comparison = self._comparison
+        if not (comparison.futility and comparison.futility.effect):
+            return None
+        return Estimates(comparison, self._data, comparison.kind.measure).drift_per_gain()
+
     def verdict(self, standing: Standing) -> Verdict:
         z, estimates, comparison = self._statistic.z, self._estimates, self._comparison
         if z is None or estimates is None:
@@ -252,7 +260,7 @@ class _OnNewData:
             return Verdict(decision=_not_rejected(self._occasion), alpha_spent=0.0, effect=estimates.effect(math.inf))
 
         test, benefit, drift = self._test(standing.weight), comparison.direction * z, estimates.design_drift()
-        futility = test.futility_bounds(drift)
+        futility = test.futility_bounds(drift, self._drift_per_gain())
         if self._by_second_method and standing.rejected_at:
             futility = [-math.inf] * len(futility)
         decision = test.decide(benefit, futility[0])
@@ -262,7 +270,8 @@ class _OnNewData:
         if comparison.stated:
             effect = effect.model_copy(update={"repeated_confidence": test.comparison.boundary.confidence})
         ends_here = standing.rejected_at == self._occasion.number or (self._final and standing.rejected_at is None)
-        concludes = ends_here and comparison.weight == 1
+        # The stagewise ordering supposes that the trial would have stopped at any earlier crossing.
+        concludes = ends_here and comparison.weight == 1 and not self._past.unconfirmed
         goes_on = self._by_second_method or not comparison.closed
         return Verdict(
             decision=decision,

@@ -21,6 +21,7 @@ from .past import Taken
 from .procedure import Result, results_of
 from .results import Hold, Look, Unadjusted
 from .stated import posterior_probability
+from .watching import Watch, watch
 
 
 def next_target(design: Design, last: Look | None) -> int | None:
@@ -149,13 +150,15 @@ class Monitor:
         occasion = Occasion(len(self.history) + 1, selection.progress, self.is_final(selection, final), self.closed)
         comparisons = self.design.comparisons(self.closed)
         data_sets = [DataSet.of(cohort, selection, comparison, method_version) for comparison in comparisons]
-        results, data = results_of(cohort, selection, data_sets, self.history, occasion), data_sets[0]
+        watched = watch(cohort, selection, self.history, occasion, method_version)
+        results, data = results_of(cohort, selection, data_sets, self.history, occasion, watched), data_sets[0]
         look = with_warnings(self._look(selection, occasion, data, results), results)
+        look = _with_watch(look, watched)
 
         contributions = np.zeros(len(cohort.arrival))
         contributions[data.analysed] = data.fit.blocks.subject_weight * data.statistic.residuals
         horizon = data.horizon(np.flatnonzero(members & cohort.compared))
-        traces = {result.comparison.name: result.trace for result in results if result.trace}
+        traces = {result.comparison.name: result.trace for result in results if result.trace} | watched.traces
         self.history.append(Taken(look, cohort.arrival[members], contributions[members], horizon, traces))
         return self.history[-1]
 
@@ -202,12 +205,22 @@ class Monitor:
             hypotheses=[result.as_tested(hypothesis.margin) for result, hypothesis in stated],
             other_endpoints=other_endpoints.summaries(cohort, selection),
             closed_arms=self.closed,
+            unconfirmed=any(result.verdict.unconfirmed for result in results),
             warnings=self.cautions(selection, final=occasion.final),
             data_digest=evidence.data_digest,
             design_version=self.design_version,
             software_version=__version__,
             method_version=data.method_version,
         )
+
+
+def _with_watch(look: Look, watched: Watch) -> Look:
+    """Adds what the harm, confirmation and futility endpoints say. Any crossing for harm becomes the decision."""
+    checks = {"harm": watched.harm, "confirmations": watched.confirmations, "futility_check": watched.futility}
+    look = look.model_copy(update=checks)
+    if not look.harm_crossed:
+        return look
+    return look.model_copy(update={"decision": "harm", "decision_without_harm": look.decision})
 
 
 def _unadjusted_z(data: DataSet) -> float | None:

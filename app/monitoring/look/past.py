@@ -69,6 +69,8 @@ class Past:
     frozen: Tested | None = None
     """Its last result, if it has reached its target and so is tested on no more data."""
     alpha_spent: float = 0.0
+    unconfirmed: bool = False
+    """Whether it has crossed a bound for benefit at a look that did not confirm it."""
 
     @classmethod
     def of(cls, comparison: Comparison, index: int, history: Sequence[Taken]) -> "Past":
@@ -88,9 +90,10 @@ class Past:
                 trace = Trace(taken.members, taken.contributions)
                 tests.append(EarlierTest(look, comparison.boundary.alpha, trace, look.variance))
             if look.crossed and rejected is None:
-                rejected = Rejected(look.number, look.decision == "efficacy", weight)
+                rejected = Rejected(look.number, look.test_decision == "efficacy", weight)
             alpha_spent = look.alpha_spent
-        return cls(tests, rejected, frozen, alpha_spent)
+        unconfirmed = any(taken.look.about(index).unconfirmed for taken in history)
+        return cls(tests, rejected, frozen, alpha_spent, unconfirmed)
 
     def stages(self, comparison: Comparison) -> list[Stage]:
         """The earlier tests, with the bounds that they would have had at this comparison's alpha.

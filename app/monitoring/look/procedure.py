@@ -16,6 +16,7 @@ from .growth import expected_growth, pace_of_schedule
 from .past import Past, Rejected, Taken
 from .results import ARM_IS_CLOSED, HypothesisState, Tested
 from .traces import Trace
+from .watching import Watch
 
 
 @dataclass(frozen=True)
@@ -62,6 +63,7 @@ class Result:
             p_nominal=evidence.p_nominal,
             repeated_p=evidence.repeated_p.value,
             futility_boundary=verdict.futility_boundary,
+            unconfirmed=verdict.unconfirmed,
             arms=evidence.arms,
             effect=verdict.effect,
             simultaneous=comparison.boundary.keeps_alpha and 0 < standing.weight <= comparison.weight + ROUNDING,
@@ -75,13 +77,22 @@ class Result:
 
 
 def _standings(
-    comparisons: Sequence[Comparison], pasts: Sequence[Past], evaluations: Sequence[Evaluation], occasion: Occasion
+    comparisons: Sequence[Comparison],
+    pasts: Sequence[Past],
+    evaluations: Sequence[Evaluation],
+    occasion: Occasion,
+    watch: Watch,
 ) -> list[Standing]:
     """Rejects what can be rejected, passing weight along the graph until nothing more falls."""
+
+    def side_that_counts(index: int, weight: float) -> int:
+        side = evaluations[index].side_crossed(weight)
+        return 0 if side > 0 and not watch.confirms(comparisons[index].arm) else side
+
     rejected = {index: past.rejected for index, past in enumerate(pasts) if past.rejected}
     graph = graph_of(comparisons).without(index for index, earlier in rejected.items() if earlier.benefit)
     candidates = [index for index, comparison in enumerate(comparisons) if not (index in rejected or comparison.closed)]
-    graph, fallen = graph.test(candidates, lambda index, weight: evaluations[index].side_crossed(weight))
+    graph, fallen = graph.test(candidates, side_that_counts)
     rejected |= {index: Rejected(occasion.number, fell.benefit, fell.weight) for index, fell in fallen.items()}
     return [_standing(comparisons, index, graph, rejected.get(index), occasion) for index in range(len(comparisons))]
 
@@ -104,11 +115,26 @@ def _result(comparison: Comparison, past: Past, evaluation: Evaluation, standing
     if standing.state == "closed":
         evidence = replace(evidence, repeated_p=ARM_IS_CLOSED)
         verdict = replace(verdict, alpha_spent=past.alpha_spent)
+    if comparison.boundary.confirm_with and verdict.decision == "efficacy" and standing.rejected_at is None:
+        verdict = replace(verdict, decision="continue", unconfirmed=True, final_inference=None)
     return Result(comparison, evidence, standing, verdict, evaluation.trace if comparison.stated else None)
 
 
+def _with_futility(first: Result, watch: Watch) -> Result:
+    """Futility on a second endpoint decides the first comparison, unless that has itself crossed a bound."""
+    undecided = first.verdict.decision in ("continue", "not_evaluable") and not first.verdict.unconfirmed
+    if undecided and watch.futility and watch.futility.crossed:
+        return replace(first, verdict=replace(first.verdict, decision="futility"))
+    return first
+
+
 def results_of(
-    cohort: Cohort, selection: Selection, data_sets: Sequence[DataSet], history: Sequence[Taken], occasion: Occasion
+    cohort: Cohort,
+    selection: Selection,
+    data_sets: Sequence[DataSet],
+    history: Sequence[Taken],
+    occasion: Occasion,
+    watch: Watch,
 ) -> list[Result]:
     """`data_sets` has this look's data for each of the design's comparisons, and `history` the looks before it."""
     comparisons = [data.comparison for data in data_sets]
@@ -122,5 +148,6 @@ def results_of(
         else:  # The second method supposed that every comparison keeps pace with the schedule.
             growth = pace_of_schedule(cohort.design.schedule, selection.progress)
         evaluations.append(evaluate(data, past, occasion, awaited=count, growth=growth))
-    standings = _standings(comparisons, pasts, evaluations, occasion)
-    return list(map(_result, comparisons, pasts, evaluations, standings))
+    standings = _standings(comparisons, pasts, evaluations, occasion, watch)
+    first, *others = map(_result, comparisons, pasts, evaluations, standings)
+    return [_with_futility(first, watch), *others]

@@ -76,7 +76,7 @@ def resample(request: ResamplingRequest, looks: Sequence[Look], data: Iterable[D
 
 
 def _oriented(data: DataSet, scores: Floats) -> Floats:
-    return np.abs(scores) if data.design.boundary.sides == 2 else data.comparison.direction * scores
+    return np.abs(scores) if data.comparison.boundary.sides == 2 else data.comparison.direction * scores
 
 
 def _error(chance: float, draws: int) -> float:

@@ -4,6 +4,7 @@ from typing import Literal
 
 from pydantic import Field
 
+from ..design import PRIMARY
 from ..endpoints.observed import ArmSummary
 from ..endpoints.scales import Measure, SupportiveMeasure
 from ..fields import Model
@@ -117,6 +118,39 @@ class EndpointSummary(Model):
     arms: list[ArmOutcomes]
 
 
+class Reading(Model):
+    """An arm against control, on an endpoint that a harm, confirmation or futility rule watches."""
+
+    endpoint: str
+    arm: str
+    subjects: int
+    events: int | None
+    awaited: int
+    z: float | None = Field(description="Positive when the arm's scores are higher. It is at no margin.")
+    effect: Effect | None
+    warnings: list[str]
+
+
+class HarmCheck(Reading):
+    boundary: float | None = Field(description="The positive critical value, towards harm. Null with no test.")
+    crossed: bool
+    alpha_spent: float | None = Field(description="Cumulative and one-sided. Null for stated z values.")
+    spending_time: float
+    correlation: float | None
+    variance: float
+
+
+class Confirmation(Reading):
+    p: float | None = Field(description="One-sided and nominal, for benefit.")
+    needed: float
+    confirms: bool
+
+
+class FutilityCheck(Reading):
+    boundary: float | None = Field(description="On the scale of z, with its sign.")
+    crossed: bool
+
+
 class Tested(Model):
     """One hypothesis at one look. The fields that a look has too mean the same here."""
 
@@ -146,6 +180,7 @@ class Tested(Model):
     p_nominal: float | None
     repeated_p: float | None = Field(description="To compare with `alpha`. 0.5 stands for 0.5 or more. Null if closed.")
     futility_boundary: float | None = None
+    unconfirmed: bool = False
     arms: ByArm
     effect: Effect | None = None
     simultaneous: bool = Field(
@@ -216,6 +251,13 @@ class Look(Model):
     hypotheses: list[Tested] = Field(default_factory=list, description="The figures above describe the first.")
     other_endpoints: list[EndpointSummary] = Field(default_factory=list)
     closed_arms: list[str] = Field(default_factory=list)
+    harm: list[HarmCheck] = Field(default_factory=list, description="For each harm bound and each open tested arm.")
+    decision_without_harm: Decision | None = Field(
+        None, description="Where one of `harm` makes the decision `harm`, what it would otherwise have been."
+    )
+    unconfirmed: bool = Field(False, description="A bound for benefit was crossed, but the crossing does not count.")
+    confirmations: list[Confirmation] = Field(default_factory=list, description="At an interim look.")
+    futility_check: FutilityCheck | None = Field(None, description="Where a second endpoint decides futility.")
     warnings: list[str]
     data_digest: str
     design_version: int
@@ -224,8 +266,31 @@ class Look(Model):
     taken_at: str | None = Field(None, description="Null in a replay.")
 
     @property
+    def test_decision(self) -> Decision:
+        """The decision of the first comparison's test, whatever the separate harm bounds say."""
+        return self.decision_without_harm or self.decision
+
+    @property
+    def harm_crossed(self) -> list[HarmCheck]:
+        return [check for check in self.harm if check.crossed]
+
+    @property
     def crossed(self) -> bool:
-        return self.decision in ("efficacy", "harm")
+        """Whether the first comparison is decided. Harm on another endpoint or arm does not decide it."""
+        first = (PRIMARY, self.arms.treatment.name)
+        harmed = any((check.endpoint, check.arm) == first for check in self.harm_crossed)
+        return harmed or self.test_decision in ("efficacy", "harm")
+
+    @property
+    def rejects(self) -> bool:
+        """Whether any test of efficacy is beyond its bound, or stands rejected."""
+        return self.test_decision in ("efficacy", "harm") or any(tested.rejected for tested in self.hypotheses)
+
+    def without_harm(self) -> "Look":
+        """The look as it would have been with no separate harm bounds."""
+        if not self.harm:
+            return self
+        return self.model_copy(update={"decision": self.test_decision, "decision_without_harm": None, "harm": []})
 
     @property
     def newly_rejected(self) -> list[Tested]:
@@ -238,7 +303,7 @@ class Look(Model):
         tested = self.hypotheses[hypothesis]
         rejected_earlier = tested.rejected_at is not None and tested.rejected_at < self.number
         alone = {"after_crossing": rejected_earlier, "hypotheses": [tested], "warnings": tested.warnings}
-        return self.model_copy(update=tested.as_look() | alone)
+        return self.without_harm().model_copy(update=tested.as_look() | alone)
 
 
 class VoidedLook(Look):

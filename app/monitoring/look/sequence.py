@@ -18,6 +18,7 @@ from ...stats.integration import correlations_of
 from ...stats.spending import Spending
 from ..design import Comparison, Design
 from ..design.boundary import finite
+from ..design.parts import entry_for_time
 from ..design.stated import StatedRule, entry_at
 from .results import SPENDS_NOTHING, Decision, Look, Power, Projection, RepeatedP
 
@@ -150,11 +151,16 @@ class SequentialTest:
     def spent(self) -> float:
         return float(self.bounds.spent[self.now])
 
-    def futility_bounds(self, design_drift: float | None) -> list[float]:
-        """The futility bounds of this look and the remaining ones. The final look has none."""
+    def futility_bounds(self, design_drift: float | None, drift_per_gain: float | None = None) -> list[float]:
+        """The futility bounds of this look and the remaining ones. The final look has none.
+
+        `drift_per_gain` is the z that goes with one unit of gain now. Without it, stated effects give no bounds.
+        """
         rule, critical = self.comparison.futility, self.bounds.critical
         if rule is None or self.final:
             return [-math.inf] * (1 + len(self.remaining))
+        if rule.method == "stated":
+            return [*(self._stated_floor(k, drift_per_gain) for k in range(len(self.remaining))), -math.inf]
         if rule.beta is not None:
             spending = Spending(rule.family, rule.parameter or 0.0)
             targets = [spending(t, rule.beta) for t in self.times]
@@ -163,6 +169,18 @@ class SequentialTest:
             return [*found[self.now : -1], -math.inf]
         drift = design_drift if rule.under == "design" else None
         return [*(self._threshold_bound(k, drift) for k in range(len(self.remaining))), -math.inf]
+
+    def _stated_floor(self, ahead: int, drift_per_gain: float | None) -> float:
+        comparison, rule = self.comparison, self.comparison.futility
+        assert rule
+        entry = entry_for_time(
+            rule.z or rule.effect or [None], comparison.schedule.fractions, self.times[self.now + ahead]
+        )
+        if entry is not None and rule.z:
+            return entry
+        if entry is None or drift_per_gain is None:
+            return -math.inf
+        return comparison.gain(entry) * drift_per_gain * math.sqrt(np.append(1.0, self.information)[ahead])
 
     def _threshold_bound(self, ahead: int, drift: float | None) -> float:
         assert self.comparison.futility and self.comparison.futility.threshold

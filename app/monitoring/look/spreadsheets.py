@@ -46,6 +46,21 @@ def _csv(header: Iterable[str], rows: Iterable[Iterable[Any]]) -> str:
     return out.getvalue()
 
 
+def _watched_cells(look: Look) -> dict[str, Any]:
+    """The columns of the harm, confirmation and futility endpoints. A trial with no such rule has none."""
+    cells: dict[str, Any] = {"decision_without_harm": look.test_decision} if look.harm else {}
+    if look.confirmations:
+        cells["unconfirmed"] = look.unconfirmed
+    for rule, readings, fields in (
+        ("harm", look.harm, ("z", "boundary", "crossed")),
+        ("confirm", look.confirmations, ("z", "p", "confirms")),
+        ("futility", [look.futility_check] if look.futility_check else [], ("z", "boundary", "crossed")),
+    ):
+        for reading in readings:
+            cells |= {f"{rule}_{reading.endpoint}_{reading.arm}_{name}": getattr(reading, name) for name in fields}
+    return cells
+
+
 def history_csv(looks: Sequence[Look]) -> str:
     def pick(value: Any, path: str) -> Any:
         for name in path.split("."):
@@ -63,7 +78,10 @@ def history_csv(looks: Sequence[Look]) -> str:
     header = [path.replace(".", "_") for path in columns]
     for tested in looks[0].hypotheses if looks else ():
         header += [f"{tested.name}_{path.replace('.', '_')}" for path in HYPOTHESIS_COLUMNS]
-    return _csv(header, map(row, looks))
+    watched = [_watched_cells(look) for look in looks]
+    names = list(dict.fromkeys(name for cells in watched for name in cells))
+    rows = ([*row(look), *map(cells.get, names)] for look, cells in zip(looks, watched, strict=True))
+    return _csv(header + names, rows)
 
 
 def data_csv(data: DataSet) -> str:

@@ -183,7 +183,8 @@ class _Sizer:
         information = at if comparison.boundary.information == "fraction" else worth
         test = SequentialTest.at_first_look(comparison, information[1:] / information[0])
         test = replace(test, present_information=float(means[0] / comparison.gain(self.effect)) ** 2)
-        return _Plan(test, means, np.array(test.futility_bounds(float(means[0]))))
+        futility = test.futility_bounds(float(means[0]), float(means[0]) / comparison.gain(self.effect))
+        return _Plan(test, means, np.minimum(futility, test.bounds.critical))
 
     def exact(self, assumed: Assumptions) -> float:
         """The total that gives just the power that is wanted, before it is rounded."""
@@ -250,13 +251,25 @@ def with_looks(design: Design, at: list[int], **changes: object) -> Design:
         raise Invalid.of(error, "The sized design") from None
 
 
+def _rules_left_out(design: Design) -> list[str]:
+    used = {
+        "the harm bounds": bool(design.harm),
+        "confirmation by a second endpoint": bool(design.boundary.confirm_with),
+        "futility on a second endpoint": bool(design.futility and not design.first_comparison.futility),
+    }
+    if names := [name for name, is_used in used.items() if is_used]:
+        return [f"The power and the chances of stopping make no allowance for {' or '.join(names)}. Simulate for that."]
+    return []
+
+
 def _notes(design: Design, assumed: Assumptions, timeline: Timeline | None, textbook_ratio: float) -> list[str]:
     first, *others = design.comparisons()
     notes = []
     if others:
         notes.append(f"This sizes {first.name} at its starting alpha. For the others' power, simulate.")
-    if design.futility:
+    if first.futility:
         notes.append("The power supposes that the trial stops at a futility bound.")
+    notes += _rules_left_out(design)
     if assumed.blocks_within is not None:
         if design.schedule.unit == "blocks":
             notes.append("The subjects include those left in part-filled blocks, whom a look by blocks does not use.")
