@@ -25,6 +25,7 @@ bench: $(READY)
 
 studies: $(READY)
 	$(BIN)/python -m benchmarks.allocation
+	$(BIN)/python -m benchmarks.analysis_sets
 	$(BIN)/python -m benchmarks.coverage
 	$(BIN)/python -m benchmarks.exposure
 	$(BIN)/python -m benchmarks.forecasts

@@ -19,6 +19,7 @@ def _accounting(look: Look) -> str:
     return (
         f"Look {look.number} analyses {counts.analysed:,} of {counts.randomized:,} subjects randomized: "
         f"{counts.missing:,} missing, {counts.awaited:,} awaited, {counts.left_out:,} left out."
+        + (f" The analysis set excludes {counts.excluded:,}." if counts.excluded else "")
         + ("" if completeness is None else f" Follow-up is {completeness:.0%} complete.")
     )
 

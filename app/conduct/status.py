@@ -32,7 +32,7 @@ Stage = Literal["awaiting_records", "monitoring", "finished", "stopped"]
 
 class Counts(Model):
     randomized: int = 0
-    with_outcome: int | None = Field(0, description="This and the next three are null for a randomizer, with times.")
+    with_outcome: int | None = Field(0, description="This and the next three are null where a randomizer may not know.")
     missing: int | None = Field(0, description="Declared missing.")
     awaited: int | None = 0
     at_risk: int | None = Field(0, description="With no record, and so free of the event under `follow_up: cutoff`.")

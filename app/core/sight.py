@@ -12,7 +12,10 @@ class Sight:
     looks: bool
     """The reader may know which looks were taken or voided. This is closed where their timing depends on the arms."""
     outcomes: bool
-    """The reader may know how many subjects have a primary outcome. With times, that can mean an event."""
+    """The reader may know how many subjects have a primary outcome.
+
+    With times, that can mean an event. With a set chosen by dosing or deviations, it can show who is left out.
+    """
     holds: bool
     """The reader may know that a look is waiting for its data, and why."""
     other_times: bool
@@ -32,9 +35,11 @@ def open_sight(design: Design, role: str) -> Sight:
     knows_arms = role == "randomizer"
     looks_are_open = not design.schedule_depends_on_arms
     tells_of_events = design.endpoint.kind.timed or design.schedule.unit == "events"
+    analysis_set = design.first_comparison.analysis_set
+    tells_of_exclusions = analysis_set is not None and not analysis_set.rule.by_baseline
     return Sight(
         looks=looks_are_open,
-        outcomes=not (knows_arms and tells_of_events),
+        outcomes=not (knows_arms and (tells_of_events or tells_of_exclusions)),
         holds=looks_are_open and not knows_arms,
         other_times=not knows_arms,
     )

@@ -19,6 +19,7 @@ from ..imports.headers import RANDOMIZATION_FIELDS
 from ..imports.layout import Layout
 from ..imports.options import Kind, Mapping
 from ..imports.safety_layout import KINDS as SAFETY_KINDS
+from ..imports.set_flags import set_columns
 from ..imports.survey import Survey, SurveyedColumn
 from ..imports.visits import with_outcome_visits
 from ..monitoring.design import Design
@@ -94,7 +95,8 @@ class _Builder:
     def _names(self) -> list[str]:
         """Lists the fields for which the form offers a choice of column."""
         if self.kind == "adverse_events" or self.kind == "courses":
-            return ["subject", *SAFETY_KINDS[self.kind].columns]
+            of_sets = set_columns(self.design) if self.kind == "courses" else {}
+            return ["subject", *SAFETY_KINDS[self.kind].columns, *of_sets]
         design, names = self.design, ["subject"]
         if self.kind == "outcomes":
             names.append("center")

@@ -21,7 +21,7 @@ from ..reports.common import open_design
 from ..reports.document import Block, Facts, Section, Warnings
 from ..reports.sizing import size_section
 from ..trials import lifecycle
-from . import safety_form, stated_form, watching_form
+from . import safety_form, sets_form, stated_form, watching_form
 from .guard import Administrator, Form, filled
 from .rendering import attempting, page, see
 
@@ -63,6 +63,7 @@ OTHERS = (
     "control_shares",
     "json",
     *safety_form.FIELDS,
+    *sets_form.FIELDS,
     *stated_form.FIELDS,
     *watching_form.FIELDS,
 )
@@ -70,7 +71,7 @@ CENTERS = ("centers", "blocks_within")
 SIZING = tuple(name for name in Assumptions.model_fields if name not in ("effect", "control_shares"))
 # The form has rows for this many. More need the design as JSON.
 ENDPOINT_ROWS, HYPOTHESIS_ROWS = 3, 6
-ENDPOINT_CELLS, HYPOTHESIS_CELLS = ("name", "type", "better"), ("arm", "endpoint", "margin")
+ENDPOINT_CELLS, HYPOTHESIS_CELLS = ("name", "type", "better"), ("arm", "endpoint", "margin", "analysis_set")
 PROCEDURES = {"sequence": fixed_sequence, "holm": holm}
 NEEDLESS = "A frailty already allows for centres, so conditioning on them only costs power. Choose Shrunk or None."
 HALF_THE_USUAL_ALPHA = "Alpha is 0.025 over both sides, or 0.0125 on each. For the usual two-sided test, make it 0.05."
@@ -81,6 +82,7 @@ CHOICES: dict[str, Any] = {
     "hypothesis_rows": HYPOTHESIS_ROWS,
     "harm_rows": watching_form.HARM_ROWS,
     "watching_fields": watching_form.FIELDS,
+    "set_rows": sets_form.SET_ROWS,
     "rule_rows": safety_form.RULE_ROWS,
     "primary_types": {name: kind.label for name, kind in ENDPOINT_KINDS.items()},
     # The rows for further endpoints have no field for levels.
@@ -164,6 +166,7 @@ def _design(form: FormData) -> Design:
         part, _, name = path.rpartition(".")
         parent = design.setdefault(part, {}) if part else design
         parent[name] = value
+    design |= sets_form.sets_of(form)
     if "futility" in design:
         design["futility"]["method"] = "beta_spending"
     design = watching_form.with_watching(design, form, _number)

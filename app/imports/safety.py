@@ -12,6 +12,7 @@ from .safety_columns import SafetyColumns
 from .safety_courses import take_courses
 from .safety_events import drop_rows_without_event, take_events
 from .safety_layout import KINDS, find_safety_layout
+from .set_flags import is_about_sets
 from .sheet import read_sheets
 from .stored import Stored
 from .table import Table
@@ -73,6 +74,7 @@ def _drop_other_forms(columns: SafetyColumns) -> None:
         "severity",
         "death_flag",
         "died_on",
+        *filter(is_about_sets, layout.fields),
     }
     places = [at for name, at in layout.fields.items() if name in content and at not in layout.constants]
     places += [at for name, at in layout.helpers.items() if name == "aeterm"]

@@ -21,6 +21,7 @@ from .labels import read_id
 from .layout import Layout
 from .reading import ColumnReading
 from .safety_layout import columns_of
+from .set_flags import is_about_sets, is_set_flag
 from .sheet import Sheet
 from .spelling import as_value
 from .stored import Stored
@@ -41,6 +42,14 @@ CODED: dict[str, Reader] = FLAGS | {
     "outcome": cells.read_fatal,
     "not_done": cells.vocabulary(cells.NOT_DONE, "NOT DONE or a blank"),
 }
+
+
+def _is_flag(name: str) -> bool:
+    return name in FLAGS or is_set_flag(name)
+
+
+def _is_coded(name: str) -> bool:
+    return name in CODED or is_set_flag(name)
 
 
 def _read_event_id(cell: Cell) -> str | None:
@@ -121,23 +130,23 @@ class SafetyColumns:
         sheet, layout = self.sheet, self.layout
         if (at := layout.fields.get(name)) is None:
             return [None] * len(self)
-        codes = Codes(sheet, layout, layout.mapping, name, at, is_label=name not in CODED)
+        codes = Codes(sheet, layout, layout.mapping, name, at, is_label=not _is_coded(name))
         read, how = self._reader(name)
         self._settle_labels(name, codes)
         known = codes.cells if codes.cells is codes.raw else [None if cell == MISSING else cell for cell in codes.cells]
-        if name in FLAGS and codes.is_one_and_two():
+        if _is_flag(name) and codes.is_one_and_two():
             for code in codes.present().values():
                 detail = "This column is coded 1 and 2. Say what both mean in the option values."
                 sheet.fault(at, codes.raw.index(code), detail, option="values")
-        elif name in FLAGS and not codes.mapped and at not in layout.constants and set(map(as_value, known)) == {"1"}:
+        elif _is_flag(name) and not codes.mapped and at not in layout.constants and set(map(as_value, known)) == {"1"}:
             self.only_ones.add(name)
         if only_checks:
             known = self._without_unknown(name, known, read)
-        rule = columns_of(layout.kind)[name].rule
+        rule = None if is_about_sets(name) else columns_of(layout.kind)[name].rule
         values = sheet.convert(at, known, read, TypeAdapter(list[rule | None]) if rule else None)  # type: ignore[valid-type]
-        if name in CODED and name not in ("status", "outcome"):
+        if _is_coded(name) and name not in ("status", "outcome"):
             codes.check_not_merged(values, refuse=True)
-        summary = _summary(name, codes.raw, values) if name in CODED else None
+        summary = _summary(name, codes.raw, values) if _is_coded(name) else None
         self.readings.append(ColumnReading.of(name, sheet.header[at], how, codes.raw, values, summary))
         self.values[name] = values
         return values
@@ -152,7 +161,7 @@ class SafetyColumns:
             code_or_label.settle_name(codes, partial(self._stored.names_in, name), is_subject=name == "subject")
         else:
             codes.take_labels(
-                {code: words_in(label) if name in CODED else label for code, label in codes.unsettled.items()}
+                {code: words_in(label) if _is_coded(name) else label for code, label in codes.unsettled.items()}
             )
 
     def _without_unknown(self, name: str, known: list[Cell], read: Reader) -> list[Cell]:
@@ -174,6 +183,8 @@ class SafetyColumns:
         return [None if cell in unknown else cell for cell in known]
 
     def _reader(self, name: str) -> tuple[Reader, str]:
+        if is_set_flag(name):
+            return YES_OR_NO, "yes or no"
         if name == "id":
             return _read_event_id, "text"
         if name in ("subject", "center"):
@@ -186,7 +197,7 @@ class SafetyColumns:
             return cells.read_disposition, "status"
         if name == "outcome":
             return cells.read_fatal, "an outcome, which may be fatal"
-        return (CODED[name], "one of its codes") if name in CODED else (cells.read_text, "text")
+        return (CODED[name], "one of its codes") if _is_coded(name) else (cells.read_text, "text")
 
     @cached_property
     def _dates(self) -> DateReader:

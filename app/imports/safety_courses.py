@@ -11,6 +11,7 @@ from .safety_columns import SafetyColumns
 from .safety_deaths import agreed_deaths
 from .sdtm import Course
 from .sdtm_precedence import yield_to_stored
+from .set_flags import LIST, exclusions_in, is_about_sets, is_set_flag
 from .spelling import as_value
 from .stored import Stored
 
@@ -27,9 +28,26 @@ def take_courses(columns: SafetyColumns, stored: Stored, *, is_correction: bool)
     else:
         _read(columns)
         courses = _from_rows(columns, _merge_rows(columns))
+    if any(map(is_about_sets, columns.values)):
+        _add_exclusions(columns, courses, stored)
     if domain:
         yield_to_stored(columns, courses, domain, stored.courses(), is_correction=is_correction)
     return _as_runs(columns, courses)
+
+
+def _add_exclusions(columns: SafetyColumns, courses: dict[int, Course], stored: Stored) -> None:
+    on_file, values = stored.courses(), columns.values
+    for flag in filter(is_set_flag, values):
+        if blank := [row for row in courses if values[flag][row] is None]:
+            columns.layout.doubt(
+                "blank_flag",
+                f"{columns.header(flag)!r} is blank in {columns.rows_in_words(blank)}, which excludes nobody. "
+                "To exclude a subject from the set, give N.",
+                at=columns.layout.fields[flag],
+            )
+    for row, course in courses.items():
+        old = on_file.get(values["subject"][row])
+        course[LIST] = exclusions_in(values, row, old.exclusions if old else ())
 
 
 def _read(columns: SafetyColumns) -> None:

@@ -11,6 +11,7 @@ from .finder import Finder
 from .headers import KNOWN, SUBJECT, key
 from .layout import Layout, Part
 from .options import Dictionary, Kind, Mapping, SafetyKind
+from .set_flags import set_columns
 from .table import Table
 
 KINDS: dict[SafetyKind, RecordKind[Any, Any]] = {"adverse_events": ADVERSE_EVENT, "courses": COURSE}
@@ -38,7 +39,7 @@ HELPERS = {
 }
 EVENT_HEADERS = {"aedecod", "aeterm", "preferredterm"}
 COURSE_HEADERS = {"firstdoseon", "trtsdt", "trtsdtm", "eosstt", "dcdecod", "rfxstdtc", "dthdtc", "dthfl"}
-COURSE_HEADERS |= {"dsdecod", "dsterm", "exstdtc"}
+COURSE_HEADERS |= {"dsdecod", "dsterm", "exstdtc", "pprotfl", "excludedfrom"}
 # ADaM's tables of events and of measurements repeat some of ADSL's columns in every row.
 REPEATING_HEADERS = {"paramcd", "aval", "aeseq"}
 
@@ -82,11 +83,12 @@ def find_safety_layout(
     table: Table, design: Design, mapping: Mapping, kind: SafetyKind, dictionary: Dictionary
 ) -> Layout:
     """Finds as much of the layout as it can. Whatever stands in the way is in the layout's `faults`."""
-    finder = Finder(table, Part(primary_endpoint(design), kind, mapping), dictionary, columns_of(kind))
+    of_sets = set_columns(design) if kind == "courses" else {}
+    finder = Finder(table, Part(primary_endpoint(design), kind, mapping), dictionary, columns_of(kind) | of_sets)
     layout = finder.layout
     finder.check_names([])
     finder.take_subject()
-    finder.take(*KINDS[kind].columns)
+    finder.take(*KINDS[kind].columns, *of_sets)
     _take_checks(finder, kind)
     finder.require(["subject", "term"] if kind == "adverse_events" else ["subject"])
     if len(layout.fields) == 1 and "dsterm" not in finder.keys and not layout.faults:

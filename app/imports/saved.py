@@ -15,6 +15,7 @@ from .options import BY_FIELD, ImportOptions, Kind, Mapping, SafetyKind, parse_m
 from .safety_layout import KINDS as SAFETY_KINDS
 from .safety_layout import columns_of
 from .sent_files import SentFile
+from .set_flags import is_about_sets
 from .sheet import matching, read_columns
 
 MAIN_KINDS: tuple[Kind, ...] = ("randomizations", "outcomes", "both")
@@ -122,9 +123,15 @@ def _options_in(mapping: Mapping) -> set[str]:
     return set(mapping.model_dump(exclude_defaults=True))
 
 
+def _fields_of(mapping: Mapping, kind: SafetyKind) -> set[str]:
+    """The fields of adverse events or of courses. Those of analysis sets are known by their names."""
+    named = (field for option in BY_FIELD for field in getattr(mapping, option))
+    return {*columns_of(kind), *(filter(is_about_sets, named) if kind == "courses" else ())}
+
+
 def share_for_safety(mapping: Mapping, kind: SafetyKind) -> Mapping:
     """Returns what the mapping of a file with several kinds of record says of its adverse events or its courses."""
-    fields = {*COMMON_FIELDS, *columns_of(kind)}
+    fields = {*COMMON_FIELDS, *_fields_of(mapping, kind)}
     by_field = {
         option: {field: given for field, given in getattr(mapping, option).items() if field in fields}
         for option in BY_FIELD
@@ -135,7 +142,7 @@ def share_for_safety(mapping: Mapping, kind: SafetyKind) -> Mapping:
 
 def share_for_main(mapping: Mapping, kinds: Collection[Kind]) -> Mapping:
     """Returns the mapping of a file that has these kinds, without what it says of adverse events or courses."""
-    others = {field for kind in get_args(SafetyKind) if kind in kinds for field in columns_of(kind)}
+    others = {field for kind in get_args(SafetyKind) if kind in kinds for field in _fields_of(mapping, kind)}
     others -= {*COMMON_FIELDS, *mapping.covariates}
     return mapping.model_copy(
         update={

@@ -159,7 +159,7 @@ def _on_shares(work: Work, ledger: Ledger, rows: Sequence[Randomization], *, who
 
 
 def _may_move_schedule(design: Design, rows: Mapping[AnyKind, list[Any]], changes: Mapping[AnyKind, Change]) -> bool:
-    if changes[RANDOMIZATION].corrected:
+    if changes[RANDOMIZATION].corrected or (design.tested_sets and rows[COURSE]):
         return True
     if any(row.endpoint == design.schedule.endpoint for row in rows[OTHER_OUTCOME]):
         return True

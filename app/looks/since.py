@@ -13,6 +13,7 @@ from ..monitoring.look.results import Look
 from ..monitoring.look.roll import day_number
 from ..monitoring.records import RANDOMIZATION, AnyOutcome, Randomization
 from ..monitoring.records.ledger import LOOK_KINDS, Ledger
+from ..monitoring.records.membership import is_included
 from ..monitoring.records.outcomes import kept_as
 from ..records.store import versions_of
 from ..records.tables import courses, other_outcomes, outcomes, randomizations, withdrawals
@@ -24,6 +25,8 @@ class Since(NamedTuple):
 
     corrected: int = 0
     retracted: int = 0
+    moved: int = 0
+    """These have since come into an analysis set that it tested, or left one."""
     late_events: int = 0
     """These events are from before the cut-off, but were reported after the look."""
     late_losses: int = 0
@@ -45,7 +48,7 @@ def _changed(view: View, look: Look) -> Ledger:
         outcomes: (outcomes.c.version > 1) | news,
         other_outcomes: sa.true() if look.final else other_outcomes.c.version > 1,
         withdrawals: sa.true(),
-        courses: courses.c.status == "lost",
+        courses: sa.true() if view.design.tested_sets else courses.c.status == "lost",
     }
     for table, condition in may_matter.items():
         subjects.update(
@@ -128,6 +131,17 @@ def _changes_on_other_endpoints(now: Ledger, look: Look, data: DataSet) -> dict[
     return changes
 
 
+def _moved_between_sets(now: Ledger, data: DataSet) -> int:
+    cohort, moved = data.cohort, set[str]()
+    for analysis_set in cohort.design.tested_sets:
+        was_in = cohort.roll.included_in(analysis_set)
+        for row in np.flatnonzero(data.members & cohort.compared).tolist():
+            placed = now.randomizations.get(cohort.randomizations[row].subject)
+            if placed and is_included(now, analysis_set, placed) != was_in[row]:
+                moved.add(placed.subject)
+    return len(moved)
+
+
 def since(caller: Caller, look: Look) -> Since:
     """The look's own data are read only if a record has changed."""
     with caller.view() as view:
@@ -148,4 +162,4 @@ def since(caller: Caller, look: Look) -> Since:
             found.append(elsewhere.pop(placed.subject, change))
     found += elsewhere.values()
     found += [_news_of(now, subject, look.cutoff, was_at_risk=False) for subject in others & now.randomizations.keys()]
-    return Since(**Counter(filter(None, found)))
+    return Since(**Counter(filter(None, found)), moved=_moved_between_sets(now, data))

@@ -14,13 +14,17 @@ from .wording import counted, number, share
 def accounting_blocks(
     design: Design, counts: Accounting, completeness: float | None, cutoff: str | None
 ) -> list[Block]:
+    analysis_set = design.first_comparison.analysis_set
+    needs_dose = analysis_set and analysis_set.rule.dosed
     parts = {
         "Analysed": counts.analysed,
         "Declared missing": counts.missing,
-        "Outcome awaited": counts.awaited,
+        "Outcome or dose awaited" if needs_dose else "Outcome awaited": counts.awaited,
         "Outcome on file, but not taken by this look": counts.left_out,
-        "Randomized" + (f" by {cutoff}" if cutoff else ""): counts.randomized,
     }
+    if analysis_set:
+        parts[f"Excluded from the set {analysis_set.name}"] = counts.excluded
+    parts["Randomized" + (f" by {cutoff}" if cutoff else "")] = counts.randomized
     rows = [[name, f"{count:,}", share(count, counts.randomized)] for name, count in parts.items()]
     whom = "the compared arms" if design.uncounted_arms else "the trial"
     by = " by the primary endpoint" if design.other_endpoints else ""
@@ -42,6 +46,8 @@ def changes_notice(look: Look, since: Since) -> list[str]:
         parts.append(f"records of {counted(since.corrected, 'subject')} in it were corrected")
     if since.retracted:
         parts.append(f"records of {counted(since.retracted, 'subject')} in it were retracted")
+    if since.moved:
+        parts.append(f"{counted(since.moved, 'subject')} in it left or joined an analysis set")
     if since.late_events:
         parts.append(f"sites reported {counted(since.late_events, 'more event')} from before its cut-off")
     if since.late_losses:

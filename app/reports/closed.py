@@ -10,6 +10,7 @@ from ..monitoring.look.dataset import DataSet
 from ..monitoring.look.results import Look, VoidedLook
 from . import hypotheses, states, watching, wording
 from .accounting import accounting_blocks, voided_notice, voided_section
+from .analysis_sets import sets_section
 from .bounds import bound_text, digits_of, monitoring_section
 from .common import method_text, open_design, when, with_chain_head
 from .document import Block, Document, Facts, Headline, Section, Text, Warnings
@@ -72,8 +73,14 @@ def result_sections(design: Design, looks: Sequence[Look]) -> list[Section]:
     watched = watching.section(design, looks)
     if comparison.stated:
         lead, *others = hypotheses.sections(design, looks)
-        return [lead, *filter(None, [watched]), *others]
-    details = (watched, effect_section(comparison, looks), supportive_section(look), power_section(comparison, look))
+        return [lead, *filter(None, [watched, sets_section(design, look)]), *others]
+    details = (
+        watched,
+        sets_section(design, look),
+        effect_section(comparison, looks),
+        supportive_section(look),
+        power_section(comparison, look),
+    )
     return [monitoring_section(comparison, looks), *filter(None, details)]
 
 

@@ -28,17 +28,19 @@ def open_design(design: Design) -> list[tuple[str, str]]:
     tested = ", ".join(arm for arm in design.counted_shares if arm != arms.control)
     others = f"; with no test of efficacy: {', '.join(design.uncounted_arms)}" if design.uncounted_arms else ""
     percents = ", ".join(f"{fraction:.0%}" for fraction in plan.fractions)
+    in_set = f" in the set {design.counted_set.name}" if design.counted_set else ""
     stated = [comparison for comparison in design.comparisons() if comparison.stated]
     return [
         ("Arms", f"{tested} (treatment) against {arms.control} (control){others}"),
         ("Endpoint", design.endpoint.describe()),
         *((f"Endpoint {endpoint.name}", endpoint.describe()) for endpoint in design.other_endpoints),
         *((f"Hypothesis {comparison.name}", wording.describe_hypothesis(design, comparison)) for comparison in stated),
+        *((f"Analysis set {name}", rule.describe()) for name, rule in design.tested_sets),
         ("Adjustment", wording.describe_adjustment(design.adjustment)),
         ("Bounds", wording.describe_boundary(design.boundary)),
         ("Futility", wording.describe_futility(design.futility)),
         *watching.design_facts(design),
-        ("Planned looks", f"At {percents} of the planned {plan.counted}"),
+        ("Planned looks", f"At {percents} of the planned {plan.counted}{in_set}"),
         *((f"Safety rule {rule.name}", wording.describe_rule(rule)) for rule in design.safety_rules),
     ]
 

@@ -41,6 +41,7 @@ def _alpha(value: float) -> str:
 def _conclusion(design: Design, comparison: Comparison, *, benefit: bool = True) -> str:
     """Says what a rejection shows, as it reads after "shows that"."""
     treatment, control, on = comparison.arm, comparison.control, wording.on_endpoint(design, comparison)
+    on += wording.in_set(comparison)
     if comparison.margin is None:
         return f"{treatment} is {'better' if benefit else 'worse'} than {control}{on}"
     margin = wording.margin(comparison)

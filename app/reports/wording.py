@@ -222,9 +222,16 @@ def on_endpoint(design: Design, comparison: Comparison) -> str:
     return " on the primary endpoint" if comparison.endpoint_name == PRIMARY else f" on {comparison.endpoint_name}"
 
 
+def in_set(comparison: Comparison) -> str:
+    """Returns words such as " in the set mitt", or nothing for a comparison of all who were randomized."""
+    return f" in the set {comparison.analysis_set.name}" if comparison.analysis_set else ""
+
+
 def describe_question(design: Design, comparison: Comparison) -> str:
     at_margin = "" if comparison.margin is None else f", at a margin of {margin(comparison)}"
-    return f"{comparison.arm} against {comparison.control}{on_endpoint(design, comparison)}{at_margin}"
+    return (
+        f"{comparison.arm} against {comparison.control}{on_endpoint(design, comparison)}{in_set(comparison)}{at_margin}"
+    )
 
 
 def describe_hypothesis(design: Design, comparison: Comparison) -> str:

@@ -91,6 +91,7 @@ def simplified(design: Design, *, follow_futility: bool = False) -> Design:
     fields = design.model_dump()
     fields["arms"]["other"], fields["allocation"] = list(shares)[2:], list(shares.values())
     fields["adjustment"] = {"method": design.adjustment.method}
+    fields["analysis_sets"] = {name: {} for name in design.analysis_sets}  # A set with no rule takes everyone.
     if not follow_futility:
         fields["futility"] = None
     if design.block_size:
@@ -105,6 +106,11 @@ def _notes(design: Design, simulated: Design, scenario: Scenario, truth: Truth) 
     endpoints, notes = {comparison.endpoint_name: comparison.endpoint for comparison in design.comparisons()}, []
     if simulated.adjustment != design.adjustment or design.uncounted_arms:
         notes.append("Only the compared arms, centres and strata are simulated: no other arm, factor or covariate.")
+    if design.tested_sets:
+        notes.append(
+            "Every simulated subject is in every analysis set. To see what leaving out a share at random costs, give "
+            "that share as --missing. Exclusions that depend on the arm, which can raise the size, are not simulated."
+        )
     if scenario.strata == 1 and any(endpoint.score_scope == "stratum" for endpoint in endpoints.values()):
         notes.append("With one stratum, these scores are the pooled ones. See --strata and --stratum-gap.")
     if design.futility and not simulated.futility:

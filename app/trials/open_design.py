@@ -4,6 +4,7 @@ from pydantic import Field
 
 from ..core.work import View
 from ..monitoring.design import Adjustment, Arms, Endpoint, Hypothesis, OtherEndpoint
+from ..monitoring.design.analysis_sets import AnalysisSet
 from ..monitoring.design.boundary import Boundary, Futility
 from ..monitoring.design.harm import HarmRule
 from ..monitoring.design.safety import AccrualPlan, SafetyRule
@@ -35,6 +36,8 @@ class OpenTrial(Model):
     schedule: OpenSchedule
     other_endpoints: list[OtherEndpoint]
     hypotheses: list[Hypothesis]
+    analysis_sets: dict[str, AnalysisSet]
+    analysis_set: str | None
     baseline: list[str]
     subgroups: list[str]
     accrual_plan: AccrualPlan | None

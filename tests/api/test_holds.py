@@ -70,7 +70,14 @@ def test_events_only_with_follow_up_to_the_cutoff_gives_the_looks_of_the_full_da
     looks, full = trial.looks(), looks_of(plan, *case("events-only", "outcomes-full.csv")[1:])
     assert_efficacy_at_look_2(looks)
     assert [look["data_digest"] for look in looks] == [look.data_digest for look in full]
-    assert looks[0]["accounting"] == {"randomized": 1078, "analysed": 1078, "missing": 0, "awaited": 0, "left_out": 0}
+    assert looks[0]["accounting"] == {
+        "randomized": 1078,
+        "analysed": 1078,
+        "missing": 0,
+        "awaited": 0,
+        "left_out": 0,
+        "excluded": 0,
+    }
     assert (trial.status()["awaited"], trial.status()["at_risk"]) == (0, 1200)
     assert "verified" in verified(trial)
 
@@ -94,7 +101,14 @@ def test_stale_follow_up_is_held_and_the_statistician_may_take_it_with_the_reaso
     held, preview = trial.history()["held"], answer(trial.get("next-look", scheduled=True))
     assert "Outcome awaited 707" in trial.page("/take-look", "statistician")
     look = answer(trial.post("looks", {"number": 1, "scheduled": True}), 201)
-    assert look["accounting"] == {"randomized": 1078, "analysed": 371, "missing": 0, "awaited": 707, "left_out": 0}
+    assert look["accounting"] == {
+        "randomized": 1078,
+        "analysed": 371,
+        "missing": 0,
+        "awaited": 707,
+        "left_out": 0,
+        "excluded": 0,
+    }
     assert (look["accounting"], look["warnings"][:2]) == (preview["accounting"], held["reasons"])
     assert trial.history()["held"] is None
     (full,) = lite.trial(plan).send(*case("stale-follow-up", "outcomes-full.csv")[1:]).looks()
@@ -198,7 +212,14 @@ def test_a_look_by_randomized_falls_due_at_max_awaited_and_the_final_one_at_none
     assert trial.looks() == []
     (look,) = trial.send([], outcomes[2:]).looks()
     assert (look["subjects"], look["progress"], look["information_fraction"]) == (18, 20, 0.5)
-    assert look["accounting"] == {"randomized": 48, "analysed": 18, "missing": 0, "awaited": 2, "left_out": 28}
+    assert look["accounting"] == {
+        "randomized": 48,
+        "analysed": 18,
+        "missing": 0,
+        "awaited": 2,
+        "left_out": 28,
+        "excluded": 0,
+    }
     assert (len(trial.send([], outcomes[1:]).looks()), trial.history()["held"]["look"]) == (1, 2)
     final = trial.send([], [{"subject": "S000001", "missing": True}]).looks()[-1]
     alone = looks_of(design([39], "subjects"), randomizations, outcomes[1:40])[0]
@@ -259,6 +280,7 @@ def test_completeness_and_accounting_agree_with_counting_day_by_day(seed):
         "missing": sum("missing" in outcome for _, outcome in inside),
         "awaited": sum(not outcome for _, outcome in inside),
         "left_out": 0,
+        "excluded": 0,
     }
 
 

@@ -6,6 +6,7 @@ from functools import cached_property
 from typing import Self
 
 from ..endpoints.base import EndpointKind
+from .analysis_sets import NamedSet
 from .boundary import Boundary, Futility
 from .endpoint import Endpoint
 from .harm import HarmRule
@@ -28,6 +29,8 @@ class Comparison:
     """Whether the committee has closed the arm. Its controls are then those who could have been given it."""
     endpoint_name: str
     endpoint: Endpoint
+    analysis_set: NamedSet | None = None
+    """The subjects whom it analyses. This is None for all who were randomized."""
     margin: float | None = None
     """The effect that is to be ruled out. This is None where that is no effect."""
     design_effect: float | None = None

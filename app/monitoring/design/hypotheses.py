@@ -25,6 +25,7 @@ class Hypothesis(Model):
     name: Name
     arm: Label | None = Field(None, description="The one compared with control. The default is the treatment.")
     endpoint: Name = PRIMARY
+    analysis_set: Name | None = Field(None, description="One of `analysis_sets`. The default is the design's.")
     weight: Share = Field(description="Its share of alpha at the start.")
     passes: dict[Name, Share] = Field({}, description="Hypothesis → its share of this one's weight, on a rejection.")
     margin: Size | None = Field(None, description="The effect that is to be ruled out, if it is not no effect.")

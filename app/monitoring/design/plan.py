@@ -8,6 +8,7 @@ from typing import Annotated, Any, Self
 from pydantic import ConfigDict, Field, model_validator
 
 from ..fields import BlockSize, Count, Flag, Model, Name, Number, Title, WholeDays, wrong
+from .analysis_sets import MAX_SETS, AnalysisSet, NamedSet, check_sets
 from .boundary import Boundary, Futility
 from .comparison import Comparison
 from .endpoint import Endpoint
@@ -57,6 +58,8 @@ class Design(Model):
     hypotheses: list[Hypothesis] = Field(
         [], max_length=MAX_HYPOTHESES, description="The first must be of the treatment, on the primary endpoint."
     )
+    analysis_sets: dict[Name, AnalysisSet] = Field({}, max_length=MAX_SETS)
+    analysis_set: Name | None = Field(None, description="The one that is tested. The default is all randomized.")
     baseline: list[Name] = Field([], max_length=MAX_DESCRIBED, description="Covariates that a review describes.")
     subgroups: list[Name] = Field([], max_length=MAX_TERMS, description="Covariates, `center` or `stratum`.")
     accrual_plan: AccrualPlan | None = None
@@ -81,6 +84,24 @@ class Design(Model):
         unstated = [self.allocation[1]] * (len(self.arms.names) - len(self.allocation))
         return dict(zip(self.arms.names, self.allocation + unstated, strict=True))
 
+    def set_named(self, name: str | None) -> NamedSet | None:
+        return None if name is None else NamedSet(name, self.analysis_sets[name])
+
+    @property
+    def tested_sets(self) -> list[NamedSet]:
+        """The analysis sets that some comparison uses."""
+        names = [hypothesis.analysis_set or self.analysis_set for hypothesis in self.hypotheses] or [self.analysis_set]
+        return [NamedSet(name, self.analysis_sets[name]) for name in dict.fromkeys(names) if name]
+
+    @property
+    def counted_set(self) -> NamedSet | None:
+        """The set whose events or outcomes the schedule counts. Blocks and subjects randomized count everyone."""
+        return self.first_comparison.analysis_set if self.schedule.unit in ("events", "subjects") else None
+
+    @property
+    def set_covariates(self) -> list[str]:
+        return [name for rule in self.analysis_sets.values() for name in rule.where]
+
     def comparison_of(self, arm: str, endpoint: str = PRIMARY, closed_arms: Collection[str] = ()) -> Comparison:
         """This arm against control, with no margin and all of alpha, whether or not the design tests that."""
         shares, control = self.shares, self.arms.control
@@ -94,6 +115,7 @@ class Design(Model):
             closed=arm in closed_arms,
             endpoint_name=endpoint,
             endpoint=self.endpoints[endpoint],
+            analysis_set=self.set_named(self.analysis_set),
             design_effect=self.design_effect if endpoint == PRIMARY else None,
             allocation=pair,
             block_places=self.block_size * sum(pair) / sum(shares.values()) if self.block_size else None,
@@ -115,6 +137,7 @@ class Design(Model):
             plain,
             name=hypothesis.name,
             stated=True,
+            analysis_set=self.set_named(hypothesis.analysis_set or self.analysis_set),
             margin=None if hypothesis.margin == plain.kind.no_effect else hypothesis.margin,
             design_effect=plain.design_effect if hypothesis.design_effect is None else hypothesis.design_effect,
             futility=self._primary_futility if hypothesis == self.hypotheses[0] else None,
@@ -153,9 +176,11 @@ class Design(Model):
 
     @property
     def described_covariates(self) -> list[str]:
-        """The covariates that only a review needs. A record may lack them."""
+        """The covariates that only a review or an analysis set needs. A record may lack them."""
         others = ("center", "stratum", *self.adjustment.record_covariates)
-        return [name for name in dict.fromkeys(self.baseline + self.subgroups) if name not in others]
+        return [
+            name for name in dict.fromkeys(self.baseline + self.subgroups + self.set_covariates) if name not in others
+        ]
 
     @property
     def schedule_depends_on_arms(self) -> bool:
@@ -202,6 +227,7 @@ class Design(Model):
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
+        check_sets(self.analysis_sets, self.analysis_set, [stated.analysis_set for stated in self.hypotheses])
         self._check_allocation()
         self._check_schedule()
         self._check_other_endpoints()
@@ -235,7 +261,7 @@ class Design(Model):
         self.boundary.check_plan(self.schedule.fractions)
 
     def _check_other_endpoints(self) -> None:
-        terms = (*self.adjustment.record_covariates, *self.baseline, *self.subgroups)
+        terms = (*self.adjustment.record_covariates, *self.baseline, *self.subgroups, *self.set_covariates)
         taken = {name.casefold() for name in (*RESERVED_NAMES, *OTHER_FIELDS, *terms)}
         for index, endpoint in enumerate(self.other_endpoints):
             if endpoint.name.casefold() in taken:
@@ -264,9 +290,10 @@ class Design(Model):
                 comparison.kind.check_margin(hypothesis.margin, *here, "margin")
             if hypothesis.design_effect is not None:
                 comparison.kind.check_effect(hypothesis.design_effect, *here, "design_effect")
-            question = (comparison.arm, comparison.endpoint_name, comparison.null)
+            set_name = hypothesis.analysis_set or self.analysis_set
+            question = (comparison.arm, comparison.endpoint_name, comparison.null, set_name)
             if question in questions:
-                raise wrong("An earlier hypothesis has the same arm, endpoint and margin.", *here)
+                raise wrong("An earlier hypothesis has the same arm, endpoint and margin, in the same set.", *here)
             questions.add(question)
 
     def _check_effect(self) -> None:

@@ -50,6 +50,9 @@ class Assumptions(Model):
     missing: Annotated[Number, Field(ge=0, le=0.9)] = Field(
         0, description="The share of outcomes that will be missing."
     )
+    set_share: Annotated[Number, Field(ge=0.001, le=1)] | None = Field(
+        None, description="The share of subjects who will be in the first comparison's analysis set."
+    )
 
 
 def required(value: float | None, name: str, meaning: str) -> float:

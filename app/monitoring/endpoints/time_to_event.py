@@ -86,12 +86,22 @@ class TimeToEvent(EndpointKind):
 
     def check_margin(self, margin: float, *where: str | int) -> None:
         super().check_margin(margin, *where)
-        if self.settings.score_scope not in ("center", "frailty"):
+        if self.settings.score_scope not in ("center", "frailty", "stratum"):
             detail = (
-                "A margin on times needs the endpoint's score_scope to be center or frailty. A hazard ratio averaged "
-                "over centres lies nearer 1, which flatters non-inferiority."
+                "A margin on times needs the endpoint's score_scope to be stratum, center or frailty. A hazard ratio "
+                "averaged over strata and centres lies nearer 1, which flatters non-inferiority."
             )
             raise wrong(detail, *where)
+
+    def warnings(self, sample: Sample, margin: float | None) -> list[str]:
+        if margin is None or self.settings.score_scope != "stratum":
+            return []
+        if sample.stratum.max() == sample.center_and_stratum.max():  # No stratum has more than one centre.
+            return []
+        return [
+            "The margin is tested on the hazard ratio within a stratum, averaged over centres. Where centres differ, "
+            "that lies nearer 1 than the ratio within a centre, so a margin meant for that ratio is too easily met."
+        ]
 
     def content(self, record: Mapping[str, Any]) -> Content:
         time, event = record.get("time"), record.get("event")

@@ -15,15 +15,18 @@ WARNING_COMPLETENESS = 0.8
 def account(cohort: Cohort, selection: Selection) -> Accounting:
     roll = cohort.roll
     members = roll.padded(selection.members)
-    awaited = roll.awaited_at(selection.cutoff) & ~members
+    analysis_set = cohort.design.first_comparison.analysis_set
+    awaited = (roll.awaited_at(selection.cutoff) & ~members) | roll.awaiting_dose(analysis_set)
     missing = np.isnan(roll.measure) & ~awaited
-    counted = roll.compared & (members | roll.randomized_by(selection.cutoff))
+    randomized = roll.compared & (members | roll.randomized_by(selection.cutoff))
+    counted = randomized & ~roll.excluded_from(analysis_set)
     return Accounting(
-        randomized=int(counted.sum()),
-        analysed=int((counted & members & ~missing).sum()),
+        randomized=int(randomized.sum()),
+        analysed=int((counted & members & ~missing & ~awaited).sum()),
         missing=int((counted & missing).sum()),
         awaited=int((counted & awaited).sum()),
         left_out=int((counted & ~members & ~missing & ~awaited).sum()),
+        excluded=int((randomized & ~counted).sum()),
     )
 
 
@@ -115,7 +118,7 @@ def _overtaken(cohort: Cohort, selection: Selection) -> list[str]:
     roll = cohort.roll
     last = roll.rank[roll.padded(selection.members) & roll.compared].max(initial=-1)
     earlier = roll.compared & (roll.rank <= last)
-    awaited = int((earlier & roll.awaited_at(selection.cutoff)).sum())
+    awaited = int((earlier & roll.needed & roll.awaited_at(selection.cutoff)).sum())
     if awaited <= cohort.design.schedule.max_awaited * earlier.sum():
         return []
     return [

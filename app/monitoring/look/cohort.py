@@ -10,11 +10,13 @@ import numpy as np
 
 from ...stats.arrays import Bools, Ints, encode, levels
 from ..design import PRIMARY, Comparison
+from ..design.analysis_sets import NamedSet
 from ..endpoints.observed import Content
 from ..endpoints.sample import METHOD_VERSION
 from ..errors import Conflict, Invalid
 from ..records import RANDOMIZATION, AnyOutcome, Outcome
 from ..records.ledger import Ledger
+from ..records.membership import membership
 from ..records.outcomes import kept_as
 from .holds import longest_ready_run, reasons_for
 from .roll import NO_DATE, Roll, day_number, day_text
@@ -35,8 +37,9 @@ class Selection:
 class Cohort:
     """The subjects who have an outcome on one endpoint, in order of id, so that no result depends on arrival.
 
-    `treated` and `paired` mark the arm of `comparison`, and that arm with its controls. It is the design's first
-    comparison, unless the cohort comes from `for_comparison`.
+    `treated` and `paired` mark the arm of `comparison`, and that arm with its controls as far as they are in its
+    analysis set. `either_arm` marks them whether or not they are. It is the design's first comparison, unless the
+    cohort comes from `for_comparison`.
     """
 
     def __init__(self, ledger: Ledger, endpoint: str = PRIMARY) -> None:
@@ -53,10 +56,16 @@ class Cohort:
         if self.endpoint.kind.timed and ledger.courses:
             outcomes = [ended_if_lost(ledger, outcome) for outcome in outcomes]
         withdrawn = [subject in ledger.withdrawals for subject in subjects]
-        self.roll = roll = Roll(design, placed + awaited, outcomes, withdrawn, endpoint)
+        memberships = {
+            name: np.array([membership(ledger, NamedSet(name, rule), row) for row in placed + awaited], dtype=np.intp)
+            for name, rule in design.analysis_sets.items()
+        }
+        self.roll = roll = Roll(design, placed + awaited, outcomes, withdrawn, endpoint, memberships)
 
         known = slice(len(subjects))
         self.arrival, self.compared, self.day = roll.arrival[known], roll.compared[known], roll.day[known]
+        # These subjects' events or outcomes count towards the schedule.
+        self.counted: Bools = self.compared & roll.included_in(design.counted_set)[known]
         self.observed = roll.observed
         if no_news_is_no_event:  # Follow-up is made as long as it can be, and each look cuts it at its cut-off.
             longest = np.maximum(roll.measure, self.endpoint.max_days or np.inf)
@@ -84,7 +93,8 @@ class Cohort:
     def _compare(self, comparison: Comparison, method_version: int = METHOD_VERSION) -> None:
         self.comparison, count = comparison, len(self.arrival)
         self.treated: Bools = self.roll.on_arms(comparison.arm)[:count]
-        self.paired: Bools = self.roll.in_comparison(comparison, method_version)[:count]
+        self.either_arm: Bools = self.roll.in_comparison(comparison, method_version)[:count]
+        self.paired: Bools = self.either_arm & self.roll.included_in(comparison.analysis_set)[:count]
 
     def for_endpoint(self, name: str) -> "Cohort":
         """The subjects who have an outcome on this endpoint."""
@@ -199,11 +209,11 @@ class Cohort:
         if self._progress(self.everyone, None) < target:
             return None
         if unit == "events":
-            day = np.sort(self.timing.event_day[self.timing.event & self.timing.compared])[target - 1]
+            day = np.sort(self.timing.event_day[self.timing.event & self.timing.counted])[target - 1]
             return self.on_demand(max(day_text(int(day)), floor or ""), kept, floor)
         if unit == "subjects":
             order = np.array([o.arrival for o in self.primary_outcomes])
-            members = kept | (order <= np.sort(order[self.compared])[target - 1])
+            members = kept | (order <= np.sort(order[self.counted])[target - 1])
         else:
             members = kept | np.isin(self.block, self._ranked_blocks()[:target])
         # Subjects kept from an earlier look may add to the count, but do not move the schedule.
@@ -227,7 +237,7 @@ class Cohort:
             return int(self.complete_blocks(members).sum())
         if self.timing is not self:  # An event counts whether or not its subject has a primary outcome.
             return self.timing._progress(self.timing.everyone, cutoff)
-        counted = members & self.compared
+        counted = members & self.counted
         if unit == "events":
             counted &= self.event
             if cutoff:

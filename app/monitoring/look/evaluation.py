@@ -10,12 +10,13 @@ from ...stats.arrays import Floats
 from ...stats.inference import LARGEST_P
 from ..design import Comparison
 from ..design.boundary import finite
-from . import summaries
+from . import sets, summaries
 from .dataset import DataSet
 from .effects import Estimates, can_be_tested
 from .past import Past
 from .results import (
     NOT_EVALUATED,
+    AllRandomized,
     ByArm,
     Decision,
     Effect,
@@ -69,6 +70,7 @@ class Evidence:
     repeated_p: RepeatedP
     frozen_at: int | None
     arms: ByArm
+    all_randomized: AllRandomized | None
     supportive: list[Supportive]
     warnings: list[str]
     data_digest: str
@@ -226,6 +228,7 @@ class _OnNewData:
             repeated_p=self._repeated_p(),
             frozen_at=self._occasion.number if self._at_target and z is not None else None,
             arms=arms,
+            all_randomized=sets.all_randomized(data),
             supportive=supportive(data) if z is not None and data.method_version > 1 else [],
             warnings=self._warnings(arms),
             data_digest=data.digest(),

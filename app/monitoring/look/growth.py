@@ -37,7 +37,8 @@ def expected_growth(
         growth = _after_closing(cohort, selection, comparison, closed)
     waits_for_all = schedule.unit == "randomized" and comparison.endpoint_name == PRIMARY
     if awaited and waits_for_all and comparison.boundary.information == "observed":
-        subjects = _subjects_in_look(cohort, selection, roll.on_arms(comparison.arm, comparison.control))
+        its_subjects = roll.on_arms(comparison.arm, comparison.control) & ~roll.excluded_from(comparison.analysis_set)
+        subjects = _subjects_in_look(cohort, selection, its_subjects)
         growth[-1] *= subjects / max(subjects - awaited, 0.5)
     return within_accrual(growth, cohort, selection, comparison)
 

@@ -28,7 +28,7 @@ def completeness(roll: Roll, cutoff: str, among: Bools | bool = True) -> float:
     Subjects declared missing are in neither, since they are counted apart.
     """
     endpoint, observed = roll.endpoint, np.nan_to_num(roll.measure)
-    possible = np.where(among, _window(roll, cutoff), 0)
+    possible = np.where(among & roll.needed, _window(roll, cutoff), 0)
     if endpoint.follow_up == "cutoff":
         return 1.0
     if not endpoint.max_days and observed.any():
@@ -44,8 +44,8 @@ def percent(share: float, *, limit: float) -> str:
 def reasons_at(roll: Roll, cutoff: str, today: str | None) -> list[str]:
     """Why a look at this cut-off must wait, if it must."""
     design, inside, timed, reasons = roll.design, roll.randomized_by(cutoff), roll.endpoint.kind.timed, []
-    awaited = int((roll.awaited_at(cutoff) & inside).sum())
-    count, allowed = int(inside.sum()), design.schedule.max_awaited
+    awaited = int((roll.waited_for(cutoff) & inside).sum())
+    count, allowed = int((inside & roll.needed).sum()), design.schedule.max_awaited
     if awaited > allowed * count + ROUNDING:
         remedy = " Send the follow-up of subjects with no event too." if timed else ""
         reasons.append(
@@ -69,7 +69,7 @@ def reasons_at(roll: Roll, cutoff: str, today: str | None) -> list[str]:
 
 
 def _silent_centers(roll: Roll, cutoff: str) -> list[str]:
-    inside = roll.randomized_by(cutoff)
+    inside = roll.randomized_by(cutoff) & roll.needed
     if roll.endpoint.follow_up == "last_contact":
         heard = total_by(roll.center, inside & roll.reported) > 0
         return roll.center_names(~heard & (total_by(roll.center, inside & roll.awaited) >= SILENT_SUBJECTS))
@@ -81,18 +81,19 @@ def _silent_centers(roll: Roll, cutoff: str) -> list[str]:
 
 def reasons_for(roll: Roll, first: Ints, *, final: bool, cutoff: str | None = None) -> list[str]:
     """Why a look at the `first` subjects randomized must wait, if it must."""
-    awaited, count = int(roll.awaited_at(cutoff)[first].sum()), len(first)
+    awaited, count = int(roll.waited_for(cutoff)[first].sum()), len(first)
     allowed = 0 if final else min(int(roll.design.schedule.max_awaited * count + ROUNDING), count - 1)
     if awaited <= allowed:
         return []
     rule = "A final look should have them all" if final else f"The plan allows {allowed:,}"
+    courses = " Send the courses of those with no dose on file." if roll.undecided[first].any() else ""
     return [
         f"{awaited:,} of the first {count:,} subjects randomized are awaited. {rule}. "
-        "Send their outcomes, or declare them missing."
+        f"Send their outcomes, or declare them missing.{courses}"
     ]
 
 
 def longest_ready_run(roll: Roll, queue: Ints, cutoff: str | None = None) -> int:
     """The most subjects from the head of the queue of whom no more than the allowed share are awaited."""
-    awaited, length = np.cumsum(roll.awaited_at(cutoff)[queue]), np.arange(1, len(queue) + 1)
+    awaited, length = np.cumsum(roll.waited_for(cutoff)[queue]), np.arange(1, len(queue) + 1)
     return int(length[awaited <= roll.design.schedule.max_awaited * length + ROUNDING].max(initial=0))

@@ -13,7 +13,7 @@ from ..endpoints.sample import METHOD_VERSION
 from ..errors import Conflict
 from ..fields import MAX_LOOKS
 from ..records.kind import some_of
-from . import accounting, agreement, other_endpoints, summaries, timing
+from . import accounting, agreement, other_endpoints, sets, summaries, timing
 from .cohort import Cohort, Selection
 from .dataset import DataSet
 from .evaluation import Occasion
@@ -73,9 +73,10 @@ class Monitor:
 
     def _assessed(self, selection: Selection) -> Selection:
         day = accounting.followed_to(self.cohort, selection)
-        if day is None or self.design.schedule.unit == "randomized":
+        if self.design.schedule.unit == "randomized":
             return selection
-        return replace(selection, concerns=timing.reasons_at(self.cohort, day, self.today))
+        concerns = timing.reasons_at(self.cohort, day, self.today) if day else []
+        return replace(selection, concerns=concerns + sets.reasons_to_hold(self.cohort, selection))
 
     def due(self) -> Selection | None:
         """The next planned look, once its target is reached. It may still have `concerns`."""
@@ -136,6 +137,7 @@ class Monitor:
         """The warnings that are known before the look is taken."""
         cautions = accounting.warnings(self.cohort, selection, final=final)
         cautions += other_endpoints.warnings(self.cohort, selection, final=final)
+        cautions += sets.warnings(self.cohort, selection)
         if self.history:
             cautions += accounting.departed(self.cohort, self.history[-1].members, len(self.history))
         if self.today and (ahead := self.cohort.roll.dated_after(self.today, events=False)):
@@ -194,6 +196,8 @@ class Monitor:
             follow_up_completeness=accounting.follow_up_completeness(cohort, selection),
             imputed=data.imputed,
             arms=evidence.arms,
+            all_randomized=evidence.all_randomized,
+            analysis_sets=sets.summaries(cohort, selection),
             unadjusted=Unadjusted(z=_unadjusted_z(data)),
             uninformative=summaries.uninformative(data),
             effect=verdict.effect,

@@ -9,6 +9,7 @@ from dataclasses import dataclass, replace
 from ...stats.graph import Graph
 from ..design import Comparison
 from ..design.hypotheses import graph_of
+from . import sets
 from .cohort import Cohort, Selection
 from .dataset import DataSet
 from .evaluation import ROUNDING, Evaluation, Evidence, Occasion, Standing, Verdict, evaluate
@@ -65,6 +66,7 @@ class Result:
             futility_boundary=verdict.futility_boundary,
             unconfirmed=verdict.unconfirmed,
             arms=evidence.arms,
+            all_randomized=evidence.all_randomized,
             effect=verdict.effect,
             simultaneous=comparison.boundary.keeps_alpha and 0 < standing.weight <= comparison.weight + ROUNDING,
             supportive=evidence.supportive,
@@ -141,8 +143,7 @@ def results_of(
     pasts = [Past.of(comparison, index, history) for index, comparison in enumerate(comparisons)]
     evaluations = []
     for data, past in zip(data_sets, pasts, strict=True):
-        awaited = cohort.awaited_on(data.comparison.endpoint_name, selection)
-        count = int((awaited & data.cohort.roll.in_comparison(data.comparison, data.method_version)).sum())
+        count = sets.awaited_in(cohort, selection, data)
         if data.method_version > 2 and not data.comparison.closed:
             growth = expected_growth(cohort, selection, data.comparison, occasion.closed_arms, awaited=count)
         else:  # The second method supposed that every comparison keeps pace with the schedule.

@@ -103,6 +103,29 @@ class Accounting(Model):
     missing: int = Field(description="Declared missing.")
     awaited: int
     left_out: int = Field(description="They have an outcome that this look does not take.")
+    excluded: int = Field(0, description="They are not in the first comparison's analysis set.")
+
+
+class AllRandomized(Model):
+    """The same test with nobody excluded, beside that of a set chosen by dosing or deviations."""
+
+    z: float | None
+    subjects: int
+    deciding: Literal[False] = False
+
+
+class ArmInSet(Model):
+    name: str
+    randomized: int
+    excluded: int
+    awaited: int = Field(description="The set needs a dose, and they have none on file yet.")
+
+
+class SetSummary(Model):
+    """Whom an analysis set leaves out, among the subjects of the look's accounting."""
+
+    name: str
+    arms: list[ArmInSet]
 
 
 class ArmOutcomes(ArmSummary):
@@ -182,6 +205,7 @@ class Tested(Model):
     futility_boundary: float | None = None
     unconfirmed: bool = False
     arms: ByArm
+    all_randomized: AllRandomized | None = None
     effect: Effect | None = None
     simultaneous: bool = Field(
         False, description="The repeated interval allows for the other hypotheses, since no alpha was passed to it."
@@ -240,6 +264,8 @@ class Look(Model):
     )
     imputed: dict[str, int] = Field({}, description="Covariate → the analysed subjects for whom it was imputed.")
     arms: ByArm
+    all_randomized: AllRandomized | None = None
+    analysis_sets: list[SetSummary] = Field(default_factory=list, description="Those that are tested.")
     unadjusted: Unadjusted
     uninformative: Uninformative
     effect: Effect | None = None

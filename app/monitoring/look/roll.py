@@ -1,14 +1,16 @@
 """Everyone who has been randomized, with an outcome or without, as columns."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import cached_property
 
 import numpy as np
 
 from ...stats.arrays import Bools, Floats, Ints, encode
 from ..design import PRIMARY, Comparison, Design
+from ..design.analysis_sets import NamedSet
 from ..endpoints.sample import METHOD_VERSION
 from ..records import AnyOutcome, Randomization
+from ..records.membership import Membership
 
 PAUSE_CHANCE = 1e-4
 NO_DATE = -(10**6)
@@ -23,7 +25,10 @@ def day_text(number: int) -> str:
 
 
 class Roll:
-    """The subjects who have `outcomes` on this endpoint come first, in that order, and then those who are awaited."""
+    """The subjects who have `outcomes` on this endpoint come first, in that order, and then those who are awaited.
+
+    `memberships` has each subject's `Membership` of each analysis set, by the set's name.
+    """
 
     def __init__(
         self,
@@ -32,7 +37,9 @@ class Roll:
         outcomes: Sequence[AnyOutcome],
         withdrawn: Sequence[bool],
         endpoint: str = PRIMARY,
+        memberships: Mapping[str, Ints] | None = None,
     ) -> None:
+        self._memberships = memberships or {}
         self.design, self._placed, self._outcomes, self._withdrawn = design, placed, outcomes, withdrawn
         self.endpoint = design.endpoints[endpoint]
         self.arrival: Ints = np.array([r.arrival for r in placed], dtype=np.intp)
@@ -61,6 +68,37 @@ class Roll:
             ]
             self._awaited_at[cutoff] = self.awaited | self.padded(np.array(later, dtype=bool))
         return self._awaited_at[cutoff]
+
+    def _with_membership(self, analysis_set: NamedSet | None, membership: Membership) -> Bools:
+        if analysis_set is None:
+            return np.full(len(self.arrival), membership is Membership.INCLUDED)
+        return self._memberships[analysis_set.name] == membership
+
+    def included_in(self, analysis_set: NamedSet | None) -> Bools:
+        return self._with_membership(analysis_set, Membership.INCLUDED)
+
+    def excluded_from(self, analysis_set: NamedSet | None) -> Bools:
+        return self._with_membership(analysis_set, Membership.EXCLUDED)
+
+    def awaiting_dose(self, analysis_set: NamedSet | None) -> Bools:
+        return self._with_membership(analysis_set, Membership.AWAITED)
+
+    @cached_property
+    def needed(self) -> Bools:
+        """The subjects who are, or may yet be, in some comparison's analysis set."""
+        return ~np.logical_and.reduce([self.excluded_from(test.analysis_set) for test in self.design.comparisons()])
+
+    @cached_property
+    def undecided(self) -> Bools:
+        """The subjects whose dose some comparison's analysis set is waiting for."""
+        return np.logical_or.reduce([self.awaiting_dose(test.analysis_set) for test in self.design.comparisons()])
+
+    def waited_for(self, cutoff: str | None) -> Bools:
+        """The subjects who can hold a look: some test needs them, and their outcome or their dose is awaited."""
+        return (self.awaited_at(cutoff) & self.needed) | self.undecided
+
+    def among(self, arrivals: Ints) -> Bools:
+        return np.isin(self.arrival, arrivals)
 
     @cached_property
     def undated(self) -> Bools:

@@ -21,8 +21,9 @@ HISTORY_COLUMNS = (
     *(f"final_inference.{name}" for name in ("p_value", "estimate", "interval.lower", "interval.upper")),
     *(f"arms.{arm}.{name}" for arm in ("treatment", "control") for name in ("name", "subjects", "events", "mean")),
     *("data_digest", "design_version", "software_version", "revision", "follow_up_completeness"),
-    *(f"accounting.{name}" for name in Accounting.model_fields),
+    *(f"accounting.{name}" for name in Accounting.model_fields if name != "excluded"),
 )
+SET_COLUMNS = ("accounting.excluded", "all_randomized.z")
 HYPOTHESIS_COLUMNS = (
     *("state", "rejected", "rejected_at", "subjects", "events", "awaited", "z", "repeated_p", "alpha", "boundary"),
     *("effect.measure", "effect.estimate", "effect.nominal.lower", "effect.nominal.upper", "effect.repeated.lower"),
@@ -67,17 +68,20 @@ def history_csv(looks: Sequence[Look]) -> str:
             value = getattr(value, name, None)
         return value
 
-    columns = list(HISTORY_COLUMNS)
+    columns, of_hypothesis = list(HISTORY_COLUMNS), list(HYPOTHESIS_COLUMNS)
     if any(look.posterior_probability is not None for look in looks):
         columns.append("posterior_probability")
+    if any(look.analysis_sets for look in looks):
+        columns += SET_COLUMNS
+        of_hypothesis.append("all_randomized.z")
 
     def row(look: Look) -> list[Any]:
-        by_hypothesis = [pick(tested, path) for tested in look.hypotheses for path in HYPOTHESIS_COLUMNS]
+        by_hypothesis = [pick(tested, path) for tested in look.hypotheses for path in of_hypothesis]
         return [*(pick(look, path) for path in columns), *by_hypothesis]
 
     header = [path.replace(".", "_") for path in columns]
     for tested in looks[0].hypotheses if looks else ():
-        header += [f"{tested.name}_{path.replace('.', '_')}" for path in HYPOTHESIS_COLUMNS]
+        header += [f"{tested.name}_{path.replace('.', '_')}" for path in of_hypothesis]
     watched = [_watched_cells(look) for look in looks]
     names = list(dict.fromkeys(name for cells in watched for name in cells))
     rows = ([*row(look), *map(cells.get, names)] for look, cells in zip(looks, watched, strict=True))

@@ -110,8 +110,8 @@ def data_warnings(data: DataSet, arms: ByArm, *, tested: bool = False) -> list[s
 
 
 def _shares_unlike_the_design(data: DataSet) -> str | None:
-    on_arm = int(data.cohort.treated[data.listed].sum())
-    return unlike_the_design(data.comparison, on_arm, len(data.listed) - on_arm)
+    treated = data.cohort.treated[data.members & data.cohort.either_arm]
+    return unlike_the_design(data.comparison, int(treated.sum()), int((~treated).sum()))
 
 
 def _possible_information(data: DataSet) -> float:
@@ -123,6 +123,7 @@ def _unbalanced_blocks(data: DataSet) -> int:
     if not data.design.block_size:
         return 0
     cohort, (treated_share, control_share) = data.cohort, data.comparison.allocation
-    tilt = np.where(cohort.treated[data.listed], float(control_share), -float(treated_share))
-    tilted = total_by(cohort.block[data.listed], tilt, len(cohort.places)) != 0
+    randomized = data.members & cohort.either_arm
+    tilt = np.where(cohort.treated[randomized], float(control_share), -float(treated_share))
+    tilted = total_by(cohort.block[randomized], tilt, len(cohort.places)) != 0
     return int((tilted & cohort.complete_blocks(data.members)).sum())

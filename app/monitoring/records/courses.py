@@ -1,7 +1,8 @@
 """Each subject's course: when they were dosed, and whether and why they have left the trial."""
 
+import json
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from typing import Any, ClassVar, Literal, NamedTuple, NotRequired
 
 from pydantic import ConfigDict, TypeAdapter, with_config
@@ -9,7 +10,7 @@ from typing_extensions import TypedDict
 
 from ..design import Design
 from ..errors import Unfit
-from ..fields import Day, Label, Term
+from ..fields import Day, Label, Name, Term
 from .kind import UNLIKE, Column, Fields, Kind, OnFile
 from .values import CheckedCenter
 
@@ -25,6 +26,7 @@ class CourseRecord(TypedDict):
     status: NotRequired[Status | None]
     reason: NotRequired[Term | None]
     ended_on: NotRequired[Day | None]
+    excluded_from: NotRequired[list[Name] | None]
     center: NotRequired[CheckedCenter]
 
 
@@ -40,6 +42,11 @@ class Course(NamedTuple):
     removed: str | None = None
     excluded_from: str | None = None
     """The analysis sets that leave this subject out."""
+
+    @property
+    def exclusions(self) -> list[str]:
+        """The analysis sets that the subject is excluded from."""
+        return json.loads(self.excluded_from) if self.excluded_from else []
 
     @property
     def hides_death(self) -> bool:
@@ -60,12 +67,25 @@ class Course(NamedTuple):
         return "ongoing" if cutoff and last_known and last_known > cutoff else self.status
 
 
+def exclusions_text(names: Iterable[str] | None) -> str | None:
+    return json.dumps(sorted(set(names)), separators=(",", ":")) if names else None
+
+
+def _check_exclusions(design: Design, names: Iterable[str]) -> None:
+    for name in names:
+        if name not in design.analysis_sets:
+            known = ", ".join(map(repr, design.analysis_sets)) or "none"
+            raise Unfit("excluded_from", f"Name one of the design's analysis sets: {known}.")
+        if design.analysis_sets[name].by_baseline:
+            raise Unfit("excluded_from", f"The set {name!r} is chosen by baseline values alone, not by a course.")
+
+
 class Courses(Kind[CourseRecord, Course]):
     name = "courses"
     batch = TypeAdapter(list[CourseRecord])
     row = Course
     watched = True
-    content = ("first_dose_on", "last_dose_on", "status", "reason", "ended_on")
+    content = ("first_dose_on", "last_dose_on", "status", "reason", "ended_on", "excluded_from")
     columns: ClassVar[Mapping[str, Column]] = {
         "first_dose_on": Column(
             ("firstdoseon", "trtsdt", "rfxstdtc", "firstdose firstdosedate", "trtsdtm", "exstdtc"), Day
@@ -89,12 +109,15 @@ class Courses(Kind[CourseRecord, Course]):
             if ended and not record.get("status"):
                 raise Unfit("status", "A course that has ended needs a status.")
             status = record.get("status") or "ongoing"
-            return Course(record["subject"], first, last, status, record.get("reason"), ended, 1, entry)
+            _check_exclusions(ledger.design, record.get("excluded_from") or ())
+            course = Course(record["subject"], first, last, status, record.get("reason"), ended, 1, entry)
+            return course._replace(excluded_from=exclusions_text(record.get("excluded_from")))
 
         return draft
 
     def resent(self, row: Course, design: Design) -> CourseRecord:
         record: Any = {name: getattr(row, name) for name in (*self.key, *self.content)}
+        record["excluded_from"] = row.exclusions
         return record
 
     def filled_in(self, record: CourseRecord, old: Course, design: Design) -> CourseRecord:
@@ -106,6 +129,8 @@ class Courses(Kind[CourseRecord, Course]):
 
     def as_stored(self, sent: Fields, design: Design) -> Fields:
         """An empty status is stored as ongoing, but only beside an empty end."""
+        if "excluded_from" in sent:
+            sent = sent | {"excluded_from": list(map(exclusions_text, sent["excluded_from"]))}
         if not {"status", "ended_on"} <= sent.keys():
             return sent
         pairs = zip(sent["status"], sent["ended_on"], strict=True)
@@ -115,8 +140,10 @@ class Courses(Kind[CourseRecord, Course]):
         """A subject who was still in the trial has gone on, or has left it.
 
         Of a subject who had left, a blank has been filled in, or a later dose is known. One who left early may have
-        died since.
+        died since. A new exclusion is news too, but lifting one is a correction.
         """
+        if not set(old.exclusions) <= set(draft.exclusions):
+            return False
         same_start = old.first_dose_on in (None, draft.first_dose_on)
         dosed_as_long = old.last_dose_on is None or (
             draft.last_dose_on is not None and draft.last_dose_on >= old.last_dose_on

@@ -23,6 +23,7 @@ from .kind import (
     some_of,
 )
 from .levels import same_spelling
+from .membership import is_included
 from .outcomes import OTHER_OUTCOME, OUTCOME, AnyOutcome, OtherOutcome, Outcome, OutcomeRecord
 from .randomizations import RANDOMIZATION, Randomization, RandomizationRecord
 from .withdrawals import WITHDRAWAL, Withdrawal
@@ -190,6 +191,8 @@ class Ledger:
         counted: Iterable[str] = subjects if design.schedule.unit == "randomized" else self.outcomes
         if design.schedule.unit == "events":
             counted = (subject for subject, row in self.outcomes_on(design.timing_endpoint).items() if row.event)
+        if counted_set := design.counted_set:
+            counted = [subject for subject in counted if is_included(self, counted_set, subjects[subject])]
         uncounted = design.uncounted_arms
         return sum(subjects[subject].arm not in uncounted for subject in counted)
 

@@ -26,6 +26,9 @@ def forecast(people: Population, looks_taken: int, targets: Sequence[int]) -> Fo
         return second_method.forecast(people, looks_taken, targets)
     if not targets:
         return Forecast(as_of=people.as_of, looks=[], note="No more looks are planned.")
+    if counted_set := people.design.counted_set:
+        note = f"The schedule counts only the analysis set {counted_set.name!r}, for which there is no forecast."
+        return Forecast(as_of=people.as_of, looks=[], note=note)
     outlook, looks = _outlook(people, sorted({targets[0], targets[-1]})), []
     for number, target in enumerate(targets, looks_taken + 1):
         final, today = target == people.design.schedule.at[-1], people.as_of

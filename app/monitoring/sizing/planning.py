@@ -139,6 +139,12 @@ class _Sizer:
             if self.timeline.event_share < LEAST_EVENT_SHARE:
                 raise Invalid.at("/control_median_days", "Fewer than 1 subject in 10,000 would have an event in time.")
             assumed = assumed.model_copy(update={"event_share": self.timeline.event_share})
+        if assumed.set_share is not None and comparison.analysis_set is None:
+            raise Invalid.at("/set_share", "The first comparison has no analysis set, and so takes everyone.")
+        # A subject outside the analysis set costs what one with a missing outcome does.
+        set_share = assumed.set_share or 1.0
+        if set_share < 1:
+            assumed = assumed.model_copy(update={"missing": 1 - (1 - assumed.missing) * set_share})
         self.assumed = assumed
         self.fixed = size_with_one_look(comparison, assumed, self.effect)
         self.event_share = comparison.kind.event_share(assumed)
@@ -158,6 +164,8 @@ class _Sizer:
         self.fixed_total = self.fixed / self.per_unit / (self.event_share or 1)
         if unit == "events":
             self.fixed_total /= 1 - assumed.missing
+        elif unit == "subjects":  # The schedule counts missing outcomes, but not the subjects outside the set.
+            self.per_unit /= set_share
         if not self.fixed_total < LARGEST:
             detail = f"So small an effect needs more than {LARGEST:,.0f} {design.schedule.counted}."
             raise Invalid.at("/effect", detail)
@@ -267,6 +275,8 @@ def _notes(design: Design, assumed: Assumptions, timeline: Timeline | None, text
     notes = []
     if others:
         notes.append(f"This sizes {first.name} at its starting alpha. For the others' power, simulate.")
+    if first.analysis_set and assumed.set_share is None:
+        notes.append(f"This supposes that every subject is in the set {first.analysis_set.name!r}. Give set_share.")
     if first.futility:
         notes.append("The power supposes that the trial stops at a futility bound.")
     notes += _rules_left_out(design)

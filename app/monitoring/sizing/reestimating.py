@@ -42,7 +42,8 @@ class Reestimate(Model):
 
 def _pooled(cohort: Cohort) -> Pooled:
     design, roll = cohort.design, cohort.roll
-    known = np.flatnonzero(cohort.compared & roll.observed.known)
+    in_set = roll.included_in(cohort.comparison.analysis_set)[: len(cohort.arrival)]
+    known = np.flatnonzero(cohort.compared & in_set & roll.observed.known)
     if len(known) < LEAST_FREEDOM:
         raise Conflict(f"A re-estimate needs {LEAST_FREEDOM} outcomes.")
     shares, latest = design.counted_shares, roll.latest_date() if roll.endpoint.kind.timed else None
@@ -106,10 +107,13 @@ def reestimate(
         raise Conflict("The size is that of the first hypothesis, whose arm has been closed.")
     comparison = sized_comparison(design)
     effect, pooled = effect_to_size_for(comparison, wanted.effect), _pooled(cohort)
-    heard = roll.measure[roll.compared & ~roll.awaited]
+    heard = roll.measure[roll.compared & roll.included_in(comparison.analysis_set) & ~roll.awaited]
     missing = min(float(np.isnan(heard).mean()), 0.9)
     centers, lists = _centers_at_the_end(Centers.of(design, cohort.everyone_randomized), wanted)
     given = Assumptions(power=wanted.power, effect=effect, centers=centers, blocks_within=lists, missing=missing)
+    if analysis_set := comparison.analysis_set:
+        placed = roll.compared & ~roll.awaiting_dose(analysis_set)
+        given = given.model_copy(update={"set_share": float(roll.included_in(analysis_set)[placed].mean())})
     assumed, rate, notes_of_kind = comparison.kind.reestimate(given, pooled)
     sized = _size_without(cohort, closed, assumed) if closed else size(design, assumed)
     notes = [SEEN] if last else []
