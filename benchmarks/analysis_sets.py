@@ -4,6 +4,7 @@ Every trial is taken through the service's own looks. Prints the table in docs/a
 """
 
 import math
+from typing import Any
 
 import numpy as np
 from scipy.special import expit
@@ -34,7 +35,7 @@ def rejects(design: Design, slopes: tuple[float, float], rng: np.random.Generato
     values = np.array([outcome["value"] for outcome in outcomes])
     slope = np.where([placed["arm"] == design.arms.treatment for placed in randomizations], *slopes)
     left_out = rng.random(len(values)) < expit(-1.2 + slope * (values - values.mean()) / values.std())
-    courses = []
+    courses: list[Any] = []
     for placed, is_out in zip(randomizations, left_out.tolist(), strict=True):
         placed["covariates"] = {"marker": "negative" if is_out else "positive"}
         course = {"subject": placed["subject"], "first_dose_on": placed["randomized_on"]}
