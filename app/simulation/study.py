@@ -125,6 +125,8 @@ def _notes(design: Design, simulated: Design, scenario: Scenario, truth: Truth) 
         if name not in endpoints and name not in truth.effects:
             notes.append(f"No arm has an effect on {name}. To suppose one, give --true {name}=EFFECT.")
         endpoints[name] = design.endpoints[name]
+    if design.schedule.endpoint:
+        notes.append(f"The events that time the looks are those of {design.schedule.endpoint}.")
     if design.timing_endpoint not in endpoints:
         notes.append(f"No hypothesis tests {design.timing_endpoint}, so its events come at one rate on every arm.")
     if untested := [name for name in truth.endpoints if name not in (*endpoints, design.timing_endpoint)]:

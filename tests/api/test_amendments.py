@@ -4,7 +4,7 @@ import pytest
 
 from app.monitoring.changes import changes_between
 from app.monitoring.design import Design
-from tests.support.data import TIMED, changed, design
+from tests.support.data import TIMED, changed, design, rule
 from tests.support.processes import run, verified
 from tests.support.safety import EXCESS, PLAN, bleeding, events, freeze, records, send
 from tests.support.service import answer, pointers
@@ -97,6 +97,9 @@ def test_a_safety_rule_that_is_added_after_a_look_is_checked_at_once_and_then_st
     ("use", "bearing"),
     [
         ({}, "description"),
+        ({"harm": [{"endpoint": "death", "z": [3]}]}, "decision"),
+        ({"boundary": rule(confirm_with=[{"endpoint": "death", "p": 0.01}])}, "decision"),
+        ({"futility": {"method": "stated", "z": [0], "endpoint": "death"}}, "decision"),
         ({"schedule": {"unit": "events", "endpoint": "death", "at": [10]}}, "decision"),
         ({"hypotheses": [{"name": "H1", "weight": 1}, {"name": "H2", "endpoint": "death", "weight": 0}]}, "decision"),
     ],

@@ -17,6 +17,7 @@ from app.simulation.monitor import service_looks
 from app.simulation.paths import paths, planned_looks
 from app.simulation.scenario import Scenario
 from app.simulation.trials import draw
+from tests.dashboard.test_pages import csrf, sign_in
 from tests.support.data import TIMED, changed, design, looks_of, simulated
 from tests.support.processes import verified
 from tests.support.service import answer
@@ -120,3 +121,14 @@ def test_sizing_by_formula_is_refused():
     with pytest.raises(Invalid) as refusal:
         size(Design(**PLAN), Assumptions(effect=0.7))
     assert "interlook simulate" in refusal.value.faults[0].detail
+
+
+def test_the_form_names_the_endpoint_that_times_the_looks(lite):
+    sign_in(lite.client, lite.admin_token)
+    form = {"csrf": csrf(lite.client.get("/new-trial")), "id": "timed", "arms.treatment": "A", "arms.control": "B"}
+    form |= {"endpoint.type": "binary", "endpoint.better": "higher", "schedule.unit": "randomized"}
+    form |= {"boundary.family": "lan_demets_pocock", "boundary.alpha": "0.025", "schedule.at": "150, 300"}
+    form |= {"other.0.name": "death", "other.0.type": "time_to_event", "other.0.better": "higher"}
+    preview = lite.client.post("/new-trial", data=form | {"schedule.endpoint": "death"}).text
+    lite.client.cookies.clear()
+    assert "At 50%, 100% of the planned death events" in preview
