@@ -30,8 +30,8 @@ def reasons_at(cohort: Cohort, cutoff: str, today: str | None) -> list[str]:
 
 
 def _overdue(roll: Roll, cutoff: str) -> list[str]:
-    """A value holds a look only if it was due by the cut-off and has not been sent."""
-    due = roll.day + (roll.endpoint.known_after_days or 0) <= day_number(cutoff)
+    """A value holds a look only if it was due by the cut-off, has not been sent, and is needed by some test."""
+    due = roll.needed & (roll.day + (roll.endpoint.known_after_days or 0) <= day_number(cutoff))
     awaited, count, allowed = int((roll.awaited & due).sum()), int(due.sum()), roll.design.schedule.max_awaited
     if awaited <= allowed * count + holds.ROUNDING:
         return []
