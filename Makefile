@@ -31,6 +31,7 @@ studies: $(READY)
 	$(BIN)/python -m benchmarks.forecasts
 	$(BIN)/python -m benchmarks.harm
 	$(BIN)/python -m benchmarks.hypotheses
+	$(BIN)/python -m benchmarks.minimization
 	$(BIN)/python -m benchmarks.paper
 	$(BIN)/python -m benchmarks.reporting
 	$(BIN)/python -m benchmarks.rules

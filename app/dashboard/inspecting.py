@@ -11,8 +11,9 @@ from ..core.work import Caller, Work
 from ..looks import store
 from ..looks.readers import readers
 from ..looks.routes import resample_look
+from ..monitoring.design import Design
 from ..monitoring.fields import ONE_LINE
-from ..monitoring.look.resampling import Resampled, ResamplingRequest
+from ..monitoring.look.resampling import Resampled, ResamplingRequest, methods_for
 from ..monitoring.look.results import Look
 from ..reports.common import when
 from ..reports.document import Block, Facts, Section, Table, Text
@@ -29,7 +30,15 @@ METHODS = {
     "conditional": "Exact p-value, given the centres' counts too",
     "size": "The real chance of a false crossing by this look",
     "mortality_ratio": "The ratio of mortality rates",
+    "minimization": "Exact p-value, replaying the minimization",
 }
+WITHOUT_BLOCKS = {"blocks": "Exact p-value, shuffling the arms within any stratum or period"}
+
+
+def _method_names(design: Design) -> dict[str, str]:
+    names = METHODS if design.block_size else METHODS | WITHOUT_BLOCKS
+    timed = any(endpoint.kind.timed for endpoint in design.endpoints.values())
+    return {method: names[method] for method in methods_for(design) if timed or method != "mortality_ratio"}
 
 
 def _readers_section(work: Work) -> Section:
@@ -89,7 +98,7 @@ def audit_page(
     return page(request, "audit", trial_id=work.id, form={"who": who, "action": action}, **context)
 
 
-def _result_section(resampled: Resampled, look: Look) -> Section:
+def _result_section(resampled: Resampled, look: Look, design: Design) -> Section:
     approximation = None
     if resampled.p_value:
         approximation = p_value(look.p_nominal)
@@ -106,7 +115,8 @@ def _result_section(resampled: Resampled, look: Look) -> Section:
         "Draws": f"{resampled.draws:,}, with the seed {resampled.seed}",
     }
     facts = Facts([(name, text) for name, text in figures.items() if isinstance(text, str)])
-    return Section(METHODS[resampled.method], [facts, Text(resampled.note, quiet=True)] if resampled.note else [facts])
+    title = _method_names(design)[resampled.method]
+    return Section(title, [facts, Text(resampled.note, quiet=True)] if resampled.note else [facts])
 
 
 def _checks_page(
@@ -114,8 +124,7 @@ def _checks_page(
 ) -> Response:
     with caller.closed_read("design") as work:
         store.history_to(work, number)
-    timed = any(endpoint.kind.timed for endpoint in work.design.endpoints.values())
-    context["methods"] = {name: words for name, words in METHODS.items() if timed or name != "mortality_ratio"}
+    context["methods"] = _method_names(work.design)
     context["hypotheses"] = {hypothesis.name: hypothesis.name for hypothesis in work.design.hypotheses}
     return page(request, "checks", problem, trial_id=work.id, number=number, **{"result": []} | context)
 
@@ -133,9 +142,9 @@ def run_check(caller: ClosedReader, request: Request, number: Ordinal, form: For
         wanted = ResamplingRequest.model_validate_strings(plain)
         resampled = resample_look(caller, number, wanted, fields.get("hypothesis"))
         with caller.view() as view:
-            look = store.history_to(view, number)[-1]
+            look, design = store.history_to(view, number)[-1], view.design
         if "hypothesis" in fields:
             names = [tested.name for tested in look.hypotheses]
             look = look.about(names.index(fields["hypothesis"]))
-        return _checks_page(caller, request, number, form=fields, result=[_result_section(resampled, look)])
+        return _checks_page(caller, request, number, form=fields, result=[_result_section(resampled, look, design)])
     return _checks_page(caller, request, number, attempt.problem, form=fields)

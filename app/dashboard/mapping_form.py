@@ -107,7 +107,7 @@ class _Builder:
             if design.other_endpoints:
                 names.append(ENDPOINT)
             names += [name for name, (_, plain) in self._other_fields.items() if plain not in ("missing", "ended")]
-        return names
+        return list(dict.fromkeys(names))
 
     def fields(self) -> Iterable[Choice]:
         headers = {column.header: column.header or "(no name)" for column in self.columns}

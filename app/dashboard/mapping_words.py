@@ -13,6 +13,7 @@ FIELDS = {
     "arm_received": "Arm received, if another",
     "block": "Block",
     "stratum": "Stratum",
+    "period": "Period, if the ratio changed",
     "block_size": "Block size",
     "randomized_on": "Date of randomization",
     "value": "Outcome",

@@ -44,6 +44,8 @@ WORDS = (
     "endpoint.levels",
     "endpoint.label",
     "endpoint.unit",
+    "randomization.method",
+    "randomization.factors",
 )
 NUMBERS = (
     "block_size",
@@ -55,6 +57,7 @@ NUMBERS = (
     "endpoint.max_days",
     "endpoint.known_after_days",
     "schedule.max_awaited",
+    "randomization.probability",
 )
 LISTS = ("allocation", "schedule.at")
 OTHERS = (
@@ -156,6 +159,8 @@ def _design(form: FormData) -> Design:
         values["schedule.unit"] = "events"  # The form's first choice says so.
     if values.get("endpoint.type") not in SCOPED_TYPES:
         values.pop("endpoint.score_scope", None)
+    if factors := values.get("randomization.factors"):
+        values["randomization.factors"] = ["center" if name == "centre" else name for name in _names(factors)]
     if levels := values.get("endpoint.levels"):
         values["endpoint.levels"] = _names(levels)
     values |= {name: _names(text) for name, text in filled(form, "arms.other").items()}
@@ -182,7 +187,7 @@ def new_trial_form(_: Administrator, request: Request) -> Response:
 
 def _preview(design: Design, assumed: Assumptions, sized: Size | None) -> list[Section]:
     doubts = design.warnings
-    if design.endpoint.score_scope == "frailty" and design.adjustment.method == "conditional":
+    if design.endpoint.score_scope == "frailty" and design.adjustment.method == "conditional" and not design.minimized:
         doubts = [*doubts, NEEDLESS]
     if (design.boundary.sides, design.boundary.alpha) == (2, 0.025):  # The form starts with this alpha, for one side.
         doubts = [*doubts, HALF_THE_USUAL_ALPHA]

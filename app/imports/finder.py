@@ -149,9 +149,10 @@ class Finder:
             return True
         return bool(self.mapping.columns["arm"] if "arm" in self.mapping.columns else self.matches("arm"))
 
-    def take_randomization(self) -> None:
-        fields = self.layout.fields
-        self.take(*RANDOMIZATION_FIELDS)
+    def take_randomization(self, other_names: list[str]) -> None:
+        """A covariate or an endpoint that is called `period` keeps its column."""
+        fields, is_taken = self.layout.fields, "period" in map(key, other_names)
+        self.take(*(name for name in RANDOMIZATION_FIELDS if not (name == "period" and is_taken)))
         if "center" not in fields and "stratum" in fields and {"blockid", "blocksize"} <= set(self.keys):
             fields["center"] = fields["stratum"]
             self.layout.doubt(
@@ -320,7 +321,7 @@ def find_layout(table: Table, design: Design, part: Part, dictionary: Dictionary
     if layout.kind == "outcomes":
         finder.take_center_to_check()
     else:
-        finder.take_randomization()
+        finder.take_randomization([*covariates, *described, *design.endpoints])
         finder.take_covariates(covariates)
         finder.take_described(described)
     finder.take_unnamed_subject()

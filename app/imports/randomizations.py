@@ -12,7 +12,8 @@ from .sheet import Sheet
 
 def take_randomizations(sheet: Sheet, layout: Layout, values: dict[str, list[Any]]) -> Records:
     """Returns a record for each row that has an arm."""
-    columns = {name: values[name] for name in ("subject", *RANDOMIZATION_FIELDS) if name in values}
+    fields = [name for name in ("subject", *RANDOMIZATION_FIELDS) if name not in layout.covariates]
+    columns = {name: values[name] for name in fields if name in values}
     if names := list(layout.covariates):
         # Subjects with equal covariates share one dictionary, which saves memory.
         covariates_of = cache(lambda *cells: dict(zip(names, cells, strict=True)))

@@ -32,6 +32,7 @@ class Stored(Model):
 class StoredRandomization(Stored):
     center: str
     stratum: str | None
+    period: str | None
     block: str | None
     arm: str
     arm_received: str | None = Field(description="Only where it is not `arm`.")

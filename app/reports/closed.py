@@ -16,6 +16,7 @@ from .common import method_text, open_design, when, with_chain_head
 from .document import Block, Document, Facts, Headline, Section, Text, Warnings
 from .effects import correction_notice, effect_section, power_section, supportive_section
 from .outcomes import arms_section, centers_section, other_endpoint_sections
+from .scheme import describe_scheme
 from .wording import NONE, chance, counted, interval, number
 
 
@@ -136,13 +137,9 @@ def _headlines(comparison: Comparison, look: Look) -> list[Headline]:
 
 
 def _design_section(design: Design, look: Look) -> Section:
-    allocation = ":".join(map(str, design.allocation))
     facts = [
         *open_design(design),
-        (
-            "Randomization",
-            f"{allocation}, " + (f"blocks of {design.block_size}" if design.block_size else "blocks unknown"),
-        ),
+        ("Randomization", describe_scheme(design)),
         ("Cut-off", look.cutoff or f"No date: the look took {look.progress:,} {design.schedule.counted}"),
         ("Software", f"Interlook {look.software_version}, design version {look.design_version}"),
         ("Data digest", look.data_digest),

@@ -9,18 +9,15 @@ import numpy as np
 from ..monitoring.design import Design
 from . import charts, stated, watching, wording
 from .document import Block, Chart, Document, Facts, Section, Table, Text
+from .scheme import describe_test
 
 SHOWN_CENTERS = 20
 SIZE_CLASSES = (1, 2, 5, 10, 20, 50, 100)
-METHOD = (
-    "The test is Zheng and Zelen's randomization test for multi-centre trials. It treats the outcomes as "
-    "fixed and the assignment of arms inside blocks as the only chance, and compares the arms once the "
-    "adjustment above is taken out. It uses a normal approximation."
-)
 
 
 def method_text(design: Design) -> str:
-    return f"{METHOD} {stated.promise(design.boundary)} They guide the committee and do not bind it."
+    test = f"{describe_test(design)} It uses a normal approximation."
+    return f"{test} {stated.promise(design.boundary)} They guide the committee and do not bind it."
 
 
 def open_design(design: Design) -> list[tuple[str, str]]:
@@ -36,7 +33,7 @@ def open_design(design: Design) -> list[tuple[str, str]]:
         *((f"Endpoint {endpoint.name}", endpoint.describe()) for endpoint in design.other_endpoints),
         *((f"Hypothesis {comparison.name}", wording.describe_hypothesis(design, comparison)) for comparison in stated),
         *((f"Analysis set {name}", rule.describe()) for name, rule in design.tested_sets),
-        ("Adjustment", wording.describe_adjustment(design.adjustment)),
+        ("Adjustment", wording.describe_adjustment(design.adjustment, blocked=bool(design.block_size))),
         ("Bounds", wording.describe_boundary(design.boundary)),
         ("Futility", wording.describe_futility(design.futility)),
         *watching.design_facts(design),

@@ -83,7 +83,7 @@ def supportive_section(look: Look) -> Section | None:
         for figure in look.supportive
     ]
     header = ["Measure", "Estimate", f"{wording.level(look.effect)} interval", "Method"]
-    note = "These do not decide. They make no allowance for the blocks or the looks, and can disagree with the test."
+    note = "These do not decide. They ignore how arms were assigned and the looks, and can disagree with the test."
     return Section("Textbook figures", [Table("Supportive analyses", header, rows, (3,)), Text(note, quiet=True)])
 
 

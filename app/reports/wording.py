@@ -248,10 +248,10 @@ def target_unit(comparison: Comparison) -> str:
     return "events" if comparison.kind.timed else "subjects"
 
 
-def describe_adjustment(adjustment: Adjustment) -> str:
+def describe_adjustment(adjustment: Adjustment, *, blocked: bool) -> str:
     terms = ", ".join("centre" if name == "center" else name for name in adjustment.factors + adjustment.covariates)
     if adjustment.method == "none" or not terms:
-        return "Blocks only"
+        return "Blocks only" if blocked else "Only for any stratum or period"
     return f"Conditional on {terms}" if adjustment.method == "conditional" else f"For {terms}, with centres shrunk"
 
 

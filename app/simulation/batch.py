@@ -34,6 +34,8 @@ class Statistics(NamedTuple):
     variance: Floats
     """Each trial's weighted sum of squared residuals."""
     residuals: Floats
+    weights: Floats
+    """Each subject's weight in the variance."""
 
 
 @dataclass
@@ -67,6 +69,7 @@ class BatchLook:
         self._center_in_trial = trials.center[analysed]
         self._center = self.trial * self.centers + self._center_in_trial
         self._stratum, self._strata = trials.stratum[subject], trials.strata
+        self._factors = [codes[analysed] for codes in trials.factors.values()]
 
     def total(self, values: Floats | Bools) -> Floats:
         """Adds up each trial's values."""
@@ -88,6 +91,8 @@ class BatchLook:
 
     def statistics(self, method: Method) -> Statistics:
         """The test of the comparison, which is at its margin if it has one."""
+        if self._comparison.minimized:
+            return self._trial_by_trial(method)
         if self._comparison.margin is None:
             return self._adjusted(self._scores, method)
         if self._kind.margin_is_a_shift:
@@ -113,7 +118,9 @@ class BatchLook:
         return self._scores_of(replace(self.observed, measure=shifted))
 
     def _trial_by_trial(self, method: Method) -> Statistics:
-        """The variance at this margin is not that of a shift, so each trial goes through the service's estimates."""
+        """Each trial goes through the service's own fit, as minimization needs, and a margin that is not a shift."""
+        comparison, weights = self._comparison, np.zeros(len(self.trial))
+        by_center = comparison.adjustment.by_center if comparison.minimized else method != "none"
         z, residuals = np.full(self.count, np.nan), np.zeros(len(self.trial))
         for trial, subjects in enumerate(self._each_trial()):
             if not len(subjects):
@@ -122,14 +129,16 @@ class BatchLook:
                 np.unique(codes[subjects], return_inverse=True)[1]
                 for codes in (self.blocks.code, self._center, self._stratum)
             )
-            layout = Layout(block, center, stratum, method, by_center=method != "none")
+            factors = [codes[subjects] for codes in self._factors]
+            layout = Layout(block, center, stratum, method, by_center, factors, minimized=comparison.minimized)
             sample = Sample(self.observed.of(subjects), self.treated[subjects], layout, self._kind.scores)
             if not can_be_tested(self._comparison, sample):
                 continue
             estimates = Estimates(self._comparison, sample)
             if estimates.statistic.z is not None:
                 z[trial], residuals[subjects] = estimates.statistic.z, estimates.residuals
-        return Statistics(z, self._squares(residuals), residuals)
+                weights[subjects] = sample.fit.blocks.subject_weight
+        return Statistics(z, self.total(weights * residuals**2), residuals, weights)
 
     def _squares(self, residuals: Floats) -> Floats:
         return self.total(self.blocks.subject_weight * residuals**2)
@@ -188,4 +197,4 @@ class BatchLook:
         if method == "conditional":
             evaluable &= self._has_free_subject()
         z = self.total(residuals * self.treated) / np.sqrt(np.where(evaluable, variance, np.nan))
-        return Statistics(z, variance, residuals)
+        return Statistics(z, variance, residuals, self.blocks.subject_weight)

@@ -74,7 +74,7 @@ class _Follower:
         self._ended = np.zeros(shape[0], dtype=bool)
 
     def add(self, index: int, look: BatchLook, progress: Ints, taken: Bools) -> None:
-        z, variance, residuals = look.statistics(self._method)
+        z, variance, residuals, weights = look.statistics(self._method)
         tested = taken & ~self._ended & ~np.isnan(z)
         if self._comparison.boundary.information == "fraction":
             correlation = np.minimum(np.sqrt(self._progress / np.maximum(progress, 0.5)), MAX_CORRELATION)
@@ -84,7 +84,7 @@ class _Follower:
             correlation = np.minimum(correlation, CORRELATION_RANGE[1])
         self.path.z[:, index] = np.where(tested, z, np.nan)
         self.path.correlation[:, index] = np.maximum(correlation, CORRELATION_RANGE[0])
-        self._contributions[tested] = look.spread(look.blocks.subject_weight * residuals)[tested]
+        self._contributions[tested] = look.spread(weights * residuals)[tested]
         self._variance[tested], self._progress[tested] = variance[tested], progress[tested]
         self._ended |= tested & (self.path.spending_time[:, index] >= 1)
 

@@ -33,7 +33,9 @@ class Scenario(OutcomeScenario):
     )
     trend: float = Field(0, ge=-1e6, le=1e6, description="Drift from first subject to last, on the same scale.")
     strata: int = Field(1, ge=1, le=100, description="Number of strata. They take the blocks in turn.")
-    stratum_gap: float = Field(0, ge=0, le=1e6, description="From the lowest stratum to the highest, on that scale.")
+    stratum_gap: float = Field(
+        0, ge=0, le=1e6, description="From the lowest stratum, or level of a minimization factor, to the highest."
+    )
     effect: float | None = Field(
         None, description="Treatment - control, or the odds or hazard ratio. The default is the design's, or else none."
     )

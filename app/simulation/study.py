@@ -86,12 +86,16 @@ def chunk_size(subjects: int, centers: int) -> int:
 
 
 def simplified(design: Design, *, follow_futility: bool = False) -> Design:
-    """The part of a design that is simulated: the compared arms, adjusted for centre alone."""
+    """The part of a design that is simulated: the compared arms, adjusted for centre and what minimization balances."""
     shares, all_shares = design.counted_shares, sum(design.shares.values())
     fields = design.model_dump()
     fields["arms"]["other"], fields["allocation"] = list(shares)[2:], list(shares.values())
     fields["adjustment"] = {"method": design.adjustment.method}
     fields["analysis_sets"] = {name: {} for name in design.analysis_sets}  # A set with no rule takes everyone.
+    if design.randomization and design.minimized:
+        if reason := design.randomization.why_not_replayed(len(design.arms.names), design.allocation):
+            raise Invalid.at("/randomization", reason)
+        fields["adjustment"]["factors"] = ["center"] if design.adjustment.by_center else []
     if not follow_futility:
         fields["futility"] = None
     if design.block_size:
@@ -104,7 +108,12 @@ def simplified(design: Design, *, follow_futility: bool = False) -> Design:
 def _notes(design: Design, simulated: Design, scenario: Scenario, truth: Truth) -> list[str]:
     """Says where the simulated trials differ from what the design or the user asked for."""
     endpoints, notes = {comparison.endpoint_name: comparison.endpoint for comparison in design.comparisons()}, []
-    if simulated.adjustment != design.adjustment or design.uncounted_arms:
+    if design.minimized:
+        notes.append(
+            "The arms come from Pocock and Simon's rule. There is one stratum, and any factor but the centre has two "
+            "equally likely levels, --stratum-gap apart. Other terms of the adjustment are not simulated."
+        )
+    elif simulated.adjustment != design.adjustment or design.uncounted_arms:
         notes.append("Only the compared arms, centres and strata are simulated: no other arm, factor or covariate.")
     if design.tested_sets:
         notes.append(
@@ -161,6 +170,8 @@ def simulate(
 ) -> Simulation:
     """Every method analyses the same trials, so their differences are sharper than their errors suggest."""
     simulated, truth = simplified(design, follow_futility=follow_futility), truth or Truth()
+    if design.minimized:  # Its factors are always fixed effects, so there is no other method to compare.
+        methods = [design.adjustment.method]
     effects, chunk = (
         _true_effects(simulated, scenario, truth),
         chunk_size(scenario.size_in(simulated), scenario.centers),

@@ -1,7 +1,7 @@
 """Many simulated trials at once: their subjects, arms and outcomes, and how those are drawn."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -13,6 +13,7 @@ from ..monitoring.endpoints.observed import Observed
 from ..monitoring.errors import Invalid
 from ..monitoring.look.roll import day_number, day_text
 from ..stats.arrays import Bools, Floats, Ints
+from ..stats.minimization import minimize
 from .scenario import Scenario, Truth, only_watched
 
 FIRST_DAY = day_number("2020-01-06")
@@ -32,6 +33,8 @@ class Trials:
     outcomes: dict[str, Observed]
     """The outcomes on each endpoint that the design tests."""
     strata: int = 1
+    factors: dict[str, Ints] = field(default_factory=dict)
+    """Each subject's level of the covariates that minimization balances."""
 
     @property
     def stratum(self) -> Ints:
@@ -44,7 +47,8 @@ class Trials:
         """One trial's randomizations and outcomes, as the service would be sent them."""
         subjects = [f"S{number:06}" for number in range(1, len(self.block) + 1)]
         columns = (column.tolist() for column in (self.block, self.day, self.center[row], self.arm[row]))
-        randomizations, outcomes = [], []
+        randomizations: list[dict[str, Any]] = []
+        outcomes = []
         for subject, block, day, center, arm in zip(subjects, *columns, strict=True):
             record = {"subject": subject, "center": f"C{center + 1:03}", "arm": self.arms[arm]}
             record["randomized_on"] = day_text(day)
@@ -53,6 +57,9 @@ class Trials:
             if design.block_size:
                 record["block"] = str(block + 1)
             randomizations.append(record)
+        for name, levels in self.factors.items():
+            for randomization, level in zip(randomizations, levels[row].tolist(), strict=True):
+                randomization.setdefault("covariates", {})[name] = f"L{level + 1}"
         for name, in_all_trials in self.outcomes.items():
             observed, endpoint = in_all_trials.of(np.array(row)), {} if name == PRIMARY else {"endpoint": name}
             contents = iter(design.endpoints[name].kind.as_records(observed.of(observed.known)))
@@ -96,6 +103,18 @@ def assign(design: Design, count: int, size: int, rng: np.random.Generator) -> t
     return np.arange(size) // places, rng.permuted(blocks, axis=2).reshape(count, -1)[:, :size]
 
 
+def _minimized(design: Design, center: Ints, factors: dict[str, Ints], rng: np.random.Generator) -> Ints:
+    """Each subject's arm, as its place among the two."""
+    scheme = design.randomization
+    assert scheme is not None
+    if reason := scheme.why_not_replayed(len(design.arms.names), design.allocation):
+        raise Invalid.at("/randomization", reason)
+    assert scheme.probability is not None
+    levels = factors | {"center": center, "stratum": np.zeros_like(center)}
+    treated = minimize([levels[name] for name in scheme.factors], scheme.probability, trials=len(center), rng=rng)
+    return np.where(treated, 0, 1)
+
+
 def _draw_centers(scenario: Scenario, shape: tuple[int, int], rng: np.random.Generator) -> Ints:
     weights = 1 / np.arange(1, scenario.centers + 1) if scenario.center_sizes == "skewed" else np.ones(scenario.centers)
     return rng.choice(scenario.centers, shape, p=weights / weights.sum())
@@ -124,7 +143,11 @@ def draw(
     effects, size = truth.effects_in(design, scenario), scenario.size_in(design)
     shape = (count, size)
     block, arm = assign(design, count, size, rng)
-    center, active = _draw_centers(scenario, shape, rng), arm != arms.index(design.arms.control)
+    center, factors = _draw_centers(scenario, shape, rng), {}
+    if design.minimized:  # The arms then follow from the subjects' levels.
+        factors = {name: rng.integers(2, size=shape) for name in design.adjustment.extra_factors}
+        arm = _minimized(design, center, factors, rng)
+    active = arm != arms.index(design.arms.control)
     # A subject in better health does better on every endpoint. A single comparison has nothing to be tied to.
     health = rng.standard_normal(shape) if len(comparisons) > 1 or design.schedule.endpoint else None
     with_margin = {comparison.endpoint_name for comparison in comparisons if comparison.margin is not None}
@@ -132,7 +155,10 @@ def draw(
     for name in dict.fromkeys([*(comparison.endpoint_name for comparison in comparisons), design.timing_endpoint]):
         endpoint, supposed = design.endpoints[name], truth.scenario_on(name, scenario)
         effect_of_arm = np.array([effects.get((arm_name, name), endpoint.kind.no_effect) for arm_name in arms])
-        cast = Cast(_draw_levels(supposed, block, center, rng), effect_of_arm[arm], active, name in with_margin)
+        level = _draw_levels(supposed, block, center, rng)
+        for levels in factors.values():
+            level += supposed.stratum_gap * (levels - 0.5)
+        cast = Cast(level, effect_of_arm[arm], active, name in with_margin)
         chance = Chance(rng, shape)
         if health is not None:
             chance = TiedChance(rng, shape, endpoint.direction * health, truth.correlation)
@@ -142,4 +168,4 @@ def draw(
             observed, measure=np.where(lost, np.nan, observed.measure), event=observed.event & ~lost
         )
     day = FIRST_DAY + np.arange(size) * scenario.accrual_days // size
-    return Trials(block, day, center, arm, arms, outcomes, scenario.strata)
+    return Trials(block, day, center, arm, arms, outcomes, scenario.strata, factors)

@@ -6,13 +6,15 @@ from .arrays import Bools, Floats, Ints, total_by
 
 
 class Blocks:
-    """Block j has n subjects, a of them treated, and weight w = a(n − a) / (n(n − 1))."""
+    """Block j has n subjects, a of them treated, and weight w = a(n − a) / (n(n − 1)), or else `weight`."""
 
-    def __init__(self, code: Ints, treated: Bools) -> None:
+    def __init__(self, code: Ints, treated: Bools, weight: float | None = None) -> None:
         self.code = code
         self.size = np.maximum(np.bincount(code), 1).astype(np.float64)
         self.treated = total_by(code, treated)
         self.weight = self.treated * (self.size - self.treated) / np.maximum(self.size * (self.size - 1), 1)
+        if weight is not None:
+            self.weight = np.full(len(self.size), weight)
         self.subject_weight: Floats = self.weight[code]
         self.informative: Bools = self.subject_weight > 0
         member = np.zeros(len(self.size), dtype=np.intp)

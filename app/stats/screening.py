@@ -60,20 +60,22 @@ def screen(fit: Fit, had: sparse.csr_array, family: Ints, *, draws: int, seed: i
     """
     z, p_values = np.full((2, had.shape[0]), np.nan)
     scales, effects = np.ones(len(z)), np.zeros((len(z), fit.terms.shape[1]))
+    # Each redrawn U is scaled by its variance under the redrawing, which after minimization is not the fit's own.
+    redrawn = Blocks(fit.blocks.code, fit.treated)
     for row in range(len(z)):
         outcome = np.zeros(had.shape[1])
         outcome[had.indices[had.indptr[row] : had.indptr[row + 1]]] = 1
         swept = fit.blocks.sweep(outcome)
         residuals, effects[row] = fit.adjusted(swept)
         if (variance := fit.blocks.variance(residuals)) > ZERO_VARIANCE * fit.blocks.variance(swept):
-            scales[row] = variance**0.5
-            z[row] = residuals @ fit.treated / scales[row]
+            scales[row] = max(redrawn.variance(residuals), ZERO_VARIANCE * variance) ** 0.5
+            z[row] = residuals @ fit.treated / variance**0.5
     family = family[~np.isnan(z[family])]
     if not len(family):
         return Screen(z, p_values)
     order = family[np.argsort(z[family], kind="stable")]
     outcomes, fitted, terms = had[order], effects[order], fit.terms.T.tocsr()
-    redraws = _redraws(fit.blocks, draws, np.random.RandomState(seed))
+    redraws = _redraws(redrawn, draws, np.random.RandomState(seed))
     chunks = ((outcomes @ arms - fitted @ (terms @ arms)) / scales[order, None] for arms in redraws)
     return Screen(z, step_down(z, order, chunks, draws))
 

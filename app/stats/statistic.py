@@ -40,7 +40,8 @@ class Statistic:
 class Fit:
     """A layout of blocks and adjustment terms, prepared once for any number of score vectors.
 
-    With `shrink_for`, the first factor gets the ridge penalty that REML chooses for those scores.
+    With `shrink_for`, the first factor gets the ridge penalty that REML chooses for those scores. With `weight`,
+    every subject has that weight in place of their block's.
     """
 
     def __init__(
@@ -51,9 +52,10 @@ class Fit:
         factors: Sequence[Ints] = (),
         covariates: Sequence[Floats] = (),
         shrink_for: Floats | None = None,
+        weight: float | None = None,
     ) -> None:
         self.treated = treated
-        self.blocks = Blocks(block, treated)
+        self.blocks = Blocks(block, treated, weight)
         self._equations: NormalEquations | None = None
         if not self.blocks.informative.any():
             return

@@ -6,6 +6,7 @@ from .endpoint import Endpoint
 from .hypotheses import PRIMARY, Hypothesis, OtherEndpoint
 from .parts import MAX_TERMS, RESERVED_NAMES, Adjustment, Arms, Schedule
 from .plan import EXAMPLE, TRIAL_ID, Design
+from .scheme import Scheme
 
 __all__ = [
     "EXAMPLE",
@@ -23,4 +24,5 @@ __all__ = [
     "Hypothesis",
     "OtherEndpoint",
     "Schedule",
+    "Scheme",
 ]

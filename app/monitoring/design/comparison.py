@@ -38,6 +38,8 @@ class Comparison:
     """The shares of the arm and of control."""
     block_places: float | None
     """The places that a block has for the arm and control together. This is None for a design with no blocks."""
+    minimized: bool = False
+    """Whether the arms are assigned by minimization, which has a variance of its own."""
     adjustment: Adjustment
     schedule: Schedule
     boundary: Boundary

@@ -5,7 +5,7 @@ from dataclasses import replace
 from itertools import pairwise
 from typing import Annotated, Any, Self
 
-from pydantic import ConfigDict, Field, model_validator
+from pydantic import ConfigDict, Field, ValidationInfo, field_validator, model_validator
 
 from ..fields import BlockSize, Count, Flag, Model, Name, Number, Title, WholeDays, wrong
 from .analysis_sets import MAX_SETS, AnalysisSet, NamedSet, check_sets
@@ -16,6 +16,7 @@ from .harm import HarmRule
 from .hypotheses import MAX_ENDPOINTS, MAX_HYPOTHESES, PRIMARY, Hypothesis, OtherEndpoint, check_graph, unreachable
 from .parts import MAX_TERMS, RESERVED_NAMES, Adjustment, Arms, Schedule
 from .safety import AccrualPlan, SafetyRule
+from .scheme import Scheme
 from .stated_checks import check_posterior_fits, stated_warnings
 from .watching_checks import check_watching
 
@@ -40,12 +41,15 @@ class Design(Model):
     id: str = Field(pattern=TRIAL_ID)
     title: Title = ""
     arms: Arms
-    block_size: BlockSize | None = Field(description="Null when block ids are unknown.")
+    block_size: BlockSize | None = Field(
+        description="Null when block ids are unknown. Simple randomization and minimization may leave it out."
+    )
+    randomization: Scheme | None = Field(None, description="The default is blocks.")
     allocation: list[Count] = Field(
         [1, 1], min_length=2, max_length=22, description="Treatment, control, and optionally the other arms."
     )
     endpoint: Endpoint
-    adjustment: Adjustment = Adjustment()
+    adjustment: Adjustment = Field(Adjustment(), validate_default=True)
     boundary: Boundary
     futility: Futility | None = None
     harm: list[HarmRule] = Field([], max_length=MAX_ENDPOINTS + 1)
@@ -77,6 +81,10 @@ class Design(Model):
     def timing_endpoint(self) -> str:
         """The name of the endpoint whose outcomes the schedule counts."""
         return self.schedule.endpoint or PRIMARY
+
+    @property
+    def minimized(self) -> bool:
+        return self.randomization is not None and self.randomization.method == "minimization"
 
     @property
     def shares(self) -> dict[str, int]:
@@ -119,6 +127,7 @@ class Design(Model):
             design_effect=self.design_effect if endpoint == PRIMARY else None,
             allocation=pair,
             block_places=self.block_size * sum(pair) / sum(shares.values()) if self.block_size else None,
+            minimized=self.minimized,
             adjustment=self.adjustment,
             schedule=self.schedule,
             boundary=self.boundary.for_benefit_alone() if harm and endpoint == PRIMARY else self.boundary,
@@ -225,9 +234,24 @@ class Design(Model):
                 )
         return warnings
 
+    @model_validator(mode="before")
+    @classmethod
+    def _without_blocks(cls, fields: Any) -> Any:
+        """Only a trial that is randomized in blocks must say whether their size is known."""
+        scheme = fields.get("randomization") if isinstance(fields, dict) else None
+        method = scheme.get("method") if isinstance(scheme, dict) else getattr(scheme, "method", None)
+        return fields if method in (None, "blocks") else {"block_size": None} | fields
+
+    @field_validator("adjustment")
+    @classmethod
+    def _with_balanced_factors(cls, adjustment: Adjustment, info: ValidationInfo) -> Adjustment:
+        scheme: Scheme | None = info.data.get("randomization")
+        return scheme.completed(adjustment) if scheme else adjustment
+
     @model_validator(mode="after")
     def _consistent(self) -> Self:
         check_sets(self.analysis_sets, self.analysis_set, [stated.analysis_set for stated in self.hypotheses])
+        self._check_scheme()
         self._check_allocation()
         self._check_schedule()
         self._check_other_endpoints()
@@ -238,6 +262,16 @@ class Design(Model):
         check_watching(self.endpoints, len(self.schedule.at), self.boundary, self.harm, self.futility)
         self._check_review()
         return self
+
+    def _check_scheme(self) -> None:
+        if self.randomization is None or self.randomization.method == "blocks":
+            return
+        if self.block_size:
+            raise wrong("Only a trial that is randomized in blocks has a block size. Leave it out.", "block_size")
+        if self.schedule.unit == "blocks":
+            raise wrong("This trial has no blocks. Look by subjects randomized, or by events.", "schedule", "unit")
+        if any(endpoint.score_scope == "block" for endpoint in self.endpoints.values()):
+            raise wrong("This trial has no blocks, so no endpoint can have the score_scope block.", "randomization")
 
     def _check_allocation(self) -> None:
         if len(self.allocation) not in (2, len(self.arms.names)):

@@ -10,6 +10,7 @@ import numpy as np
 from ...stats.arrays import Bools, Floats, Ints, levels
 from ...stats.blocks import Blocks
 from ...stats.layout import free_subjects, freedom_used
+from ...stats.minimization import minimized_fit
 from ...stats.statistic import Fit, Statistic
 from ...stats.ties import without_noise
 from .observed import Observed
@@ -32,6 +33,10 @@ class Layout:
     """Whether the centre is one of the factors."""
     other_factors: Sequence[Ints] = ()
     covariates: Sequence[Floats] = ()
+    minimized: bool = False
+    """Whether the arms came from minimization. Its factors are then among those above."""
+    grouped_by: Sequence[str] = ("block",)
+    """What `block` stands for. In a trial with no blocks, that is any strata and periods."""
 
     @property
     def factors(self) -> list[Ints]:
@@ -42,6 +47,8 @@ class Layout:
 
     def fit(self, treated: Bools, scores: Floats) -> Fit:
         """The scores are used only to choose how far the centres are shrunk."""
+        if self.minimized:
+            return minimized_fit(self.block, treated, factors=self.factors, covariates=self.covariates)
         shrink_for = scores if self.method == "shrunk" else None
         return Fit(self.block, treated, factors=self.factors, covariates=self.covariates, shrink_for=shrink_for)
 

@@ -74,7 +74,7 @@ class Cohort:
         self.event_day: Ints = self.day + np.where(self.event, self.measure, 0).astype(np.intp)
         self.everyone: Bools = np.ones(len(subjects), dtype=bool)
 
-        self.block = encode((r.stratum, r.block) if design.block_size else r.stratum for r in placed)
+        self.block = encode((r.stratum, r.period, r.block if design.block_size else "") for r in placed)
         self.places = np.zeros(levels(self.block), dtype=np.intp)
         self.places[self.block] = [r.block_size or design.block_size or 0 for r in placed]
         self.unfilled = ledger.unfilled() if awaited else int((~self.complete_blocks(self.everyone)[self.block]).sum())

@@ -2,7 +2,7 @@
 
 import hashlib
 import json
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
 from functools import cached_property
 from itertools import islice, repeat
@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from ...stats.arrays import Bools, Floats, Ints, encode
-from ..design import Adjustment, Comparison
+from ..design import Comparison
 from ..endpoints.observed import Observed
 from ..endpoints.sample import METHOD_VERSION, Layout, Sample
 from ..records import Randomization
@@ -29,12 +29,19 @@ def imputed_numbers(labels: list[str]) -> Floats:
     return np.where(np.isnan(values), known.mean() if len(known) else 0.0, values)
 
 
-def layout_of(adjustment: Adjustment, block: Ints, labels: Callable[[str], list[str]]) -> Layout:
-    """`labels` gives each subject's centre, stratum or covariate, by its name."""
+def layout_of(
+    comparison: Comparison, block: Ints, placed: Sequence[Randomization], labels: Callable[[str], list[str]]
+) -> Layout:
+    """`labels` gives each of these subjects' centre, stratum or covariate, by its name."""
+    adjustment, strata = comparison.adjustment, labels("stratum")
+    periods = list(map(attrgetter("period"), placed))
+    varying = [name for name, values in (("stratum", strata), ("period", periods)) if len(set(values)) > 1]
     return Layout(
         block=block,
+        grouped_by=["block"] if comparison.block_places else varying,
+        minimized=comparison.minimized,
         center=encode(labels("center")),
-        stratum=encode(labels("stratum")),
+        stratum=encode(zip(strata, periods, strict=True) if "period" in varying else strata),
         method=adjustment.method,
         by_center=adjustment.by_center,
         other_factors=[encode(labels(name)) for name in adjustment.factors if name != "center"],
@@ -71,7 +78,7 @@ class DataSet(Sample):
         self.listed: Ints = np.flatnonzero(members & cohort.paired)
         self.analysed: Ints = self.listed[cohort.observed.known[self.listed]]
         block = np.unique(cohort.block[self.analysed], return_inverse=True)[1]
-        layout = layout_of(self.comparison.adjustment, block, self.labels)
+        layout = layout_of(self.comparison, block, self._placed, self.labels)
         super().__init__(
             outcomes_by(cutoff, cohort, self.analysed),
             cohort.treated[self.analysed],
@@ -112,8 +119,15 @@ class DataSet(Sample):
         last_event = day_text(int(self.cohort.event_day[dated].max())) if len(dated) else None
         return max(filter(None, (last_event, self.cohort.last_measured(rows))), default=None)
 
+    @cached_property
+    def _has_periods(self) -> bool:
+        return any(self.cohort.randomizations[row].period for row in self.listed.tolist())
+
     def columns(self) -> list[str]:
-        return [*PLACING, *self.comparison.adjustment.record_covariates, *self.kind.record_fields]
+        covariates, period = self.comparison.adjustment.record_covariates, []
+        if self._has_periods:
+            period = ["randomization_period" if "period" in covariates else "period"]
+        return [*PLACING, *period, *covariates, *self.kind.record_fields]
 
     def rows(self) -> Iterator[tuple[str | float | None, ...]]:
         """Gives one row of `columns` for each listed subject. A missing outcome is None."""
@@ -123,6 +137,8 @@ class DataSet(Sample):
             repeat("") if name == "block" and not design.block_size else map(attrgetter(name), placed)
             for name in PLACING
         ]
+        if self._has_periods:
+            columns.append([row.period or "" for row in placed])
         for name in design.adjustment.record_covariates:
             columns.append([cohort.covariates[i].get(name) for i in listed])
         known = cohort.observed.known[self.listed]

@@ -1,5 +1,6 @@
 """Checks of a recorded look by re-randomization. They describe the look and never change its decision."""
 
+import json
 from collections.abc import Iterable, Sequence
 from itertools import chain
 from typing import Annotated, Literal
@@ -7,21 +8,33 @@ from typing import Annotated, Literal
 import numpy as np
 from pydantic import ConfigDict, Field
 
-from ...stats.arrays import Floats
+from ...stats.arrays import Floats, encode
 from ...stats.cycles import CycleSampler
+from ...stats.minimization import minimize
 from ...stats.mortality import mortality_ratio, redraw_ratios
 from ...stats.rerandomization import redraw_scores
+from ..design import Design
 from ..errors import Conflict, Invalid
 from ..fields import Model
 from .dataset import DataSet
 from .results import Interval, Look
 
-Method = Literal["blocks", "conditional", "size", "mortality_ratio"]
+Method = Literal["blocks", "conditional", "size", "mortality_ratio", "minimization"]
 MIN_DRAWS, DEFAULT_DRAWS, MAX_DRAWS = 100, 10_000, 1_000_000
 # The most draws × subjects that one request may ask for; for `size`, times the number of looks.
-WORK: dict[Method, float] = {"blocks": 1e9, "conditional": 2e7, "size": 1e9, "mortality_ratio": 1e9}
+WORK: dict[Method, float] = {
+    "blocks": 1e9,
+    "conditional": 2e7,
+    "size": 1e9,
+    "mortality_ratio": 1e9,
+    "minimization": 5e7,
+}
 MAX_CELLS = 10_000_000  # looks × draws, or looks × subjects, held at once
 RATIO_LIMIT = 2.0
+REPLAYED = (
+    "It replays Pocock and Simon's rule, by the sum of the ranges, over the subjects in their order of entry. Real "
+    "systems vary, as in how they weight factors and settle ties, so this is exact only if the trial's did the same."
+)
 
 
 class ResamplingRequest(Model):
@@ -49,12 +62,23 @@ class Resampled(Model):
     note: str | None = None
 
 
+def methods_for(design: Design) -> list[Method]:
+    """The methods that redraw the arms in a way that the trial could have drawn them."""
+    if design.minimized:
+        return ["minimization", "mortality_ratio"]
+    return ["blocks", "conditional", "size", "mortality_ratio"]
+
+
 def resample(request: ResamplingRequest, looks: Sequence[Look], data: Iterable[DataSet]) -> Resampled:
     """`looks` ends with the look in question. `data` gives their data sets, latest first, when asked."""
     sets, look = iter(data), looks[-1]
     if look.z is None:
         raise Conflict("This look could not be evaluated, so there is nothing to resample.")
     latest, rng = next(sets), np.random.default_rng(request.seed)
+    if request.method not in methods_for(latest.design):
+        if latest.design.minimized:
+            raise Invalid.at("/method", "This method shuffles the arms, which minimization did not. Use minimization.")
+        raise Invalid.at("/method", "The design does not say that this trial was randomized by minimization.")
     if latest.comparison.margin is not None and request.method != "mortality_ratio":
         raise Invalid.at(
             "/method", "Redrawing the arms tests no effect at all, and so cannot check a test at a margin."
@@ -88,13 +112,37 @@ def _p_value(data: DataSet, method: Method, draws: int, rng: np.random.Generator
     statistic = data.statistic
     if method == "blocks":
         scores = redraw_scores(statistic.residuals[:, None], data.block, data.treated, draws=draws, rng=rng)
+    elif method == "minimization":
+        scores = _minimized_scores(data, draws, rng)
     else:
         sampler = CycleSampler(data.block, data.center, data.treated)
         scores = sampler.redraw_scores(statistic.residuals, draws=draws, rng=rng)
     ties = 1e-9 * statistic.variance**0.5
     extreme = int((_oriented(data, scores) >= _oriented(data, np.array(statistic.score)) - ties).sum())
     p_value = (extreme + 1) / (draws + 1)
-    return {"p_value": p_value, "monte_carlo_error": _error(p_value, draws)}
+    note = REPLAYED if method == "minimization" else None
+    return {"p_value": p_value, "monte_carlo_error": _error(p_value, draws), "note": note}
+
+
+def _minimized_scores(data: DataSet, draws: int, rng: np.random.Generator) -> Floats:
+    """Everyone up to the last analysed subject is replayed, since those with no outcome moved the balance too."""
+    design, roll, scheme = data.design, data.cohort.roll, data.design.randomization
+    assert scheme is not None
+    if reason := scheme.why_not_replayed(len(design.arms.names), design.allocation):
+        raise Invalid.at("/method", reason)
+    assert scheme.probability is not None
+    entered = roll.randomizations(roll.rank <= roll.rank[data.analysed].max())
+    if len({row.period for row in entered}) > 1:
+        raise Invalid.at("/method", "Minimization is replayed only for one period, since the rule may have changed.")
+    fields = [json.loads(row.covariates or "{}") | {"center": row.center, "stratum": row.stratum} for row in entered]
+    factors = [encode(subject.get(name, "") for subject in fields) for name in scheme.factors]
+    residuals = np.zeros(len(entered))
+    residuals[roll.rank[data.analysed]] = data.statistic.residuals
+    step = max(MAX_CELLS // (len(entered) * len(factors)), 1)
+    chunks = (min(step, draws - done) for done in range(0, draws, step))
+    return np.concatenate(
+        [minimize(factors, scheme.probability, trials=count, rng=rng) @ residuals for count in chunks]
+    )
 
 
 def _size(
@@ -131,7 +179,7 @@ def _mortality(data: DataSet, draws: int, rng: np.random.Generator) -> dict[str,
     chances = np.add.outer([0.025, 0.975], np.array([-1, 0, 1]) * _error(0.025, draws))
     limits = np.quantile(ratios, chances, method="inverted_cdf")
     lower, upper = (float(x) if np.isfinite(x) else None for x in limits[:, 1])
-    note = "It ignores blocks, centres and the other looks."
+    note = "It ignores how the arms were assigned, the centres and the other looks."
     if not 1 / RATIO_LIMIT <= ratio <= RATIO_LIMIT:
         note += " The ratio is beyond 2 (or ½), where Zheng and Zelen found coverage under 95%."
     return {

@@ -115,6 +115,11 @@ class Roll:
         """The request that stored each subject's randomization."""
         return np.array([row.placed for row in self._placed], dtype=np.intp)
 
+    def randomizations(self, chosen: Bools) -> list[Randomization]:
+        """The chosen subjects, in order of randomization."""
+        rows = np.flatnonzero(chosen)
+        return [self._placed[row] for row in rows[np.argsort(self.rank[rows])].tolist()]
+
     def on_arms(self, *arms: str) -> Bools:
         return np.array([name in arms for name in self.design.arms.names])[self.arm]
 
@@ -135,7 +140,7 @@ class Roll:
     def _in_blocks_of(self, arm: str) -> Bools:
         if not self.design.block_size:
             return self.on_arms(arm)
-        block = encode((r.stratum, r.block) for r in self._placed)
+        block = encode((r.stratum, r.period, r.block) for r in self._placed)
         return np.isin(block, block[self.on_arms(arm)])
 
     def in_pauses_of(self, comparison: Comparison) -> Bools:

@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...stats.arrays import total_by
+from ...stats.arrays import Ints, total_by
 from ...stats.statistic import Fit
 from ..endpoints.observed import ArmSummary
-from ..records.allocation import unlike_the_design
+from ..records.allocation import comparison_warnings, seems_minimized
 from .dataset import DataSet
 from .results import ByArm, Uninformative
 
@@ -80,19 +80,17 @@ def data_warnings(data: DataSet, arms: ByArm, *, tested: bool = False) -> list[s
         warnings.append(f"The covariate {name!r} is missing for {imputed:,} of {count:,} subjects, and {how}.")
     if unbalanced := _unbalanced_blocks(data):
         warnings.append(f"Complete blocks that do not follow the allocation: {unbalanced:,}.")
-    if shares := _shares_unlike_the_design(data):
-        warnings.append(shares)
+    warnings += _of_allocation(data)
+    groups = "blocks and centres" if data.design.block_size else "centres and any strata"
     if statistic.z is None and tested:
         warnings.append(
-            "The outcome does not vary within the blocks and centres, so the test at the margin has the binomial "
+            f"The outcome does not vary within the {groups}, so the test at the margin has the binomial "
             "variance of Miettinen and Nurminen. The normal approximation may be poor."
         )
         return warnings
     if statistic.z is None:
         fixed = idle.subjects == count and data.fit.blocks.informative.any()
-        why = (
-            "The counts in the blocks and centres fix every subject's arm" if fixed else "The statistic has no variance"
-        )
+        why = f"The counts in the {groups} fix every subject's arm" if fixed else "The statistic has no variance"
         return [*warnings, f"{why}, so this look spends no alpha and decides nothing."]
     if idle.subjects > UNINFORMATIVE_SHARE * count:
         warnings.append(f"{idle.subjects:,} of {count:,} subjects carry no information about the treatment.")
@@ -109,9 +107,17 @@ def data_warnings(data: DataSet, arms: ByArm, *, tested: bool = False) -> list[s
     return warnings
 
 
-def _shares_unlike_the_design(data: DataSet) -> str | None:
-    treated = data.cohort.treated[data.members & data.cohort.either_arm]
-    return unlike_the_design(data.comparison, int(treated.sum()), int((~treated).sum()))
+def _randomized_in_order(data: DataSet) -> Ints:
+    """The cohort's rows of the look's subjects on the two arms, whether or not they are in the analysis set."""
+    rows = np.flatnonzero(data.members & data.cohort.either_arm)
+    return rows[np.argsort(data.cohort.roll.rank[rows])]
+
+
+def _of_allocation(data: DataSet) -> list[str]:
+    subjects = [data.cohort.randomizations[row] for row in _randomized_in_order(data).tolist()]
+    warnings = comparison_warnings(data.comparison, subjects)
+    too_even = seems_minimized(data.design, data.comparison, subjects)
+    return [*warnings, too_even] if too_even else warnings
 
 
 def _possible_information(data: DataSet) -> float:
@@ -120,10 +126,13 @@ def _possible_information(data: DataSet) -> float:
 
 
 def _unbalanced_blocks(data: DataSet) -> int:
-    if not data.design.block_size:
+    """Only the first period's blocks are counted, since a later one may have a ratio of its own."""
+    if not (data.design.block_size and len(data.listed)):
         return 0
     cohort, (treated_share, control_share) = data.cohort, data.comparison.allocation
-    randomized = data.members & cohort.either_arm
-    tilt = np.where(cohort.treated[randomized], float(control_share), -float(treated_share))
-    tilted = total_by(cohort.block[randomized], tilt, len(cohort.places)) != 0
+    rows = _randomized_in_order(data)
+    periods = [cohort.randomizations[row].period for row in rows.tolist()]
+    rows = rows[[period == periods[0] for period in periods]]
+    tilt = np.where(cohort.treated[rows], float(control_share), -float(treated_share))
+    tilted = total_by(cohort.block[rows], tilt, len(cohort.places)) != 0
     return int((tilted & cohort.complete_blocks(data.members)).sum())

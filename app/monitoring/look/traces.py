@@ -31,9 +31,12 @@ def correlation_with(earlier: Trace, earlier_variance: float, data: DataSet, res
 
 
 def retained_freedom(data: DataSet) -> float:
-    """Conditioning costs a degree of freedom for each centre. Information in events is not counted so."""
+    """Conditioning costs a degree of freedom for each centre. Information in events is not counted so.
+
+    Nor is it under minimization, which balances the factors and so loses little to them.
+    """
     design, blocks = data.design, data.fit.blocks
-    if design.adjustment.method != "conditional" or design.schedule.unit == "events":
+    if design.adjustment.method != "conditional" or design.schedule.unit == "events" or design.minimized:
         return 1.0
     used = freedom_used(blocks, data.layout.factors) + len(design.adjustment.covariates)
     return max(blocks.degrees_of_freedom - used, 1) / blocks.degrees_of_freedom

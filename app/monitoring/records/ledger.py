@@ -170,9 +170,10 @@ class Ledger:
 
     def _block_counts(self, rows: Iterable[Randomization]) -> Iterator[tuple[int, int | None]]:
         """Gives, for each block, how many of these rows it has and how many places."""
-        usual, filled = self.design.block_size, Counter(map(attrgetter("stratum", "block", "block_size"), rows))
-        for stratum, block, _ in [key for key in filled if key[-1] == usual]:  # one block may say its size both ways
-            filled[stratum, block, None] += filled.pop((stratum, block, usual))
+        usual = self.design.block_size
+        filled = Counter(map(attrgetter("stratum", "period", "block", "block_size"), rows))
+        for *block, _ in [key for key in filled if key[-1] == usual]:  # one block may say its size both ways
+            filled[*block, None] += filled.pop((*block, usual))
         return ((count, size or usual) for (_, _, size), count in filled.items())
 
     def unfilled(self) -> int:

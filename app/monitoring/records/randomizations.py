@@ -30,6 +30,9 @@ class RandomizationRecord(TypedDict):
     arm_received: NotRequired[Annotated[Label | None, Field(description="For safety tables, if it is not `arm`.")]]
     block: NotRequired[Label | None]
     stratum: NotRequired[Label | None]
+    period: NotRequired[
+        Annotated[Label | None, Field(description="It splits each stratum, as when the ratio changes.")]
+    ]
     block_size: NotRequired[BlockSize | None]
     randomized_on: NotRequired[Day | None]
     covariates: NotRequired[Annotated[dict[Name, Covariate | None], Field(max_length=MAX_COVARIATES)] | None]
@@ -66,7 +69,17 @@ class Randomizations(Kind[RandomizationRecord, Randomization]):
     counter = "randomized"
     batch = TypeAdapter(list[RandomizationRecord])
     row = Randomization
-    content = ("center", "stratum", "block", "arm", "block_size", "randomized_on", "covariates", "arm_received")
+    content = (
+        "center",
+        "stratum",
+        "block",
+        "arm",
+        "block_size",
+        "randomized_on",
+        "covariates",
+        "arm_received",
+        "period",
+    )
     index = ("block", "stratum")
     columns: ClassVar[Mapping[str, Column]] = {
         "center": Column(
@@ -82,6 +95,7 @@ class Randomizations(Kind[RandomizationRecord, Randomization]):
         "arm_received": Column(("armreceived", "trt01a", "actarm")),
         "block": Column(("block", "blockid blockno blocknumber"), Name),
         "stratum": Column(("stratum", "strata"), Name),
+        "period": Column(("randomizationperiod randomisationperiod", "period"), Name),
         "block_size": Column(("blocksize",), BlockSize),
         "randomized_on": Column(
             (
@@ -111,6 +125,8 @@ class Randomizations(Kind[RandomizationRecord, Randomization]):
                 raise Unfit("randomized_on", "Looks by events need the date of every randomization.")
             size, covariates = record.get("block_size"), covariates_text(design, given) if adjusted or given else None
             row = Randomization(subject, center, stratum, block, arm, size, day, covariates, 1, entry, arrival, entry)
+            if period := record.get("period"):
+                row = row._replace(period=period)
             received = record.get("arm_received")
             if not received and subject in switched:  # a record that does not say leaves it as it is
                 received = stored[subject].arm_received
@@ -127,6 +143,7 @@ class Randomizations(Kind[RandomizationRecord, Randomization]):
             "subject": row.subject,
             "center": row.center,
             "stratum": row.stratum,
+            "period": row.period,
             "block": row.block,
             "arm": row.arm,
             "arm_received": row.arm_received,
@@ -159,7 +176,7 @@ class Randomizations(Kind[RandomizationRecord, Randomization]):
         return stored
 
     def successor(self, old: Randomization, draft: Randomization, differing: Sequence[str]) -> Randomization:
-        moved = {"stratum", "block", "block_size"}.intersection(differing)
+        moved = {"stratum", "period", "block", "block_size"}.intersection(differing)
         return draft._replace(version=old.version + 1, arrival=old.arrival, placed=draft.entry if moved else old.placed)
 
     def differing(self, design: Design, old: Randomization, draft: Randomization) -> list[str]:
@@ -190,10 +207,11 @@ class Randomizations(Kind[RandomizationRecord, Randomization]):
             return []
         members = defaultdict(list)
         for row in ledger.current(self).values():
-            members[row.stratum, row.block].append(row)
+            members[row.stratum, row.period, row.block].append(row)
         conflicts, unbalanced = [], []
-        for key, place in {(row.stratum, row.block): place for row, place in zip(rows, places, strict=True)}.items():
-            block = members[key]
+        touched = {(row.stratum, row.period, row.block): place for row, place in zip(rows, places, strict=True)}
+        for (stratum, period, name), place in touched.items():
+            block, key = members[stratum, period, name], (stratum, name, period)
             sizes = {row.block_size or design.block_size for row in block}
             size = sizes.pop() or design.block_size
             if sizes:
@@ -204,7 +222,8 @@ class Randomizations(Kind[RandomizationRecord, Randomization]):
                 if len({row.center for row in block}) > 1:
                     detail += WITHIN_CENTERS
                 conflicts.append(Fault(f"/records/{place}/block", detail))
-            elif _breaks_allocation(design, [row.arm for row in block], size):
+            elif not period and _breaks_allocation(design, [row.arm for row in block], size):
+                # A period may have a ratio of its own, which the design does not give.
                 unbalanced.append(key)
         self.refuse(conflicts=conflicts)
         warnings = [f"{block_name(*key)} does not follow the allocation." for key in unbalanced[:MAX_WARNINGS]]
@@ -238,8 +257,9 @@ def _in_proportion(design: Design, arms: Sequence[str]) -> bool:
     return len(counts) > 1 and all(counts[arm] * shares[control] == counts[control] * shares[arm] for arm in compared)
 
 
-def block_name(stratum: str, block: str) -> str:
-    return f"Block {block!r}" + (f" of stratum {stratum!r}" if stratum else "")
+def block_name(stratum: str, block: str, period: str | None = None) -> str:
+    name = f"Block {block!r}" + (f" of stratum {stratum!r}" if stratum else "")
+    return f"{name} in period {period!r}" if period else name
 
 
 def covariates_text(design: Design, covariates: dict[str, str | None] | None) -> str | None:

@@ -2,11 +2,12 @@
 
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
+from itertools import compress
 
 import numpy as np
 
 from ...stats.risks import Z_95
-from ..records.allocation import unlike_the_design
+from ..records.allocation import comparison_warnings, has_period_of_another_ratio, in_order_of_entry
 from ..records.kind import some_of
 from ..records.levels import same_spelling
 from .comparisons import USUAL_WINDOW, differ_much
@@ -125,9 +126,14 @@ def of_shares(people: Population, rules: Sequence[RuleState]) -> Iterator[str]:
     said = {warning for rule in rules for warning in rule.warnings}
     for comparison in people.comparisons:
         on_arm, controls = people.arm_and_controls(comparison)
-        warning = unlike_the_design(comparison, int(on_arm.sum()), int(controls.sum()))
-        if warning and warning not in said:
-            yield warning
+        subjects = in_order_of_entry(compress(people.placed, on_arm | controls))
+        yield from (warning for warning in comparison_warnings(comparison, subjects) if warning not in said)
+        by_shares = [rule.name for rule in people.design.safety_rules if rule.by == "subjects" and not rule.rate]
+        if by_shares and has_period_of_another_ratio(comparison, subjects):
+            yield (
+                f"In some period, {comparison.arm} did not have the design's share. A safety rule by subjects supposes "
+                f"that share throughout, so {some_of(by_shares)} may signal falsely, or late. Compare the tables."
+            )
         if late := people.after_a_pause(comparison):
             yield (
                 f"{comparison.arm} is closed, and seemed to have stopped before {some_of(late)} came. Check their arm "

@@ -38,8 +38,8 @@ def _fit(people: Population, comparison: Comparison, rows: Ints, any_event: Floa
         return list(map(people.labels(name).__getitem__, rows.tolist()))
 
     placed = [people.placed[row] for row in rows.tolist()]
-    block = encode((row.stratum, row.block if people.design.block_size else "") for row in placed)
-    layout, treated = layout_of(comparison.adjustment, block, labels), people.as_randomized.on(comparison.arm)[rows]
+    block = encode((row.stratum, row.period, row.block if people.design.block_size else "") for row in placed)
+    layout, treated = layout_of(comparison, block, placed, labels), people.as_randomized.on(comparison.arm)[rows]
     conditions_on_centers = layout.method == "conditional" and layout.by_center
     if conditions_on_centers and not layout.informative(treated).any():
         return None

@@ -39,7 +39,9 @@ class Centers(NamedTuple):
     @classmethod
     def of(cls, design: Design, randomizations: Iterable[Randomization]) -> "Centers":
         """Counts the centres so far, and their lists if no block is shared between centres."""
-        places = {(row.center, row.stratum, row.block if design.block_size else None) for row in randomizations}
+        places = {
+            (row.center, (row.stratum, row.period), row.block if design.block_size else None) for row in randomizations
+        }
         centers, lists = len({place[0] for place in places}), len({place[:2] for place in places})
         within_centers = len({place[1:] for place in places}) == len(places)
         if not within_centers or lists <= 1:
@@ -72,8 +74,8 @@ def information_lost(comparison: Comparison, assumed: Assumptions, subjects: flo
 
 
 def advice(comparison: Comparison, assumed: Assumptions, lost: float) -> list[str]:
-    """Says nothing unless over a tenth of the information is lost."""
-    if lost <= TOLERATED_LOSS:
+    """Says nothing unless over a tenth of the information is lost. Under minimization there is no other choice."""
+    if lost <= TOLERATED_LOSS or comparison.minimized:
         return []
     cost = f"about {lost:.0%} of the information at the last look."
     if assumed.blocks_within is not None:

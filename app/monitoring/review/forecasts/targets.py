@@ -25,8 +25,8 @@ def _places_that_fill_blocks(design: Design, placed: Sequence[Randomization]) ->
     """The place in the list of each subject who is the last of a block."""
     members, places = Counter[tuple[str, str | None]](), []
     for place, row in enumerate(placed):
-        members[row.stratum, row.block] += 1
-        if members[row.stratum, row.block] == (row.block_size or design.block_size):
+        members[row.stratum, row.period, row.block] += 1
+        if members[row.stratum, row.period, row.block] == (row.block_size or design.block_size):
             places.append(place)
     return places
 
@@ -60,8 +60,8 @@ def _for_blocks(design: Design, placed: Sequence[Randomization], target: int, ra
     if len(filling) >= target:
         return Need(filling[target - 1] + 1, np.full(DRAWS, filling[target - 1] + 1))
     size = len(placed) / math.fsum(1 / (row.block_size or design.block_size or 1) for row in placed)
-    blocks = {(row.stratum, row.block) for row in placed}
-    within_centers = len({(row.stratum, row.block, row.center) for row in placed}) == len(blocks)
+    blocks = {(row.stratum, row.period, row.block) for row in placed}
+    within_centers = len({(row.stratum, row.period, row.block, row.center) for row in placed}) == len(blocks)
     lists = {(row.stratum, row.center if within_centers else "") for row in placed}
     unfilled = random.randint(round(size), size=(DRAWS, len(lists) - 1)).sum(axis=1)
     fewest = max(round(target * size), len(placed) + 1)

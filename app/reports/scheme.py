@@ -1,0 +1,31 @@
+"""The words for how a trial was randomized, and for what its test therefore supposes."""
+
+from ..monitoring.design import Design
+
+
+def describe_scheme(design: Design) -> str:
+    """This is closed data, since a block size or a probability helps to guess the next subject's arm."""
+    allocation, scheme = ":".join(map(str, design.allocation)), design.randomization
+    if scheme and scheme.method == "minimization":
+        factors = ", ".join("centre" if name == "center" else name for name in scheme.factors)
+        chance = f", with a chance of {scheme.probability:g} for the preferred arm" if scheme.probability else ""
+        return f"{allocation}, by minimization on {factors}{chance}"
+    if design.block_size:
+        return f"{allocation}, blocks of {design.block_size}"
+    if scheme is None:
+        return f"{allocation}, simple or in unknown blocks"
+    return f"{allocation}, simple randomization" if scheme.method == "simple" else f"{allocation}, blocks unknown"
+
+
+def describe_test(design: Design) -> str:
+    if design.minimized:
+        return (
+            "The arms were assigned by minimization. The test compares them once the adjustment above, which has every "
+            "factor that was balanced, is taken out. Its variance allows for the balance that was reached."
+        )
+    where = "inside blocks" if design.block_size else "(within any stratum or period)"
+    return (
+        "The test is Zheng and Zelen's randomization test for multi-centre trials. It treats the outcomes as fixed and "
+        f"the assignment of arms {where} as the only chance, and compares the arms once the adjustment above is "
+        "taken out."
+    )
