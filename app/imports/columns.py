@@ -202,7 +202,8 @@ class Columns:
             return self._dates, self._dates.description
         if self._is_truth(name) and name != "censored":
             return read_truth, "yes or no"
-        if name in ("center", "stratum", *design.adjustment.extra_factors):
+        is_period = name == "period" and name not in self._layout.covariates
+        if is_period or name in ("center", "stratum", *design.adjustment.extra_factors):
             vouched = [new for new in mapping.values.get(name, {}).values() if new]
             levels = LevelReader(cells, self._stored.levels.get(name, ()), vouched)
             for spelling, usual in list(levels.joined.items())[:20]:

@@ -35,8 +35,6 @@ class Layout:
     covariates: Sequence[Floats] = ()
     minimized: bool = False
     """Whether the arms came from minimization. Its factors are then among those above."""
-    grouped_by: Sequence[str] = ("block",)
-    """What `block` stands for. In a trial with no blocks, that is any strata and periods."""
 
     @property
     def factors(self) -> list[Ints]:

@@ -35,13 +35,11 @@ def layout_of(
     """`labels` gives each of these subjects' centre, stratum or covariate, by its name."""
     adjustment, strata = comparison.adjustment, labels("stratum")
     periods = list(map(attrgetter("period"), placed))
-    varying = [name for name, values in (("stratum", strata), ("period", periods)) if len(set(values)) > 1]
     return Layout(
         block=block,
-        grouped_by=["block"] if comparison.block_places else varying,
         minimized=comparison.minimized,
         center=encode(labels("center")),
-        stratum=encode(zip(strata, periods, strict=True) if "period" in varying else strata),
+        stratum=encode(zip(strata, periods, strict=True) if any(periods) else strata),
         method=adjustment.method,
         by_center=adjustment.by_center,
         other_factors=[encode(labels(name)) for name in adjustment.factors if name != "center"],

@@ -1,7 +1,6 @@
 """A comparison's test statistic at its margin, and its effect on the clinical scale."""
 
 import math
-from collections.abc import Sequence
 from functools import cached_property
 
 from ...stats.arrays import Floats
@@ -15,17 +14,19 @@ from .results import Effect, FinalInference, Interval
 LARGEST_DRIFT = 1e3
 
 
-def describe_estimand(comparison: Comparison, measure: Measure, grouped_by: Sequence[str] = ("block",)) -> str:
+def describe_estimand(comparison: Comparison, measure: Measure) -> str:
     """A ratio of hazards or odds moves towards 1 when averaged over groups, even those that the test allows for."""
     adjustment, lead = comparison.adjustment, f"{ESTIMANDS[measure]}, among the analysed subjects"
     if measure in RATIOS:
         others = ", ".join(adjustment.record_covariates)
         also = f" It is also averaged over {others}." if others else ""
         return f"{lead}, {comparison.kind.averaged_over}.{also}"
-    terms = list(grouped_by)
+    terms = ["block"] if comparison.block_places else []
     if adjustment.method != "none":
         terms += ["centre" if name == "center" else name for name in adjustment.factors + adjustment.covariates]
-    return f"{lead}, adjusted for {', '.join(dict.fromkeys(terms))}." if terms else f"{lead}, with no adjustment."
+    if not comparison.block_places:
+        terms = [*(term for term in terms if term != "stratum"), "any stratum or period"]
+    return f"{lead}, adjusted for {', '.join(terms)}."
 
 
 def can_be_estimated(comparison: Comparison, sample: Sample) -> bool:
@@ -102,11 +103,9 @@ class Estimates:
     def effect(self, bound: float) -> Effect:
         """The repeated interval goes with this bound, and there is none if the bound is infinite."""
         rule = self._comparison.boundary
-        # The first two methods spoke of blocks even in a trial that had none.
-        grouped_by = self._sample.layout.grouped_by if self._sample.method_version > 2 else ["block"]
         return Effect(
             measure=self.scale.measure,
-            estimand=describe_estimand(self._comparison, self.scale.measure, grouped_by),
+            estimand=describe_estimand(self._comparison, self.scale.measure),
             estimate=self._estimate(0.0),
             confidence=rule.confidence,
             nominal=self._interval(-rule.nominal_critical, rule.nominal_critical),

@@ -172,9 +172,9 @@ class Ledger:
         """Gives, for each block, how many of these rows it has and how many places."""
         usual = self.design.block_size
         filled = Counter(map(attrgetter("stratum", "period", "block", "block_size"), rows))
-        for *block, _ in [key for key in filled if key[-1] == usual]:  # one block may say its size both ways
-            filled[*block, None] += filled.pop((*block, usual))
-        return ((count, size or usual) for (_, _, size), count in filled.items())
+        for stratum, period, block, _ in [key for key in filled if key[-1] == usual]:  # It may say its size both ways.
+            filled[stratum, period, block, None] += filled.pop((stratum, period, block, usual))
+        return ((count, size or usual) for (_, _, _, size), count in filled.items())
 
     def unfilled(self) -> int:
         """The subjects whose block has free places, where that keeps them out of the planned looks."""

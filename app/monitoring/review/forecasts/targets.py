@@ -23,7 +23,7 @@ class Need(NamedTuple):
 
 def _places_that_fill_blocks(design: Design, placed: Sequence[Randomization]) -> list[int]:
     """The place in the list of each subject who is the last of a block."""
-    members, places = Counter[tuple[str, str | None]](), []
+    members, places = Counter[tuple[str, str | None, str]](), []
     for place, row in enumerate(placed):
         members[row.stratum, row.period, row.block] += 1
         if members[row.stratum, row.period, row.block] == (row.block_size or design.block_size):
