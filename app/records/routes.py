@@ -81,6 +81,11 @@ class StoredCourse(Stored):
     status: str
     reason: str | None
     ended_on: str | None
+    excluded_from: list[str]
+
+    @classmethod
+    def of(cls, row: Any) -> "StoredCourse":
+        return cls.model_validate(row._asdict() | {"excluded_from": json.loads(row.excluded_from or "[]")})
 
 
 AllVersions = Annotated[bool, Query(description="Include the versions that were corrected or removed.")]
@@ -161,4 +166,4 @@ def list_courses(
 ) -> Page[StoredCourse]:
     with caller.closed_read("courses", subject=subject, offset=paging.offset) as work:
         query = _versions(work, courses, subject, all_versions)
-        return paging.of(work.connection, query, lambda row: StoredCourse(**row._asdict()))
+        return paging.of(work.connection, query, StoredCourse.of)
