@@ -39,6 +39,7 @@ studies: $(READY)
 	$(BIN)/python -m benchmarks.scopes
 	$(BIN)/python -m benchmarks.size
 	$(BIN)/python -m benchmarks.sizing
+	$(BIN)/python -m benchmarks.stated
 	$(BIN)/python -m benchmarks.timing
 	$(BIN)/python -m benchmarks.whole_trials
 

@@ -13,8 +13,8 @@ SPENDS_AS_STATED = (
     "spend, which may be more than the design's alpha."
 )
 REPEATED_AS_STATED = (
-    "The repeated figures follow the charter's own levels, so their error rate is what those really spend, which "
-    "may be more than alpha."
+    "The repeated p-values follow the charter's own levels, which may spend more than alpha. The repeated intervals "
+    "then have the confidence that is left."
 )
 PRIOR_NEEDS_DATA = (
     "With a prior, a bound depends on its look's information, which is not yet known. The bounds that the "

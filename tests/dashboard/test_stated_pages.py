@@ -2,10 +2,14 @@
 
 import html
 
+import pytest
+from scipy.stats import norm
+
 from tests.dashboard.test_pages import csrf, sign_in
 from tests.dashboard.test_sizing_pages import FORM
 from tests.monitoring.test_stated_bounds import chance_of_crossing
 from tests.support.data import design, rule, simulated
+from tests.support.processes import verified
 from tests.support.service import answer
 
 
@@ -28,3 +32,18 @@ def test_a_posterior_trial_shows_its_probability_to_the_committee_alone(lite):
     assert shown in closed and "by a normal approximation" in closed and shown not in blinded
     assert "what they really spend" in blinded and "keep the chance of a false positive" not in closed + blinded
     assert b"posterior_probability" in answer(trial.get("looks.csv"))
+
+
+def test_an_unplanned_look_and_an_added_one_keep_alpha_and_verify(lite):
+    plan = design([10, 20, 30], trigger="manual", boundary=rule("stated", p=[0.001, 0.01]))
+    randomizations, outcomes = simulated(plan)
+    trial = lite.trial(plan).send(randomizations[:20], outcomes[:20])
+    answer(trial.post("looks", {"number": 1}), 201)
+    longer = plan | {"id": trial.id, "schedule": plan["schedule"] | {"at": [10, 20, 25, 30]}}
+    answer(trial.post("amendments", {"design": longer, "reason": "One more meeting"}), 201)
+    for number, start, end in ((2, 20, 108), (3, 108, 120)):
+        answer(trial.send(randomizations[start:end], outcomes[start:end]).post("looks", {"number": number}), 201)
+    early, late, final = trial.looks()
+    assert [early["boundary"], late["boundary"]] == pytest.approx(norm.isf([0.001, 0.01]))
+    assert final["alpha_spent"] == pytest.approx(0.025)
+    assert "verified" in verified(trial)

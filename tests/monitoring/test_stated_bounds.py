@@ -43,6 +43,8 @@ def test_the_cases(name):
     assert_expected([look.model_dump() for look in taken], folder)
     said = ["really spent 0.0503, which is more" in " ".join(look.warnings) for look in taken]
     assert said == [False, False, name == "four-then-three"]
+    confidence = pytest.approx(1 - 0.0503388) if name == "four-then-three" else None
+    assert [look.effect.repeated_confidence for look in taken] == [confidence] * 3
 
 
 def test_what_well_known_charters_really_spend():
@@ -130,6 +132,12 @@ def test_a_posterior_rule_is_the_conjugate_normal_one(better, mean):
         assert probability(point.boundary, taken[0].effect.information * point.relative_information) == pytest.approx(
             threshold
         )
+
+
+def test_beside_a_harm_bound_benefit_keeps_its_side_of_each_level():
+    boundary = rule("stated", 0.05, sides=2, p=[0.001, 0.01], final=0.048)
+    taken = looks(boundary, harm=[{"z": [2.5]}])
+    assert [look.boundary for look in taken] == pytest.approx(norm.isf([0.0005, 0.005, 0.024]))
 
 
 def test_a_flat_prior_is_a_stated_p():

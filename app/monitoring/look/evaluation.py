@@ -272,6 +272,8 @@ class _OnNewData:
         effect = estimates.effect(test.bound)
         if comparison.stated:
             effect = effect.model_copy(update={"repeated_confidence": test.comparison.boundary.confidence})
+        if (confidence := test.confidence_if_overspent) is not None and effect.repeated:
+            effect = effect.model_copy(update={"repeated_confidence": confidence})
         ends_here = standing.rejected_at == self._occasion.number or (self._final and standing.rejected_at is None)
         # The stagewise ordering supposes that the trial would have stopped at any earlier crossing.
         concludes = ends_here and comparison.weight == 1 and not self._past.unconfirmed

@@ -46,7 +46,7 @@ class Effect(Model):
     repeated: Interval | None = Field(description="Null where the look has no bound.")
     information: float = Field(description="1 / SE², for the difference or the log of the ratio.")
     repeated_confidence: float | None = Field(
-        None, description="Of the repeated interval, for a hypothesis: it is that of the alpha that it holds."
+        None, description="Of the repeated interval: by a hypothesis's alpha, or by what overspending bounds spend."
     )
 
 

@@ -151,6 +151,14 @@ class SequentialTest:
     def spent(self) -> float:
         return float(self.bounds.spent[self.now])
 
+    @property
+    def confidence_if_overspent(self) -> float | None:
+        """The confidence of the repeated intervals, if stated bounds will have spent more than alpha by the end."""
+        rule, spent = self.comparison.boundary.stated_rule, float(self.bounds.spent[-1])
+        if rule is None or not rule.overspending(spent):
+            return None
+        return max(1 - 2 * spent / rule.sides, 1e-6)
+
     def futility_bounds(self, design_drift: float | None, drift_per_gain: float | None = None) -> list[float]:
         """The futility bounds of this look and the remaining ones. The final look has none.
 
