@@ -13,6 +13,7 @@ from ...stats import boundaries
 from ...stats.arrays import Floats
 from ...stats.integration import MAX_CORRELATION, correlations_of
 from ...stats.spending import Spending
+from ...stats.stated import WHAT_IS_LEFT
 from ..fields import MAX_LOOKS, Model, Name, Number, Sides, wrong
 from .stated import (
     STATED_FIELDS,
@@ -21,8 +22,6 @@ from .stated import (
     StatedProbability,
     StatedRule,
     StatedZ,
-    check_stated_fields,
-    levels_at_multiple,
 )
 
 SpendingFamily = Literal["lan_demets_obrien_fleming", "lan_demets_pocock", "power", "hwang_shih_decani"]
@@ -108,7 +107,7 @@ class Boundary(Model):
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
-        check_stated_fields(self)
+        _check_stated_fields(self)
         if self.family != "custom":
             check_shape(self.family, self.parameter)
             if self.times is not None:
@@ -139,7 +138,25 @@ class Boundary(Model):
     @property
     def stated_rule(self) -> StatedRule | None:
         """The rule of a family whose levels the charter states look by look, and otherwise None."""
-        return StatedRule.of(self) if self.family in STATED_FIELDS else None
+        if self.family not in STATED_FIELDS:
+            return None
+        if self.z:
+            interim = tuple(math.inf if z is None else z for z in self.z)
+        else:
+            interim = tuple(map(self._z_of_level, self.p or self.probability or ()))
+        if isinstance(self.final, float):
+            final = self._z_of_level(self.final)
+        else:
+            final = self.nominal_critical if self.final == "unadjusted" else WHAT_IS_LEFT
+        return StatedRule(
+            self.alpha, self.sides, interim, final, self.prior, final_has_prior=isinstance(self.final, float)
+        )
+
+    def _z_of_level(self, level: float | None) -> float:
+        """The z that reaches a stated p-value, or a stated probability under a flat prior."""
+        if level is None:
+            return math.inf
+        return float(ndtri(level) if self.family == "posterior" else -ndtri(level / self.sides))
 
     @property
     def keeps_alpha(self) -> bool:
@@ -148,8 +165,13 @@ class Boundary(Model):
 
     def at_alpha(self, alpha: float) -> Self:
         """The same rule for another alpha. Stated nominal levels change in proportion."""
-        levels = levels_at_multiple(self, alpha / self.alpha) if self.family == "stated" else {}
-        return self.model_copy(update={"alpha": alpha, **levels})
+        if self.family != "stated":
+            return self.model_copy(update={"alpha": alpha})
+        multiple = alpha / self.alpha
+        levels = self.p or [None if z is None else self.nominal_p(z) for z in self.z or ()]
+        scaled = [None if p is None else multiple * p for p in levels]
+        final = multiple * self.final if isinstance(self.final, float) else self.final
+        return self.model_copy(update={"alpha": alpha, "z": None, "p": scaled, "final": final})
 
     @property
     def nominal_critical(self) -> float:
@@ -191,6 +213,38 @@ class Boundary(Model):
             interim = self.parameter if isinstance(self.parameter, int | float) else HAYBITTLE_PETO_BOUND
             return boundaries.haybittle_peto_bounds(interim, planned, alpha=self.alpha, sides=self.sides)
         return boundaries.scaled_bounds(self.shape(planned), planned, alpha=self.alpha, sides=self.sides)
+
+
+def _check_stated_fields(boundary: Boundary) -> None:
+    """Refuses levels that do not fit the family, and any at all for a family that states none."""
+    family = boundary.family
+    for name in ("z", "p", "probability", "prior", "final"):
+        if getattr(boundary, name) is not None and name not in STATED_FIELDS.get(family, ()):
+            takers = " or ".join(taker for taker, fields in STATED_FIELDS.items() if name in fields)
+            raise wrong(f"The family {family} takes no {name}. Leave it out, or use the family {takers}.", name)
+    if family == "stated":
+        if (boundary.z is None) == (boundary.p is None):
+            raise wrong("Stated bounds need either z or p, with an entry for each interim look.", "z")
+        if isinstance(boundary.final, float) and not 1e-20 <= boundary.final < 0.5:
+            raise wrong("Give remaining, unadjusted, or a nominal p between 0 and 0.5.", "final")
+    elif family == "posterior":
+        _check_posterior(boundary)
+
+
+def _check_posterior(boundary: Boundary) -> None:
+    if boundary.probability is None:
+        raise wrong("Give the probability of benefit that stops the trial at each interim look.", "probability")
+    thresholds = [probability for probability in boundary.probability if probability is not None]
+    if isinstance(boundary.final, float):
+        if not 0.5 < boundary.final < 1:
+            raise wrong("Give remaining, unadjusted, or a probability between 0.5 and 1.", "final")
+        thresholds.append(boundary.final)
+    if (prior := boundary.prior) is None:
+        return
+    if prior.mean and boundary.sides == 2:
+        raise wrong("A two-sided rule treats benefit and harm alike, so its prior needs a mean of 0.", "prior", "mean")
+    if any(prior.mean / prior.sd >= ndtri(threshold) for threshold in thresholds):
+        raise wrong("This prior passes the rule's probability with no data at all. Lower its mean.", "prior", "mean")
 
 
 class Futility(Model):

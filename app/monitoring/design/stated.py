@@ -4,20 +4,17 @@ import math
 from bisect import bisect_right
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import numpy as np
 from pydantic import Field
-from scipy.special import ndtr, ndtri
+from scipy.special import ndtr
 
 from ...stats import stated
 from ...stats.arrays import Floats
 from ...stats.boundaries import Bounds, Numbers
 from ...stats.integration import correlations_of
-from ..fields import MAX_LOOKS, Model, Number, wrong
-
-if TYPE_CHECKING:
-    from .boundary import Boundary
+from ..fields import MAX_LOOKS, Model, Number
 
 # The fields of a boundary that only these families take.
 STATED_FIELDS = {"stated": ("z", "p", "final"), "posterior": ("probability", "prior", "final")}
@@ -51,22 +48,6 @@ class StatedRule:
     final: float
     prior: Prior | None
     final_has_prior: bool
-
-    @classmethod
-    def of(cls, boundary: "Boundary") -> "StatedRule":
-        def critical(level: float | None) -> float:
-            if level is None:
-                return math.inf
-            return float(ndtri(level) if boundary.family == "posterior" else -ndtri(level / boundary.sides))
-
-        if boundary.z:
-            interim = tuple(math.inf if z is None else z for z in boundary.z)
-        else:
-            interim = tuple(map(critical, boundary.p or boundary.probability or ()))
-        if isinstance(boundary.final, float):
-            return cls(boundary.alpha, boundary.sides, interim, critical(boundary.final), boundary.prior, True)
-        final = boundary.nominal_critical if boundary.final == "unadjusted" else stated.WHAT_IS_LEFT
-        return cls(boundary.alpha, boundary.sides, interim, final, boundary.prior, False)
 
     @property
     def keeps_alpha(self) -> bool:
@@ -134,42 +115,3 @@ class StatedRule:
                 "The rest are not used: the final look's level is given by final."
             )
         return warnings
-
-
-def levels_at_multiple(boundary: "Boundary", multiple: float) -> dict[str, object]:
-    """The fields of a `stated` boundary whose nominal levels are all this multiple of the given one's."""
-    levels = boundary.p or [None if z is None else boundary.nominal_p(z) for z in boundary.z or ()]
-    final = multiple * boundary.final if isinstance(boundary.final, float) else boundary.final
-    return {"z": None, "p": [None if p is None else multiple * p for p in levels], "final": final}
-
-
-def check_stated_fields(boundary: "Boundary") -> None:
-    """Refuses levels that do not fit the family, and any at all for a family that states none."""
-    family = boundary.family
-    for name in ("z", "p", "probability", "prior", "final"):
-        if getattr(boundary, name) is not None and name not in STATED_FIELDS.get(family, ()):
-            takers = " or ".join(taker for taker, fields in STATED_FIELDS.items() if name in fields)
-            raise wrong(f"The family {family} takes no {name}. Leave it out, or use the family {takers}.", name)
-    if family == "stated":
-        if (boundary.z is None) == (boundary.p is None):
-            raise wrong("Stated bounds need either z or p, with an entry for each interim look.", "z")
-        if isinstance(boundary.final, float) and not 1e-20 <= boundary.final < 0.5:
-            raise wrong("Give remaining, unadjusted, or a nominal p between 0 and 0.5.", "final")
-    elif family == "posterior":
-        _check_posterior(boundary)
-
-
-def _check_posterior(boundary: "Boundary") -> None:
-    if boundary.probability is None:
-        raise wrong("Give the probability of benefit that stops the trial at each interim look.", "probability")
-    thresholds = [probability for probability in boundary.probability if probability is not None]
-    if isinstance(boundary.final, float):
-        if not 0.5 < boundary.final < 1:
-            raise wrong("Give remaining, unadjusted, or a probability between 0.5 and 1.", "final")
-        thresholds.append(boundary.final)
-    if (prior := boundary.prior) is None:
-        return
-    if prior.mean and boundary.sides == 2:
-        raise wrong("A two-sided rule treats benefit and harm alike, so its prior needs a mean of 0.", "prior", "mean")
-    if any(prior.mean / prior.sd >= ndtri(threshold) for threshold in thresholds):
-        raise wrong("This prior passes the rule's probability with no data at all. Lower its mean.", "prior", "mean")
