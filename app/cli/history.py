@@ -8,7 +8,7 @@ import click
 from ..monitoring.design import Design
 from ..monitoring.look import ordering
 from ..monitoring.look.results import Look, Tested
-from ..reports import hypotheses, stated, states, watching, wording
+from ..reports import analysis_sets, hypotheses, stated, states, watching, wording
 from .output import print_table, printable
 
 
@@ -99,6 +99,7 @@ def print_history(design: Design, looks: Sequence[Look]) -> None:
         _print_hypotheses(design, looks)
     else:
         _print_looks(design, looks)
+    _print_lines(*analysis_sets.sentences(design, looks[-1]))
     _print_watched(design, looks)
     # Only the last look's warnings are printed in full, but it is the earlier looks that a file's order decides.
     for look in looks[:-1]:

@@ -177,7 +177,7 @@ class Finder:
         ]
         self.take_covariates([name for name in present if self.mapping.columns.get(name, name)])
         if absent := [name for name in names if name not in present and name not in self.mapping.columns]:
-            self.layout.warn(f"No column was found for {', '.join(absent)}, which reviews describe.")
+            self.layout.warn(f"No column was found for {', '.join(absent)}, which reviews or analysis sets use.")
 
     def take_center_to_check(self) -> None:
         """A file of outcomes needs no centre, so doubt about its column is only a warning."""

@@ -54,6 +54,21 @@ def _exclusions_table(look: Look) -> Table:
     return Table("Exclusions by arm", header, rows, words=(1,))
 
 
+def sentences(design: Design, look: Look) -> list[str]:
+    """What the section's tables say of exclusions and of all randomized, for a terminal."""
+    lines = [
+        f"The set {summary.name} excludes "
+        + " and ".join(f"{arm.excluded:,} of {arm.randomized:,} on {arm.name}" for arm in summary.arms)
+        + "."
+        for summary in look.analysis_sets
+    ]
+    for index, comparison in enumerate(design.comparisons()):
+        if whole := look.about(index).all_randomized:
+            name = f"{comparison.name}: " if comparison.stated else ""
+            lines.append(f"{name}For all randomized, z = {number(whole.z)}.")
+    return lines
+
+
 def sets_section(design: Design, look: Look) -> Section | None:
     if not look.analysis_sets:
         return None

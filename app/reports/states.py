@@ -24,6 +24,9 @@ def _state_of_tests(design: Design, looks: Sequence[Look]) -> State:
         earlier_reasons = [reason for reason in agreement.explanations(comparison, earlier) if reason not in reasons]
         if earlier_reasons:
             reasons += [f"About look {earlier.number}:", *earlier_reasons]
+    if comparison.analysis_set:
+        sentence = f"{verdict.sentence} This is in the analysis set {comparison.analysis_set.name}."
+        verdict = State(verdict.label, sentence, verdict.tone)
     if not reasons:
         return verdict
     return State(verdict.label, " ".join([verdict.sentence, *reasons]), "bad" if verdict.tone == "bad" else "caution")

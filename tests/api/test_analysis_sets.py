@@ -11,8 +11,9 @@ from app.cli import main
 from app.monitoring.design import Design
 from app.monitoring.endpoints.assumptions import Assumptions
 from app.monitoring.sizing.planning import size
+from tests.dashboard.test_pages import csrf, sign_in
 from tests.support.data import TIMED, design, looks_of
-from tests.support.service import answer, pointers
+from tests.support.service import Trial, answer, pointers
 
 CASE = Path(__file__).parent.parent / "cases" / "charters" / "marker-set"
 SETS = {"mitt": {"dosed": True}, "per_protocol": {"dosed": True}, "marker": {"where": {"pdl1": ["positive"]}}}
@@ -183,3 +184,28 @@ def test_a_margin_within_strata_is_warned_of_averaging():
     times = [{"subject": subject, "time": 10 + i, "event": True} for i, subject in enumerate(SUBJECTS)]
     (look,) = looks_of(design([48], "events", endpoint=endpoint, hypotheses=margin), placed, times)
     assert any("averaged over centres" in warning for warning in look.warnings)
+
+
+def test_harm_is_watched_in_everyone_and_a_stop_confirmed_in_the_set():
+    hypotheses = [{"name": "H", "weight": 1, "analysis_set": "marker"}]
+    plan = design([12, 24], analysis_sets=SETS, hypotheses=hypotheses, harm=[{"z": [3]}])
+    plan["other_endpoints"] = [{"name": "pain", "type": "continuous", "better": "lower"}]
+    plan["boundary"] = plan["boundary"] | {"confirm_with": [{"endpoint": "pain", "p": 0.01}]}
+    (look,) = looks_of(plan, PLACED, VALUES + [row | {"endpoint": "pain"} for row in VALUES])
+    assert (look.subjects, look.harm[0].subjects, look.confirmations[0].subjects) == (32, 48, 32)
+
+
+def test_the_form_gives_sets_to_the_design_and_to_a_hypothesis(lite):
+    client = lite.client
+    sign_in(client, lite.admin_token)
+    form = {"csrf": csrf(client.get("/new-trial")), "id": "sets", "schedule.at": "100", "schedule.unit": "randomized"}
+    form |= {"arms.treatment": "A", "arms.control": "B", "endpoint.type": "binary", "endpoint.better": "lower"}
+    form |= {"boundary.family": "lan_demets_obrien_fleming", "boundary.alpha": "0.025", "procedure": "holm"}
+    form |= {"set.0.name": "mitt", "set.0.dosed": "true", "analysis_set": "mitt", "test.1.analysis_set": "marker"}
+    form |= {"set.1.name": "marker", "set.1.covariate": "pdl1", "set.1.values": "high; low"}
+    assert "Subjects whose pdl1 is high or low" in client.post("/new-trial", data=form).text
+    client.post("/new-trial", data=form | {"action": "create"})
+    client.cookies.clear()
+    stored = answer(Trial(lite, "sets").get(""))
+    assert (stored["analysis_set"], stored["analysis_sets"]["mitt"]["dosed"]) == ("mitt", True)
+    assert [hypothesis["analysis_set"] for hypothesis in stored["hypotheses"]] == [None, "marker"]

@@ -99,6 +99,8 @@ class Design(Model):
     def tested_sets(self) -> list[NamedSet]:
         """The analysis sets that some comparison uses."""
         names = [hypothesis.analysis_set or self.analysis_set for hypothesis in self.hypotheses] or [self.analysis_set]
+        if self.harm:  # Harm is watched for in the design's own set.
+            names.append(self.analysis_set)
         return [NamedSet(name, self.analysis_sets[name]) for name in dict.fromkeys(names) if name]
 
     @property

@@ -26,6 +26,11 @@ def watching(design: Design, arm: str, endpoint: str) -> Comparison:
     return replace(plain, name=endpoint, boundary=boundary, weight=0.0)
 
 
+def _deciding(design: Design, arm: str, endpoint: str) -> Comparison:
+    """An endpoint that bears on stopping for benefit or futility is read in the first hypothesis's analysis set."""
+    return replace(watching(design, arm, endpoint), analysis_set=design.first_comparison.analysis_set)
+
+
 def for_harm(design: Design, closed_arms: Collection[str] = ()) -> list[Comparison]:
     return [watching(design, arm, rule.endpoint) for rule in design.harm for arm in open_arms(design, closed_arms)]
 
@@ -33,7 +38,7 @@ def for_harm(design: Design, closed_arms: Collection[str] = ()) -> list[Comparis
 def for_confirmation(design: Design, closed_arms: Collection[str] = ()) -> list[tuple[Comparison, float]]:
     """Each comparison that must confirm its arm's early crossing, with the largest p-value that does so."""
     arms = open_arms(design, closed_arms)
-    return [(watching(design, arm, rule.endpoint), rule.p) for rule in design.boundary.confirm_with for arm in arms]
+    return [(_deciding(design, arm, rule.endpoint), rule.p) for rule in design.boundary.confirm_with for arm in arms]
 
 
 def for_futility(design: Design, closed_arms: Collection[str] = ()) -> Comparison | None:
@@ -41,7 +46,7 @@ def for_futility(design: Design, closed_arms: Collection[str] = ()) -> Compariso
     rule, arm = design.futility, design.arms.treatment
     if rule is None or rule.endpoint == PRIMARY or arm in closed_arms:
         return None
-    return replace(watching(design, arm, rule.endpoint), futility=rule)
+    return replace(_deciding(design, arm, rule.endpoint), futility=rule)
 
 
 def all_watching(design: Design) -> list[Comparison]:

@@ -14,6 +14,7 @@ from .evaluation import Evaluation, Occasion, Standing, evaluate
 from .growth import pace_of_schedule
 from .past import EarlierTest, Past, Taken
 from .results import Confirmation, FutilityCheck, HarmCheck
+from .sets import awaited_in
 from .traces import Trace
 
 WITH_BOUNDS = Standing("testing", 1.0, None, passes={})
@@ -106,8 +107,7 @@ def watch(
 
     def evaluated(comparison: Comparison, past: Past) -> Evaluation:
         data = DataSet.of(cohort, selection, comparison, method_version)
-        awaited = cohort.awaited_on(comparison.endpoint_name, selection)
-        count = int((awaited & data.cohort.roll.in_comparison(comparison, method_version)).sum())
+        count = awaited_in(cohort, selection, data)
         growth = pace_of_schedule(design.schedule, selection.progress)
         return evaluate(data, past, occasion, awaited=count, growth=growth)
 
