@@ -24,6 +24,7 @@ RULES: dict[str, tuple[int, dict[str, Any]]] = {
         2,
         {"family": "posterior", "prior": {"sd": 0.2}, "probability": [0.975], "final": 0.95},
     ),
+    "that prior's mean bounds, stated": (2, {"z": [2.36], "final": 0.035}),
 }
 
 
