@@ -217,3 +217,13 @@ def test_a_minimized_trial_is_described_and_checked_as_one(service):
     assert pointers(trial.post("looks/1/resampling", {"method": "blocks"})) == ["/method"]
     freeze(trial)
     assert verified(trial)
+
+
+def test_a_review_says_what_a_safety_rule_supposes_of_the_periods(service):
+    rule = {"name": "Serious events", "serious": True, "alpha": 0.05, "max_events": 50}
+    trial = service.trial(SIMPLE | {"safety_rules": [rule]})
+    answer(trial.randomize(with_a_change_of_ratio()[1]))
+    freeze(trial)
+    said = " ".join(answer(trial.get("reviews/1"))["attention"])
+    assert "'Serious events' may signal falsely, or late" in said
+    assert "shares are not the design's" not in said
