@@ -60,7 +60,8 @@ def _after_closing(cohort: Cohort, selection: Selection, comparison: Comparison,
     elif schedule.unit == "blocks":
         now, added = _subjects_in_blocks(cohort, selection, comparison, closed, to_come)
     else:
-        now, added = _subjects_in_look(cohort, selection, on_its_arms), to_come * new_share
+        counted = on_its_arms & cohort.roll.included_in(cohort.design.counted_set)
+        now, added = _subjects_in_look(cohort, selection, counted), to_come * new_share
     return 1 + added / max(now, 0.5)
 
 
@@ -86,7 +87,7 @@ def _events(
     Those at risk include the subjects still to come: as many as the accrual plan has, or else as the events need.
     """
     timing = cohort.timing
-    rows = np.flatnonzero(cohort.members_on(timing.endpoint_name, selection) & timing.compared & timing.observed.known)
+    rows = np.flatnonzero(cohort.members_on(timing.endpoint_name, selection) & timing.counted & timing.observed.known)
     had_event = outcomes_by(selection.cutoff, timing, rows).event
     was_lost = timing.roll.over[rows] & ~timing.event[rows]
     at_risk, in_comparison = ~had_event & ~was_lost, timing.roll.on_arms(comparison.arm, comparison.control)[rows]
