@@ -5,6 +5,7 @@ With one comparison that holds all of alpha, this is the ordinary group sequenti
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 
 from ...stats.graph import Graph
 from ..design import Comparison
@@ -112,12 +113,12 @@ def _standing(
     return Standing("not_rejected" if occasion.final else state, weight, None, passes)
 
 
-def _result(comparison: Comparison, past: Past, evaluation: Evaluation, standing: Standing) -> Result:
+def _result(comparison: Comparison, past: Past, evaluation: Evaluation, standing: Standing, watch: Watch) -> Result:
     evidence, verdict = evaluation.evidence, evaluation.verdict(standing)
     if standing.state == "closed":
         evidence = replace(evidence, repeated_p=ARM_IS_CLOSED)
         verdict = replace(verdict, alpha_spent=past.alpha_spent)
-    if comparison.boundary.confirm_with and verdict.decision == "efficacy" and standing.rejected_at is None:
+    if verdict.decision == "efficacy" and standing.state != "benefit" and not watch.confirms(comparison.arm):
         verdict = replace(verdict, decision="continue", unconfirmed=True, final_inference=None)
     return Result(comparison, evidence, standing, verdict, evaluation.trace if comparison.stated else None)
 
@@ -150,5 +151,5 @@ def results_of(
             growth = pace_of_schedule(cohort.design.schedule, selection.progress)
         evaluations.append(evaluate(data, past, occasion, awaited=count, growth=growth))
     standings = _standings(comparisons, pasts, evaluations, occasion, watch)
-    first, *others = map(_result, comparisons, pasts, evaluations, standings)
+    first, *others = map(partial(_result, watch=watch), comparisons, pasts, evaluations, standings)
     return [_with_futility(first, watch), *others]
