@@ -1,9 +1,7 @@
-"""Decide what to take from each file of a transfer: every kind of record that it holds and its sender may send."""
+"""Tell from a file's name and headers which kinds of record it holds, if any."""
 
 import re
-from collections.abc import Collection
 from dataclasses import dataclass, field
-from typing import NamedTuple
 
 from ..monitoring.design import Design
 from ..monitoring.errors import Refusal
@@ -14,21 +12,16 @@ from .parts import divide
 from .reader import opened_table
 from .safety_layout import KINDS as SAFETY_KINDS
 from .safety_layout import has_courses, kind_by_headers
-from .saved import MAIN_KINDS, Choice, FileMappings, share_for_main, share_for_safety
+from .saved import MAIN_KINDS, FileMappings, share_for_main
 from .sent_files import SentFile
 from .table import Table
 
-NO_TABLE = "It has no column that names a subject, an arm or an outcome."
+NO_TABLE = "It is not a table of records."
+NO_SUBJECTS = "No column was found for a subject, an arm or an outcome. If it has records, give it a mapping."
 OTHER_DOMAIN = "It is a CDISC data set that Interlook does not read."
 # ADaM's data sets of laboratory values, vital signs, medicines and the like. They repeat each subject's arm.
 OTHER_ADAM = re.compile(r"ad(lb|vs|eg|cm|mh|pc|pp|dv|ex|ds|sv)[a-z]{0,4}(_|$)")
-
-
-class Take(NamedTuple):
-    """One kind of record to read from a file, and the mapping to read it with."""
-
-    kind: Kind
-    choice: Choice
+RECORDS_IN_JSON = re.compile(rb'"(records|rows|randomizations|outcomes)"\s*:\s*[\[\d]|^\s*\[|"itemGroup')
 
 
 @dataclass
@@ -51,21 +44,24 @@ def contents_of(file: SentFile, design: Design, mappings: FileMappings, dictiona
         if _is_plainly_no_table(file):
             return Contents(why_none=NO_TABLE)
         raise
-    keys, by_headers = set(map(key, table.header)), kind_by_headers(table, mapping)
+    keys = set(map(key, table.header))
+    columns = {name: header for name, header in mapping.columns.items() if header is None or key(header) in keys}
+    mapping = mapping if mappings.given else mapping.model_copy(update={"columns": columns})
+    by_headers = kind_by_headers(table, mapping)
     safety: list[Kind] = [kind for kind in SAFETY_KINDS if kind == by_headers or kind in known_kinds]
     if not safety and has_courses(table):
         safety = ["courses"]
     if by_headers or "adverse_events" in safety:
         return Contents(safety)
 
-    contents = _main_contents(table, design, share_for_main(mapping, safety), dictionary)
+    contents = _main_contents(table, design, share_for_main(mapping, safety, design), dictionary)
     if contents.kinds or safety:
         contents.kinds += safety
         return contents
     if keys & {"domain", "rdomain"} and "studyid" in keys and not known_kinds:
         return Contents(why_none=OTHER_DOMAIN)
     if not _may_name_subjects(table, design, mapping, dictionary):
-        return Contents(why_none=NO_TABLE)
+        return Contents(why_none=NO_TABLE if len(table.header) < 2 or _is_note(file) else NO_SUBJECTS)
     return Contents(["outcomes"])  # It lists subjects, so the reader will ask which column has their outcomes.
 
 
@@ -73,7 +69,9 @@ def _to_look_with(mappings: FileMappings) -> Mapping:
     """Joins what the file's mappings say of its columns, since any of them may show which kinds it holds."""
     if mappings.given is not None:
         return mappings.given
-    own_first = sorted(mappings.saved.values(), key=lambda saved: (saved.source != mappings.source, saved.kind))
+    own_first = sorted(
+        mappings.saved.values(), key=lambda saved: (saved.source != mappings.source, saved.kind not in MAIN_KINDS)
+    )
     main = [saved.mapping for saved in own_first if saved.kind in MAIN_KINDS]
     columns = {name: header for saved in reversed(own_first) for name, header in saved.mapping.columns.items()}
     events = {name: visits for mapping in main for name, visits in mapping.events.items()}
@@ -86,8 +84,12 @@ def _to_look_with(mappings: FileMappings) -> Mapping:
 def _is_plainly_no_table(file: SentFile) -> bool:
     """Whether a file that cannot be opened is a note, or JSON such as a design or a mapping."""
     if file.name.lower().endswith(".json"):
-        return not re.search(rb'"(records|rows|subject|USUBJID)"\s*:\s*[\[\d]|^\s*\[|"itemGroup', file.content)
-    return file.name.lower().endswith(".txt") and not file.content.strip()
+        return not RECORDS_IN_JSON.search(file.content)
+    return _is_note(file) and not file.content.strip()
+
+
+def _is_note(file: SentFile) -> bool:
+    return file.name.lower().endswith(".txt") and not re.search(rb"[\t|]", file.content[:1000])
 
 
 def _main_contents(table: Table, design: Design, mapping: Mapping, dictionary: Dictionary) -> Contents:
@@ -105,24 +107,3 @@ def _main_contents(table: Table, design: Design, mapping: Mapping, dictionary: D
 def _may_name_subjects(table: Table, design: Design, mapping: Mapping, dictionary: Dictionary) -> bool:
     parts, _ = divide(table, design, mapping, "outcomes", dictionary)
     return "subject" in find_layout(table, design, parts[0], dictionary).fields
-
-
-def takes_of(kinds: list[Kind], mappings: FileMappings, permitted: Collection[Kind]) -> tuple[list[Take], list[Kind]]:
-    """Returns what to take from a file that holds these kinds, and the kinds that the role must leave."""
-    has_one_for_each = "both" not in mappings.saved and {"randomizations", "outcomes"} <= mappings.saved.keys()
-    if "both" in kinds and ("both" not in permitted or (has_one_for_each and mappings.given is None)):
-        kinds = ["randomizations", "outcomes", *(kind for kind in kinds if kind != "both")]
-    takes = [Take(kind, _choice(kind, kinds, mappings, permitted)) for kind in kinds if kind in permitted]
-    return takes, [kind for kind in kinds if kind not in permitted]
-
-
-def _choice(kind: Kind, kinds: list[Kind], mappings: FileMappings, permitted: Collection[Kind]) -> Choice:
-    choice = mappings.for_kind(None if kind == "both" else kind, permitted)
-    if kind != "adverse_events" and kind != "courses":
-        return choice._replace(mapping=share_for_main(choice.mapping, kinds))
-    if choice.saved or len(kinds) == 1:
-        return choice
-    # The file's other records may have a mapping, whose filter or date order holds for these records too.
-    others = (mappings.for_kind(other, permitted) for other in reversed(MAIN_KINDS) if other in permitted)
-    shared = next((other for other in others if other.mapping != Mapping()), choice)
-    return shared._replace(mapping=share_for_safety(shared.mapping, kind))

@@ -1,7 +1,7 @@
 """Merge the records of one kind from several files, field by field, and remember where each came from."""
 
 from collections import defaultdict
-from collections.abc import Callable, Collection, Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any, NamedTuple
 
 from ..monitoring.errors import Fault, Invalid
@@ -17,18 +17,19 @@ CONTRADICTED = "The files contradict each other, so nothing was stored."
 class Settlement(NamedTuple):
     choose: Callable[[Any, Any], Any]
     outcome: str
+    is_doubt: bool = True
 
 
 # Files often differ a little on a course, as DM and EX do on the last dose. Any other difference refuses the transfer.
 COURSE_SETTLEMENTS = {
     "first_dose_on": Settlement(min, "The earlier date was taken."),
-    "last_dose_on": Settlement(max, "The later date was taken."),
+    "last_dose_on": Settlement(max, "The later date was taken.", is_doubt=False),
     "ended_on": Settlement(max, "The later date was taken."),
-    "reason": Settlement(lambda first, _: first, "The first file's was taken."),
+    "reason": Settlement(lambda first, _: first, "The first file's was taken.", is_doubt=False),
 }
 DEATH_STANDS = Settlement(lambda *_: "died", "The death was taken.")
 LEAVING_STANDS = Settlement(
-    lambda first, second: second if first == "ongoing" else first, "The subject was taken to have left."
+    lambda first, second: second if first == "ongoing" else first, "The subject was taken to have left.", is_doubt=False
 )
 
 
@@ -43,43 +44,42 @@ class Origin(NamedTuple):
         return in_file(self.file.located(kind.name, Fault(f"/records/{self.place}/{field}", detail)), self.name)
 
 
+class Difference(NamedTuple):
+    sentence: str
+    is_doubt: bool
+
+
 class Merged:
-    """The `records` of one kind. A single file's records are left as they are, since they may be millions.
+    """The `records` of one kind. A single file's records are left as they are, since they may be millions."""
 
-    The records of subjects in `leave_out` are dropped, and those subjects are noted in `left_out`.
-    """
-
-    def __init__(
-        self, kind: AnyKind, files: Sequence[tuple[str | None, ReadFile]], leave_out: Collection[str] = ()
-    ) -> None:
+    def __init__(self, kind: AnyKind, files: Sequence[tuple[str | None, ReadFile]]) -> None:
         self._kind, self._files = kind, files
         self._origins: list[list[Origin]] | None = None
         self._contradictions: list[Fault] = []
         self._settled: defaultdict[tuple[Any, ...], dict[str, Fault]] = defaultdict(dict)
-        self.left_out: dict[str, None] = {}
         self.records: Sequence[Any] = files[0][1].batch[kind]
-        if len(files) > 1 or leave_out:
-            self._merge(leave_out)
+        if len(files) > 1:
+            self._merge()
         if self._contradictions:
             raise Invalid(CONTRADICTED, self._contradictions)
 
-    def _merge(self, leave_out: Collection[str]) -> None:
+    def _merge(self) -> None:
         records: list[dict[str, Any]] = []
         self.records, self._origins, places = records, [], dict[tuple[Any, ...], int]()
         for name, file in self._files:
             for place, record in enumerate(file.batch[self._kind]):
-                if record["subject"] in leave_out:
-                    self.left_out[record["subject"]] = None
-                    continue
                 origin = Origin(name, file, place)
                 at = places.setdefault(tuple(map(record.get, self._kind.key)), len(records))
                 # A record that is twice in one file stays so, and the ledger judges it as it would in that file alone.
                 if at == len(records) or self._origins[at][0].file is file:
                     records.append(dict(record))
                     self._origins.append([origin])
-                else:
-                    self._lay_over(records[at], record, at, origin)
-                    self._origins[at].append(origin)
+                    continue
+                day_of_death = _day_of_death(records[at], record) if self._kind is COURSE else None
+                if day_of_death:
+                    records[at]["ended_on"] = record["ended_on"] = day_of_death
+                self._lay_over(records[at], record, at, origin)
+                self._origins[at].append(origin)
 
     def _lay_over(
         self, merged: dict[str, Any], record: dict[str, Any], at: int, origin: Origin, path: str = ""
@@ -104,7 +104,7 @@ class Merged:
         if settlement is None:
             self._contradictions.append(fault)
             return held
-        self._settled[earlier.name, origin.name, field, settlement.outcome][self.records[at]["subject"]] = fault
+        self._settled[earlier.name, origin.name, field, settlement][self.records[at]["subject"]] = fault
         return settlement.choose(held, value)
 
     def _origin_of(self, at: int, field: str) -> Origin:
@@ -113,7 +113,8 @@ class Merged:
             return Origin(*self._files[0], at)
         name, origins = field.partition("/")[0], self._origins[at]
         value = self.records[at].get(name)
-        return next((one for one in origins if one.file.batch[self._kind][one.place].get(name) == value), origins[0])
+        givers = (origin for origin in origins if origin.file.batch[self._kind][origin.place].get(name) == value)
+        return next(givers, origins[0])
 
     def located(self, fault: Fault) -> Fault:
         """Turns a pointer such as `/records/7/value` into a file, a row and a column."""
@@ -122,15 +123,22 @@ class Merged:
             return fault
         return self._origin_of(int(index), field).fault(self._kind, field, fault.detail)
 
-    def doubts(self) -> Iterator[str]:
+    def differences(self) -> Iterator[Difference]:
         """Reports each kind of difference that was settled, with the place of the first."""
-        for (first, second, field, outcome), faults in self._settled.items():
+        for (first, second, field, settlement), faults in self._settled.items():
             place = next(iter(faults.values())).place or {}
             column = f", column {place['column']!r}" if place.get("column") else ""
-            yield (
+            sentence = (
                 f"{first} and {second} differ on the {field} of {some_of(faults)}, first at row {place.get('row')}"
-                f"{column} of {second}. {outcome}"
+                f"{column} of {second}. {settlement.outcome}"
             )
+            yield Difference(sentence, settlement.is_doubt)
+
+
+def _day_of_death(first: dict[str, Any], second: dict[str, Any]) -> str | None:
+    """If only one of two files knows of a death, the course ends on its date, whenever the subject left."""
+    deaths = [course for course in (first, second) if course.get("status") == "died"]
+    return deaths[0].get("ended_on") if len(deaths) == 1 else None
 
 
 def _same(field: str, first: Any, second: Any) -> bool:

@@ -13,9 +13,10 @@ from ..monitoring.replay import add_randomizations
 from ..monitoring.review.transfers import of_reading
 from .options import ImportOptions, Kind, Mapping
 from .reader import FileRecords
+from .reading_plan import Sender
 from .sent_files import SentFile
 from .stored import Stored
-from .transfer import Sender, Transfer
+from .transfer import Transfer
 
 Empty = Literal["missing", "awaited"]
 

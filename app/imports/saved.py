@@ -8,7 +8,10 @@ from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple, get_args
 
+from ..monitoring.design import Design
 from ..monitoring.errors import Invalid, Refusal
+from ..monitoring.records import RANDOMIZATION
+from .endpoints import other_fields
 from .formats import open_table
 from .headers import key, recogniser
 from .options import BY_FIELD, ImportOptions, Kind, Mapping, SafetyKind, parse_mapping, parse_mappings
@@ -21,6 +24,7 @@ MAIN_KINDS: tuple[Kind, ...] = ("randomizations", "outcomes", "both")
 WHOLE_FILE = ("confirmed", "missing_codes", "filter", "encoding", "delimiter", "sheet", "date_order", "date_system")
 """The options of a mapping that hold for every kind of record in a file."""
 COMMON_FIELDS = ("subject", "center")
+ARM_FIELDS = RANDOMIZATION.columns.keys() - {"center"}
 
 
 class Saved(NamedTuple):
@@ -44,20 +48,54 @@ class FileMappings:
     saved: dict[Kind, Saved]
     """For each kind, the saved mapping that suits this file best."""
     unfit: dict[Kind, Saved]
-    """For each kind that has none, the latest that names columns or values which the file lacks."""
+    """For each kind, the latest that was not used because it names columns or values which the file lacks."""
+    newer_general: Collection[Kind]
+    """The kinds whose general mapping was saved after that of this file's source."""
+
+    @property
+    def has_one_for_each(self) -> bool:
+        """Whether randomizations and outcomes have a saved mapping each, so that a file of both is read twice."""
+        return self.given is None and self.saved.keys() & MAIN_KINDS == {"randomizations", "outcomes"}
 
     def for_kind(self, kind: Kind | None, permitted: Collection[Kind]) -> Choice:
         """Chooses for this kind. With no kind, it chooses for the randomizations and outcomes that a role may send."""
         if self.given is not None:
             return Choice(self.given)
         kinds = [kind] if kind else [main for main in MAIN_KINDS if main in permitted]
+        if kind not in SAFETY_KINDS and "both" not in kinds:
+            kinds.insert(0, "both")  # It serves for either half, if that has no mapping of its own.
         usable = [self.saved[name] for name in kinds if name in self.saved]
         usable = [saved for saved in usable if self.source and saved.source == self.source] or usable
-        if len(usable) > 1 and usable[-1].kind != "both":
+        if not usable:
+            return Choice(Mapping())
+        if {saved.kind for saved in usable} == {"randomizations", "outcomes"}:
             raise Invalid.at("/query/kind", "This trial has a mapping for each kind of file. Say which this one is.")
-        if not usable and kind not in SAFETY_KINDS and "both" in self.saved:
-            usable = [self.saved["both"]]
-        return Choice(usable[-1].mapping, usable[-1]) if usable else Choice(Mapping())
+        chosen = usable[-1]
+        if chosen.kind == "outcomes" and kind is None and "both" in permitted:
+            return Choice(self._with_saved_arms(chosen.mapping), chosen)
+        return Choice(chosen.mapping, chosen)
+
+    def _with_saved_arms(self, mapping: Mapping) -> Mapping:
+        """A coordinator can save a mapping of outcomes, so arms are never read by what one says of them."""
+        of_arms = next((self.saved[kind].mapping for kind in ("both", "randomizations") if kind in self.saved), None)
+        by_field = {}
+        for option in BY_FIELD:
+            given, trusted = getattr(mapping, option), getattr(of_arms, option) if of_arms else {}
+            by_field[option] = {name: given[name] for name in given if name not in ARM_FIELDS or given[name] is None}
+            by_field[option] |= {name: trusted[name] for name in trusted if name in ARM_FIELDS}
+        return mapping.model_copy(update=by_field)
+
+    def for_editing(self, kind: Kind | None, permitted: Collection[Kind]) -> Mapping:
+        """Joins the mappings of all the file's kinds, since the edited one will take the place of them all."""
+        mapping = self.for_kind(kind, permitted).mapping
+        courses = self.saved.get("courses")
+        if kind or self.given is not None or courses is None or courses.source != self.source:
+            return mapping
+        if not self.saved.keys() & MAIN_KINDS:
+            return courses.mapping
+        by_field = {option: getattr(courses.mapping, option) | getattr(mapping, option) for option in BY_FIELD}
+        confirmed = list(dict.fromkeys(mapping.confirmed + courses.mapping.confirmed))
+        return mapping.model_copy(update=by_field | {"confirmed": confirmed})
 
     def warnings(self, kind: Kind, used: Saved | None, *, saving: bool) -> list[str]:
         """Tells the sender where the file was not read with the mapping that they may expect."""
@@ -71,6 +109,10 @@ class FileMappings:
             return [f"This file came with its own mapping, so the saved one's {names} did not apply."]
         if used and self.source and used.source not in (None, self.source):
             return [f"No mapping is saved for the source {self.source!r}, so that of {used.source!r} was used."]
+        if used and used.kind in self.newer_general:
+            return [
+                f"The mapping of the source {self.source!r} was used, and not the general one that was saved later."
+            ]
         if not used and (unfit := next((self.unfit[name] for name in kinds if name in self.unfit), None)):
             whose = repr(unfit.source) if unfit.source else unfit.kind
             return [f"The mapping that is saved for {whose} does not fit this file, and was not used."]
@@ -89,17 +131,20 @@ def mappings_for(file: SentFile, options: ImportOptions, saved: Sequence[Saved],
     if given is None and options.mapping is not None:
         given = parse_mapping(options.mapping)
     suited: dict[Kind, Saved] = {entry.kind: entry for entry in saved if source and entry.source == source}
-    settled = {*suited, *(MAIN_KINDS if suited.keys() & MAIN_KINDS else ())}
+    has_main = bool(suited.keys() & MAIN_KINDS)
     unfit: dict[Kind, Saved] = {}
     for entry in reversed(saved):
-        if entry.kind in settled or (entry.source and (options.source or not alone)):
+        may_be_renamed = alone and not (has_main and entry.kind in MAIN_KINDS)
+        if entry.kind in suited or (entry.source and (options.source or not may_be_renamed)):
             continue
-        if (alone and not entry.source) or _fits(entry.mapping, file.content):
+        may_be_for_another_file = entry.source or (options.everything and entry.kind == "courses")
+        if (may_be_renamed and not may_be_for_another_file) or _fits(entry.mapping, file.content):
             suited[entry.kind] = entry
-            settled.add(entry.kind)
         else:
             unfit.setdefault(entry.kind, entry)
-    return FileMappings(source, given, suited, unfit)
+    latest = {entry.kind: entry for entry in saved if entry.source in (None, source)}
+    newer_general = [kind for kind, entry in suited.items() if kind in latest and latest[kind].source != entry.source]
+    return FileMappings(source, given, suited, unfit, newer_general)
 
 
 def _fits(mapping: Mapping, content: bytes) -> bool:
@@ -122,9 +167,15 @@ def _options_in(mapping: Mapping) -> set[str]:
     return set(mapping.model_dump(exclude_defaults=True))
 
 
-def share_for_safety(mapping: Mapping, kind: SafetyKind) -> Mapping:
+def _safety_fields(kind: SafetyKind, mapping: Mapping, design: Design) -> set[str]:
+    """A covariate or an endpoint keeps its name, even if that is `status` or `died`."""
+    covariates = (*mapping.covariates, *design.adjustment.record_covariates, *design.described_covariates)
+    return set(columns_of(kind)).difference(COMMON_FIELDS, covariates, other_fields(design))
+
+
+def share_for_safety(mapping: Mapping, kind: SafetyKind, design: Design) -> Mapping:
     """Returns what the mapping of a file with several kinds of record says of its adverse events or its courses."""
-    fields = {*COMMON_FIELDS, *columns_of(kind)}
+    fields = {*COMMON_FIELDS, *_safety_fields(kind, mapping, design)}
     by_field = {
         option: {field: given for field, given in getattr(mapping, option).items() if field in fields}
         for option in BY_FIELD
@@ -133,10 +184,11 @@ def share_for_safety(mapping: Mapping, kind: SafetyKind) -> Mapping:
     return Mapping(**by_field, **{option: getattr(mapping, option) for option in WHOLE_FILE})
 
 
-def share_for_main(mapping: Mapping, kinds: Collection[Kind]) -> Mapping:
+def share_for_main(mapping: Mapping, kinds: Collection[Kind], design: Design) -> Mapping:
     """Returns the mapping of a file that has these kinds, without what it says of adverse events or courses."""
-    others = {field for kind in get_args(SafetyKind) if kind in kinds for field in columns_of(kind)}
-    others -= {*COMMON_FIELDS, *mapping.covariates}
+    others = {
+        field for kind in get_args(SafetyKind) if kind in kinds for field in _safety_fields(kind, mapping, design)
+    }
     return mapping.model_copy(
         update={
             option: {field: given for field, given in getattr(mapping, option).items() if field not in others}

@@ -30,7 +30,7 @@ TIME = r"[-_ t]{1,2}[0-2]\d([-_.:]?[0-5]\d){1,2}z?"
 STAMP = re.compile(rf"(?<!\d)({'|'.join(DATES)})({TIME})?(?!\d)|\(\d+\)")
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class SentFile:
     name: str
     """This is only ever shown as text, and never used as a path. It is empty if the sender gave none."""

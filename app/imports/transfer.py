@@ -2,45 +2,26 @@
 
 import hashlib
 from collections import defaultdict
-from collections.abc import Callable, Collection, Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass, replace
-from typing import Any, NamedTuple, get_args
+from dataclasses import replace
+from typing import Any, NamedTuple
 
 from ..monitoring.design import Design
-from ..monitoring.errors import Fault, Invalid, Refusal
-from ..monitoring.records import ADVERSE_EVENT, COURSE, RANDOMIZATION
+from ..monitoring.errors import Refusal
+from ..monitoring.records import RANDOMIZATION
 from ..monitoring.records.kind import some_of
 from ..monitoring.records.ledger import KINDS
 from .any_file import read_records
-from .contents import Contents, Take, contents_of, takes_of
+from .contents import NO_SUBJECTS
 from .findings import UNREAD, doubt_name, naming
 from .merging import Merged
-from .options import ImportOptions, Kind, Mapping, SafetyKind, parse_dictionary, parse_mappings
+from .options import ImportOptions, Mapping, SafetyKind
 from .reading import ReadFile, Reading
-from .saved import MAIN_KINDS, Choice, FileMappings, Saved, mappings_for
-from .sent_files import PassedOver, SentFile, sort_out
+from .reading_plan import ReadingPlan, Sender, Step
+from .saved import MAIN_KINDS, Choice
+from .sent_files import SentFile
 from .stored import Stored
-
-ORDER: tuple[Kind, ...] = ("randomizations", "both", "outcomes", "courses", "adverse_events")
-"""The order of reading, in which every file knows the subjects that the transfer randomizes."""
-
-
-@dataclass(frozen=True)
-class Sender:
-    """What the sender's role may send, and the trial's saved mappings in the order of saving."""
-
-    kinds: Collection[Kind] = get_args(Kind)
-    permit: Callable[[Kind], None] = lambda _: None
-    """This refuses a kind that is not among `kinds`."""
-    saved: Sequence[Saved] = ()
-
-
-class _Step(NamedTuple):
-    file: SentFile
-    mappings: FileMappings
-    take: Take | None
-    """This is None if the file is read for one kind, which its columns are to show."""
 
 
 class Read(NamedTuple):
@@ -55,10 +36,7 @@ class Read(NamedTuple):
 
 
 class Transfer:
-    """`batch` has the merged records of each kind, `reads` has each file's part, and `reading` sums them up.
-
-    A file that comes alone gives one kind of record, unless the options ask for `everything`.
-    """
+    """`batch` has the merged records of each kind, `reads` has each file's part, and `reading` sums them up."""
 
     def __init__(
         self,
@@ -71,83 +49,26 @@ class Transfer:
         await_unreached: bool = False,
     ) -> None:
         self._design, self.options, self._sender, self._await_unreached = design, options, sender, await_unreached
-        self.sha256 = _digest(uploads)
-        files, self.passed_over = sort_out(uploads, everything=options.everything)
-        self._several, self._notes = len(files) > 1, list[str]()
-        steps = self._plan(files, stored, everything=options.everything or self._several or len(uploads) > 1)
+        self._plan = plan = ReadingPlan(uploads, design, options, sender, has_subjects=bool(stored.subjects))
+        self.sha256, self.passed_over = _digest(uploads), plan.passed_over
         self.reads: list[Read] = []
-        without_arm = set[str]()
-        for step in steps:
-            with naming(self._shown(step.file.name)):
+        of_kind = defaultdict(list)
+        for step in plan.steps:
+            with naming(plan.name_of(step.file)):
                 self.reads.append(self._read(step, stored))
             file = self.reads[-1].file
-            if RANDOMIZATION in file.batch and step is not steps[-1]:
+            for kind in file.batch:
+                of_kind[kind].append((plan.name_of(step.file), file))
+            if RANDOMIZATION in file.batch and step is not plan.steps[-1]:
                 stored = stored.with_file(design, file.batch[RANDOMIZATION])
-                without_arm.update(file.unrandomized)
-                stored = replace(stored, unrandomized=without_arm)
-        self._merged = self._merge({subject for subject in without_arm if subject not in stored.subjects})
+                stored = replace(stored, unrandomized={*stored.unrandomized, *file.unrandomized})
+        self._merged = {kind: Merged(kind, of_kind[kind]) for kind in KINDS if kind in of_kind}
         self.batch: dict[Any, Sequence[Any]] = {kind: merged.records for kind, merged in self._merged.items()}
         self.reason = next((read.file.reason for read in self.reads if read.file.reason), None)
         self.reading = self._summary()
 
-    def _shown(self, name: str) -> str | None:
-        """A file is named in faults and warnings only if there are several."""
-        return name if self._several else None
-
-    def _about(self, name: str, sentence: str) -> str:
-        return f"{name}: {sentence}" if self._several else sentence
-
-    def _plan(self, files: list[SentFile], stored: Stored, *, everything: bool) -> list[_Step]:
-        options, sender = self.options, self._sender
-        self._check_sources(files)
-        mappings = {file.name: mappings_for(file, options, sender.saved, alone=not self._several) for file in files}
-        if len(files) == 1 and (options.kind or not everything):
-            return [_Step(files[0], mappings[files[0].name], None)]
-
-        contents: dict[str, Contents] = {}
-        for file in files:
-            with naming(self._shown(file.name)):
-                contents[file.name] = contents_of(
-                    file, self._design, mappings[file.name], parse_dictionary(options.dictionary)
-                )
-        has_arms_elsewhere = bool(stored.subjects) or any("randomizations" in held.kinds for held in contents.values())
-        steps = []
-        for file in files:
-            held = contents[file.name]
-            if not self._several and not (len(held.kinds) > 1 and set(held.kinds) & set(sender.kinds)):
-                return [_Step(file, mappings[file.name], None)]
-            if options.kind and held.kinds:
-                held.kinds = [options.kind]
-            elif held.only_repeats_arms and has_arms_elsewhere and self._several:
-                held.kinds[0] = "outcomes"
-                self._notes.append(f"{file.name}: Its outcomes were taken, and its column of arms was not read.")
-            takes, forbidden = takes_of(held.kinds, mappings[file.name], sender.kinds)
-            steps += [_Step(file, mappings[file.name], take) for take in takes]
-            names = " and ".join(kind.replace("_", " ") for kind in forbidden)
-            if not takes:
-                why = held.why_none or f"It holds {names}, which your role does not send."
-                self.passed_over.append(PassedOver(name=file.name, why=why))
-            elif forbidden:
-                self._notes.append(
-                    self._about(file.name, f"Its {names} were passed over: your role does not send them.")
-                )
-        if not steps:
-            faults = [Fault("/file", file.why, {"file": file.name}) for file in self.passed_over]
-            raise Invalid("No file of this transfer has records that can be taken.", faults)
-        return sorted(steps, key=lambda step: ORDER.index(step.take.kind) if step.take else 0)
-
-    def _check_sources(self, files: list[SentFile]) -> None:
-        if self._several and self.options.source:
-            raise Invalid.at("/query/source", "With several files, each one's name gives its source. Leave this out.")
-        sources = dict.fromkeys(filter(None, (self.options.source or file.source for file in files)))
-        if unknown := [source for source in parse_mappings(self.options.mappings) if source not in sources]:
-            detail = f"No file has the source {some_of(unknown)}. Their sources are {some_of(sources, 30) or 'none'}."
-            raise Invalid.at("/query/mappings", detail)
-
-    def _read(self, step: _Step, stored: Stored) -> Read:
-        mappings, options, sender = step.mappings, self.options, self._sender
-        kind = step.take.kind if step.take else options.kind
-        choice = step.take.choice if step.take else mappings.for_kind(kind, sender.kinds)
+    def _read(self, step: Step, stored: Stored) -> Read:
+        options, sender, (_, mappings, kind, choice) = self.options, self._sender, step
 
         def mapping_for(safety_kind: SafetyKind) -> Mapping:
             nonlocal choice
@@ -169,42 +90,35 @@ class Transfer:
             await_unreached=self._await_unreached,
         )
         changes: dict[str, Any] = {"packing": step.file.packing or file.reading.packing}
-        if step.take:
+        if kind != options.kind:  # The plan has already dealt with whatever else the file holds.
             changes["also_holds"] = []
         file.reading = file.reading.model_copy(update=changes)
         warnings = mappings.warnings(file.reading.kind, choice.saved, saving=options.save_mapping)
         return Read(step.file.name, mappings.source, file, choice, mappings.given is not None, warnings)
 
-    def _merge(self, without_arm: Collection[str]) -> dict[Any, Merged]:
-        """A subject whom the transfer lists with no arm, such as a screen failure, has no course or events to store."""
-        merged = {}
-        for kind in KINDS:
-            if files := [(self._shown(read.name), read.file) for read in self.reads if kind in read.file.batch]:
-                merged[kind] = Merged(kind, files, without_arm if kind in (COURSE, ADVERSE_EVENT) else ())
-                if count := len(merged[kind].left_out):
-                    self._notes.append(f"Subjects with no arm, whose {kind.plural} were passed over: {count:,}.")
-        return merged
-
     def _summary(self) -> Reading:
         """Sums up the readings. With several files, each warning and each unread column names its file."""
         readings, first = [read.file.reading for read in self.reads], self.reads[0].file.reading
-        differences = [doubt for merged in self._merged.values() for doubt in merged.doubts()]
+        differences = [difference for merged in self._merged.values() for difference in merged.differences()]
+        in_doubt = [difference.sentence for difference in differences if difference.is_doubt]
+        # A table whose ids go by an unknown header looks just like one that has no records.
+        in_doubt += self._on_passed_over(only=NO_SUBJECTS)
 
         def sentences(of: Callable[[Read], list[str]]) -> list[str]:
-            return list(dict.fromkeys(self._about(read.name, text) for read in self.reads for text in of(read)))
+            return list(dict.fromkeys(self._plan.about(read.name, text) for read in self.reads for text in of(read)))
 
         warnings = sentences(
             lambda read: [text for text in read.warnings + read.file.reading.warnings if text not in self._moot(read)]
         )
         questions = {
-            name: self._about(read.name, text)
+            name: self._plan.about(read.name, text)
             for read in self.reads
             for name, text in read.file.reading.questions.items()
             if text not in self._moot(read)
         }
         summary: dict[str, Any] = {
-            "warnings": self._on_passed_over() + self._notes + warnings + differences,
-            "doubts": sentences(lambda read: read.file.reading.doubts) + differences,
+            "warnings": [*self._on_passed_over(), *self._plan.notes, *warnings, *(text for text, _ in differences)],
+            "doubts": sentences(lambda read: read.file.reading.doubts) + in_doubt,
             "questions": questions,
         }
         if len(readings) > 1:
@@ -232,11 +146,11 @@ class Transfer:
         ignored = [set(other.file.reading.ignored_columns) for other in self.reads if other.name == read.name]
         return [column for column in columns if all(column in names for names in ignored)]
 
-    def _on_passed_over(self) -> list[str]:
+    def _on_passed_over(self, only: str | None = None) -> list[str]:
         names = defaultdict(list)
         for file in self.passed_over:
             names[file.why].append(file.name)
-        return [f"Passed over {some_of(files, 50)}. {why}" for why, files in names.items()]
+        return [f"Passed over {some_of(files, 50)}. {why}" for why, files in names.items() if only in (None, why)]
 
     @contextmanager
     def locating(self) -> Iterator[None]:

@@ -12,12 +12,13 @@ from ..core.work import Caller, View, Work
 from ..imports.endpoints import other_fields
 from ..imports.options import BY_FIELD, ImportOptions, Kind, Mapping
 from ..imports.reading import Reading
+from ..imports.reading_plan import Sender
 from ..imports.safety_layout import KINDS as SAFETY_KINDS
 from ..imports.safety_layout import columns_of
 from ..imports.saved import Saved, mappings_for
 from ..imports.sent_files import PassedOver, SentFile
 from ..imports.stored import Stored
-from ..imports.transfer import Read, Sender, Transfer
+from ..imports.transfer import Read, Transfer
 from ..monitoring.design import PRIMARY, Design
 from ..monitoring.errors import Conflict, Invalid
 from ..monitoring.fields import Model
@@ -100,7 +101,7 @@ def mapping_to_show(caller: Caller, file: SentFile, options: ImportOptions, *, a
     with caller.view() as view:
         design, sender = view.design, _sender(view, caller.actor)
     mappings = mappings_for(file, options, sender.saved, alone=alone)
-    mapping = mappings.for_kind(options.kind, sender.kinds).mapping
+    mapping = mappings.for_editing(options.kind, sender.kinds)
     if mappings.given is not None:
         return design, mapping
     visible = {"subject", "center"}

@@ -54,8 +54,8 @@ def upload(trial, content, *rounds, role="statistician"):
             sent.setdefault(name, []).append(value)
         return trial.call("POST", path, role, data=sent)
 
-    path = f"/trials/{trial.id}/upload"
-    response = trial.call("POST", path, role, files={"file": ("export", content)})
+    path, files = f"/trials/{trial.id}/upload", content if isinstance(content, dict) else {"export": content}
+    response = trial.call("POST", path, role, files=[("file", file) for file in files.items()])
     for picks in rounds:
         forms = Forms(response.text)
         for label, shown in picks.items():
@@ -155,3 +155,22 @@ def test_a_coded_outcome_in_a_log_with_no_id_is_settled_on_the_page(lite):
     upload(trial, content, {"“1” in AEOUT": "Not fatal", "“5” in AEOUT": "Fatal"})
     events = answer(trial.get("adverse-events"))["items"]
     assert {event["term"]: event["fatal"] for event in events} == {"Rash": None, "Sepsis": True}
+
+
+def test_each_file_of_a_transfer_is_settled_in_turn_and_keeps_its_own_mapping(lite):
+    trial = lite.trial(design())
+    files = {
+        "kits 2024-03-01.csv": "subject,center,block,arm\nS,C,1,Drug\nT,C,1,B\n",
+        "walk.csv": "subject,metres\nS,4\nT,5\n",
+        f"{HOSTILE}.md": "Notes",
+    }
+    page = upload(trial, files, {"“Drug” in arm": "A"}, {"Outcome": "metres"}).decode()
+    assert ("Passed over" in page, HOSTILE in page, trial.status()["with_outcome"]) == (True, False, 2)
+    saved = answer(trial.get("mappings"))["items"]
+    assert [(entry["kind"], entry["source"]) for entry in saved] == [("randomizations", "kits"), ("outcomes", "walk")]
+
+
+def test_the_page_takes_everything_from_one_file(lite):
+    trial = lite.trial(design())
+    upload(trial, "USUBJID,SITEID,block,TRT01P,TRTSDT,EOSSTT\nS,C,1,Drug,2024-01-02,ONGOING\n", {"“Drug” in arm": "A"})
+    assert [answer(trial.get(kind))["total"] for kind in ("randomizations", "courses")] == [1, 1]

@@ -38,7 +38,7 @@ def lived_in(service):
     answer(trial.randomize([RANDOMIZATIONS[46]]))
     answer(trial.post("recommendations", {"recommendation": "modify", "rescinds": 1, "reason": "Misheard"}), 201)
     trial.listen("observer")
-    answer(trial.call("PUT", "mappings/outcomes", "coordinator", json={"decimal": "comma"}))
+    answer(trial.call("PUT", "mappings/outcomes?source=visits", "coordinator", json={"decimal": "comma"}))
     return trial
 
 
@@ -56,6 +56,7 @@ def test_the_database_refuses_updates_and_deletes(database_url):
 @pytest.mark.parametrize(
     ("statement", "named"),
     [
+        ("UPDATE mappings SET source = 'other'", "mapping.saved"),
         (
             "UPDATE outcomes SET value = value + 1e-9 WHERE subject = 'S000001' AND version = 2",
             "outcomes stored by audit entry 7",

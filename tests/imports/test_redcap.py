@@ -241,3 +241,20 @@ def test_a_hospitals_own_authority_is_named_as_the_cause_and_can_be_trusted(tmp_
 def test_the_api_token_never_travels_in_the_clear():
     with pytest.raises(RedcapError, match="https"):
         Api("http://redcap.invalid/api/", API_TOKEN)
+
+
+@pytest.mark.parametrize("delimiter", [";", "\t", "|", "^"])
+def test_commas_are_asked_for_and_another_delimiter_is_read_all_the_same(delimiter):
+    usual, asked = Redcap(rows=[*ROWS, ("4", "baseline_arm_1", "\0", "A", "1", "")]), set()
+
+    def stubborn(headers, body):
+        status, answer_headers, content = usual(headers, body)
+        if (form := dict(parse_qsl(body.decode())))["content"] == "record":
+            asked.add(form["csvDelimiter"])
+            content = content.replace(b",", delimiter.encode()).replace(b"\0", '"Tromsø; a,b"'.encode())
+        return status, answer_headers, content
+
+    with receiver(stubborn) as server:
+        export = export_project(Api(server.url, API_TOKEN, sleep=lambda _: None), batch_size=2)
+    expected = table(",".join(HEADER), *ROWS, ("4", "baseline_arm_1", '"Tromsø; a,b"', "A", "1", ""))
+    assert (export.content.decode().splitlines(), asked) == (expected.splitlines(), {","})
