@@ -1,5 +1,6 @@
 """A real server over HTTP, on each database."""
 
+import io
 import json
 import statistics
 import tempfile
@@ -10,13 +11,15 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+import pandas
 import sqlalchemy as sa
 
 from app.core.schema import open_database
 from app.monitoring.design import Design
 from app.monitoring.records.ledger import Ledger
 from app.records import tables
-from benchmarks.measuring import budget, once, peak_megabytes, within
+from benchmarks.measuring import budget, median, once, peak_megabytes, within
 from tests.support.data import PUBLIC, as_csv, assert_expected, design, read_folder, simulated
 from tests.support.databases import new_database
 from tests.support.processes import started
@@ -114,9 +117,58 @@ def million_rows(backend: str, name: str, content: bytes) -> None:
         budget(f"The longest wait for `/healthz` meanwhile, {name}", max(waits), None)
 
 
+def exports() -> dict[str, bytes]:
+    """A CSV of 200,000 rows for each kind of record that a file can hold, in an order in which they can be sent."""
+    placed, outcomes = simulated(design([BULK // 4]), centers=500)
+    random, subjects = np.random.default_rng(0), [record["subject"] for record in placed]
+    days = pandas.to_datetime([record["randomized_on"] for record in placed])
+    terms = random.integers(2000, size=BULK)
+    columns = {
+        "outcomes on another endpoint": {"subject": subjects, "pain": random.normal(50, 10, BULK).round(1)},
+        "courses": {
+            "subject": subjects,
+            "first_dose_on": days,
+            "last_dose_on": days + pandas.to_timedelta(random.integers(90, size=BULK), "D"),
+            "status": random.choice(["ongoing", "completed", "discontinued"], BULK),
+        },
+        "adverse events": {
+            "subject": [subjects[row // 10] for row in range(BULK)],
+            "id": np.arange(BULK) % 10 + 1,
+            "term": [f"Term {term}" for term in terms],
+            "body_system": [f"System {term % 25}" for term in terms],
+            "grade": random.integers(1, 5, BULK),
+            "serious": random.choice(["N", "Y"], BULK, p=[0.95, 0.05]),
+            "started_on": days[np.arange(BULK) // 10],
+        },
+    }
+    files = {what: pandas.DataFrame(table).to_csv(index=False) for what, table in columns.items()}
+    files = {"randomizations with outcomes": as_csv(placed, outcomes)} | files
+    return {what: text.encode() for what, text in files.items()}
+
+
+def sent_again(backend: str, name: str, files: dict[str, bytes]) -> None:
+    def send(content: bytes) -> None:
+        report = answer(trial.upload(content))
+        assert report["unchanged"] >= BULK and not (report["created"] or report["corrected"])
+
+    def parse(content: bytes) -> None:
+        pandas.read_csv(io.BytesIO(content))
+
+    with fresh_server(backend) as (service, _):
+        trial = service.trial(
+            NO_LOOK | {"other_endpoints": [{"name": "pain", "type": "continuous", "better": "lower"}]}
+        )
+        for what, content in files.items():
+            answer(trial.upload(content))
+            ours, peer = median(partial(send, content), 3), median(partial(parse, content), 5)
+            within(f"200,000 unchanged {what} sent again, {name}", ours, "pandas' `read_csv`", peer, 15)
+
+
 def run() -> None:
+    files = exports()
     content = as_csv(*simulated(design([250_000]), centers=1000)).encode()
     for backend, name in (("sqlite", "SQLite"), ("postgres", "PostgreSQL")):
         ingest(backend, name)
         real_trial(backend, name)
+        sent_again(backend, name, files)
         million_rows(backend, name, content)

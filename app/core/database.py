@@ -8,7 +8,7 @@ import time
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from itertools import chain, islice
-from operator import itemgetter
+from operator import countOf, itemgetter
 from pathlib import Path, PurePath
 from typing import Any
 from urllib.parse import quote
@@ -199,12 +199,16 @@ def plain_rows(connection: sa.Connection, query: RowQuery) -> Iterator[tuple[Any
     return chain.from_iterable(chunks())
 
 
+def is_all_null(rows: Sequence[Sequence[Any]], at: int) -> bool:
+    return rows[0][at] is None and countOf(map(itemgetter(at), rows), None) == len(rows)
+
+
 def insert_rows(connection: sa.Connection, table: sa.Table, trial: int, rows: Sequence[Sequence[Any]]) -> None:
     """Insert many rows through the driver. Each has the table's columns in order, after `trial`."""
     if not rows:
         return
     # Drivers are slow to bind a null, and a batch often has whole columns of them.
-    filled = [at for at in range(len(rows[0])) if any(row[at] is not None for row in rows)]
+    filled = [at for at in range(len(rows[0])) if not is_all_null(rows, at)]
     names = ", ".join(f'"{table.columns[at].name}"' for at in (0, *(at + 1 for at in filled)))
     driver, values = connection.connection.driver_connection, map(itemgetter(*filled), rows)
     if isinstance(driver, sqlite3.Connection):

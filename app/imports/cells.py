@@ -41,3 +41,11 @@ def all_match(lines: re.Pattern[str], cells: Sequence[Any]) -> bool:
         if text.count("\n") != len(chunk) or not lines.fullmatch(text):
             return False
     return True
+
+
+def may_hold_word(cells: Sequence[Any], word: str) -> bool:
+    """Says quickly whether any cell could be this lower-case word. It is never wrong in saying no."""
+    try:
+        return word in "".join(cells).casefold()
+    except TypeError:
+        return True

@@ -12,7 +12,7 @@ from ..monitoring.fields import number_text
 from ..monitoring.records import Covariate
 from ..monitoring.records.kind import some_of
 from . import code_or_label, times
-from .cells import Cell, Unreadable, text_of
+from .cells import Cell, Unreadable, may_hold_word, text_of
 from .codes import MISSING, Codes
 from .dates import DateReader
 from .endpoints import FileEndpoint
@@ -162,11 +162,9 @@ class Columns:
                 self._sheet.fault(at, codes.raw.index(code), AN_EVENT_CODE, option="values")
         if not (measured or codes.cells is not codes.raw or name in self._design.adjustment.covariates):
             return cells
-        words = {
-            cell
-            for cell in cells
-            if type(cell) is str and not cell[-1:].isdigit() and text_of(cell).casefold() == MISSING
-        }
+        if not may_hold_word(cells, MISSING):
+            return cells
+        words = {cell for cell in set(cells) if type(cell) is str and text_of(cell).casefold() == MISSING}
         if not words:
             return cells
         if not (measured or self._is_number(name)):  # A level may really be called missing.

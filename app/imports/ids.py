@@ -81,11 +81,13 @@ def settle_blocks(layout: Layout, values: dict[str, list[Any]], stored: Stored) 
     if not present:
         return
     settled = {*stored.blocks(), *filter(None, layout.mapping.values.get("block", {}).values())}
+    new = [block for block in present if block not in settled]
+    if not new:
+        return
     by_number: dict[str, str] = {}
     for block in (*sorted(settled), *present):
         if (whole := as_whole(block)).isdecimal():
             by_number.setdefault(whole.lstrip("0"), block if block in settled else whole)
-    new = [block for block in present if block not in settled]
     joined = {block: usual for block in new if (usual := by_number.get(as_whole(block).lstrip("0"), block)) != block}
     _report_joined(layout, "block", joined)
     if joined:
@@ -107,6 +109,8 @@ def settle_blocks(layout: Layout, values: dict[str, list[Any]], stored: Stored) 
 
 def as_whole(label: str) -> str:
     """Writes a label such as 6.0 or 6E+00 as 6, and leaves any other as it is."""
+    if label.isdecimal():
+        return label
     return as_value(label) if EXPONENT.fullmatch(label) else without_point_zero(label)
 
 

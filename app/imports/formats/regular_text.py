@@ -8,6 +8,7 @@ import codecs
 import re
 from collections.abc import Collection
 
+import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.csv
@@ -73,4 +74,4 @@ def _cells(column: pa.ChunkedArray) -> list[Cell]:
         return column.to_pylist()
     coded = pc.dictionary_encode(column, memory_pool=POOL).combine_chunks(POOL)
     texts = coded.dictionary.to_pylist()
-    return list(map(texts.__getitem__, coded.indices.to_pylist()))
+    return np.array(texts, dtype=object).take(np.from_dlpack(coded.indices).astype(np.intp)).tolist()
