@@ -1,6 +1,7 @@
 """Upload a file, or a transfer of several: check it, say how it is to be read, and store it."""
 
 import base64
+from collections.abc import Iterable
 from contextlib import suppress
 from typing import Any
 from urllib.parse import quote, unquote
@@ -15,7 +16,7 @@ from ..imports.options import MAPPINGS_BY_SOURCE, ImportOptions, parse_mapping, 
 from ..imports.safety_layout import KINDS as SAFETY_KINDS
 from ..imports.sent_files import SentFile, sort_out
 from ..imports.survey import survey
-from ..intake.files import FileReport, import_files, kinds_for, main_kinds_for, mapping_to_show
+from ..intake.files import ImportReport, import_files, kinds_for, main_kinds_for, mapping_to_show
 from ..monitoring.errors import Invalid, Refusal
 from ..web.problems import Problem
 from . import mapping_form
@@ -72,14 +73,23 @@ def _tables(uploads: list[SentFile]) -> list[SentFile]:
         return []
 
 
+def _questions(report: ImportReport) -> dict[str, dict[str, str]]:
+    """Gives the open questions of each file that has any, over all the kinds of record that were read from it."""
+    by_file: dict[str, dict[str, str]] = {}
+    for file in report.files:
+        for name, sentence in file.reading.questions.items():
+            if name in report.reading.questions:
+                by_file.setdefault(file.name, {})[name] = sentence
+    return by_file
+
+
 def _file_to_edit(
-    tables: list[SentFile], form: FormData, problem: Problem | None, reads: list[FileReport]
+    tables: list[SentFile], form: FormData, problem: Problem | None, in_question: Iterable[str]
 ) -> SentFile | None:
     """Of several files, this is the one that was refused, the one that the user asked for, or the first in question."""
     if len(tables) == 1:
         return tables[0]
-    in_question = next((read.name for read in reads if read.reading.questions), None)
-    name = problem.errors[0].file if problem and problem.errors else form.get("edit") or in_question
+    name = problem.errors[0].file if problem and problem.errors else form.get("edit") or next(iter(in_question), None)
     return next((file for file in tables if file.name == name and file.source), None)
 
 
@@ -148,13 +158,10 @@ def upload(caller: FileSender, request: Request, form: Form) -> Response:
         return _page(caller, request, problem, form=fields, report=report)
     tables, editor = _tables(uploads), None
     several = len(tables) > 1
-    reads = report.files if report else []
-    if file := _file_to_edit(tables, form, problem, reads):
-        readings = [read.reading for read in reads if read.name == file.name]
-        questions = {name: sentence for reading in readings for name, sentence in reading.questions.items()}
+    questions = _questions(report) if report else {}
+    if file := _file_to_edit(tables, form, problem, questions):
         # The kind that one of several files turns out to have must not become that of them all.
-        editor = _editor(
-            caller, file, dict(fields) if several else fields, problem, findings, questions, alone=not several
-        )
+        for_file = dict(fields) if several else fields
+        editor = _editor(caller, file, for_file, problem, findings, questions.get(file.name, {}), alone=not several)
     context = {"report": report, "carried": _carried(uploads), "editor": editor, "several": several}
     return _page(caller, request, problem, form=fields, editing=file if several else None, **context)

@@ -172,5 +172,6 @@ def test_each_file_of_a_transfer_is_settled_in_turn_and_keeps_its_own_mapping(li
 
 def test_the_page_takes_everything_from_one_file(lite):
     trial = lite.trial(design())
-    upload(trial, "USUBJID,SITEID,block,TRT01P,TRTSDT,EOSSTT\nS,C,1,Drug,2024-01-02,ONGOING\n", {"“Drug” in arm": "A"})
+    picks = {"“Drug” in TRT01P": "A"}
+    upload(trial, "USUBJID,SITEID,block,TRT01P,TRTSDT,EOSSTT\nS,C,1,Drug,2024-01-02,ONGOING\n", picks)
     assert [answer(trial.get(kind))["total"] for kind in ("randomizations", "courses")] == [1, 1]
