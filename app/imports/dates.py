@@ -143,7 +143,7 @@ def _month(text: str) -> int:
     for number, name in enumerate(MONTHS, 1):
         if name.startswith(text) or text.lstrip("0") == str(number):
             return number
-    raise Unreadable(NOT_A_DATE)
+    raise Unreadable("There is no such month. Give a real date, as YYYY-MM-DD." if text.isdecimal() else NOT_A_DATE)
 
 
 def _year(text: str) -> int:
