@@ -168,13 +168,10 @@ class _Builder:
             if not (column := self._column(at)):
                 continue
             mapped = self.mapping.values.get(name, {})
-            is_asked = any((finding.option, finding.column) == ("read_by", column.header) for finding in findings)
-            if is_asked or name in self.mapping.read_by:
+            if name in self.mapping.read_by:
                 options = {"labels": "Its labels", "codes": "Its codes"}
                 chosen = _chosen(self.mapping.read_by, name)
                 yield _choice(f"read_by/{name}", f"Read {column.header} by", "Not chosen", options, chosen)
-                if is_asked:
-                    continue
             coded = column.values[:FEW_VALUES] if self._is_coded(name) else []
             refused = [fault.value for fault in faults if fault.column == column.header and fault.value]
             for code in islice(dict.fromkeys([*coded, *refused, *mapped]), MANY_VALUES):

@@ -27,7 +27,9 @@ def text_of(cell: Cell) -> str:
         return str(cell).lower()
     if isinstance(cell, date):
         return cell.isoformat()[:10]
-    return "" if cell is None else number_text(cell) if isinstance(cell, float) else str(cell)
+    if cell is None:
+        return ""
+    return number_text(cell) if isinstance(cell, float) else str(cell)
 
 
 def all_match(lines: re.Pattern[str], cells: Sequence[Any]) -> bool:

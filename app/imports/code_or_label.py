@@ -131,6 +131,9 @@ def _keep_stored_codes(codes: Codes, example: Cell, *, is_subject: bool) -> None
     """Codes that an export made up can stand for something else in each file, so they are not trusted silently."""
     clash = f"The file labels {text_of(example)} as {codes.unsettled[example]!r}, but the trial has the code."
     if is_subject and counts_from_one(codes.labels):
-        codes.ask_which(example, f"{clash} These codes only number the file's subjects, and may differ in each file.")
+        codes.doubt(
+            f"{clash} The codes were kept, but they only number the file's subjects. If another file numbers them "
+            "otherwise, its records are on the wrong subjects. Compare the files' labels."
+        )
     elif is_numbered_alphabetically(codes.labels):
         codes.doubt(f"{clash} The codes were kept. Check that they mean the same in every file.")

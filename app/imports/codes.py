@@ -115,11 +115,6 @@ class Codes:
         )
         self.unsettled.pop(code, None)
 
-    def ask_which(self, code: Cell, why: str) -> None:
-        """Refuses the file until the mapping says whether the whole column is read by its codes or by its labels."""
-        advice = f'Choose with the option read_by: {{"{self._name}": "labels"}} or {{"{self._name}": "codes"}}.'
-        self._sheet.fault(self._at, self.raw.index(code), f"{why} {advice}", option="read_by")
-
     def doubt(self, sentence: str) -> None:
         """Warns that the labels leave the reading of the codes in doubt."""
         self._layout.doubt("labels", f"{self._sheet.header[self._at]!r}: {sentence}", at=self._at, option="values")

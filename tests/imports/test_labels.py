@@ -103,11 +103,12 @@ def test_a_trial_that_has_a_centres_code_goes_on_with_it():
     assert read(content, None, options, read_by={"center": "codes"}).randomizations[0]["center"] == "7"
 
 
-def test_subjects_that_were_stored_by_an_exports_own_numbering_are_asked_about():
+def test_subjects_that_were_stored_by_an_exports_own_numbering_go_on_in_doubt():
     content, options = table("subject,value", (1, 5), (2, 6)), labelled(subject={"1": "T-1", "2": "T-3"})
     stored = {"subjects": {"1", "2", "3"}}
-    assert "option read_by" in faults(content, None, options, stored)[0]["detail"]
-    assert read(content, None, options, stored, read_by={"subject": "codes"}).outcomes[1]["subject"] == "2"
+    doubted, settled = (read(content, None, options, stored, read_by=by) for by in ({}, {"subject": "codes"}))
+    assert doubted.outcomes[1]["subject"] == settled.outcomes[1]["subject"] == "2"
+    assert (["wrong subjects" in doubt for doubt in doubted.reading.doubts], settled.reading.doubts) == ([True], [])
     assert "same label" in faults(content, None, labelled(subject={"1": "JS", "2": "JS"}))[0]["detail"]
 
 
