@@ -13,7 +13,7 @@ from ..table import Recognise, Row, Table, check_rows, find_header, header_text,
 
 DELIMITERS: Sequence[str] = (",", ";", "\t", "|")
 MAX_LINE = 2**20
-LARGE_BYTES = 2**21
+LARGE_BYTES = 2**18
 
 
 def read_delimited(content: bytes, encoding: str, mapping: Mapping, recognise: Recognise) -> Table:

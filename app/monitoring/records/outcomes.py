@@ -173,7 +173,7 @@ class OutcomeRules(Kind[OutcomeRecord, OutcomeRow]):
     def filled_in(self, record: OutcomeRecord, old: OutcomeRow, design: Design) -> OutcomeRecord:
         """The value, or the time and event, are always the file's. Only what qualifies them can be left alone."""
         stored: OutcomeRecord = {"subject": old.subject}
-        if old.measured_on and old.value is not None and record.get("value") is not None:
+        if old.measured_on and (old.value is None) == (record.get("value") is None):
             stored["measured_on"] = old.measured_on
         if old.ended:
             stored["ended"] = True
