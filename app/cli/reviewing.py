@@ -10,6 +10,7 @@ from ..core import clock
 from ..monitoring.look import Monitor
 from ..monitoring.records.ledger import Ledger
 from ..monitoring.review.package import Occasion, build_review
+from ..monitoring.review.transfers import Point
 from .inputs import EXISTING_FILE, NEW_FILE, Command
 from .output import note
 
@@ -47,7 +48,7 @@ def review_options(command: Command) -> Command:
 
 
 def write_reviews(
-    ledger: Ledger, monitor: Monitor, paths: tuple[Path, ...], cutoff: Any, look: int | None, about_files: list[str]
+    ledger: Ledger, monitor: Monitor, paths: tuple[Path, ...], cutoff: Any, look: int | None, about_files: list[Point]
 ) -> None:
     from ..reports.pdf import render_pdf  # These modules are large, and seldom needed.
     from ..reports.review.document import review_document

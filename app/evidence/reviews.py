@@ -30,7 +30,11 @@ def _counting(evidence: Evidence, before: int) -> Iterator[LookRow]:
 
 def _figures(body: dict[str, Any]) -> dict[str, Any]:
     """A review's figures, without its time of freezing or its wording, which a release may change."""
-    kept = {key: value for key, value in body.items() if key not in ("attention", "doubts", "frozen_at")}
+    kept = {
+        key: value
+        for key, value in body.items()
+        if key not in ("attention", "doubts", "doubts_about_arms", "frozen_at")
+    }
     kept["forecast"] = body["forecast"]["looks"]
     if "open" in body:
         kept["open"] = _figures(body["open"])

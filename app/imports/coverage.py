@@ -7,14 +7,18 @@ from ..monitoring.records import ADVERSE_EVENT, OTHER_OUTCOME, Kind
 from .cells import text_of
 from .labels import loose_id
 from .reading import ReadFile, Taken
+from .sdtm import Domain, domain_of
 
 
 class Coverage:
     """The part of a trial that some files cover, for one kind of record."""
 
-    def __init__(self, kind: Kind[Any, Any], files: Iterable[ReadFile]) -> None:
+    def __init__(self, kind: Kind[Any, Any], files: Iterable[ReadFile], domain: Domain | None = None) -> None:
+        """With a `domain`, only the files that are that table of SDTM count."""
         self._kind = kind
         self._runs = [run for file in files for run in file.runs_of(kind)]
+        if domain:
+            self._runs = [run for run in self._runs if domain_of(run.sheet.table) == domain]
 
     def endpoints(self) -> set[str] | None:
         """The other endpoints that the files hold. It is None for any other kind of record."""

@@ -33,6 +33,11 @@ class Finding:
     def is_unread_column(self) -> bool:
         return self.doubt == doubt_name(UNREAD, self.column)
 
+    @property
+    def is_about_arms(self) -> bool:
+        """Whether it may quote an arm's name. The names of REDCap's events have their arms in them."""
+        return self.field in ("arm", "arm_received") or self.option == "events"
+
     def in_words(self) -> str:
         return self.sentence if self.endpoint == PRIMARY else f"For {self.endpoint}: {self.sentence}"
 

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 from ..monitoring.errors import Fault, Invalid
 from ..monitoring.records import COURSE
 from ..monitoring.records.kind import some_of
+from ..monitoring.records.levels import same_spelling
 from ..monitoring.records.undoing import AnyKind
 from .findings import in_file
 from .reading import ReadFile
@@ -143,7 +144,7 @@ def _day_of_death(first: dict[str, Any], second: dict[str, Any]) -> str | None:
 
 def _same(field: str, first: Any, second: Any) -> bool:
     if field in ("reason", "term", "body_system"):
-        return bool(first.casefold() == second.casefold())
+        return same_spelling(first) == same_spelling(second)
     return bool(first == second)
 
 

@@ -10,7 +10,7 @@ from ..monitoring.records import RANDOMIZATION
 from ..monitoring.records.cautions import doubt_about_empties, future_dates, odd_value_dates
 from ..monitoring.records.ledger import Ledger
 from ..monitoring.replay import add_randomizations
-from ..monitoring.review.transfers import of_reading
+from ..monitoring.review.transfers import Point, of_reading
 from .options import ImportOptions, Kind, Mapping
 from .reader import FileRecords
 from .reading_plan import Sender
@@ -36,7 +36,7 @@ class LedgerFromFiles:
 
     def __init__(self, design: Design, empty: Empty | None, warn: Callable[[str], None], choices: str) -> None:
         self.ledger, self._warn, self._choices = Ledger(design), warn, choices
-        self.unsettled: list[str] = []
+        self.unsettled: list[Point] = []
         """What a review repeats of the files' doubts and unread columns."""
         self._empty_is_settled = bool(empty) or design.endpoint.follow_up == "cutoff"
         # With follow-up to the cut-off, a subject with no outcome has had no event so far, and is not missing.
@@ -75,7 +75,9 @@ class LedgerFromFiles:
         if warnings:
             more = " The file has more warnings about its randomizations." if len(warnings) > 1 else ""
             self._warn(f"{name}: {warnings[0]}{more}")
-        self.unsettled += of_reading(f"The file {name}", transfer.reading.doubts, transfer.reading.unread)
+        self.unsettled += of_reading(
+            f"The file {name}", transfer.reading.doubts, transfer.reading.unread, transfer.reading.doubts_about_arms
+        )
         for warning in transfer.reading.warnings:
             self._warn(f"{name}: {warning}")
 

@@ -59,6 +59,7 @@ class Reading(Model):
     ignored_columns: list[str]
     unread: list[str] = Field([], description="Those of the ignored columns that look important.")
     doubts: list[str] = Field([], description="Those of the warnings that leave the meaning of the records in doubt.")
+    doubts_about_arms: list[str] = Field([], description="Those of the doubts that a coded review leaves out.")
     questions: dict[str, str] = Field(
         {}, description="Each doubt and unread column, under the name that settles it in the mapping's `confirmed`."
     )
@@ -90,6 +91,7 @@ class Reading(Model):
             warnings=[warning.in_words() for warning in warnings],
             unread=[warning.column for warning in warnings if warning.is_unread_column],
             doubts=[warning.in_words() for warning in warnings if warning.doubt and not warning.is_unread_column],
+            doubts_about_arms=[warning.in_words() for warning in warnings if warning.doubt and warning.is_about_arms],
             questions={warning.doubt: warning.in_words() for warning in warnings if warning.doubt},
             **more,
         )

@@ -10,11 +10,13 @@ from .safety_cells import STATUSES, says_death
 from .safety_columns import SafetyColumns
 from .safety_deaths import agreed_deaths
 from .sdtm import Course
-from .sdtm_precedence import yield_to_stored
+from .sdtm_precedence import DISAGREEMENTS, leave_death_alone, yield_to_stored
 from .spelling import as_value
 from .stored import Stored
 
 WHOLE_DATE = len("YYYY-MM-DD")
+ONLY_HOW_THEY_LEFT = ("eosstt", "dcdecod")
+"""These columns of status say how a subject left the trial, and not whether they have died since."""
 
 
 def take_courses(columns: SafetyColumns, stored: Stored, *, is_correction: bool) -> list[Records]:
@@ -29,7 +31,28 @@ def take_courses(columns: SafetyColumns, stored: Stored, *, is_correction: bool)
         courses = _from_rows(columns, _merge_rows(columns))
     if domain:
         yield_to_stored(columns, courses, domain, stored.courses(), is_correction=is_correction)
+    elif not _speaks_of_death(columns):
+        _keep_stored_deaths(columns, courses, stored)
     return _as_runs(columns, courses)
+
+
+def _speaks_of_death(columns: SafetyColumns) -> bool:
+    fields = columns.layout.fields
+    if "death_flag" in fields or "died_on" in fields:
+        return True
+    return "status" in fields and columns.header_key("status") not in ONLY_HOW_THEY_LEFT
+
+
+def _keep_stored_deaths(columns: SafetyColumns, courses: dict[int, Course], stored: Stored) -> None:
+    dead = {subject: course for subject, course in stored.courses().items() if course.is_fatal}
+    differing = []
+    for row, course in courses.items():
+        if (old := dead.get(columns.values["subject"][row])) and course.get("status") != "died":
+            if "status" in course:
+                differing.append(row)
+            leave_death_alone(course, old)
+    if differing:
+        columns.layout.warn(DISAGREEMENTS["status"].format(columns.rows_in_words(differing)))
 
 
 def _read(columns: SafetyColumns) -> None:

@@ -37,7 +37,7 @@ def yield_to_stored(
         if (old := on_file.get(columns.values["subject"][row])) is None:
             continue
         if old.status == "died" and course.get("status") != "died":
-            _leave_death_alone(course, old)
+            leave_death_alone(course, old)
             if tells_of_deaths:
                 disagreements["status"].append(row)
         for name in _outranked_dates(course, old):
@@ -54,8 +54,8 @@ def yield_to_stored(
             columns.layout.warn(sentence)
 
 
-def _leave_death_alone(course: Course, old: StoredCourse) -> None:
-    """DS tells how the subject left, which may have been before they died. Its reason is kept."""
+def leave_death_alone(course: Course, old: StoredCourse) -> None:
+    """A file tells how the subject left, which may have been before they died. Its reason is kept."""
     course.pop("status", None)
     if old.ended_on:
         course.pop("ended_on", None)

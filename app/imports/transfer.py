@@ -119,6 +119,7 @@ class Transfer:
         summary: dict[str, Any] = {
             "warnings": [*self._on_passed_over(), *self._plan.notes, *warnings, *(text for text, _ in differences)],
             "doubts": sentences(lambda read: read.file.reading.doubts) + in_doubt,
+            "doubts_about_arms": sentences(lambda read: read.file.reading.doubts_about_arms),
             "questions": questions,
         }
         if len(readings) > 1:

@@ -56,6 +56,7 @@ def ingest(
     A `transfer` is reconciled with the trial, and may retract the stored records that it lacks.
     """
     reconciliation = Reconciliation(work, batch, transfer, reason) if transfer else None
+    batch = reconciliation.batch if reconciliation else batch
     absent = reconciliation.to_retract if reconciliation else {}
     losing = {subject_of(key) for keys in absent.values() for key in keys}
     sifted = sift(work, batch, unsettled=losing)

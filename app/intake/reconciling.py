@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
+from functools import cached_property
 from typing import Any
 
 import sqlalchemy as sa
@@ -17,9 +18,11 @@ from ..monitoring.fields import Model
 from ..monitoring.records import ADVERSE_EVENT, COURSE, OTHER_OUTCOME, RANDOMIZATION
 from ..monitoring.records.kind import some_of
 from ..monitoring.records.ledger import LOOK_KINDS, Change
+from ..monitoring.records.levels import same_spelling
 from ..monitoring.records.undoing import AnyKind
 from ..records.store import current
 from ..records.tables import courses, withdrawals
+from .dispositions import absent_ends, without_ends
 from .receipts import MAX_NAMED
 from .totals import Holding, subject_of, totals_of
 from .undoing import LEFT_TOGETHER, LOOKS_STAND
@@ -89,18 +92,42 @@ class Reconciliation:
                 raise Invalid.at(
                     "/query/absent", f"The file has no {kind.plural}, so it may not retract any. Check it."
                 )
+        self.batch = dict(batch)
+        """The records to store, which are those that were sent, less any end of a course that is retracted."""
+        self._absent_ends = self._ends_that_ds_lacks() if COURSE in batch else set()
+        if self._absent_ends and self._retracting:
+            self.batch[COURSE] = without_ends(batch[COURSE], self._absent_ends)
+
+    @cached_property
+    def _withdrawn(self) -> set[str]:
+        query = current(self._work, withdrawals).with_only_columns(withdrawals.c.subject)
+        return set(self._work.connection.scalars(query))
+
+    def _ends_that_ds_lacks(self) -> set[str]:
+        """A death may have come from DM, so it is retracted only in a transfer whose DM has the subject too."""
+        subjects = absent_ends(self._work, self._files, self.batch[COURSE])
+        subjects -= self._withdrawn | self._absent.get(COURSE, set())
+        if not (subjects and self._retracting):
+            return subjects
+        if self._spared.get(COURSE) == PART_OF_A_COURSE:
+            del self._spared[COURSE]
+        deaths = (subjects & self._before[COURSE].dead()) - Coverage(COURSE, self._files, "DM").sent_keys()
+        if deaths:
+            self._spared[COURSE] = (
+                f"DS has no row of {some_of(sorted(deaths))}, whose death is kept. To retract it, send DM with DS."
+            )
+        return subjects - deaths
 
     @property
     def to_retract(self) -> dict[AnyKind, set[Any]]:
         return {kind: keys for kind, keys in self._absent.items() if keys and self._retracting}
 
     def _absent_from(self, coverage: Coverage, kind: AnyKind) -> set[Any]:
-        stored, work = self._before[kind].keys, self._work
+        stored = self._before[kind].keys
         lacking = stored - coverage.sent_keys() if stored else set()
         if not lacking:
             return lacking
-        withdrawn = work.connection.scalars(current(work, withdrawals).with_only_columns(withdrawals.c.subject))
-        subjects = set(map(subject_of, lacking)).difference(withdrawn)
+        subjects = set(map(subject_of, lacking)) - self._withdrawn
         passed_over = coverage.passed_over(subjects)
         if passed_over and self._retracting:
             self._spared[kind] = (
@@ -125,16 +152,23 @@ class Reconciliation:
         if used_by_looks and self._work.sight.looks and count_looks(self._work):
             yield used_by_looks[0], LOOKS_STAND
 
+    def _all_absent(self) -> dict[AnyKind, set[Any]]:
+        """The keys of the absent records, with those of the courses of which only the end is absent."""
+        if not self._absent_ends:
+            return self._absent
+        return self._absent | {COURSE: self._absent.get(COURSE, set()) | self._absent_ends}
+
     def added_to(self, detail: Mapping[str, Any]) -> dict[str, Any]:
         """The detail of the batch's audit entry, with what later reviews will repeat."""
         transfer, counted = self._transfer, {}
-        for kind, keys in self._absent.items():
+        for kind, keys in self._all_absent().items():
             counts = {"retracted": len(keys), "absent_kept": 0} if self._retracting else {"absent_kept": len(keys)}
             counted[kind.name] = detail[kind.name] | counts
         notes = {
             "sources": [[kind.name, read.source] for read in transfer.reads for kind in read.file.batch],
             "other_endpoints": sorted(Coverage(OTHER_OUTCOME, self._files).endpoints() or ()),
             "doubts": transfer.reading.doubts,
+            "doubts_about_arms": transfer.reading.doubts_about_arms,
             "unread": transfer.reading.unread,
         }
         return {**detail, **counted} | {name: items for name, items in notes.items() if items}
@@ -144,18 +178,21 @@ class Reconciliation:
         before = self._before
         after = {kind: holding.with_versions(rows[kind]) for kind, holding in before.items()}
         totals = BeforeAndAfter(before=totals_of(before), after=totals_of(after))
-        subjects = sorted({subject_of(key) for keys in self._absent.values() for key in keys})
-        count = sum(map(len, self._absent.values()))
+        absent = self._all_absent().values()
+        subjects = sorted({subject_of(key) for keys in absent for key in keys})
+        count = sum(map(len, absent))
         if expected := self._transfer.options.expected():
-            in_file = totals_of(
-                {kind: holding.without(self._absent.get(kind, set())) for kind, holding in after.items()}
-            )
-            _check_expected(expected, in_file, totals.after)
+            # No file changes the records of a subject who has withdrawn, so theirs count as the sender has them.
+            in_trial = {kind: holding.as_sent_for(self._withdrawn, self.batch[kind]) for kind, holding in after.items()}
+            in_file = {kind: holding.without(self._absent.get(kind, set())) for kind, holding in in_trial.items()}
+            if COURSE in in_file:
+                in_file[COURSE] = in_file[COURSE].without_deaths_of(self._absent_ends)
+            _check_expected(expected, totals_of(in_file), totals_of(in_trial))
         replaced = sorted(changes[ADVERSE_EVENT].replaced)
         lost = _lost(before, after, set(replaced))
         return Reconciled(
             totals=totals,
-            absent=Absent(count=count, subjects=subjects[:MAX_NAMED], retracted=bool(self.to_retract)),
+            absent=Absent(count=count, subjects=subjects[:MAX_NAMED], retracted=self._retracting and count > 0),
             changed_identity=[EventId(subject=subject, id=id_) for subject, id_ in replaced[:MAX_NAMED]],
             lost=lost,
             ask_first=_question(lost, sorted(self.to_retract.get(RANDOMIZATION, ()))),
@@ -194,11 +231,13 @@ def _lost(before: Mapping[AnyKind, Holding], after: Mapping[AnyKind, Holding], r
         standing = (old.keys() & new.keys()) - replaced
         # An event that has only moved to another id is not lost. A death is counted once, as a death.
         serious.update(
-            (event.subject, event.term)
+            (event.subject, same_spelling(event.term))
             for key, event in old.items()
             if key not in standing and not (event.is_fatal and event.subject in dead)
         )
-        serious -= Counter((event.subject, event.term) for key, event in new.items() if key not in standing)
+        serious -= Counter(
+            (event.subject, same_spelling(event.term)) for key, event in new.items() if key not in standing
+        )
     subjects = sorted(dead.union(subject for subject, _ in serious))
     return Lost(deaths=len(dead), serious=serious.total(), subjects=subjects[:MAX_NAMED])
 

@@ -1,6 +1,6 @@
 """A trial's totals for the kinds of record in a transfer, counted from keys without loading the records."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Set
 from dataclasses import dataclass
 from typing import Any
 
@@ -61,6 +61,20 @@ class Holding:
         if self.kind in GRAVE:
             holding.grave.update({key: row for key, row in versions.items() if row.is_grave and not row.removed})
         return holding
+
+    def as_sent_for(self, subjects: Set[str], records: Iterable[Any]) -> "Holding":
+        """Returns the holding with these subjects' records as a file has them, whatever the trial has of theirs."""
+        if not subjects:
+            return self
+        kind, rows = self.kind, []
+        for record in records:
+            if record["subject"] in subjects and kind.takes(record):
+                stored = self.grave.get(kind.key_sent(record))
+                rows.append(kind.row._make(record.get(name, getattr(stored, name, None)) for name in kind.row._fields))
+        return self.without({key for key in self.keys if subject_of(key) in subjects}).with_versions(rows)
+
+    def without_deaths_of(self, subjects: Set[str]) -> "Holding":
+        return Holding(self.kind, self.keys, {key: row for key, row in self.grave.items() if key not in subjects})
 
     def dead(self) -> set[str]:
         return {row.subject for row in self.grave.values() if row.is_fatal}

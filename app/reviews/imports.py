@@ -8,7 +8,7 @@ from ..core.tables import audit_entries
 from ..core.work import View
 from ..monitoring.records import OTHER_OUTCOME
 from ..monitoring.records.undoing import AnyKind
-from ..monitoring.review.transfers import of_absent_records, of_reading
+from ..monitoring.review.transfers import Point, of_absent_records, of_reading
 from ..records.entries import STORED, kinds_of, undoings
 
 
@@ -32,7 +32,7 @@ def _standing(view: View) -> Iterator[Import]:
             yield Import(entry.at[:10], kinds_of(entry), json.loads(entry.detail))
 
 
-def _absent_and_kept(imports: list[Import]) -> Iterator[str]:
+def _absent_and_kept(imports: list[Import]) -> Iterator[Point]:
     """Only the latest import of each kind counts."""
     seen: set[tuple[str, str]] = set()
     for batch in imports:
@@ -44,7 +44,7 @@ def _absent_and_kept(imports: list[Import]) -> Iterator[str]:
                 seen |= batch.covers(kind)
 
 
-def _left_in_doubt(imports: list[Import]) -> Iterator[str]:
+def _left_in_doubt(imports: list[Import]) -> Iterator[Point]:
     """A doubt or an unread column stands until the same kinds come from the same sources with neither."""
     clean: set[tuple[str, str | None]] = set()
     repeated: set[str] = set()
@@ -58,10 +58,11 @@ def _left_in_doubt(imports: list[Import]) -> Iterator[str]:
                 f"The import of {' and '.join(kind.plural for kind in batch.kinds)} on {batch.day}",
                 [doubt for doubt in doubts if doubt not in repeated],
                 [column for column in unread if column not in repeated],
+                batch.detail.get("doubts_about_arms", []),
             )
             repeated.update(doubts, unread)
 
 
-def unsettled(view: View) -> list[str]:
+def unsettled(view: View) -> list[Point]:
     imports = list(_standing(view))
     return [*_absent_and_kept(imports), *_left_in_doubt(imports)]

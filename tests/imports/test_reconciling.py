@@ -1,6 +1,7 @@
 """What an import says that it does to the trial, and what becomes of the records that a file lacks."""
 
 import json
+import unicodedata
 
 import pytest
 
@@ -175,8 +176,8 @@ def doubtful(monkeypatch):
     read = Reading.of
 
     def of(sheet, *arguments, **options):
-        notes = {"doubts": ["Is 'Drug' 1?"], "unread": ["NOTE"]} if "NOTE" in sheet.header else {}
-        return read(sheet, *arguments, **options).model_copy(update=notes)
+        notes = {"doubts": ["Is 'Drug' 1?"], "doubts_about_arms": ["Is 'Drug' 1?"], "unread": ["NOTE"]}
+        return read(sheet, *arguments, **options).model_copy(update=notes if "NOTE" in sheet.header else {})
 
     monkeypatch.setattr(Reading, "of", of)
     return FIRST.replace("\n", ",x\n").replace(",x", ",NOTE", 1)
@@ -227,3 +228,82 @@ def test_a_retracted_outcome_holds_the_look_that_needs_it(lite):
     assert (report["looks"], report["held"]["look"]) == ([], 1)
     assert answer(trial.upload(as_csv(outcomes[:8]), reason="It was right"))["looks"] == [1]
     verified(trial)
+
+
+@pytest.fixture
+def small(lite):
+    trial = lite.trial(design([40], "subjects", block_size=None))
+    answer(trial.upload("subject,center,arm\nS1,C,A\nS2,C,B\nS3,C,A\nS4,C,B"))
+    return trial
+
+
+def ends(trial):
+    return {course["subject"]: (course["status"], course["ended_on"]) for course in stored(trial, "courses")}
+
+
+def test_a_row_that_is_deleted_from_ds_is_absent(small):
+    dm = "USUBJID,RFXSTDTC,DTHFL\nS1,2024-01-02,\nS2,2024-01-02,\nS3,2024-01-02,"
+    short = "USUBJID,DSDECOD,DSSTDTC\nS1,COMPLETED,2024-04-01"
+
+    def send(ds, **options):
+        files = [("file", ("dm.csv", dm)), ("file", ("ds.csv", ds))]
+        path = f"/v1/trials/{small.id}/imports"
+        return answer(small.call("POST", path, "statistician", files=files, params={"kind": "courses", **options}))
+
+    send(short + "\nS2,DEATH,2024-03-01\nS3,ADVERSE EVENT,2024-03-05")
+    before = ends(small)
+    assert send(short)["absent"] == {"count": 2, "subjects": ["S2", "S3"], "retracted": False}
+    assert ends(small) == before
+    alone = answer(small.upload(short, kind="courses", dry_run=True, **RETRACT))
+    assert (alone["absent"]["subjects"], alone["lost"]["deaths"]) == (["S3"], 0)
+    report = send(short, **RETRACT)
+    assert report["absent"] == {"count": 2, "subjects": ["S2", "S3"], "retracted": True}
+    assert report["ask_first"] == "This file takes 1 death off the record of 'S2'."
+    assert ends(small) == {"S1": ("completed", "2024-04-01"), "S2": ("ongoing", None), "S3": ("ongoing", None)}
+    answer(small.undo(report))
+    assert ends(small) == before
+
+
+def test_only_a_column_that_speaks_of_death_undoes_one(small):
+    flagged = "subject,first_dose_on,EOSSTT,DTHFL\nS3,2024-01-02,DISCONTINUED,"
+    answer(small.upload(flagged + "Y", kind="courses"))
+    answer(small.upload("subject,first_dose_on,EOSSTT\nS3,2024-01-02,DISCONTINUED", kind="courses", reason="New"))
+    assert ends(small) == {"S3": ("died", None)}
+    answer(small.upload(flagged + "N", kind="courses", reason="Alive"))
+    assert ends(small) == {"S3": ("discontinued", None)}
+
+
+def test_a_coded_review_leaves_out_only_the_doubts_about_arms(small):
+    answer(small.upload("subject,id,term,AESDTH,AEOUT\nS1,1,MI,N,FATAL", kind="adverse_events"))
+    answer(small.upload("subject,center,arm,ACTARM\nS1,C,A,Half of A\nS2,C,B,B"))
+    review = freeze(small)
+    assert said(review, "Half of A")
+    masked = coded(Review(**review))
+    assert said(masked.model_dump(), "tells of a death")
+    assert "Half of A" not in masked.model_dump_json()
+
+
+def test_a_withdrawn_subjects_records_are_expected_as_the_file_has_them(small):
+    answer(small.withdraw("S4"))
+    outcomes, events = "subject,value\nS1,1\nS2,0\nS4,", "subject,id,term,serious,fatal\nS1,1,Rash,N,N\nS4,1,MI,Y,Y"
+    answer(small.upload(outcomes, expect='{"rows": 3}'), 422)
+    answer(small.upload(outcomes, expect='{"rows": 2}'))
+    answer(small.upload(events, kind="adverse_events", expect='{"rows": 2, "subjects": 2, "deaths": 1, "serious": 1}'))
+    assert terms(small) == [("S1", "Rash")]
+
+
+def test_another_spelling_of_a_term_is_the_same_event(small):
+    for term in ("Céphalée aiguë", unicodedata.normalize("NFD", "Céphalée aiguë"), "CÉPHALÉE  AIGUË"):
+        report = answer(small.upload(f"subject,id,term,serious\nS1,1,{term},Y", kind="adverse_events"))
+        assert (report["changed_identity"], report["ask_first"]) == ([], None)
+
+
+def test_a_signal_lapses_when_its_events_are_retracted_as_absent(lite):
+    rule = {"name": "Bleeding", "terms": ["Bleed"], "alpha": 0.05, "max_events": 20}
+    trial = lite.trial(design([40], "subjects", block_size=None, safety_rules=[rule]))
+    answer(trial.upload("subject,center,arm\n" + "".join(f"A{n},C,A\nB{n},C,B\n" for n in range(10))))
+    header = "subject,id,term\n"
+    answer(trial.upload(header + "".join(f"A{n},1,Bleed\n" for n in range(10)), kind="adverse_events"))
+    answer(trial.upload(header + "A0,1,Bleed", kind="adverse_events", **RETRACT))
+    actions = [entry["action"] for entry in trial.trail() if entry["action"].startswith("safety.")]
+    assert actions == ["safety.signal", "safety.lapsed"]

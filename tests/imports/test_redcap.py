@@ -104,6 +104,15 @@ def test_sync_merges_events_takes_groups_as_centres_and_reports_the_unrandomized
     assert (counts(trial), trial.status()["centers"]) == ([2, 1, 0], 2)
 
 
+def test_sync_checks_the_expected_totals_and_retracts_what_is_absent(live, sync):
+    trial, shorter = live.trial(design()), Redcap(rows=ROWS[:2])
+    sync(trial, Redcap(), "--expect", "subjects=2")
+    assert "keeps records" in sync(trial, shorter, "--expect", "subjects=1", status=1)
+    assert counts(trial) == [2, 1, 0]
+    sync(trial, shorter, "--expect", "subjects=1", "--absent", "retract", "--reason", "Entered by mistake")
+    assert counts(trial) == [1, 1, 0]
+
+
 def test_the_event_must_be_named_if_the_outcomes_form_is_at_several(live, sync):
     trial, redcap = live.trial(design()), Redcap(outcome_events=("month_6_arm_1", "month_12_arm_1"))
     assert "option events" in sync(trial, redcap, status=1)

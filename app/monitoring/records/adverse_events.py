@@ -9,6 +9,7 @@ from typing_extensions import TypedDict
 from ..design import Design
 from ..fields import Grade, Label, PartialDay, Term
 from .kind import Column, Fields, Kind, OnFile
+from .levels import same_spelling
 from .values import CheckedCenter, Truth
 
 FLAGS = ("serious", "related", "fatal", "emergent")
@@ -74,7 +75,7 @@ class AdverseEvent(NamedTuple):
         An event that is not yet coded goes by its reported term, and has no body system.
         """
         reported = record.get("reported_term")
-        if self.term.casefold() in (record["term"].casefold(), (reported or "").casefold()):
+        if same_spelling(self.term) in (same_spelling(record["term"]), same_spelling(reported or "")):
             return True
         return not reported and not self.body_system and bool(record.get("body_system"))
 
@@ -159,6 +160,8 @@ class AdverseEvents(Kind[AdverseEventRecord, AdverseEvent]):
                 news = dated
             elif name in ("grade", "serious", "fatal"):
                 news = was is None or (has_killed and now is not None and now > was)
+            elif name == "body_system":
+                news = was is None or same_spelling(was) == same_spelling(now or "")
             else:
                 news = was is None
             if not news:
@@ -167,7 +170,7 @@ class AdverseEvents(Kind[AdverseEventRecord, AdverseEvent]):
 
     def identity_check(self, stored: Iterable[AdverseEvent]) -> Callable[[AdverseEvent, AdverseEventRecord], bool]:
         """The same term with another date is a corrected date, unless another of the subject's events had both."""
-        onsets = {(event.subject, event.term, event.started_on) for event in stored}
+        onsets = {(event.subject, same_spelling(event.term), event.started_on) for event in stored}
 
         def is_another(old: AdverseEvent, record: AdverseEventRecord) -> bool:
             day = record.get("started_on")
@@ -175,7 +178,8 @@ class AdverseEvents(Kind[AdverseEventRecord, AdverseEvent]):
                 return True
             if not day or old.may_start_on(day):
                 return False
-            return old.term != record["term"] or (old.subject, old.term, day) in onsets
+            term = same_spelling(old.term)
+            return term != same_spelling(record["term"]) or (old.subject, term, day) in onsets
 
         return is_another
 

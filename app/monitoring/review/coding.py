@@ -4,13 +4,11 @@ Whatever is measured against the control would say which group that is, so it is
 anything stands out, since only an excess over the control does. So is every sign that an arm has been closed.
 """
 
-import re
 from typing import Any
 
 from . import attention
 from .comparisons import differ_much
 from .results import Review
-from .transfers import LEFT_A_DOUBT
 
 BY_ARM = (
     "subjects", "events", "treated", "missing", "numbers", "exposure", "worst_grade", "per_100_years",
@@ -41,9 +39,8 @@ def coded(review: Review) -> Review:
 
     kept = renamed("", review.model_dump(exclude={"open", "efficacy", "rules", "codes"}))
     hidden: dict[str, Any] = {"codes": {}, "efficacy": None, "look": None, "rules": [], "open": review.open}
-    # A doubt about a file may quote an arm's name beside a count, which would say which group that is.
-    names_an_arm = re.compile(rf"(?<!\w)({'|'.join(map(re.escape, review.codes))})(?!\w)", re.IGNORECASE)
-    hidden["doubts"] = [doubt for doubt in review.doubts if not (LEFT_A_DOUBT in doubt and names_an_arm.search(doubt))]
+    hidden["doubts"] = [doubt for doubt in review.doubts if doubt not in review.doubts_about_arms]
+    hidden["doubts_about_arms"] = []
     masked = Review.model_validate(kept | hidden | {"arms": sorted(review.codes.values())})
     points = [
         *attention.of_time_on_treatment(masked),

@@ -20,6 +20,7 @@ from .population import Population
 from .results import Efficacy, Forecast, OpenReview, Review
 from .rules import rule_states
 from .subgroups import subgroups
+from .transfers import Point
 
 
 @dataclass(frozen=True)
@@ -39,8 +40,8 @@ class Occasion:
     method_version: int = METHOD_VERSION
     """This is below the present one when a frozen review is computed again."""
     closed_arms: Collection[str] = ()
-    about_files: Sequence[str] = ()
-    """What the files left unsettled, in sentences. Only the closed review repeats them."""
+    about_files: Sequence[Point] = ()
+    """What the files left unsettled. Only the closed review repeats them."""
 
 
 def looks_ahead(ledger: Ledger, history: Sequence[Look]) -> list[int]:
@@ -108,7 +109,12 @@ def build_review(ledger: Ledger, occasion: Occasion, data: DataSet | None = None
         baseline=subjects.baseline(people, people.as_randomized),
         conduct=conduct(people, with_safety=True),
         safety=closed_safety(people, tables, before.safety if before else None),
-        doubts=[*attention.of_data(people), *undated_outcomes(people), *occasion.about_files],
+        doubts=[
+            *attention.of_data(people),
+            *undated_outcomes(people),
+            *(point.sentence for point in occasion.about_files),
+        ],
+        doubts_about_arms=[point.sentence for point in occasion.about_files if point.is_about_arms],
         rules=list(rule_states(people)),
         open=_open(people, tables, shared, before.open if before else None),
         method_version=occasion.method_version,

@@ -264,5 +264,6 @@ class Review(_Package):
     safety: Safety
     rules: list[RuleState]
     doubts: list[str] = Field(description="Those points of `attention` that are about the records themselves.")
+    doubts_about_arms: list[str] = Field([], description="Those of the doubts that a coded review leaves out.")
     open: OpenReview
     method_version: int
