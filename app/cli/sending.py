@@ -59,6 +59,8 @@ def _destination(trial: str, url: str, **flags: Any) -> tuple[Trial, dict[str, A
         name: flags.pop(name) for name in ("kind", "empty", "reason", "dry_run", "save_mapping", "absent", "expect")
     }
     options |= {name: flags.pop(name) for name in ("everything", "source")}
+    if flags.pop("skip_unrandomized", False):
+        options["skip_unrandomized"] = True
     if mapping := build_mapping(**flags):
         options["mapping"] = mapping.model_dump(exclude_defaults=True)
     context = click.get_current_context()
@@ -167,6 +169,7 @@ def _agreed_looks(check: dict[str, Any]) -> int:
 @click.argument("files", type=FILE_OR_FOLDER, nargs=-1, required=True, metavar="FILE...")
 @click.option("--yes", "-y", is_flag=True, help="At a terminal, do not ask before a look, or the loss of a death.")
 @mappings_option
+@click.option("--skip-unrandomized", is_flag=True, help="Pass over the records of subjects who have no arm.")
 @sending_options
 def import_file(files: tuple[Path, ...], mappings: dict[str, Any], yes: bool, as_json: bool, **flags: Any) -> None:
     """Send a file of randomizations, outcomes, adverse events or courses to a trial.

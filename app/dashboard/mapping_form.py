@@ -285,6 +285,7 @@ def with_choices(base: Mapping, form: FormData) -> Mapping:
         if option == "values" and key:
             field_name, _, code = key.partition("/")
             _set_entry(built["values"].setdefault(field_name, {}), code, sent)
+            built["labels"].get(field_name, {}).pop(code, None)  # The answer is for the label that the code has now.
         elif option == "confirmed" and sent and text not in built["confirmed"]:
             built["confirmed"].append(text)
         elif option in ("columns", "constants", "read_by") and key:

@@ -1,6 +1,6 @@
 """Whether a labelled column is read by its codes or by its labels. Where the two would disagree, the reader asks.
 
-There is one function for each sort of field. None of them touches a cell that the mapping has already settled.
+There is one function for each sort of field. None of them changes a cell that the mapping has already settled.
 """
 
 import re
@@ -63,6 +63,20 @@ def settle_vocabulary(codes: Codes, read: Callable[[Cell], Any]) -> None:
             is_contrary = by_label != by_code
         if by_code is not None and is_contrary:
             _ask(codes, code, label)
+
+
+def check_mapping(codes: Codes, read: Callable[[Cell], Any]) -> None:
+    """Raises a doubt if the mapping reads a code as one answer, and its label is another. The mapping prevails."""
+    contradictions = []
+    for code, label in codes.overruled.items():
+        meant = codes.mapped.get(code)
+        by_mapping, by_label = _answer(read, meant), _answer(read, label)
+        if by_label is None:
+            by_label = _answer(read, words_in(label))
+        if by_mapping is not None and by_label is not None and by_mapping != by_label:
+            contradictions.append(f"{text_of(code)} as {text_of(meant)!r}, but the file labels it {label!r}")
+    if contradictions:
+        codes.doubt(f"The mapping reads {'; and '.join(sorted(contradictions))}.", topic="mapped labels")
 
 
 def check_flag(codes: Codes, field: str) -> None:

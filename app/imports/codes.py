@@ -52,8 +52,11 @@ class Codes:
             self._key = lambda cell: without_point_zero(text_of(cell))
         self._by_labels = False
         self.mapped: dict[Cell, Cell] = {}
+        self.overruled: dict[Cell, str] = {}
+        """The label of each cell that the mapping names by its code, so that the label was not read."""
         self.declared: set[Cell] = set()
         self._apply_mapping(mapping.values.get(name, {}))
+        self._check_remembered(mapping.values.get(name, {}), mapping.labels.get(name, {}))
         if name not in IDS:
             self._declare_missing({*mapping.missing_codes, *sheet.table.missing_codes.get(at, ())})
         settled = self.mapped.keys() | self.declared
@@ -89,6 +92,25 @@ class Codes:
                 option="values",
             )
 
+    def _check_remembered(self, meanings: Collection[str], remembered: dict[str, str]) -> None:
+        """Notes the labels of the codes that the mapping names, and asks if they are not those that it was made for."""
+        named = set(map(self._key, meanings))
+        if labels := {code: label for code, label in self.labels.items() if self._key(code) in named}:
+            self._layout.mapped_labels[self._name] = labels
+        earlier_labels = {self._key(code): label for code, label in remembered.items()}
+        for code, label in self._label_of.items():
+            if self._key(code) not in named:
+                continue
+            earlier = earlier_labels.get(self._key(code), label)
+            if as_label(earlier) == as_label(label):
+                self.overruled[code] = label
+            else:
+                detail = (
+                    f"The file labels this {label!r}, but the mapping was made when it was labelled {earlier!r}. "
+                    "Say what it means now in the option values, in a mapping without the old labels."
+                )
+                self._sheet.fault(self._at, self.raw.index(code), detail, option="values")
+
     def _declare_missing(self, codes: Collection[str]) -> None:
         keys = set(map(self._key, codes))
         matched: set[Cell] = set(SPECIAL_MISSING.intersection(self.raw))
@@ -115,9 +137,9 @@ class Codes:
         )
         self.unsettled.pop(code, None)
 
-    def doubt(self, sentence: str) -> None:
+    def doubt(self, sentence: str, topic: str = "labels") -> None:
         """Warns that the labels leave the reading of the codes in doubt."""
-        self._layout.doubt("labels", f"{self._sheet.header[self._at]!r}: {sentence}", at=self._at, option="values")
+        self._layout.doubt(topic, f"{self._sheet.header[self._at]!r}: {sentence}", at=self._at, option="values")
 
     def present(self) -> dict[str, Cell]:
         """Returns one cell for each of the column's codes, other than the empty and the missing."""

@@ -118,6 +118,12 @@ class Columns:
 
     def _settle_labels(self, name: str, codes: Codes) -> None:
         """Chooses between a column's codes and its labels, in the way that suits the field."""
+        if name in ARMS:
+            code_or_label.check_mapping(codes, self._arms)
+        elif self._is_truth(name):
+            code_or_label.check_mapping(codes, read_truth)
+        elif self._is_level(name):
+            code_or_label.check_mapping(codes, self._scale)
         if not codes.unsettled:
             return
         adjustment = self._design.adjustment

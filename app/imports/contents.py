@@ -5,13 +5,14 @@ from dataclasses import dataclass, field
 
 from ..monitoring.design import Design
 from ..monitoring.errors import Refusal
+from .course_headers import holds_courses
 from .finder import find_layout
 from .headers import key
 from .options import Dictionary, Kind, Mapping
 from .parts import divide
 from .reader import opened_table
 from .safety_layout import KINDS as SAFETY_KINDS
-from .safety_layout import has_courses, kind_by_headers
+from .safety_layout import kind_by_headers
 from .saved import MAIN_KINDS, FileMappings, share_for_main
 from .sent_files import SentFile
 from .table import Table
@@ -49,7 +50,7 @@ def contents_of(file: SentFile, design: Design, mappings: FileMappings, dictiona
     mapping = mapping if mappings.given else mapping.model_copy(update={"columns": columns})
     by_headers = kind_by_headers(table, mapping)
     safety: list[Kind] = [kind for kind in SAFETY_KINDS if kind == by_headers or kind in known_kinds]
-    if not safety and has_courses(table):
+    if not safety and holds_courses(table):
         safety = ["courses"]
     if by_headers or "adverse_events" in safety:
         return Contents(safety)

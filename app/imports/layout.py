@@ -49,6 +49,8 @@ class Layout:
     """The columns that could mark a row as a baseline."""
     set_aside: set[int] = field(default_factory=set)
     """The columns that hold none of this part's fields, but have a known purpose and so do not count as ignored."""
+    mapped_labels: dict[str, dict[str, str]] = field(default_factory=dict)
+    """For each field that has been read, the file's label for each code that the option values names."""
     redcap: bool = False
     warnings: list[Finding] = field(default_factory=list)
     faults: list[Finding] = field(default_factory=list)

@@ -19,7 +19,7 @@ from ..monitoring.records.batches import parse_json
 
 SafetyKind = Literal["adverse_events", "courses"]
 Kind = Literal["randomizations", "outcomes", "both", SafetyKind]
-BY_FIELD = ("columns", "values", "constants", "events", "read_by")
+BY_FIELD = ("columns", "values", "constants", "events", "read_by", "labels")
 """The options of a mapping that have an entry for each field."""
 TimeUnit = Literal["days", "weeks", "months", "years"]
 Word = Annotated[str, StringConstraints(max_length=256, pattern=ONE_LINE), BeforeValidator(scalar_text)]
@@ -46,6 +46,9 @@ class Mapping(Model):
     )
     read_by: dict[Name, Literal["codes", "labels"]] = Field(
         {}, description="Field → which to read, where its column has value labels."
+    )
+    labels: dict[Name, dict[str, str]] = Field(
+        {}, description="Field → code in `values` → the label that it must have. Saving with a file fills this in."
     )
     confirmed: list[Word] = Field([], max_length=500, description="The doubts that were checked, and need no warning.")
     constants: dict[Name, Word] = Field({}, description="Field or covariate → its value in every row.")
@@ -130,7 +133,7 @@ class ImportOptions(Model):
     )
     dictionary: str | None = Field(None, description="The source's data dictionary, as JSON. The REDCap sync sends it.")
     save_mapping: bool = False
-    skip_unrandomized: bool = Field(False, description="Report outcomes of subjects with no arm; do not refuse.")
+    skip_unrandomized: bool = Field(False, description="Report records of subjects with no arm; do not refuse.")
     absent: Literal["keep", "retract"] = Field(
         "keep", description="What becomes of stored records that the file lacks. To retract them needs a reason."
     )

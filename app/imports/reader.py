@@ -9,6 +9,7 @@ from ..monitoring.records import OTHER_OUTCOME, OUTCOME, RANDOMIZATION
 from ..monitoring.records.batches import RANDOMIZATIONS, validate_records
 from .baselines import refuse_baselines
 from .columns import Columns
+from .course_headers import holds_courses
 from .finder import find_layout
 from .findings import NOTHING_STORED, FaultyFile, Finding, each_once
 from .formats import open_table
@@ -23,7 +24,7 @@ from .parts import CODE_HEADERS, EndpointRows, divide
 from .randomizations import take_randomizations, without_arm
 from .reading import ColumnReading, ReadFile, Reading, Taken, warn_of_what_is_left_out
 from .rows import JoinedRecords
-from .safety_layout import has_courses, kind_by_headers
+from .safety_layout import kind_by_headers
 from .sheet import Sheet, read_sheets
 from .stored import Stored
 from .table import Table
@@ -187,7 +188,7 @@ class FileRecords(ReadFile):
             accounted=accounted,
             awaited=self._awaited,
             endpoints=endpoints if self._design.other_endpoints else [],
-            also_holds=["courses"] if has_courses(table) else [],
+            also_holds=["courses"] if holds_courses(table) else [],
         )
 
 

@@ -8,6 +8,7 @@ from pydantic import Field
 
 from ..monitoring.errors import Fault, Refusal
 from ..monitoring.fields import Model
+from ..monitoring.records.ledger import NOT_RANDOMIZED
 from .cells import Cell, text_of
 from .findings import Finding
 from .layout import Layout
@@ -17,6 +18,7 @@ from .sheet import Sheet
 
 LISTED_SUBJECTS = 100
 OTHER_CENTER_CODES = " If the file only names its centres another way, map them in the option values."
+SKIP_UNRANDOMIZED = " To pass over such subjects, use the option skip_unrandomized."
 # The columns that a fault in a field points to, if the file gave it another way.
 STANDS_FOR = {"time": ("value", "last_contact_on", "event_on"), "event": ("censored", "event_on")}
 
@@ -139,6 +141,15 @@ class ReadFile:
         runs.append(taken)
         self.batch[kind] = JoinedRecords(run.records for run in runs)
 
+    def mapped_labels(self) -> dict[str, dict[str, str]]:
+        """Returns the labels of the codes that the mapping names, under the mapping's names for their fields."""
+        layouts = [run.layout for runs in self._taken.values() for run in runs]
+        return {
+            layout.endpoint.name_of(name) if name in layout.endpoint.fields else name: labels
+            for layout in layouts
+            for name, labels in layout.mapped_labels.items()
+        }
+
     def runs_of(self, kind: Any) -> list[Taken]:
         return self._taken.get(kind.name, [])
 
@@ -160,5 +171,7 @@ class ReadFile:
             return fault
         run, place = records.find(int(index))
         hints = {"subject": runs[run].subject_hint, "center": "" if kind == "randomizations" else OTHER_CENTER_CODES}
+        if fault.detail == NOT_RANDOMIZED:
+            hints["subject"] = SKIP_UNRANDOMIZED + hints["subject"]
         # A fault in a whole outcome points at its time, or at the column that stands for it.
         return runs[run].finding(place, field or "time", fault.detail + hints.get(field, "")).as_fault()

@@ -90,11 +90,16 @@ def _drop_unrandomized(columns: SafetyColumns, stored: Stored, *, all_strangers:
     strangers = {subject for subject in subjects if subject not in stored.subjects}
     if strangers and not all_strangers:
         screened = strangers & sdtm.never_randomized(columns)
-        # A transfer itself passes over those whom another of its files lists with no arm.
-        unexplained = strangers.difference(screened, stored.unrandomized)
-        strangers = screened | _presumed_screen_failures(columns, unexplained)
+        if columns.layout.kind == "adverse_events":
+            screened |= strangers.intersection(stored.unrandomized) - _seriously_harmed(columns)
+        strangers = screened | _presumed_screen_failures(columns, strangers - screened)
     columns.keep([subject not in strangers for subject in subjects])
     return dict.fromkeys(subject for subject in subjects if subject in strangers)
+
+
+def _seriously_harmed(columns: SafetyColumns) -> set[str]:
+    rows = zip(columns.values["subject"], *map(columns.words, ("serious", "fatal", "outcome", "grade")), strict=True)
+    return {subject for subject, *words in rows if tells_of_serious_harm(*words)}
 
 
 def _presumed_screen_failures(columns: SafetyColumns, strangers: set[str]) -> set[str]:
@@ -106,8 +111,7 @@ def _presumed_screen_failures(columns: SafetyColumns, strangers: set[str]) -> se
     is_sdtm = columns.layout.kind == "adverse_events" and "domain" in map(key, columns.sheet.header)
     if not (is_sdtm and strangers) or 2 * len(strangers) > len(set(subjects)):
         return set()
-    rows = zip(subjects, *map(columns.words, ("serious", "fatal", "outcome", "grade")), strict=True)
-    presumed = strangers - {subject for subject, *words in rows if tells_of_serious_harm(*words)}
+    presumed = strangers - _seriously_harmed(columns)
     if presumed:
         columns.layout.doubt(
             "screen_failures",

@@ -144,6 +144,8 @@ class SafetyColumns:
 
     def _settle_labels(self, name: str, codes: Codes) -> None:
         """Chooses between a column's codes and its labels, in the way that suits the field."""
+        if name in CODED:
+            code_or_label.check_mapping(codes, CODED[name])
         if name in ("grade", "severity"):
             code_or_label.settle_vocabulary(codes, GRADE)
             code_or_label.check_scale(codes, ["1", "2", "3", "4", "5"])

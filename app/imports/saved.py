@@ -11,6 +11,7 @@ from typing import NamedTuple, get_args
 from ..monitoring.design import Design
 from ..monitoring.errors import Invalid, Refusal
 from ..monitoring.records import RANDOMIZATION
+from ..monitoring.records.kind import some_of
 from .endpoints import other_fields
 from .formats import open_table
 from .headers import key, recogniser
@@ -51,6 +52,8 @@ class FileMappings:
     """For each kind, the latest that was not used because it names columns or values which the file lacks."""
     newer_general: Collection[Kind]
     """The kinds whose general mapping was saved after that of this file's source."""
+    rivals: dict[Kind, list[Saved]]
+    """For each kind, the mappings that could serve a renamed file just as well, and would read it differently."""
 
     @property
     def has_one_for_each(self) -> bool:
@@ -96,6 +99,17 @@ class FileMappings:
         by_field = {option: getattr(courses.mapping, option) | getattr(mapping, option) for option in BY_FIELD}
         confirmed = list(dict.fromkeys(mapping.confirmed + courses.mapping.confirmed))
         return mapping.model_copy(update=by_field | {"confirmed": confirmed})
+
+    def refuse_if_ambiguous(self, used: Saved | None) -> None:
+        """Refuses a file that was read with one of several mappings, when nothing shows which of them is its own."""
+        if used and (rivals := self.rivals.get(used.kind)):
+            sources = some_of(sorted(saved.source for saved in (used, *rivals) if saved.source))
+            general = "" if all(saved.source for saved in (used, *rivals)) else ", and the general one,"
+            detail = (
+                f"This file has no saved mapping of its own. Those saved for {sources}{general} would read it "
+                "differently. Say which source it is from in the option source, or send it with a mapping."
+            )
+            raise Invalid.at("/query/source", detail)
 
     def warnings(self, kind: Kind, used: Saved | None, *, saving: bool) -> list[str]:
         """Tells the sender where the file was not read with the mapping that they may expect."""
@@ -144,7 +158,24 @@ def mappings_for(file: SentFile, options: ImportOptions, saved: Sequence[Saved],
             unfit.setdefault(entry.kind, entry)
     latest = {entry.kind: entry for entry in saved if entry.source in (None, source)}
     newer_general = [kind for kind, entry in suited.items() if kind in latest and latest[kind].source != entry.source]
-    return FileMappings(source, given, suited, unfit, newer_general)
+    rivals = {}
+    if alone and given is None and not options.source:
+        borrowed = [entry for entry in suited.values() if entry.source != source]
+        rivals = {entry.kind: _rivals_of(entry, saved, file) for entry in borrowed}
+    return FileMappings(source, given, suited, unfit, newer_general, rivals)
+
+
+def _rivals_of(chosen: Saved, saved: Sequence[Saved], file: SentFile) -> list[Saved]:
+    """Lists the other mappings of the same kind that fit the file, and that differ in how they read it."""
+    only_checks = {"confirmed", "labels"}
+    reading = chosen.mapping.model_dump(exclude=only_checks)
+    return [
+        entry
+        for entry in saved
+        if entry.kind == chosen.kind
+        and entry.mapping.model_dump(exclude=only_checks) != reading
+        and _fits(entry.mapping, file.content)
+    ]
 
 
 def _fits(mapping: Mapping, content: bytes) -> bool:
@@ -164,7 +195,7 @@ def _fits(mapping: Mapping, content: bytes) -> bool:
 
 
 def _options_in(mapping: Mapping) -> set[str]:
-    return set(mapping.model_dump(exclude_defaults=True))
+    return set(mapping.model_dump(exclude_defaults=True, exclude={"labels"}))
 
 
 def _safety_fields(kind: SafetyKind, mapping: Mapping, design: Design) -> set[str]:

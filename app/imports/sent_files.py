@@ -28,6 +28,8 @@ DATES = (
 TIME = r"[-_ t]{1,2}[0-2]\d([-_.:]?[0-5]\d){1,2}z?"
 # A date with or without its time, or the "(2)" that a browser adds to a second download.
 STAMP = re.compile(rf"(?<!\d)({'|'.join(DATES)})({TIME})?(?!\d)|\(\d+\)")
+# One or more marks of a version at the end of a name, such as "_v2", " rev 1.1" or "_final".
+VERSION = re.compile(r"([-_. ]++((version|ver|rev|v)[-_ ]?\d+(\.\d+)*|final|copy|corrected|updated))++[-_. ]*$")
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,7 +53,7 @@ class PassedOver(Model):
 def source_of(name: str) -> str | None:
     """Returns what stays the same in a file's name from one transfer to the next: `ae` for `raw/AE_2024-03-01.csv`."""
     stem = re.sub(r"(\.[a-z][a-z0-9]{0,7})?(\.gz|\.zip)?$", "", re.split(r"[/\\]", name)[-1].casefold(), count=1)
-    return "_".join(re.findall(r"[^\W_]+", STAMP.sub(" ", stem)))[:MAX_SOURCE] or None
+    return "_".join(re.findall(r"[^\W_]+", VERSION.sub("", STAMP.sub(" ", stem))))[:MAX_SOURCE] or None
 
 
 def sort_out(uploads: Sequence[SentFile], *, everything: bool) -> tuple[list[SentFile], list[PassedOver]]:

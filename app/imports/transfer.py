@@ -61,6 +61,7 @@ class Transfer:
                 of_kind[kind].append((plan.name_of(step.file), file))
             if RANDOMIZATION in file.batch and step is not plan.steps[-1]:
                 stored = stored.with_file(design, file.batch[RANDOMIZATION])
+            if RANDOMIZATION in file.batch or step.kind == "courses":
                 stored = replace(stored, unrandomized={*stored.unrandomized, *file.unrandomized})
         self._merged = {kind: Merged(kind, of_kind[kind]) for kind in KINDS if kind in of_kind}
         self.batch: dict[Any, Sequence[Any]] = {kind: merged.records for kind, merged in self._merged.items()}
@@ -89,6 +90,7 @@ class Transfer:
             usual_kind=main_kinds[0] if is_asked and len(main_kinds) == 1 else None,
             await_unreached=self._await_unreached,
         )
+        mappings.refuse_if_ambiguous(choice.saved)
         changes: dict[str, Any] = {"packing": step.file.packing or file.reading.packing}
         if kind != options.kind:  # The plan has already dealt with whatever else the file holds.
             changes["also_holds"] = []

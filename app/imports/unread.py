@@ -5,11 +5,12 @@ column that was used.
 """
 
 import re
-from collections.abc import Callable, Collection, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 
 from ..monitoring.records import COURSE
 from .cells import Cell
+from .course_headers import holds_courses
 from .findings import UNREAD, Finding, doubt_name
 from .headers import KNOWN, key
 from .layout import Layout
@@ -26,6 +27,7 @@ WITH_SAFETY: tuple[Kind, ...] = ("adverse_events", "courses")
 NOTHING_TO_SAY = (*NO, "alive")
 # ADaM copies these from ADSL into its other tables, and an import of courses reads them from ADSL.
 ADSL_DEATH = re.compile(r"dth(fl|dt|dtc|dtm)")
+ADSL_STATUS = re.compile(r"^(eosstt|dcdecod)$")
 MOST_SUSPECTS = 50
 
 
@@ -107,6 +109,7 @@ TOPICS = (
         ("courses",),
         fields=("status",),
     ),
+    Topic("leaving the trial", ADSL_STATUS.pattern, WITH_OUTCOMES, harmless=("ongoing", "completed")),
     Topic(
         "whether a row counts",
         r"^((is|record|row) ?)?(inactive|inactivated|deleted|void(ed)?|invalid|duplicate|excluded?)( ?(flag|fl|yn))?$"
@@ -127,11 +130,16 @@ def _words(header: str) -> str:
     return " ".join(re.findall(r"[^\W_]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", header[:300]).casefold()))
 
 
-def _is_read_by_another_kind(header_key: str, kind: Kind, keys: Collection[str]) -> bool:
-    """Says whether the column is one of the death's or the outcome's that another import of this file would read."""
+def _is_read_by_another_kind(header_key: str, kind: Kind, table: Table) -> bool:
+    """Says whether the column is one about death, status or the outcome that another import of this file would read."""
     if kind in WITH_SAFETY:
         usual = {name for column in KNOWN.values() for group in column.headers for name in group.split()}
         return header_key in usual or (kind == "adverse_events" and bool(ADSL_DEATH.fullmatch(header_key)))
+    if not holds_courses(table):
+        return False
+    if ADSL_STATUS.fullmatch(header_key):
+        return True
+    keys = map(key, table.header)
     first_doses = {name for group in COURSE.columns["first_dose_on"].headers for name in group.split()}
     is_plain_death = header_key in ("death", "died", "deathdate", "dateofdeath")
     return bool(ADSL_DEATH.fullmatch(header_key)) or (is_plain_death and not first_doses.isdisjoint(keys))
@@ -156,7 +164,7 @@ def suspects(table: Table, layouts: Sequence[Layout]) -> dict[int, Topic]:
             continue
         words = _words(header)
         topic = next((topic for topic in topics if re.search(topic.headers, words)), None)
-        if topic and not _is_read_by_another_kind(keys[at], layouts[0].kind, keys):
+        if topic and not _is_read_by_another_kind(keys[at], layouts[0].kind, table):
             suspected[at] = topic
     return suspected
 

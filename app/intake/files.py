@@ -200,6 +200,11 @@ def import_files(caller: Caller, uploads: Sequence[SentFile], options: ImportOpt
 
 
 def _save_given_mappings(work: Work, reads: Sequence[Read]) -> None:
-    given = {(read.file.reading.kind, read.source): read.choice.mapping for read in reads if read.has_given_mapping}
+    """Saves each with the labels that its codes had, so that a file which labels them otherwise is asked about."""
+    given: dict[tuple[Kind, str | None], Mapping] = {}
+    for read in reads:
+        if read.has_given_mapping:
+            labels = read.choice.mapping.labels | read.file.mapped_labels()
+            given[read.file.reading.kind, read.source] = read.choice.mapping.model_copy(update={"labels": labels})
     for (kind, source), mapping in given.items():
         save_mapping(work, Saved(kind, source, mapping))

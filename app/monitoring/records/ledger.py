@@ -27,6 +27,7 @@ from .outcomes import OTHER_OUTCOME, OUTCOME, AnyOutcome, OtherOutcome, Outcome,
 from .randomizations import RANDOMIZATION, Randomization, RandomizationRecord
 from .withdrawals import WITHDRAWAL, Withdrawal
 
+NOT_RANDOMIZED = "This subject is not randomized. Send the randomization first."
 # In the order in which one batch's records are added.
 KINDS: tuple[Kind[Any, Any], ...] = (RANDOMIZATION, OUTCOME, OTHER_OUTCOME, WITHDRAWAL, COURSE, ADVERSE_EVENT)
 # All that a look depends on. Adverse events can far outnumber the rest.
@@ -159,7 +160,7 @@ class Ledger:
         if placed is None and subject in self.shelf(RANDOMIZATION).removed:
             raise Unfit("subject", "This subject was taken out of the trial, as entered in error. Leave it out.")
         if placed is None:
-            raise Unfit("subject", "This subject is not randomized. Send the randomization first.")
+            raise Unfit("subject", NOT_RANDOMIZED)
         if center and center != placed.center and same_spelling(center) != same_spelling(placed.center):
             detail = (
                 f"This subject was randomized at {placed.center!r}. If two centres use this id, these are two "
