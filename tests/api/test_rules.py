@@ -58,7 +58,7 @@ def test_a_rule_by_time_at_risk_asks_for_doses_and_follows_them(lite):
     assert "verified" in verified(trial)
 
 
-def test_rules_are_checked_when_an_arm_is_closed_or_reopened_or_gains_a_subject(lite):
+def test_rules_are_checked_when_an_arm_is_closed_or_reopened_and_a_stray_subject_lapses_nothing(lite):
     """Low has 8 subjects with an event, and its concurrent controls none. Later controls had 8, reported first."""
     early = doses.PLACED[:180]
     later = [record | {"block_size": 4} for record in doses.PLACED[180:300] if record["arm"] != "Low"]
@@ -74,7 +74,7 @@ def test_rules_are_checked_when_an_arm_is_closed_or_reopened_or_gains_a_subject(
     assert "has signalled" not in trial.page()
     answer(trial.post("recommendations", closing, "committee"), 201)
     answer(trial.randomize([next(record for record in doses.PLACED[300:] if record["arm"] == "Low")]))
-    assert signals(trial) == ["safety.signal", "safety.lapsed"] * 2
+    assert signals(trial) == ["safety.signal", "safety.lapsed", "safety.signal"]
     assert "verified" in verified(trial)
 
 
