@@ -170,13 +170,10 @@ class _Builder:
             if not (column := self._column(at)):
                 continue
             mapped = self.mapping.values.get(name, {})
-            is_asked = any((finding.option, finding.column) == ("read_by", column.header) for finding in findings)
-            if is_asked or name in self.mapping.read_by:
+            if name in self.mapping.read_by:
                 options = {"labels": "Its labels", "codes": "Its codes"}
                 chosen = _chosen(self.mapping.read_by, name)
                 yield _choice(f"read_by/{name}", f"Read {column.header} by", "Not chosen", options, chosen)
-                if is_asked:
-                    continue
             coded = column.values[:FEW_VALUES] if self._is_coded(name) else []
             refused = [fault.value for fault in faults if fault.column == column.header and fault.value]
             for code in islice(dict.fromkeys([*coded, *refused, *mapped]), MANY_VALUES):
@@ -290,6 +287,7 @@ def with_choices(base: Mapping, form: FormData) -> Mapping:
         if option == "values" and key:
             field_name, _, code = key.partition("/")
             _set_entry(built["values"].setdefault(field_name, {}), code, sent)
+            built["labels"].get(field_name, {}).pop(code, None)  # The answer is for the label that the code has now.
         elif option == "confirmed" and sent and text not in built["confirmed"]:
             built["confirmed"].append(text)
         elif option in ("columns", "constants", "read_by") and key:

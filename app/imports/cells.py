@@ -27,7 +27,9 @@ def text_of(cell: Cell) -> str:
         return str(cell).lower()
     if isinstance(cell, date):
         return cell.isoformat()[:10]
-    return "" if cell is None else number_text(cell) if isinstance(cell, float) else str(cell)
+    if cell is None:
+        return ""
+    return number_text(cell) if isinstance(cell, float) else str(cell)
 
 
 def all_match(lines: re.Pattern[str], cells: Sequence[Any]) -> bool:
@@ -41,3 +43,11 @@ def all_match(lines: re.Pattern[str], cells: Sequence[Any]) -> bool:
         if text.count("\n") != len(chunk) or not lines.fullmatch(text):
             return False
     return True
+
+
+def may_hold_word(cells: Sequence[Any], word: str) -> bool:
+    """Says quickly whether any cell could be this lower-case word. It is never wrong in saying no."""
+    try:
+        return word in "".join(cells).casefold()
+    except TypeError:
+        return True

@@ -1,6 +1,6 @@
 """Whether a labelled column is read by its codes or by its labels. Where the two would disagree, the reader asks.
 
-There is one function for each sort of field. None of them touches a cell that the mapping has already settled.
+There is one function for each sort of field. None of them changes a cell that the mapping has already settled.
 """
 
 import re
@@ -63,6 +63,20 @@ def settle_vocabulary(codes: Codes, read: Callable[[Cell], Any]) -> None:
             is_contrary = by_label != by_code
         if by_code is not None and is_contrary:
             _ask(codes, code, label)
+
+
+def check_mapping(codes: Codes, read: Callable[[Cell], Any]) -> None:
+    """Raises a doubt if the mapping reads a code as one answer, and its label is another. The mapping prevails."""
+    contradictions = []
+    for code, label in codes.overruled.items():
+        meant = codes.mapped.get(code)
+        by_mapping, by_label = _answer(read, meant), _answer(read, label)
+        if by_label is None:
+            by_label = _answer(read, words_in(label))
+        if by_mapping is not None and by_label is not None and by_mapping != by_label:
+            contradictions.append(f"{text_of(code)} as {text_of(meant)!r}, but the file labels it {label!r}")
+    if contradictions:
+        codes.doubt(f"The mapping reads {'; and '.join(sorted(contradictions))}.", topic="mapped labels")
 
 
 def check_flag(codes: Codes, field: str) -> None:
@@ -131,6 +145,9 @@ def _keep_stored_codes(codes: Codes, example: Cell, *, is_subject: bool) -> None
     """Codes that an export made up can stand for something else in each file, so they are not trusted silently."""
     clash = f"The file labels {text_of(example)} as {codes.unsettled[example]!r}, but the trial has the code."
     if is_subject and counts_from_one(codes.labels):
-        codes.ask_which(example, f"{clash} These codes only number the file's subjects, and may differ in each file.")
+        codes.doubt(
+            f"{clash} The codes were kept, but they only number the file's subjects. If another file numbers them "
+            "otherwise, its records are on the wrong subjects. Compare the files' labels."
+        )
     elif is_numbered_alphabetically(codes.labels):
         codes.doubt(f"{clash} The codes were kept. Check that they mean the same in every file.")

@@ -12,12 +12,13 @@ from ..core.work import Caller, View, Work
 from ..imports.endpoints import other_fields
 from ..imports.options import BY_FIELD, ImportOptions, Kind, Mapping
 from ..imports.reading import Reading
+from ..imports.reading_plan import Sender
 from ..imports.safety_layout import KINDS as SAFETY_KINDS
 from ..imports.safety_layout import columns_of
 from ..imports.saved import Saved, mappings_for
 from ..imports.sent_files import PassedOver, SentFile
 from ..imports.stored import Stored
-from ..imports.transfer import Read, Sender, Transfer
+from ..imports.transfer import Read, Transfer
 from ..monitoring.design import PRIMARY, Design
 from ..monitoring.errors import Conflict, Invalid
 from ..monitoring.fields import Model
@@ -100,7 +101,7 @@ def mapping_to_show(caller: Caller, file: SentFile, options: ImportOptions, *, a
     with caller.view() as view:
         design, sender = view.design, _sender(view, caller.actor)
     mappings = mappings_for(file, options, sender.saved, alone=alone)
-    mapping = mappings.for_kind(options.kind, sender.kinds).mapping
+    mapping = mappings.for_editing(options.kind, sender.kinds)
     if mappings.given is not None:
         return design, mapping
     visible = {"subject", "center"}
@@ -199,6 +200,11 @@ def import_files(caller: Caller, uploads: Sequence[SentFile], options: ImportOpt
 
 
 def _save_given_mappings(work: Work, reads: Sequence[Read]) -> None:
-    given = {(read.file.reading.kind, read.source): read.choice.mapping for read in reads if read.has_given_mapping}
+    """Saves each with the labels that its codes had, so that a file which labels them otherwise is asked about."""
+    given: dict[tuple[Kind, str | None], Mapping] = {}
+    for read in reads:
+        if read.has_given_mapping:
+            labels = read.choice.mapping.labels | read.file.mapped_labels()
+            given[read.file.reading.kind, read.source] = read.choice.mapping.model_copy(update={"labels": labels})
     for (kind, source), mapping in given.items():
         save_mapping(work, Saved(kind, source, mapping))

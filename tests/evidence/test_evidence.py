@@ -38,7 +38,7 @@ def lived_in(service):
     answer(trial.randomize([RANDOMIZATIONS[46]]))
     answer(trial.post("recommendations", {"recommendation": "modify", "rescinds": 1, "reason": "Misheard"}), 201)
     trial.listen("observer")
-    answer(trial.call("PUT", "mappings/outcomes", "coordinator", json={"decimal": "comma"}))
+    answer(trial.call("PUT", "mappings/outcomes?source=visits", "coordinator", json={"decimal": "comma"}))
     return trial
 
 
@@ -56,13 +56,17 @@ def test_the_database_refuses_updates_and_deletes(database_url):
 @pytest.mark.parametrize(
     ("statement", "named"),
     [
+        ("UPDATE mappings SET source = 'other'", "mapping.saved"),
         (
             "UPDATE outcomes SET value = value + 1e-9 WHERE subject = 'S000001' AND version = 2",
             "outcomes stored by audit entry 7",
         ),
         ("UPDATE randomizations SET center = 'X' WHERE subject = 'S000040'", "randomizations stored by audit entry 3"),
         ("DELETE FROM outcomes WHERE subject = 'S000001' AND version = 1", "outcomes stored by audit entry 5"),
-        ("INSERT INTO outcomes VALUES (1, 'S000046', 1, NULL, NULL, 1, 999, 50, 999, NULL, NULL)", "audit entry 999"),
+        (
+            "INSERT INTO outcomes VALUES (1, 'S000046', 1, NULL, NULL, 1, 999, 50, 999, NULL, NULL, NULL)",
+            "audit entry 999",
+        ),
         ("UPDATE looks SET body = replace(body, '\"final\":false', '\"final\":true')", "looks stored by audit entry 6"),
         ("UPDATE designs SET body = 'x' WHERE version = 2", "designs stored by"),
         ("UPDATE recommendations SET recommendation = 'stop'", "recommendations stored by"),
@@ -199,7 +203,7 @@ def test_an_archive_verifies_offline_and_the_trial_goes_on_where_it_is_restored(
     [
         ("randomizations.ndjson", b'"A"', b'"B"', "Nothing was restored"),
         ("outcomes.ndjson", b"]", b"", "outcomes.ndjson cannot be read"),
-        ("manifest.json", b'"version": 4', b'"version": 99', "newer release"),
+        ("manifest.json", b'"version": 5', b'"version": 99', "newer release"),
     ],
 )
 def test_a_changed_archive_is_not_restored(archive, tmp_path, part, old, new, words):

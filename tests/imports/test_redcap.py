@@ -104,6 +104,15 @@ def test_sync_merges_events_takes_groups_as_centres_and_reports_the_unrandomized
     assert (counts(trial), trial.status()["centers"]) == ([2, 1, 0], 2)
 
 
+def test_sync_checks_the_expected_totals_and_retracts_what_is_absent(live, sync):
+    trial, shorter = live.trial(design()), Redcap(rows=ROWS[:2])
+    sync(trial, Redcap(), "--expect", "subjects=2")
+    assert "keeps records" in sync(trial, shorter, "--expect", "subjects=1", status=1)
+    assert counts(trial) == [2, 1, 0]
+    sync(trial, shorter, "--expect", "subjects=1", "--absent", "retract", "--reason", "Entered by mistake")
+    assert counts(trial) == [1, 1, 0]
+
+
 def test_the_event_must_be_named_if_the_outcomes_form_is_at_several(live, sync):
     trial, redcap = live.trial(design()), Redcap(outcome_events=("month_6_arm_1", "month_12_arm_1"))
     assert "option events" in sync(trial, redcap, status=1)
@@ -241,3 +250,20 @@ def test_a_hospitals_own_authority_is_named_as_the_cause_and_can_be_trusted(tmp_
 def test_the_api_token_never_travels_in_the_clear():
     with pytest.raises(RedcapError, match="https"):
         Api("http://redcap.invalid/api/", API_TOKEN)
+
+
+@pytest.mark.parametrize("delimiter", [";", "\t", "|", "^"])
+def test_commas_are_asked_for_and_another_delimiter_is_read_all_the_same(delimiter):
+    usual, asked = Redcap(rows=[*ROWS, ("4", "baseline_arm_1", "\0", "A", "1", "")]), set()
+
+    def stubborn(headers, body):
+        status, answer_headers, content = usual(headers, body)
+        if (form := dict(parse_qsl(body.decode())))["content"] == "record":
+            asked.add(form["csvDelimiter"])
+            content = content.replace(b",", delimiter.encode()).replace(b"\0", '"Tromsø; a,b"'.encode())
+        return status, answer_headers, content
+
+    with receiver(stubborn) as server:
+        export = export_project(Api(server.url, API_TOKEN, sleep=lambda _: None), batch_size=2)
+    expected = table(",".join(HEADER), *ROWS, ("4", "baseline_arm_1", '"Tromsø; a,b"', "A", "1", ""))
+    assert (export.content.decode().splitlines(), asked) == (expected.splitlines(), {","})
