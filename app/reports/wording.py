@@ -88,7 +88,7 @@ def level(effect: Effect) -> str:
 
 
 def repeated_level(effect: Effect) -> str:
-    return f"{effect.repeated_confidence * 100:.6g}%" if effect.repeated_confidence else level(effect)
+    return f"{effect.repeated_confidence * 100:.4g}%" if effect.repeated_confidence else level(effect)
 
 
 def claim(comparison: Comparison) -> str:

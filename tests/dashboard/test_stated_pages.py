@@ -17,8 +17,11 @@ def test_the_form_takes_stated_levels_and_says_what_they_spend(lite):
     sign_in(lite.client, lite.admin_token)
     form = FORM | {"csrf": csrf(lite.client.get("/new-trial")), "boundary.family": "stated"}
     form |= {"boundary.z": "none, 3", "boundary.final": "Unadjusted"}
+    blank = lite.client.get("/new-trial").text
     preview = html.unescape(lite.client.post("/new-trial", data=form).text)
     lite.client.cookies.clear()
+    open_fold = "<details open>\n    <summary>A charter's own rules"
+    assert open_fold in preview and open_fold not in blank
     assert "no test, then z for benefit ≥ 3 at each later interim look" in preview
     spent = chance_of_crossing([3, 1.959964], [220, 330])
     assert f"the stated bounds really spend {spent:.3g}" in preview and 'value="none, 3"' in preview
