@@ -89,13 +89,25 @@ def _print_family(family: FamilyStudy) -> None:
     click.echo("\n" + " ".join(family.notes))
 
 
-def _truth(true: Sequence[str], on: Sequence[str], null: bool, correlation: float | None) -> Truth:
+def _set_shares(texts: Sequence[str], design: Design | None) -> dict[str, str]:
+    """A share with no name is that of the first comparison's set, as it is in `plan`."""
+    first_set, shares = design.first_comparison.analysis_set if design else None, {}
+    for text in texts:
+        name, share = (first_set.name, text) if first_set and "=" not in text else split(text, "=", "SET=SHARE")
+        if name in shares:
+            raise click.UsageError(f"Give the share of the set {name!r} once.")
+        shares[name] = share
+    return shares
+
+
+def _truth(true: Sequence[str], on: Sequence[str], outside: Sequence[str], **given: Any) -> Truth:
     effects = dict(split(text, "=", "HYPOTHESIS=EFFECT") for text in true)
+    effect_outside = dict(split(text, "=", "SET=EFFECT") for text in outside)
     endpoints: dict[str, dict[str, str]] = {}
     for name, rest in (split(text, ":", "ENDPOINT:OPTION=VALUE") for text in on):
         option, value = split(rest, "=", "ENDPOINT:OPTION=VALUE")
         endpoints.setdefault(name, {})[option.replace("-", "_")] = value
-    given = {"effects": effects, "endpoints": endpoints, "null": null, "correlation": correlation}
+    given |= {"effects": effects, "endpoints": endpoints, "effect_outside": effect_outside}
     return Truth.model_validate({name: value for name, value in given.items() if value is not None})
 
 
@@ -142,6 +154,8 @@ def _simulate_design(
 @click.option("--null", is_flag=True, help="Every effect that is not given is at its null or margin.")
 @click.option("--correlation", type=float, help="With hypotheses: between endpoints.  [default: 0.3]")
 @click.option("--on", multiple=True, metavar="ENDPOINT:OPTION=VALUE", help="An option above, for one endpoint.")
+@click.option("--set-share", multiple=True, metavar="SET=SHARE", help="The share in an analysis set.  [default: 1]")
+@click.option("--effect-outside", multiple=True, metavar="SET=EFFECT", help="The primary effect outside one set.")
 @click.option(
     "--power",
     type=click.FloatRange(0.1, 0.999),
@@ -160,6 +174,8 @@ def simulate(
     null: bool,
     correlation: float | None,
     on: tuple[str, ...],
+    set_share: tuple[str, ...],
+    effect_outside: tuple[str, ...],
     power: float | None,
     follow_futility: bool,
     trials: int,
@@ -178,15 +194,19 @@ def simulate(
         raise click.UsageError("Give --design, or else --paper-table, which has its own scenarios.")
     if plot and plot.suffix.lower() not in (".png", ".svg", ".pdf"):
         raise click.UsageError("The plot's name must end in .png, .svg or .pdf.")
+    design = read_design(design_file) if design_file else None
     try:
-        scenario, truth = Scenario(**given), _truth(true, on, null, correlation)
+        scenario, shares = Scenario(**given), _set_shares(set_share, design)
+        truth = _truth(true, on, effect_outside, null=null, correlation=correlation, set_shares=shares)
         for name in truth.endpoints:
             truth.scenario_on(name, scenario)
     except ValidationError as error:
         raise Invalid.of(error, "The scenario") from None
-    design = read_design(design_file) if design_file else None
     if not design and truth != Truth():
-        raise click.UsageError("--true, --null, --correlation and --on are for a design, and not for --paper-table.")
+        raise click.UsageError(
+            "--set-share, --effect-outside, --true, --null, --correlation and --on are for a design, "
+            "and not for --paper-table."
+        )
     if design and not design.hypotheses and truth.correlation != Truth().correlation:
         raise click.UsageError("--correlation is between endpoints, and a design with no hypotheses tests only one.")
     bar = progress_bar()
@@ -208,6 +228,8 @@ def simulate(
         if power and design:
             whose = f" for {design.first_comparison.name}" if design.hypotheses else ""
             size = f"{result.at[-1]:,} {result.unit}"
+            if design.counted_set:
+                size += f" in the set {design.counted_set.name}"
             click.echo(f"Power {power:g}{whose} by {design.adjustment.method} needs about {size}.\n")
         if isinstance(result, FamilyStudy):
             _print_family(result)

@@ -58,6 +58,7 @@ class BatchLook:
         outcomes, treated = trials.outcomes[comparison.endpoint_name], trials.on_arm(comparison.arm)
         if cutoff is not None and comparison.schedule.endpoint and comparison.endpoint.known_after_days:
             members = members & (trials.day + comparison.endpoint.known_after_days <= cutoff[:, None])
+        members = members & trials.included_in(comparison.analysis_set)
         self.analysed = analysed = members & outcomes.known & (treated | trials.on_arm(comparison.control))
         self.trial, subject = np.nonzero(analysed)
         self.count, self.centers = len(analysed), levels(trials.center.ravel())

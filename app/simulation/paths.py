@@ -43,16 +43,22 @@ class Path:
 
 
 def planned_looks(schedule: Schedule, trials: Trials) -> Looks:
-    """A trial with too few events ends on a final look at all of them."""
+    """A trial with too few events, or too few subjects in the counted set, ends on a final look at all of them."""
     (count, size), at = trials.arm.shape, np.array(schedule.at)
+    counted = trials.included_in(trials.counted_set)
     if schedule.unit == "events":
-        counted = trials.outcomes[schedule.endpoint or PRIMARY]
-        event_days = np.sort(np.where(counted.event, trials.day + counted.measure, np.inf), axis=1)
+        timing = trials.outcomes[schedule.endpoint or PRIMARY]
+        event_days = np.sort(np.where(timing.event & counted, trials.day + timing.measure, np.inf), axis=1)
         cutoffs = np.where(at <= size, event_days[:, np.minimum(at, size) - 1], np.inf)
         members = [trials.day <= day[:, None] for day in cutoffs.T]
         happened = np.isfinite(event_days)
         progress = np.column_stack([(happened & (event_days <= day[:, None])).sum(axis=1) for day in cutoffs.T])
         final = np.isinf(cutoffs) | (progress >= at[-1])
+    elif not counted.all():  # A look takes everyone up to the subject who brings the set to its target.
+        counted_before: Ints = np.cumsum(counted, axis=1) - counted
+        members = [counted_before < target for target in at]
+        cutoffs, progress = None, np.minimum(at, counted.sum(axis=1, keepdims=True))
+        final = progress == progress[:, -1:]
     else:
         place = trials.block if schedule.unit == "blocks" else np.arange(size)
         members = [np.tile(place < target, (count, 1)) for target in at]

@@ -1,7 +1,7 @@
 """Simulate a design many times, and search for the size that gives a wanted power."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from functools import cached_property, partial
 
@@ -17,7 +17,7 @@ from .batch import METHODS, Method
 from .monitor import Decisions, monitor_by_service, monitor_in_batch
 from .parallel import Runner
 from .scenario import Scenario, Truth
-from .trials import draw
+from .trials import INSIDE, draw
 
 CHUNK_CELLS = 2_500_000
 MAX_SUBJECTS = 1_000_000
@@ -72,6 +72,11 @@ class Simulation:
     decisions: dict[Method, Decisions]
     notes: list[str]
 
+    @property
+    def subjects(self) -> int:
+        """The most subjects that a trial has."""
+        return self.scenario.size_in(self.design, self.truth.counted_share(self.design))
+
     @cached_property
     def methods(self) -> dict[Method, Characteristics]:
         looks = len(self.design.schedule.at)
@@ -85,13 +90,18 @@ def chunk_size(subjects: int, centers: int) -> int:
     return min(max(CHUNK_CELLS // max(centers**2, 8 * subjects), 1), 250)
 
 
-def simplified(design: Design, *, follow_futility: bool = False) -> Design:
-    """The part of a design that is simulated: the compared arms, adjusted for centre and what minimization balances."""
+def simplified(design: Design, *, follow_futility: bool = False, partial_sets: Collection[str] = ()) -> Design:
+    """The part of a design that is simulated: the compared arms, adjusted for centre and what minimization balances.
+
+    Each of the `partial_sets` is chosen by a covariate of its own, and every other analysis set takes everyone.
+    """
     shares, all_shares = design.counted_shares, sum(design.shares.values())
     fields = design.model_dump()
     fields["arms"]["other"], fields["allocation"] = list(shares)[2:], list(shares.values())
     fields["adjustment"] = {"method": design.adjustment.method}
     fields["analysis_sets"] = {name: {} for name in design.analysis_sets}  # A set with no rule takes everyone.
+    for number, name in enumerate(partial_sets, 1):
+        fields["analysis_sets"][name] = {"where": {f"simulated_set_{number}": [INSIDE]}}
     if design.randomization and design.minimized:
         if reason := design.randomization.why_not_replayed(len(design.arms.names), design.allocation):
             raise Invalid.at("/randomization", reason)
@@ -105,6 +115,27 @@ def simplified(design: Design, *, follow_futility: bool = False) -> Design:
     return Design.model_validate(fields)
 
 
+def _notes_on_sets(design: Design, truth: Truth) -> list[str]:
+    notes, shares = [], truth.partial_sets(design)
+    for name, share in shares.items():
+        notes.append(f"A subject is in the set {name} with chance {share:g}, whatever their arm or other sets.")
+    for name, _ in design.tested_sets:
+        if name not in truth.set_shares:
+            notes.append(f"Every simulated subject is in the set {name}. See --set-share {name}=SHARE.")
+    if design.tested_sets:
+        notes.append("Exclusions that depend on the arm, which can raise the size, are not simulated.")
+    if design.counted_set and design.counted_set.name in shares:
+        notes.append(f"The schedule counts only the {design.schedule.unit} in the set {design.counted_set.name}.")
+        if design.schedule.unit == "subjects":
+            notes.append("A trial enrols until that set is full, so the number of subjects above is an upper limit.")
+    for name, effect in truth.effect_outside.items():
+        notes.append(
+            f"Outside the set {name}, the effect on the primary endpoint is {effect:g}. A test that takes subjects "
+            "from both sides is shown with the weighted mean of the two effects, which for a ratio is approximate."
+        )
+    return notes
+
+
 def _notes(design: Design, simulated: Design, scenario: Scenario, truth: Truth) -> list[str]:
     """Says where the simulated trials differ from what the design or the user asked for."""
     endpoints, notes = {comparison.endpoint_name: comparison.endpoint for comparison in design.comparisons()}, []
@@ -115,11 +146,7 @@ def _notes(design: Design, simulated: Design, scenario: Scenario, truth: Truth) 
         )
     elif simulated.adjustment != design.adjustment or design.uncounted_arms:
         notes.append("Only the compared arms, centres and strata are simulated: no other arm, factor or covariate.")
-    if design.tested_sets:
-        notes.append(
-            "Every simulated subject is in every analysis set. To see what leaving out a share at random costs, give "
-            "that share as --missing. Exclusions that depend on the arm, which can raise the size, are not simulated."
-        )
+    notes += _notes_on_sets(simulated, truth)
     if scenario.strata == 1 and any(endpoint.score_scope == "stratum" for endpoint in endpoints.values()):
         notes.append("With one stratum, these scores are the pooled ones. See --strata and --stratum-gap.")
     if design.futility and not simulated.futility:
@@ -145,7 +172,7 @@ def _notes(design: Design, simulated: Design, scenario: Scenario, truth: Truth) 
 
 def _true_effects(design: Design, scenario: Scenario, truth: Truth) -> list[float]:
     effects = truth.effects_in(design, scenario)
-    return [effects[comparison.arm, comparison.endpoint_name] for comparison in design.comparisons()]
+    return [truth.effect_among_subjects(comparison, effects) for comparison in design.comparisons()]
 
 
 def _chunk(
@@ -169,13 +196,12 @@ def simulate(
     follow_futility: bool = False,
 ) -> Simulation:
     """Every method analyses the same trials, so their differences are sharper than their errors suggest."""
-    simulated, truth = simplified(design, follow_futility=follow_futility), truth or Truth()
+    truth = truth or Truth()
+    simulated = simplified(design, follow_futility=follow_futility, partial_sets=truth.partial_sets(design))
     if design.minimized:  # Its factors are always fixed effects, so there is no other method to compare.
         methods = [design.adjustment.method]
-    effects, chunk = (
-        _true_effects(simulated, scenario, truth),
-        chunk_size(scenario.size_in(simulated), scenario.centers),
-    )
+    effects = _true_effects(simulated, scenario, truth)
+    chunk = chunk_size(scenario.size_in(simulated, truth.counted_share(simulated)), scenario.centers)
     chunks = runner.run(partial(_chunk, simulated, scenario, truth, methods), trials=trials, chunk=chunk, seed=[seed])
     return Simulation(
         design=simulated,

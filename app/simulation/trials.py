@@ -8,6 +8,7 @@ import numpy as np
 from scipy.special import log_ndtr, logit, ndtr
 
 from ..monitoring.design import PRIMARY, Design
+from ..monitoring.design.analysis_sets import NamedSet
 from ..monitoring.endpoints.drawing import Cast, Chance
 from ..monitoring.endpoints.observed import Observed
 from ..monitoring.errors import Invalid
@@ -17,6 +18,8 @@ from ..stats.minimization import minimize
 from .scenario import Scenario, Truth, only_watched
 
 FIRST_DAY = day_number("2020-01-06")
+INSIDE, OUTSIDE = "inside", "outside"
+"""The values of the covariate by which a simulated trial's records say whether a subject is in an analysis set."""
 
 
 @dataclass(frozen=True)
@@ -35,6 +38,10 @@ class Trials:
     strata: int = 1
     factors: dict[str, Ints] = field(default_factory=dict)
     """Each subject's level of the covariates that minimization balances."""
+    sets: dict[str, Bools] = field(default_factory=dict)
+    """The subjects who are in each analysis set that leaves someone out."""
+    counted_set: NamedSet | None = None
+    """The set whose events or outcomes the schedule counts."""
 
     @property
     def stratum(self) -> Ints:
@@ -42,6 +49,11 @@ class Trials:
 
     def on_arm(self, name: str) -> Bools:
         return self.arm == self.arms.index(name)
+
+    def included_in(self, analysis_set: NamedSet | None) -> Bools:
+        if analysis_set is None or analysis_set.name not in self.sets:
+            return np.ones(self.arm.shape, dtype=bool)
+        return self.sets[analysis_set.name]
 
     def records(self, design: Design, row: int) -> tuple[list[Any], list[Any]]:
         """One trial's randomizations and outcomes, as the service would be sent them."""
@@ -60,6 +72,10 @@ class Trials:
         for name, levels in self.factors.items():
             for randomization, level in zip(randomizations, levels[row].tolist(), strict=True):
                 randomization.setdefault("covariates", {})[name] = f"L{level + 1}"
+        for name, included in self.sets.items():
+            (covariate,) = design.analysis_sets[name].where  # `study.simplified` gives the set this rule.
+            for randomization, is_inside in zip(randomizations, included[row].tolist(), strict=True):
+                randomization.setdefault("covariates", {})[covariate] = INSIDE if is_inside else OUTSIDE
         for name, in_all_trials in self.outcomes.items():
             observed, endpoint = in_all_trials.of(np.array(row)), {} if name == PRIMARY else {"endpoint": name}
             contents = iter(design.endpoints[name].kind.as_records(observed.of(observed.known)))
@@ -140,13 +156,14 @@ def draw(
         raise Invalid.at("/strata", "Strata are simulated only for a design with a block size.")
     truth, comparisons, arms = truth or Truth(), design.comparisons(), list(design.counted_shares)
     comparisons += only_watched(design)
-    effects, size = truth.effects_in(design, scenario), scenario.size_in(design)
+    effects, size = truth.effects_in(design, scenario), scenario.size_in(design, truth.counted_share(design))
     shape = (count, size)
     block, arm = assign(design, count, size, rng)
     center, factors = _draw_centers(scenario, shape, rng), {}
     if design.minimized:  # The arms then follow from the subjects' levels.
         factors = {name: rng.integers(2, size=shape) for name in design.adjustment.extra_factors}
         arm = _minimized(design, center, factors, rng)
+    sets = {name: rng.random(shape) < share for name, share in truth.partial_sets(design).items()}
     active = arm != arms.index(design.arms.control)
     # A subject in better health does better on every endpoint. A single comparison has nothing to be tied to.
     health = rng.standard_normal(shape) if len(comparisons) > 1 or design.schedule.endpoint else None
@@ -158,7 +175,11 @@ def draw(
         level = _draw_levels(supposed, block, center, rng)
         for levels in factors.values():
             level += supposed.stratum_gap * (levels - 0.5)
-        cast = Cast(level, effect_of_arm[arm], active, name in with_margin)
+        effect = effect_of_arm[arm]
+        if name == PRIMARY:
+            for set_name, effect_outside in truth.effect_outside.items():
+                effect = np.where(active & ~sets[set_name], effect_outside, effect)
+        cast = Cast(level, effect, active, name in with_margin)
         chance = Chance(rng, shape)
         if health is not None:
             chance = TiedChance(rng, shape, endpoint.direction * health, truth.correlation)
@@ -168,4 +189,4 @@ def draw(
             observed, measure=np.where(lost, np.nan, observed.measure), event=observed.event & ~lost
         )
     day = FIRST_DAY + np.arange(size) * scenario.accrual_days // size
-    return Trials(block, day, center, arm, arms, outcomes, scenario.strata, factors)
+    return Trials(block, day, center, arm, arms, outcomes, scenario.strata, factors, sets, design.counted_set)

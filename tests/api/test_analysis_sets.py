@@ -157,7 +157,7 @@ def test_analyze_takes_courses_and_simulate_says_what_it_supposes(tmp_path):
     courses.write_text("\n".join(["subject,first_dose_on,excluded_from", *rows]))
     (look,) = json.loads(run("analyze", records, "--design", plan, "--courses", courses, "--json").stdout)["items"]
     assert [tested["subjects"] for tested in look["hypotheses"]] == [48, 43]
-    assert "is in every analysis set" in run("simulate", "--design", plan, "--trials", 100).output
+    assert "Every simulated subject is in the set mitt" in run("simulate", "--design", plan, "--trials", 100).output
 
 
 def test_sets_that_do_not_exist_or_go_by_baseline_are_refused(lite):
