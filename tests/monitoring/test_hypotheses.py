@@ -5,6 +5,7 @@ from pydantic import ValidationError
 from app.monitoring.design import Design
 from app.monitoring.design.hypotheses import fixed_sequence
 from app.monitoring.errors import Invalid
+from app.monitoring.look.results import ARM_IS_CLOSED
 from app.monitoring.replay import ledger_of, replay, replay_ledger
 from app.reports import states
 from app.simulation.monitor import monitor_in_batch
@@ -121,6 +122,17 @@ def test_a_closed_arm_keeps_only_concurrent_controls_and_its_weight_is_lost():
     high, low, relapse, _ = look.hypotheses
     assert low.arms.control.subjects == sum(r["arm"] == "Placebo" for r in placed[: last + 1]) <= 60
     assert (high.state, low.state, low.alpha, low.boundary, relapse.alpha) == ("benefit", "closed", 0, None, 0.00625)
+
+
+def test_an_arm_that_is_rejected_and_then_closed_gains_no_precision():
+    plan = doses.PLAN | {"block_size": None, "schedule": {"unit": "randomized", "at": [180, 420]}}
+    placed = [r for i, r in enumerate(doses.PLACED) if i < 180 or r["arm"] != "Low"]
+    outcomes = [{"subject": r["subject"], "value": i % 7 + 4.0 * (r["arm"] == "Low")} for i, r in enumerate(placed)]
+    history = replay_ledger(ledger_of(Design(**plan), placed, outcomes), closings={"Low": 1}).history
+    before, after = (taken.look.hypotheses[1] for taken in history)
+    assert (before.state, after.state, after.rejected_at) == ("benefit", "benefit", 1)
+    assert before.effect.repeated and before.repeated_p < before.alpha
+    assert (after.effect.repeated, after.explained_repeated_p) == (None, ARM_IS_CLOSED)
 
 
 def test_another_endpoint_is_analysed_for_a_subject_whose_primary_outcome_is_awaited():

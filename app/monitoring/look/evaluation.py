@@ -15,6 +15,7 @@ from .dataset import DataSet
 from .effects import Estimates, can_be_tested
 from .past import Past
 from .results import (
+    ARM_IS_CLOSED,
     NOT_EVALUATED,
     AllRandomized,
     ByArm,
@@ -133,6 +134,8 @@ class _OnNewData:
         self._tests: dict[float, SequentialTest] = {}
         # The second method differed from the present one only for a stated hypothesis. docs/evidence.md says how.
         self._by_second_method = comparison.stated and data.method_version == 2
+        # An arm is closed because of its data. Alpha that later looks would spend on those data earns no precision.
+        self._goes_on = self._by_second_method or not comparison.closed
 
     def _progress_of(self, subjects: int, events: int | None, look_progress: int) -> int:
         """A comparison with a target goes by its own events or subjects, and any other by the schedule."""
@@ -199,6 +202,8 @@ class _OnNewData:
     def _repeated_p(self) -> RepeatedP:
         if self._statistic.z is None:
             return NOT_EVALUATED
+        if not self._goes_on:
+            return ARM_IS_CLOSED
         # The value is the same at any weight. The starting one's test is likely to be needed anyway.
         repeated = self._test(self._comparison.weight or 1.0).repeated_p(self._comparison.direction * self._statistic.z)
         return RepeatedP(value=LARGEST_P) if self._by_second_method and repeated.value is None else repeated
@@ -269,23 +274,22 @@ class _OnNewData:
         decision = test.decide(benefit, futility[0])
         if decision == "not_rejected":  # At its own target it can still get more alpha, until the trial's last look.
             decision = _not_rejected(self._occasion)
-        effect = estimates.effect(test.bound)
-        if comparison.stated:
+        effect = estimates.effect(test.bound if self._goes_on else math.inf)
+        if comparison.stated and self._goes_on:
             effect = effect.model_copy(update={"repeated_confidence": test.comparison.boundary.confidence})
         if (confidence := test.confidence_if_overspent) is not None and effect.repeated:
             effect = effect.model_copy(update={"repeated_confidence": confidence})
         ends_here = standing.rejected_at == self._occasion.number or (self._final and standing.rejected_at is None)
         # The stagewise ordering supposes that the trial would have stopped at any earlier crossing.
         concludes = ends_here and comparison.weight == 1 and not self._past.unconfirmed
-        goes_on = self._by_second_method or not comparison.closed
         return Verdict(
             decision=decision,
             alpha_spent=test.spent,
             boundary=finite(test.bound),
             futility_boundary=finite(comparison.direction * futility[0]),
             effect=effect,
-            conditional_power=test.power(benefit, drift) if goes_on else None,
-            projected=test.projections(futility)[1:] if goes_on else [],
+            conditional_power=test.power(benefit, drift) if self._goes_on else None,
+            projected=test.projections(futility)[1:] if self._goes_on else [],
             final_inference=estimates.final_inference(z, test.stagewise(benefit)) if concludes else None,
         )
 

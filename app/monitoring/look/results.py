@@ -222,7 +222,9 @@ class Tested(Model):
         """The repeated p-value, with the reason if there is none."""
         if self.repeated_p is not None:
             return RepeatedP(value=self.repeated_p)
-        if self.state == "closed":
+        # A look that spends nothing has no bound, so one that has a bound lacks this value for the other reason.
+        rejected_then_closed = self.rejected and self.boundary is not None
+        if self.state == "closed" or rejected_then_closed:
             return ARM_IS_CLOSED
         return NOT_EVALUATED if self.z is None else SPENDS_NOTHING
 
