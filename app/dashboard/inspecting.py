@@ -13,6 +13,7 @@ from ..looks.readers import readers
 from ..looks.routes import resample_look
 from ..monitoring.design import Design
 from ..monitoring.fields import ONE_LINE
+from ..monitoring.look.effects import describe_strata
 from ..monitoring.look.resampling import Resampled, ResamplingRequest, methods_for
 from ..monitoring.look.results import Look
 from ..reports.common import when
@@ -32,11 +33,11 @@ METHODS = {
     "mortality_ratio": "The ratio of mortality rates",
     "minimization": "Exact p-value, replaying the minimization",
 }
-WITHOUT_BLOCKS = {"blocks": "Exact p-value, shuffling the arms within any stratum or period"}
 
 
-def _method_names(design: Design) -> dict[str, str]:
-    names = METHODS if design.block_size else METHODS | WITHOUT_BLOCKS
+def _method_names(design: Design, look: Look) -> dict[str, str]:
+    shuffling = f"Exact p-value, shuffling the arms within {describe_strata(by_period=look.by_period)}"
+    names = METHODS if design.block_size else METHODS | {"blocks": shuffling}
     timed = any(endpoint.kind.timed for endpoint in design.endpoints.values())
     return {method: names[method] for method in methods_for(design) if timed or method != "mortality_ratio"}
 
@@ -115,7 +116,7 @@ def _result_section(resampled: Resampled, look: Look, design: Design) -> Section
         "Draws": f"{resampled.draws:,}, with the seed {resampled.seed}",
     }
     facts = Facts([(name, text) for name, text in figures.items() if isinstance(text, str)])
-    title = _method_names(design)[resampled.method]
+    title = _method_names(design, look)[resampled.method]
     return Section(title, [facts, Text(resampled.note, quiet=True)] if resampled.note else [facts])
 
 
@@ -123,8 +124,8 @@ def _checks_page(
     caller: Caller, request: Request, number: int, problem: Problem | None = None, **context: Any
 ) -> Response:
     with caller.closed_read("design") as work:
-        store.history_to(work, number)
-    context["methods"] = _method_names(work.design)
+        look = store.history_to(work, number)[-1]
+    context["methods"] = _method_names(work.design, look)
     context["hypotheses"] = {hypothesis.name: hypothesis.name for hypothesis in work.design.hypotheses}
     return page(request, "checks", problem, trial_id=work.id, number=number, **{"result": []} | context)
 

@@ -151,7 +151,7 @@ class _Builder:
             yes, no = YES_OR_NO[name]
             return {"1": yes, "0": no} | missing
         meanings = {code: "Right as it stands"} | missing
-        if name in ("center", "stratum", *self.design.adjustment.extra_factors):
+        if name in ("center", "stratum", "period", *self.design.adjustment.extra_factors):
             meanings |= {other: f"The same as {other}" for other in column.values[:MANY_VALUES] if other != code}
         return meanings
 

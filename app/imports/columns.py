@@ -11,6 +11,7 @@ from ..monitoring.design import Design
 from ..monitoring.fields import number_text
 from ..monitoring.records import Covariate
 from ..monitoring.records.kind import some_of
+from ..monitoring.records.levels import PERIODS
 from . import code_or_label, times
 from .cells import Cell, Unreadable, may_hold_word, text_of
 from .codes import MISSING, Codes
@@ -86,6 +87,10 @@ class Columns:
         numbers = ("value", "time", *self._design.adjustment.covariates)
         return name in numbers and not (self._is_truth(name) or self._is_level(name))
 
+    def _factor(self, name: str) -> str:
+        """The name under which the trial lists the values that it has of this field."""
+        return PERIODS if name == "period" and name not in self._layout.covariates else name
+
     def _read(self, name: str, at: int) -> None:
         sheet, coded = self._sheet, name in ARMS or self._is_truth(name) or self._is_level(name)
         codes = Codes(sheet, self._layout, self._mapping, name, at, is_label=not (coded or self._is_number(name)))
@@ -141,7 +146,8 @@ class Columns:
         elif name in ("randomized_on", *DATE_FIELDS):
             codes.take_labels(codes.unsettled)
         elif codes.is_all_labelled or not is_only_described:  # A covariate with only a few labels is a number.
-            code_or_label.settle_name(codes, partial(self._stored.names_in, name), is_subject=name == "subject")
+            stored_names = partial(self._stored.names_in, self._factor(name))
+            code_or_label.settle_name(codes, stored_names, is_subject=name == "subject")
 
     def _read_measured_on(self, at: int) -> None:
         sheet = self._sheet
@@ -206,10 +212,9 @@ class Columns:
             return self._dates, self._dates.description
         if self._is_truth(name) and name != "censored":
             return read_truth, "yes or no"
-        is_period = name == "period" and name not in self._layout.covariates
-        if is_period or name in ("center", "stratum", *design.adjustment.extra_factors):
+        if self._factor(name) in (PERIODS, "center", "stratum", *design.adjustment.extra_factors):
             vouched = [new for new in mapping.values.get(name, {}).values() if new]
-            levels = LevelReader(cells, self._stored.levels.get(name, ()), vouched)
+            levels = LevelReader(cells, self._stored.levels.get(self._factor(name), ()), vouched)
             for spelling, usual in list(levels.joined.items())[:20]:
                 self._layout.warn(f"The {name} {spelling!r} was read as {usual!r}.")
             if self._layout.kind == "outcomes":  # The centre is only checked, so NA can stand for none.

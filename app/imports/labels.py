@@ -83,7 +83,7 @@ class ScaleReader:
 
 
 class LevelReader:
-    """Reads centres, strata or a factor, so that two spellings of one level never become two levels.
+    """Reads centres, strata, periods or a factor, so that two spellings of one level never become two levels.
 
     Spellings that differ only in case, spacing or a `.0` are joined, and reported. Those that differ also in
     punctuation, accents or leading zeros might be different levels, and are refused until the mapping

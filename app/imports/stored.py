@@ -8,7 +8,7 @@ from typing import Any
 from ..monitoring.design import Design
 from ..monitoring.records.courses import Course
 from ..monitoring.records.ledger import Ledger
-from ..monitoring.records.levels import levels_of
+from ..monitoring.records.levels import PERIODS, levels_of
 
 
 @dataclass(frozen=True)
@@ -49,7 +49,7 @@ class Stored:
         )
 
     def names_in(self, field: str) -> Collection[str]:
-        """Returns the subjects, blocks, centres, strata or levels of a covariate that the trial has."""
+        """Returns the subjects, blocks, centres, strata, periods or levels of a covariate that the trial has."""
         if field == "subject":
             return self.subjects
         if field == "block":
@@ -66,6 +66,7 @@ class Stored:
     def with_file(self, design: Design, records: Sequence[Mapping[str, Any]]) -> "Stored":
         """Returns the trial as a later file of a transfer finds it, with these subjects, centres and blocks."""
         new_levels = {name: {record.get(name) for record in records} for name in ("center", "stratum")}
+        new_levels[PERIODS] = {record.get("period") for record in records}
         for name in design.adjustment.extra_factors:
             new_levels[name] = {record.get("covariates", {}).get(name) for record in records}
         levels = {name: {*self.levels.get(name, ()), *filter(None, new)} for name, new in new_levels.items()}

@@ -138,10 +138,11 @@ def _headlines(comparison: Comparison, look: Look) -> list[Headline]:
 
 def _design_section(design: Design, look: Look) -> Section:
     facts = [
-        *open_design(design),
-        ("Randomization", describe_scheme(design)),
+        *open_design(design, by_period=look.by_period),
+        ("Randomization", describe_scheme(design, look.periods)),
         ("Cut-off", look.cutoff or f"No date: the look took {look.progress:,} {design.schedule.counted}"),
         ("Software", f"Interlook {look.software_version}, design version {look.design_version}"),
         ("Data digest", look.data_digest),
     ]
-    return Section("Design and method", [Facts(facts), Text(method_text(design), quiet=True)])
+    method = method_text(design, by_period=look.by_period)
+    return Section("Design and method", [Facts(facts), Text(method, quiet=True)])

@@ -15,25 +15,26 @@ SHOWN_CENTERS = 20
 SIZE_CLASSES = (1, 2, 5, 10, 20, 50, 100)
 
 
-def method_text(design: Design) -> str:
-    test = f"{describe_test(design)} It uses a normal approximation."
+def method_text(design: Design, *, by_period: bool = False) -> str:
+    test = f"{describe_test(design, by_period=by_period)} It uses a normal approximation."
     return f"{test} {stated.promise(design.boundary)} They guide the committee and do not bind it."
 
 
-def open_design(design: Design) -> list[tuple[str, str]]:
+def open_design(design: Design, *, by_period: bool = False) -> list[tuple[str, str]]:
     arms, plan = design.arms, design.schedule
     tested = ", ".join(arm for arm in design.counted_shares if arm != arms.control)
     others = f"; with no test of efficacy: {', '.join(design.uncounted_arms)}" if design.uncounted_arms else ""
     percents = ", ".join(f"{fraction:.0%}" for fraction in plan.fractions)
     in_set = f" in the set {design.counted_set.name}" if design.counted_set else ""
     stated = [comparison for comparison in design.comparisons() if comparison.stated]
+    adjustment = wording.describe_adjustment(design.adjustment, blocked=bool(design.block_size), by_period=by_period)
     return [
         ("Arms", f"{tested} (treatment) against {arms.control} (control){others}"),
         ("Endpoint", design.endpoint.describe()),
         *((f"Endpoint {endpoint.name}", endpoint.describe()) for endpoint in design.other_endpoints),
         *((f"Hypothesis {comparison.name}", wording.describe_hypothesis(design, comparison)) for comparison in stated),
         *((f"Analysis set {name}", rule.describe()) for name, rule in design.tested_sets),
-        ("Adjustment", wording.describe_adjustment(design.adjustment, blocked=bool(design.block_size))),
+        ("Adjustment", adjustment),
         ("Bounds", wording.describe_boundary(design.boundary)),
         ("Futility", wording.describe_futility(design.futility)),
         *watching.design_facts(design),

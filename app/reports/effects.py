@@ -52,7 +52,7 @@ def effect_section(comparison: Comparison, looks: Sequence[Look]) -> Section | N
 
 
 def _effect_notes(comparison: Comparison, look: Look, effect: Effect) -> str:
-    estimand = effects.describe_estimand(comparison, effect.measure)
+    estimand = effects.describe_estimand(comparison, effect.measure, by_period=look.by_period)
     sided = "one-sided" if comparison.boundary.sides == 1 else "two-sided"
     notes = [f"What is estimated: {estimand[0].lower()}{estimand[1:]}"]
     if effect.measure == "win_odds":

@@ -7,6 +7,7 @@ from ..monitoring.design import PRIMARY, Adjustment, Comparison, Design
 from ..monitoring.design.boundary import FAMILY_NAMES, Boundary, Futility
 from ..monitoring.design.safety import SafetyRule
 from ..monitoring.endpoints.scales import RATIOS
+from ..monitoring.look.effects import describe_strata
 from ..monitoring.look.results import Effect, Interval, Look, Supportive
 from .stated import describe_levels
 
@@ -248,10 +249,10 @@ def target_unit(comparison: Comparison) -> str:
     return "events" if comparison.kind.timed else "subjects"
 
 
-def describe_adjustment(adjustment: Adjustment, *, blocked: bool) -> str:
+def describe_adjustment(adjustment: Adjustment, *, blocked: bool, by_period: bool) -> str:
     terms = ", ".join("centre" if name == "center" else name for name in adjustment.factors + adjustment.covariates)
     if adjustment.method == "none" or not terms:
-        return "Blocks only" if blocked else "Only for any stratum or period"
+        return "Blocks only" if blocked else f"Only for {describe_strata(by_period=by_period)}"
     return f"Conditional on {terms}" if adjustment.method == "conditional" else f"For {terms}, with centres shrunk"
 
 

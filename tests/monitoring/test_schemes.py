@@ -50,7 +50,7 @@ def test_the_case_whatever_adjustment_is_asked_for(method):
     del plan["block_size"]
     (look,) = looks_of(plan | {"adjustment": {"method": method}}, *records)
     assert_expected([look.model_dump()], FOLDER)
-    assert look.effect.estimand.endswith("adjusted for centre, sex, any stratum or period.")
+    assert look.effect.estimand.endswith("adjusted for centre, sex, any stratum.")
 
 
 def test_the_variance_covariance_and_interval_are_those_of_least_squares():
@@ -204,6 +204,54 @@ def test_a_period_is_read_from_a_file_exported_and_undone(service):
     answer(trial.upload(header + "S3,C1,A,2,5\nS4,C1,B,2,4\n"))
     lines = answer(trial.get("looks/1/data.csv")).decode().splitlines()
     assert [row[5] for row in csv.reader(lines)] == ["period", "1", "1", "2", "2"]
+    assert verified(trial)
+
+
+def test_a_correction_keeps_the_period_unless_it_sends_null(service):
+    trial, record = service.trial(SIMPLE), {"subject": "S1", "center": "C1", "arm": "A"}
+    answer(trial.randomize([record | {"period": "2"}]))
+    assert answer(trial.randomize([record]))["unchanged"] == 1
+    for change, period in (({"center": "C2"}, "2"), ({"period": None}, None)):
+        assert answer(trial.randomize([record | change], reason="A slip"))["corrected"] == 1
+        assert answer(trial.get("randomizations", subject="S1"))["items"][0]["period"] == period
+    assert verified(trial)
+
+
+def test_subjects_with_no_period_are_warned_of_only_if_they_come_late():
+    plan = design([40], "randomized", block_size=None)
+    randomizations, outcomes = simulated(plan)
+    for index, record in enumerate(randomizations):
+        record["randomized_on"] = f"2024-01-{index // 2 + 1:02}"
+        record["period"] = "2" if index > 20 else None  # The period changes in the course of a day.
+    assert "no period" not in " ".join(looks_of(plan, randomizations, outcomes)[0].warnings)
+    randomizations[30]["period"] = None
+    assert "after others who have one: 1." in " ".join(looks_of(plan, randomizations, outcomes)[0].warnings)
+
+
+def test_a_period_keeps_one_spelling_from_file_to_file(service):
+    trial, header = service.trial(SIMPLE), "subject,center,arm,period\n"
+    answer(trial.upload(header + "S1,C1,A,2\n"))
+    assert "The period '2.0' was read as '2'." in answer(trial.upload(header + "S2,C1,B,2.0\n"))["warnings"]
+    assert {row["period"] for row in answer(trial.get("randomizations"))["items"]} == {"2"}
+    assert "another spelling of '2'" in trial.upload(header + "S3,C1,B,02\n").text
+    sent = answer(trial.randomize([{"subject": "S3", "center": "C1", "arm": "A", "period": "2.0"}]))
+    assert "period '2.0' resembles '2'" in " ".join(sent["warnings"])
+
+
+@pytest.mark.parametrize("later_period", [None, "2"])
+def test_a_look_speaks_of_periods_only_if_it_has_several(service, later_period):
+    plan = design([40], "randomized", block_size=None, adjustment={"method": "none"})
+    randomizations, outcomes = simulated(plan)
+    for record in randomizations[20:]:
+        record["period"] = later_period
+    trial = service.trial(plan).send(randomizations, outcomes)
+    look, closed, checks = answer(trial.get("looks/1")), trial.page("/looks/1"), trial.page("/looks/1/checks")
+    if later_period:
+        assert look["periods"] == 2
+        assert "There are 2 periods, and the arms are compared within each. The ratio stated is the first" in closed
+        assert all("period and any stratum" in text for text in (look["effect"]["estimand"], closed, checks))
+    else:
+        assert "period" not in look["effect"]["estimand"] + closed + checks + trial.page(role="observer")
     assert verified(trial)
 
 

@@ -35,6 +35,8 @@ class Layout:
     covariates: Sequence[Floats] = ()
     minimized: bool = False
     """Whether the arms came from minimization. Its factors are then among those above."""
+    by_period: bool = False
+    """Whether the subjects are of more than one period, so that `stratum` is split by period."""
 
     @property
     def factors(self) -> list[Ints]:

@@ -40,6 +40,7 @@ def layout_of(
         minimized=comparison.minimized,
         center=encode(labels("center")),
         stratum=encode(zip(strata, periods, strict=True) if any(periods) else strata),
+        by_period=len(set(periods)) > 1,
         method=adjustment.method,
         by_center=adjustment.by_center,
         other_factors=[encode(labels(name)) for name in adjustment.factors if name != "center"],

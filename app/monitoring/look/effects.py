@@ -14,7 +14,12 @@ from .results import Effect, FinalInference, Interval
 LARGEST_DRIFT = 1e3
 
 
-def describe_estimand(comparison: Comparison, measure: Measure) -> str:
+def describe_strata(*, by_period: bool) -> str:
+    """Names the groups within which the arms are compared where there are no blocks."""
+    return "period and any stratum" if by_period else "any stratum"
+
+
+def describe_estimand(comparison: Comparison, measure: Measure, *, by_period: bool = False) -> str:
     """A ratio of hazards or odds moves towards 1 when averaged over groups, even those that the test allows for."""
     adjustment, lead = comparison.adjustment, f"{ESTIMANDS[measure]}, among the analysed subjects"
     if measure in RATIOS:
@@ -25,7 +30,7 @@ def describe_estimand(comparison: Comparison, measure: Measure) -> str:
     if adjustment.method != "none":
         terms += ["centre" if name == "center" else name for name in adjustment.factors + adjustment.covariates]
     if not comparison.block_places:
-        terms = [*(term for term in terms if term != "stratum"), "any stratum or period"]
+        terms = [*(term for term in terms if term != "stratum"), describe_strata(by_period=by_period)]
     return f"{lead}, adjusted for {', '.join(terms)}."
 
 
@@ -105,7 +110,7 @@ class Estimates:
         rule = self._comparison.boundary
         return Effect(
             measure=self.scale.measure,
-            estimand=describe_estimand(self._comparison, self.scale.measure),
+            estimand=describe_estimand(self._comparison, self.scale.measure, by_period=self._sample.layout.by_period),
             estimate=self._estimate(0.0),
             confidence=rule.confidence,
             nominal=self._interval(-rule.nominal_critical, rule.nominal_critical),

@@ -199,6 +199,7 @@ class Monitor:
             all_randomized=evidence.all_randomized,
             analysis_sets=sets.summaries(cohort, selection),
             unadjusted=Unadjusted(z=_unadjusted_z(data)),
+            periods=summaries.period_count(data),
             uninformative=summaries.uninformative(data),
             effect=verdict.effect,
             supportive=evidence.supportive,

@@ -259,6 +259,7 @@ class Look(Model):
     subjects: int = Field(description="Analysed: in the compared arms, and not missing.")
     events: int | None
     centers: int
+    periods: int = Field(1, description="Of randomization. The arms are compared within each.")
     cutoff: str | None
     accounting: Accounting | None = Field(None, description="Null in a look that was recorded without one.")
     follow_up_completeness: float | None = Field(
@@ -297,6 +298,10 @@ class Look(Model):
     def test_decision(self) -> Decision:
         """The decision of the first comparison's test, whatever the separate harm bounds say."""
         return self.decision_without_harm or self.decision
+
+    @property
+    def by_period(self) -> bool:
+        return self.periods > 1
 
     @property
     def harm_crossed(self) -> list[HarmCheck]:

@@ -48,6 +48,12 @@ def uninformative(data: DataSet) -> Uninformative:
     return Uninformative(centers=int((total_by(data.center, free) == 0).sum()), subjects=int((~free).sum()))
 
 
+def period_count(data: DataSet) -> int:
+    """Counts the periods among the look's subjects on any arm. Those who have none make one period."""
+    periods = {data.cohort.randomizations[row].period for row in np.flatnonzero(data.members).tolist()}
+    return max(len(periods), 1)
+
+
 def by_center(data: DataSet) -> list[CenterSummary]:
     """The largest centre comes first."""
     treated, amounts = data.treated, data.kind.amounts(data.observed)

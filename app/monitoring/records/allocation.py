@@ -62,13 +62,27 @@ def _changing_shares(comparison: Comparison, in_order: Sequence[Randomization]) 
     )
 
 
+def _late_without_period(subjects: Sequence[Randomization]) -> str | None:
+    """The first period may go unnamed, so a subject with none is doubted only if a named period had already begun."""
+    first_named_day = min((row.randomized_on for row in subjects if row.period and row.randomized_on), default=None)
+    if first_named_day is None:
+        return None
+    late = sum(1 for row in subjects if not row.period and row.randomized_on and row.randomized_on > first_named_day)
+    if not late:
+        return None
+    return (
+        f"Subjects with no period, though randomized after others who have one: {late:,}. They are compared only "
+        "with subjects who have none. Give each randomization its period."
+    )
+
+
 def comparison_warnings(comparison: Comparison, in_order: Sequence[Randomization]) -> list[str]:
     """Warnings for closed roles about the shares of a comparison's subjects, who come in order of randomization."""
     first = first_period(in_order)
     unlike = _unlike_in(comparison, first)
     if unlike and len(first) < len(in_order):
         unlike = _in_first_period(unlike)
-    return list(filter(None, (unlike, _changing_shares(comparison, in_order))))
+    return list(filter(None, (unlike, _changing_shares(comparison, in_order), _late_without_period(in_order))))
 
 
 def has_period_of_another_ratio(comparison: Comparison, subjects: Sequence[Randomization]) -> bool:

@@ -1,4 +1,4 @@
-"""The levels of centres, strata and other factors: how many there may be, and which look alike."""
+"""The levels of centres, strata, periods and other factors: how many there may be, and which look alike."""
 
 import json
 import re
@@ -11,10 +11,14 @@ from .randomizations import Randomization
 
 MAX_CENTERS = 20_000  # and strata
 MAX_LEVELS = 1_000
+# The periods are listed under this name, since a covariate may be called `period`.
+PERIODS = "randomization period"
 
 
 def levels_of(design: Design, rows: Collection[Randomization]) -> dict[str, set[str]]:
     found = {"center": {row.center for row in rows}, "stratum": {row.stratum for row in rows} - {""}}
+    if periods := {row.period for row in rows if row.period}:
+        found[PERIODS] = periods
     if design.adjustment.extra_factors:
         covariates = [json.loads(text) for text in {row.covariates for row in rows} if text]
         found |= {

@@ -31,7 +31,10 @@ class RandomizationRecord(TypedDict):
     block: NotRequired[Label | None]
     stratum: NotRequired[Label | None]
     period: NotRequired[
-        Annotated[Label | None, Field(description="It splits each stratum, as when the ratio changes.")]
+        Annotated[
+            Label | None,
+            Field(description="It splits each stratum, as when the ratio changes. If left out, a stored one is kept."),
+        ]
     ]
     block_size: NotRequired[BlockSize | None]
     randomized_on: NotRequired[Day | None]
@@ -113,6 +116,7 @@ class Randomizations(Kind[RandomizationRecord, Randomization]):
         arms, blocked, dated = set(design.arms.names), bool(design.block_size), design.schedule.unit == "events"
         adjusted, stored = bool(design.adjustment.record_covariates), ledger.current(self)
         switched = {row.subject for row in stored.values() if row.arm_received}
+        stored_periods = {row.subject: row.period for row in stored.values() if row.period}
 
         def draft(record: RandomizationRecord, arrival: int) -> Randomization:
             subject, center, arm, given = record["subject"], record["center"], record["arm"], record.get("covariates")
@@ -125,7 +129,7 @@ class Randomizations(Kind[RandomizationRecord, Randomization]):
                 raise Unfit("randomized_on", "Looks by events need the date of every randomization.")
             size, covariates = record.get("block_size"), covariates_text(design, given) if adjusted or given else None
             row = Randomization(subject, center, stratum, block, arm, size, day, covariates, 1, entry, arrival, entry)
-            if period := record.get("period"):
+            if period := record.get("period", stored_periods.get(subject)):  # Only a null clears a stored period.
                 row = row._replace(period=period)
             received = record.get("arm_received")
             if not received and subject in switched:  # a record that does not say leaves it as it is
