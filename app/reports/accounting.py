@@ -71,15 +71,25 @@ def voided_notice(voided: Sequence[VoidedLook]) -> list[str]:
     return [f"{counted(len(voided), 'look')} {have} been voided. See “Voided looks”."] if voided else []
 
 
+def _voided_result(look: VoidedLook) -> str:
+    if not look.hypotheses:
+        return f"z = {number(look.z)} on {counted(look.subjects, 'subject')}: {wording.plain_decision(look)}"
+    results = []
+    for index, tested in enumerate(look.hypotheses):
+        result = f"{tested.name}: z = {number(tested.z)}"
+        if tested.rejected:
+            result += ", rejected"
+        elif tested.unconfirmed or tested.decision == "futility":
+            result += f", {wording.uncapitalized(wording.plain_decision(look.about(index)))}"
+        results.append(result)
+    of_tests = "; ".join(results)
+    return f"{of_tests}. {wording.harm_found(look)}" if look.harm_crossed else of_tests
+
+
 def voided_section(voided: Sequence[VoidedLook]) -> Section | None:
     def facts(look: VoidedLook) -> Facts:
         sent = f" (alerts to {', '.join(look.sent_to)})" if look.sent_to else ""
-        result = f"z = {number(look.z)} on {counted(look.subjects, 'subject')}: {wording.DECISIONS[look.decision]}"
-        if look.hypotheses:
-            result = "; ".join(
-                f"{tested.name}: z = {number(tested.z)}{', rejected' if tested.rejected else ''}"
-                for tested in look.hypotheses
-            )
+        result = _voided_result(look)
         return Facts(
             [
                 (f"Look {look.number}, revision {look.revision}", f"{result}. Taken {when(look.taken_at)}."),

@@ -16,10 +16,6 @@ from .effects import effect_section, power_section, supportive_section
 from .outcomes import arms_table
 from .wording import NONE, number
 
-RULE = (
-    "A hypothesis is rejected when its repeated p-value is at most the alpha that it holds. It then passes that alpha "
-    "on."
-)
 FAMILYWISE = "This keeps the chance of any false rejection, over all hypotheses and looks, at the design's alpha."
 JOINT = "Its repeated interval allows for the other hypotheses, since it holds only the alpha that it started with."
 GROUPS = {
@@ -258,6 +254,16 @@ def _details(design: Design, looks: Sequence[Look], index: int) -> Section:
     return Section(f"{tested.name}: {wording.describe_question(design, comparison)}", blocks)
 
 
+def _rule_of_rejection(design: Design) -> str:
+    condition = "its repeated p-value is at most the alpha that it holds"
+    if confirming := [rule.endpoint for rule in design.boundary.confirm_with]:
+        condition += f" and, at an interim look, its arm's crossing is confirmed on {' and '.join(confirming)}"
+        if design.boundary.sides == 2:
+            condition += " (only a crossing for benefit needs that)"
+    control = FAMILYWISE if design.boundary.keeps_alpha else NO_FAMILYWISE_CONTROL
+    return f"A hypothesis is rejected when {condition}. It then passes that alpha on. {control}"
+
+
 def sections(design: Design, looks: Sequence[Look]) -> list[Section]:
     look = looks[-1]
     details = [_details(design, looks, index) for index in range(len(look.hypotheses))]
@@ -268,6 +274,6 @@ def sections(design: Design, looks: Sequence[Look]) -> list[Section]:
         Facts([(tested.name, sentence(design, look, index)) for index, tested in enumerate(look.hypotheses)]),
         *_graph(nodes, f"The graph after look {look.number}"),
         overview_table(design, look),
-        Text(f"{RULE} {FAMILYWISE if design.boundary.keeps_alpha else NO_FAMILYWISE_CONTROL}", quiet=True),
+        Text(_rule_of_rejection(design), quiet=True),
     ]
     return [Section("The hypotheses", blocks), *details]

@@ -79,6 +79,8 @@ def state(design: Design, looks: Sequence[Look], tests: State) -> State:
     futile = look.futility_check and look.test_decision == "futility" and not shown
     if look.unconfirmed and not shown:
         label, tone = "Efficacy bound crossed, but not confirmed", "caution"
+        if look.test_decision == "futility":
+            label += ", and futility bound crossed"
     elif futile:
         label, tone = "Futility bound crossed", "caution"
     harmed = _harm_sentences(design, looks)

@@ -116,20 +116,40 @@ def z_label(comparison: Comparison) -> str:
     return "z" if comparison.margin is None else "z at the margin"
 
 
+def harm_found(look: Look) -> str:
+    """Names the endpoints whose harm bounds the look has crossed, with the arm if several arms are watched."""
+    several = len({check.arm for check in look.harm}) > 1
+    names = [endpoint_words(check.endpoint) + (f" ({check.arm})" if several else "") for check in look.harm_crossed]
+    return f"Harm on {' and '.join(names)}"
+
+
+def uncapitalized(words: str) -> str:
+    return words[:1].lower() + words[1:]
+
+
+def plain_decision(look: Look) -> str:
+    """All that the look found, in words that take no account of a margin."""
+    findings = [harm_found(look)] if look.harm_crossed else []
+    if look.unconfirmed:
+        findings.append("Crossed, not confirmed")
+    if look.test_decision == "futility" and look.futility_check:
+        findings.append(f"Futility on {look.futility_check.endpoint}")
+    elif look.test_decision == "harm" and look.harm_crossed:  # The lower side of a two-sided test is crossed too.
+        findings.append("Harm on the primary endpoint")
+    elif look.test_decision in ("efficacy", "futility") or not findings:
+        findings.append(DECISIONS[look.test_decision])
+    first, *others = findings
+    return "; ".join([first, *map(uncapitalized, others)])
+
+
 def decision(comparison: Comparison, look: Look) -> str:
     """`look` must have this comparison's figures, as `Look.about` gives them."""
     if look.hypotheses and look.hypotheses[0].state == "closed":
         return "Arm closed"
     if look.hypotheses and look.decision == "continue" and not look.hypotheses[0].alpha:
         return "No alpha yet"
-    if look.harm_crossed:
-        harm = f"Harm on {' and '.join(dict.fromkeys(endpoint_words(check.endpoint) for check in look.harm_crossed))}"
-        also = look.test_decision == "efficacy" or look.unconfirmed
-        return f"{harm}; {decision(comparison, look.without_harm()).lower()}" if also else harm
-    if look.unconfirmed:
-        return "Crossed, not confirmed"
-    if comparison.margin is None:
-        return DECISIONS[look.decision]
+    if comparison.margin is None or look.harm_crossed or look.unconfirmed or look.test_decision == "futility":
+        return plain_decision(look)
     shown = claim(comparison).capitalize()
     at_margin = {"efficacy": shown, "harm": "Worse than the margin", "not_rejected": f"{shown} not shown"}
     return at_margin.get(look.decision, DECISIONS[look.decision])

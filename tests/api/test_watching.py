@@ -35,6 +35,17 @@ def test_only_closed_subscribers_can_tell_harm_or_an_unconfirmed_crossing_from_n
     assert told["harm"]["closed"].count("boundary.crossed") == 2
 
 
+def test_futility_is_announced_beside_an_unconfirmed_crossing(lite):
+    plan = PLAN | {"futility": {"method": "stated", "z": [4], "endpoint": "bleeding"}}
+    trial = lite.trial(plan, "futile")
+    heard = trial.listen("statistician", "closed")
+    randomizations, outcomes = simulated(plan, effect=4)
+    early = {record["subject"] for record in randomizations[:40]}
+    (look,) = trial.send(randomizations, [outcome for outcome in outcomes if outcome["subject"] in early]).looks()
+    assert (look["decision"], look["unconfirmed"]) == ("futility", True)
+    assert heard().count("boundary.crossed") == 1
+
+
 def test_the_form_gives_each_rule(lite):
     client = lite.client
     sign_in(client, lite.admin_token)

@@ -9,10 +9,11 @@ from scipy.stats import norm
 
 from app.monitoring.design import Design
 from app.monitoring.endpoints.assumptions import Assumptions
+from app.monitoring.look.results import VoidedLook
 from app.monitoring.look.spreadsheets import history_csv
 from app.monitoring.replay import replay
 from app.monitoring.sizing.planning import size
-from app.reports import states
+from app.reports import accounting, hypotheses, states
 from app.simulation.monitor import monitor_by_service, monitor_in_batch
 from app.simulation.scenario import Scenario, Truth
 from app.simulation.trials import draw
@@ -22,6 +23,9 @@ from tests.support.processes import run
 BLEEDING = {"other_endpoints": [{"name": "bleeding", "type": "binary", "better": "lower"}]}
 SPENDING = {"endpoint": "bleeding", "family": "lan_demets_pocock", "alpha": 0.05}
 CONFIRM = [{"endpoint": "bleeding", "p": 0.01}]
+FUTILE_BLEEDING = {"method": "stated", "z": [0], "endpoint": "bleeding"}
+ONE_HYPOTHESIS = {"hypotheses": [{"name": "H", "weight": 1}]}
+RANKED = {"type": "continuous", "score": "rank", "better": "lower"}
 DOSES = {
     "arms": {"treatment": "A", "control": "B", "other": ["C"]},
     "block_size": 3,
@@ -139,6 +143,76 @@ def test_futility_on_a_second_endpoint():
     assert [look.decision for look in looks] == ["continue", "futility", "not_rejected"]
     assert (looks[1].futility_boundary, looks[1].futility_check.boundary) == (None, -0.5)
     assert "on bleeding is past its futility bound" in states.state(Design(**plan), looks[:2]).sentence
+
+
+@pytest.mark.parametrize("stated", [{}, ONE_HYPOTHESIS])
+def test_an_unconfirmed_crossing_does_not_hide_futility(stated):
+    plan = plan_with(**stated, boundary=rule(confirm_with=CONFIRM), futility=FUTILE_BLEEDING)
+    trials = trials_of(plan, effect=3.0, bleeding=0.3)
+    first = looks_of(plan, *trials.records(Design(**plan), 0))[0]
+    assert (first.decision, first.unconfirmed, first.futility_check.crossed) == ("futility", True, True)
+    state = states.state(Design(**plan), [first])
+    assert state.label == "Efficacy bound crossed, but not confirmed, and futility bound crossed"
+    assert "bleeding did not confirm it" in state.sentence
+    assert "on bleeding is past its futility bound" in state.sentence
+    assert monitor_by_service(Design(**plan), trials, "conditional").futility_at.tolist() == [1]
+
+
+@pytest.mark.parametrize("stated", [{}, ONE_HYPOTHESIS])
+def test_there_is_no_final_inference_after_harm_on_the_primary(stated):
+    plan = plan_with(**stated, harm=[{"z": [2]}])
+    randomizations, outcomes = records_of(plan, effect=2.0)
+    early = {record["subject"] for record in randomizations[:80]}
+    for outcome in outcomes:
+        if outcome["subject"] in early and "endpoint" not in outcome:
+            outcome["value"] *= -0.5
+    looks = looks_of(plan, randomizations, outcomes)
+    assert (looks[0].decision, looks[-1].decision, looks[-1].after_crossing) == ("harm", "efficacy", True)
+    assert not any(figures.final_inference for look in looks for figures in (look, *look.hypotheses))
+
+
+@pytest.mark.parametrize(
+    ("changes", "words"),
+    [
+        ({"harm": [SPENDING]}, "subjects: Harm on bleeding; efficacy."),
+        ({"boundary": rule(confirm_with=CONFIRM)}, "subjects: Crossed, not confirmed."),
+        (
+            {"boundary": rule(confirm_with=CONFIRM), "futility": FUTILE_BLEEDING},
+            "subjects: Crossed, not confirmed; futility on bleeding.",
+        ),
+        (
+            ONE_HYPOTHESIS | {"boundary": rule(confirm_with=CONFIRM), "harm": [SPENDING]},
+            ", crossed, not confirmed. Harm on bleeding.",
+        ),
+    ],
+)
+def test_a_voided_look_says_all_that_it_found(changes, words):
+    plan = plan_with(**changes)
+    look = looks_of(plan, *records_of(plan, effect=3.0, bleeding=0.45))[0]
+    void = {"void_reason": "Wrong file", "voided_by": "Ann", "voided_at": "2026-01-05T10:00:00Z"}
+    voided = VoidedLook(**dict(look), **void, read_by=[], sent_to=[])
+    assert words in str(accounting.voided_section([voided]))
+
+
+@pytest.mark.parametrize("confirming", [[], CONFIRM])
+def test_the_rule_of_rejection_names_confirmation_only_where_it_is_needed(confirming):
+    plan = plan_with(**DOSES, boundary=rule(confirm_with=confirming))
+    overview = hypotheses.sections(Design(**plan), looks_of(plan, *records_of(plan))[:1])[0]
+    assert ("crossing is confirmed on bleeding" in str(overview)) == bool(confirming)
+
+
+def test_futility_by_effect_is_refused_wherever_ties_can_change_the_measure():
+    by_effect, pain = {"method": "stated", "effect": [1.0]}, RANKED | {"name": "pain"}
+    at_margin = {"endpoint": RANKED, "hypotheses": [{"name": "H", "weight": 1, "margin": 2}]}
+    for changes in (
+        {"endpoint": RANKED, "futility": by_effect},
+        {"other_endpoints": [pain], "futility": by_effect | {"endpoint": "pain"}},
+        at_margin | {"other_endpoints": [pain], "futility": by_effect | {"endpoint": "pain"}},
+    ):
+        with pytest.raises(ValidationError, match="State futility as z"):
+            Design(**plan_with(**changes))
+    assert Design(**plan_with(**at_margin, futility=by_effect)).futility.effect == [1.0]
+    assert Design(**plan_with(other_endpoints=[pain], futility=by_effect)).futility.effect == [1.0]
 
 
 def test_sizing_allows_for_stated_futility_and_says_what_it_leaves_out():

@@ -261,7 +261,8 @@ class Design(Model):
             self._check_hypotheses()
         check_posterior_fits(self.comparisons())
         self._check_effect()
-        check_watching(self.endpoints, len(self.schedule.at), self.boundary, self.harm, self.futility)
+        looks, margin = len(self.schedule.at), self.first_comparison.margin
+        check_watching(self.endpoints, looks, self.boundary, self.harm, self.futility, first_margin=margin)
         self._check_review()
         return self
 

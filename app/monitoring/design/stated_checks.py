@@ -17,7 +17,7 @@ def check_posterior_fits(comparisons: Sequence[Comparison]) -> None:
         return
     if others or first.weight != 1:
         raise wrong("A posterior rule is for one hypothesis, with a weight of 1.", "boundary", "family")
-    if first.boundary.prior and first.kind.measure == "location_shift" and first.margin is None:
+    if first.boundary.prior and first.kind.measure_can_change and first.margin is None:
         detail = (
             "With ranks, a look that has many ties gives win odds in place of a shift, so a prior would have no fixed "
             "scale. Leave the prior out, or analyse the values themselves."

@@ -15,8 +15,13 @@ def check_watching(
     boundary: Boundary,
     harm: Sequence[HarmRule],
     futility: Futility | None,
+    *,
+    first_margin: float | None,
 ) -> None:
-    """Refuses a rule on an endpoint that the design lacks, or with more entries than the design has looks."""
+    """Refuses a rule on an endpoint that the design lacks, or with more entries than the design has looks.
+
+    `first_margin` is the margin of the first comparison, which holds that comparison's effect to the design's measure.
+    """
     known = f"The endpoints are {', '.join(map(repr, endpoints))}."
     for path, rules in ((("harm",), harm), (("boundary", "confirm_with"), boundary.confirm_with)):
         names = [rule.endpoint for rule in rules]
@@ -37,6 +42,13 @@ def check_watching(
         if len(futility.z or futility.effect or ()) >= looks:
             detail = f"Give at most one entry for each interim look, of which there are {looks - 1}."
             raise wrong(detail, "futility", "z" if futility.z else "effect")
+        held_by_margin = futility.endpoint == PRIMARY and first_margin is not None
+        if futility.effect and endpoints[futility.endpoint].kind.measure_can_change and not held_by_margin:
+            detail = (
+                "With ranks, a look that has many ties gives win odds in place of a shift, so a stated effect would "
+                "have no fixed scale. State futility as z instead."
+            )
+            raise wrong(detail, "futility", "effect")
         for index, effect in enumerate(futility.effect or ()):
             if effect is not None:
                 endpoints[futility.endpoint].kind.check_effect(effect, "futility", "effect", index)

@@ -121,6 +121,11 @@ class EndpointKind(Declaration, ABC):
     def measure(self) -> Measure:
         """The measure of the design's effect and margin."""
 
+    @property
+    def measure_can_change(self) -> bool:
+        """Whether the data can make a look give its effect in another measure than the design's."""
+        return False
+
     @abstractmethod
     def scale(self, sample: Sample, chosen: Measure | None, critical: float) -> Scale:
         """The test to invert for the effect, on a sample whose arms the adjustment does not explain.

@@ -43,6 +43,10 @@ class Continuous(ValueKind):
     def measure(self) -> Measure:
         return "location_shift" if self.ranked else "mean_difference"
 
+    @property
+    def measure_can_change(self) -> bool:
+        return self.ranked
+
     def scale(self, sample: Sample, chosen: Measure | None, critical: float) -> Scale:
         """Heavily tied ranks get win odds in place of a shift."""
         if not self.ranked:

@@ -281,7 +281,7 @@ class _OnNewData:
             effect = effect.model_copy(update={"repeated_confidence": confidence})
         ends_here = standing.rejected_at == self._occasion.number or (self._final and standing.rejected_at is None)
         # The stagewise ordering supposes that the trial would have stopped at any earlier crossing.
-        concludes = ends_here and comparison.weight == 1 and not self._past.unconfirmed
+        concludes = ends_here and comparison.weight == 1 and not (self._past.unconfirmed or self._past.harmed)
         return Verdict(
             decision=decision,
             alpha_spent=test.spent,

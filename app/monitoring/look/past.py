@@ -71,6 +71,8 @@ class Past:
     alpha_spent: float = 0.0
     unconfirmed: bool = False
     """Whether it has crossed a bound for benefit at a look that did not confirm it."""
+    harmed: bool = False
+    """Whether its arm has crossed a separate harm bound on its endpoint."""
 
     @classmethod
     def of(cls, comparison: Comparison, index: int, history: Sequence[Taken]) -> "Past":
@@ -93,7 +95,9 @@ class Past:
                 rejected = Rejected(look.number, look.test_decision == "efficacy", weight)
             alpha_spent = look.alpha_spent
         unconfirmed = any(taken.look.about(index).unconfirmed for taken in history)
-        return cls(tests, rejected, frozen, alpha_spent, unconfirmed)
+        harms = {(check.endpoint, check.arm) for taken in history for check in taken.look.harm_crossed}
+        harmed = (comparison.endpoint_name, comparison.arm) in harms
+        return cls(tests, rejected, frozen, alpha_spent, unconfirmed, harmed)
 
     def stages(self, comparison: Comparison) -> list[Stage]:
         """The earlier tests, with the bounds that they would have had at this comparison's alpha.

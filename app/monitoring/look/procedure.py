@@ -124,8 +124,8 @@ def _result(comparison: Comparison, past: Past, evaluation: Evaluation, standing
 
 
 def _with_futility(first: Result, watch: Watch) -> Result:
-    """Futility on a second endpoint decides the first comparison, unless that has itself crossed a bound."""
-    undecided = first.verdict.decision in ("continue", "not_evaluable") and not first.verdict.unconfirmed
+    """Futility on a second endpoint decides the first comparison, unless that has a crossing that counts."""
+    undecided = first.verdict.decision in ("continue", "not_evaluable")
     if undecided and watch.futility and watch.futility.crossed:
         return replace(first, verdict=replace(first.verdict, decision="futility"))
     return first
