@@ -25,6 +25,7 @@ from .randomizations import take_randomizations, without_arm
 from .reading import ColumnReading, ReadFile, Reading, Taken, warn_of_what_is_left_out
 from .rows import JoinedRecords
 from .safety_layout import kind_by_headers
+from .set_flags import set_headers
 from .sheet import Sheet, read_sheets
 from .stored import Stored
 from .table import Table
@@ -83,7 +84,7 @@ class FileRecords(ReadFile):
         self._outcomes: list[Taken] = []
         self._awaited = 0
         stored, unrandomized, read = stored or Stored(), set[str](), list[_ReadPart]()
-        sheets = read_sheets(table, layouts)
+        sheets = read_sheets(table, layouts, set_headers(design))
         for place, (layout, sheet) in enumerate(zip(layouts, sheets, strict=True)):
             try:
                 read.append(self._read_part(sheet, layout, stored, unrandomized))

@@ -5,12 +5,12 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from ..monitoring.design import Design
+from ..monitoring.design.analysis_sets import NamedSet
 from ..monitoring.records.kind import Column
 from .headers import key
 
 FLAG, LIST = "in_set_", "excluded_from"
 """A set's flag is the field with this prefix and the set's name. The list names any number of sets in one cell."""
-PER_PROTOCOL_NAMES = ("perprotocol", "perprotocolset", "pprot", "pp", "pps")
 PER_PROTOCOL_FLAGS = "pprotfl ppfl ppsfl ppprotfl"
 
 
@@ -28,10 +28,15 @@ def set_columns(design: Design) -> dict[str, Column]:
     for name, rule in design.analysis_sets.items():
         if not rule.by_baseline:
             headers = [key(FLAG + name), f"{key(name)}fl {key(name)}flag", key(name)]
-            if key(name) in PER_PROTOCOL_NAMES:
+            if NamedSet(name, rule).is_per_protocol:
                 headers.append(PER_PROTOCOL_FLAGS)
             columns[FLAG + name] = Column(tuple(headers))
     return columns | {LIST: Column((key(LIST),))} if columns else {}
+
+
+def set_headers(design: Design) -> set[str]:
+    """Returns the key of every header that a file of courses would have read as exclusions."""
+    return {name for column in set_columns(design).values() for group in column.headers for name in group.split()}
 
 
 def exclusions_in(values: Mapping[str, Sequence[Any]], row: int, stored: Sequence[str]) -> list[str]:

@@ -114,12 +114,12 @@ class Sheet:
                     self.fault(at, index, problem.sentence, option=problem.option, resembles=problem.resembles)
 
 
-def read_sheets(table: Table, layouts: Sequence[Layout]) -> list[Sheet]:
+def read_sheets(table: Table, layouts: Sequence[Layout], set_headers: Collection[str] = ()) -> list[Sheet]:
     """Goes through the file once, and returns for each layout its columns, in the rows that pass its filter."""
     for layout in layouts:
         _refuse_uncomputed(table, layout)
     wanted = {at for layout in layouts for at in layout.wanted if at not in layout.constants}
-    suspected = suspects(table, layouts)
+    suspected = suspects(table, layouts, set_headers)
     whole = read_columns(table, wanted | suspected.keys(), layouts[0].fields["subject"])
     warn_of_unread(suspected, whole.columns, layouts)
     return [_sheet_for(layout, whole) for layout in layouts]

@@ -5,7 +5,7 @@ column that was used.
 """
 
 import re
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass
 
 from ..monitoring.records import COURSE
@@ -62,6 +62,7 @@ class Topic:
     repeats: Callable[[Column, Column], bool] = _marks_the_same_rows
     harmless: tuple[str, ...] = NOTHING_TO_SAY
     """A column with no values but these has nothing to say."""
+    advice: str = "If it matters, name it in the option columns or filter."
 
 
 EVERY_KIND = (*WITH_ARMS, "outcomes", *WITH_SAFETY)
@@ -124,6 +125,15 @@ TOPICS = (
     ),
 )
 
+# The design's sets give the headers of this topic, so it has no pattern.
+EXCLUSIONS = Topic(
+    "who is in an analysis set",
+    "",
+    (*WITH_ARMS, "outcomes"),
+    harmless=(),
+    advice="A coordinator or the statistician takes it by sending the file with the option kind set to courses.",
+)
+
 
 def _words(header: str) -> str:
     """Turns `DateOfDeath` and `date_of_death` into `date of death`."""
@@ -145,8 +155,11 @@ def _is_read_by_another_kind(header_key: str, kind: Kind, table: Table) -> bool:
     return bool(ADSL_DEATH.fullmatch(header_key)) or (is_plain_death and not first_doses.isdisjoint(keys))
 
 
-def suspects(table: Table, layouts: Sequence[Layout]) -> dict[int, Topic]:
-    """Finds the unused columns whose headers look important. Only their cells can tell whether they are."""
+def suspects(table: Table, layouts: Sequence[Layout], set_headers: Collection[str] = ()) -> dict[int, Topic]:
+    """Finds the unused columns whose headers look important. Only their cells can tell whether they are.
+
+    `set_headers` are the keys of the headers that give exclusions from the design's analysis sets.
+    """
     accounted = set[int]().union(*(layout.wanted | layout.set_aside for layout in layouts))
     keys, columns = [key(header) for header in table.header], layouts[0].mapping.columns
     for_other_files = {key(header) for header in columns.values() if header}
@@ -164,7 +177,9 @@ def suspects(table: Table, layouts: Sequence[Layout]) -> dict[int, Topic]:
             continue
         words = _words(header)
         topic = next((topic for topic in topics if re.search(topic.headers, words)), None)
-        if topic and not _is_read_by_another_kind(keys[at], layouts[0].kind, table):
+        if keys[at] in set_headers:
+            suspected[at] = EXCLUSIONS
+        elif topic and not _is_read_by_another_kind(keys[at], layouts[0].kind, table):
             suspected[at] = topic
     return suspected
 
@@ -179,10 +194,7 @@ def warn_of_unread(suspected: Mapping[int, Topic], columns: Mapping[int, Column]
             continue
         if any(topic.repeats(column, columns[place]) for place in used if place in columns):
             continue
-        sentence = (
-            f"The column {header!r} seems to be about {topic.about}, but was not read. If it matters, name it in the "
-            "option columns or filter."
-        )
+        sentence = f"The column {header!r} seems to be about {topic.about}, but was not read. {topic.advice}"
         first.warnings.append(Finding(sentence, option="columns", column=header, doubt=doubt_name(UNREAD, header)))
 
 

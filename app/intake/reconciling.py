@@ -182,7 +182,7 @@ class Reconciliation:
         subjects = sorted({subject_of(key) for keys in absent for key in keys})
         count = sum(map(len, absent))
         if expected := self._transfer.options.expected():
-            # No file changes the records of a subject who has withdrawn, so theirs count as the sender has them.
+            # No file changes the data of a subject who has withdrawn, so their records count as the sender has them.
             in_trial = {kind: holding.as_sent_for(self._withdrawn, self.batch[kind]) for kind, holding in after.items()}
             in_file = {kind: holding.without(self._absent.get(kind, set())) for kind, holding in in_trial.items()}
             if COURSE in in_file:

@@ -87,7 +87,7 @@ def test_both_sets_side_by_side_and_a_later_exclusion(lite, tmp_path):
     answer(send_courses(trial, dosed(SUBJECTS)))
     receipt = answer(send_courses(trial, dosed(["S01"], excluded_from=["per_protocol"])))
     assert "1 subject in it left or joined an analysis set" in trial.page()
-    assert send_courses(trial, dosed(["S01"])).status_code == 409
+    assert send_courses(trial, dosed(["S01"], excluded_from=[])).status_code == 409
     answer(trial.undo(receipt))
     answer(send_courses(trial, dosed(["S02", "S07"], excluded_from=["per_protocol"])))
     answer(trial.report(VALUES[24:]))
@@ -146,6 +146,97 @@ def test_a_flag_in_a_file_changes_only_its_own_set(lite):
     answer(trial.upload(b"subject,ok\nS04,no\n", kind="courses", mapping=mapping))
     look = answer(trial.post("looks", {"number": 1}), 201)
     assert [[arm["excluded"] for arm in found["arms"]] for found in look["analysis_sets"]] == [[1, 0], [1, 2]]
+
+
+def trial_in_set(lite, name="per_protocol", rule=SETS["per_protocol"]):
+    plan = design([48], "randomized", "manual", analysis_sets={name: rule}, analysis_set=name)
+    return lite.trial(plan).send(PLACED, VALUES)
+
+
+def exclusions(trial):
+    courses = answer(trial.get("courses"))["items"]
+    return {course["subject"]: course["excluded_from"] for course in courses if course["excluded_from"]}
+
+
+def warnings_before_look(trial):
+    return " ".join(answer(trial.get("next-look"))["warnings"])
+
+
+def test_only_the_exclusions_of_a_withdrawn_subject_are_taken(lite):
+    trial = trial_in_set(lite)
+    answer(send_courses(trial, dosed(SUBJECTS)))
+    answer(trial.withdraw("S00", "S01", "S02"))
+    flags = b"subject,PPROTFL,TRTEDT\nS00,N,\nS01,N,2024-03-01\nS02,Y,2024-03-01\n"
+    receipt = answer(trial.upload(flags, kind="courses"))
+    assert receipt["courses"]["skipped"] == ["S01", "S02"]
+    assert "Only the exclusions from analysis sets were taken for 'S01'." in json.dumps(receipt)
+    assert not any(course["last_dose_on"] for course in answer(trial.get("courses"))["items"])
+    assert send_courses(trial, dosed(["S00"], excluded_from=[])).status_code == 409
+    look = answer(trial.post("looks", {"number": 1}), 201)
+    assert (look["subjects"], look["z"]) == (46, z_without({"S00", "S01"}))
+    assert "Withdrawn subjects" not in " ".join(look["warnings"])
+
+
+@pytest.mark.parametrize(("rule", "words"), [({"dosed": True}, "excludes as undosed: 2."), ({}, "includes: 2.")])
+def test_a_look_counts_the_withdrawn_whose_course_was_skipped(lite, rule, words):
+    trial = trial_in_set(lite, rule=rule)
+    answer(trial.retract("outcome", "S02"))
+    answer(trial.withdraw("S00", "S01", "S02"))
+    assert answer(send_courses(trial, dosed(SUBJECTS)))["skipped"] == ["S00", "S01", "S02"]
+    assert words in warnings_before_look(trial)
+    answer(trial.retract("withdrawal", "S00", "S01"))
+    answer(send_courses(trial, dosed(["S00", "S01"])))
+    answer(trial.withdraw("S00", "S01"))
+    look = answer(trial.post("looks", {"number": 1}), 201)
+    assert look["z"] == z_without({"S02"})
+    assert "Withdrawn subjects" not in " ".join(look["warnings"])
+
+
+@pytest.mark.parametrize(("name", "header"), [("per_protocol", "PPROTFL"), ("mitt", "MITTFL")])
+def test_a_flag_beside_outcomes_is_reported_as_unread(lite, name, header):
+    trial = trial_in_set(lite, name)
+    content = f"subject,value,{header}\nS00,{VALUES[0]['value']},N\n".encode()
+    assert answer(trial.upload(content))["reading"]["unread"] == [header]
+    answer(trial.upload(content, kind="courses"))
+    assert exclusions(trial) == {"S00": [name]}
+    if header == "PPROTFL":
+        assert answer(trial.upload(content, everything=True))["reading"]["unread"] == []
+
+
+@pytest.mark.parametrize(
+    ("sets", "is_warned"),
+    [
+        ({"mitt": {"dosed": True}}, False),
+        ({"per_protocol": {"dosed": True}}, True),
+        ({"evaluable": {}}, True),
+        ({"mitt": {"dosed": True}, "evaluable": {"dosed": True}}, True),
+    ],
+)
+def test_a_set_that_is_there_for_its_exclusions_warns_of_having_none(lite, sets, is_warned):
+    hypotheses = [{"name": name, "weight": 0.5, "analysis_set": name} for name in sets]
+    trial = lite.trial(design([48], "randomized", "manual", analysis_sets=sets, hypotheses=hypotheses))
+    answer(send_courses(trial.send(PLACED, VALUES), dosed(SUBJECTS)))
+    assert ("No course on file excludes anyone" in warnings_before_look(trial)) == is_warned
+    answer(send_courses(trial, dosed(["S00"], excluded_from=list(sets)[-1:])))
+    assert "No course on file excludes anyone" not in warnings_before_look(trial)
+
+
+def test_a_course_that_says_nothing_of_sets_keeps_its_exclusions(lite):
+    trial = trial_in_set(lite)
+    answer(send_courses(trial, dosed(["S00"], excluded_from=["per_protocol"])))
+    answer(send_courses(trial, dosed(["S00"], status="died"), reason="Died"))
+    assert answer(send_courses(trial, dosed(["S00"], status="died", excluded_from=None)))["unchanged"] == 1
+    assert exclusions(trial) == {"S00": ["per_protocol"]}
+    answer(send_courses(trial, dosed(["S00"], status="died", excluded_from=[]), reason="No deviation"))
+    assert exclusions(trial) == {}
+
+
+def test_a_hold_for_doses_alone_does_not_ask_for_outcomes(lite):
+    trial = lite.trial(design([48], "randomized", analysis_sets=SETS, analysis_set="mitt")).send(PLACED, VALUES)
+    assert trial.status()["held"]["reasons"] == [
+        "48 of the first 48 subjects randomized have no dose on file. A final look should have them all. "
+        "Send their courses."
+    ]
 
 
 def test_analyze_takes_courses_and_simulate_says_what_it_supposes(tmp_path):

@@ -10,6 +10,7 @@ from .parts import MAX_TERMS, RESERVED_NAMES
 
 MAX_SETS, MAX_VALUES = 10, 1000
 PLACES = ("center", "stratum")
+PER_PROTOCOL_NAMES = ("perprotocol", "perprotocolset", "pprot", "pp", "pps")
 Values = Annotated[list[Annotated[Name, BeforeValidator(scalar_text)]], Field(min_length=1, max_length=MAX_VALUES)]
 
 
@@ -36,6 +37,11 @@ class AnalysisSet(Model):
 class NamedSet(NamedTuple):
     name: str
     rule: AnalysisSet
+
+    @property
+    def is_per_protocol(self) -> bool:
+        """Whether its name says that it is a per-protocol set."""
+        return "".join(filter(str.isalnum, self.name.casefold())) in PER_PROTOCOL_NAMES
 
 
 def check_sets(sets: Mapping[str, AnalysisSet], default: str | None, of_hypotheses: Sequence[str | None]) -> None:

@@ -16,7 +16,7 @@ from ..endpoints.sample import METHOD_VERSION
 from ..errors import Conflict, Invalid
 from ..records import RANDOMIZATION, AnyOutcome, Outcome
 from ..records.ledger import Ledger
-from ..records.membership import membership
+from ..records.membership import membership, rests_on_absent_course
 from ..records.outcomes import kept_as
 from .holds import longest_ready_run, reasons_for
 from .roll import NO_DATE, Roll, day_number, day_text
@@ -61,6 +61,15 @@ class Cohort:
             for name, rule in design.analysis_sets.items()
         }
         self.roll = roll = Roll(design, placed + awaited, outcomes, withdrawn, endpoint, memberships)
+        # For each set, these are the rows of the withdrawn subjects whom a course that was skipped could have moved.
+        self.withdrawn_without_course = {
+            analysis_set.name: [
+                row for row in np.flatnonzero(withdrawn) if rests_on_absent_course(ledger, analysis_set, placed[row])
+            ]
+            for analysis_set in design.tested_sets
+        }
+        courses = ledger.courses.values() if design.analysis_sets else ()
+        self.sets_with_exclusions = {name for course in courses for name in course.exclusions}
 
         known = slice(len(subjects))
         self.arrival, self.compared, self.day = roll.arrival[known], roll.compared[known], roll.day[known]

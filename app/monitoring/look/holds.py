@@ -41,6 +41,14 @@ def percent(share: float, *, limit: float) -> str:
     return f"{share:.0%}" if f"{share:.0%}" != f"{limit:.0%}" else f"{share:.1%}"
 
 
+def _what_is_lacking(roll: Roll, subjects: Bools | Ints, cutoff: str | None, for_outcomes: str) -> tuple[str, str]:
+    """Says what the subjects who hold a look lack, and what to send. `for_outcomes` is the advice about outcomes."""
+    if not (roll.awaited_at(cutoff) & roll.needed)[subjects].any():
+        return "have no dose on file", " Send their courses."
+    for_doses = " Send the courses of those with no dose on file." if roll.undecided[subjects].any() else ""
+    return "are awaited", for_outcomes + for_doses
+
+
 def reasons_at(roll: Roll, cutoff: str, today: str | None) -> list[str]:
     """Why a look at this cut-off must wait, if it must."""
     design, inside, timed, reasons = roll.design, roll.randomized_by(cutoff), roll.endpoint.kind.timed, []
@@ -48,8 +56,9 @@ def reasons_at(roll: Roll, cutoff: str, today: str | None) -> list[str]:
     count, allowed = int((inside & roll.needed).sum()), design.schedule.max_awaited
     if awaited > allowed * count + ROUNDING:
         remedy = " Send the follow-up of subjects with no event too." if timed else ""
+        state, remedy = _what_is_lacking(roll, inside, cutoff, remedy)
         reasons.append(
-            f"{awaited:,} of the {count:,} subjects randomized by {cutoff} are awaited "
+            f"{awaited:,} of the {count:,} subjects randomized by {cutoff} {state} "
             f"({percent(awaited / count, limit=allowed)}), and the design allows {allowed * 100:g}%.{remedy}"
         )
     if silent := _silent_centers(roll, cutoff):
@@ -86,11 +95,8 @@ def reasons_for(roll: Roll, first: Ints, *, final: bool, cutoff: str | None = No
     if awaited <= allowed:
         return []
     rule = "A final look should have them all" if final else f"The plan allows {allowed:,}"
-    courses = " Send the courses of those with no dose on file." if roll.undecided[first].any() else ""
-    return [
-        f"{awaited:,} of the first {count:,} subjects randomized are awaited. {rule}. "
-        f"Send their outcomes, or declare them missing.{courses}"
-    ]
+    state, remedy = _what_is_lacking(roll, first, cutoff, " Send their outcomes, or declare them missing.")
+    return [f"{awaited:,} of the first {count:,} subjects randomized {state}. {rule}.{remedy}"]
 
 
 def longest_ready_run(roll: Roll, queue: Ints, cutoff: str | None = None) -> int:

@@ -2,8 +2,10 @@
 
 from dataclasses import replace
 
+import numpy as np
+
 from ...stats.arrays import Bools
-from ..design.analysis_sets import NamedSet
+from ..design.analysis_sets import AnalysisSet, NamedSet
 from ..records.kind import some_of
 from ..records.membership import baseline_value, plain_value
 from .cohort import Cohort, Selection
@@ -95,17 +97,61 @@ def _baseline_warnings(cohort: Cohort, selection: Selection, analysis_set: Named
     return cautions
 
 
+def _withdrawal_warnings(cohort: Cohort, selection: Selection, analysis_set: NamedSet) -> list[str]:
+    """A course that comes after a withdrawal is skipped, and with it any dose or exclusion from before."""
+    subjects: set[int] = set()
+    for endpoint in cohort.design.endpoints:
+        on_endpoint = cohort.for_endpoint(endpoint)
+        if rows := on_endpoint.withdrawn_without_course[analysis_set.name]:
+            has_outcome = cohort.members_on(endpoint, selection) & on_endpoint.compared & ~np.isnan(on_endpoint.measure)
+            subjects.update(on_endpoint.arrival[row] for row in rows if has_outcome[row])
+    if not subjects:
+        return []
+    if analysis_set.rule.dosed:
+        lack = f"no dose on file, whom the set {analysis_set.name!r} excludes as undosed"
+    else:
+        lack = f"no course on file, whom the set {analysis_set.name!r} includes"
+    return [
+        f"Withdrawn subjects with an outcome and {lack}: {len(subjects):,}. A course that is sent after a withdrawal "
+        "is skipped. If one belongs on file, retract the withdrawal, send the course, and withdraw the subject again."
+    ]
+
+
+def _lack_of_exclusions(cohort: Cohort) -> list[str]:
+    """Warns of the sets that are there for their exclusions, but have none. A plain set of the dosed needs none."""
+    without = [
+        tested
+        for tested in cohort.design.tested_sets
+        if not tested.rule.by_baseline and tested.name not in cohort.sets_with_exclusions
+    ]
+    rules = [tested.rule for tested in without]
+    names = [
+        tested.name
+        for tested in without
+        if tested.rule == AnalysisSet() or rules.count(tested.rule) > 1 or tested.is_per_protocol
+    ]
+    if not names:
+        return []
+    return [
+        f"No course on file excludes anyone from {some_of(names)}, so nobody is left out for a deviation. If some "
+        "should be, send their courses with the exclusions. A flag that was sent before the design had its set was "
+        "not stored."
+    ]
+
+
 def warnings(cohort: Cohort, selection: Selection) -> list[str]:
     """These are over the arms together, so they can be shown before the look is taken."""
     cautions = []
     for analysis_set in cohort.design.tested_sets:
         cautions += _baseline_warnings(cohort, selection, analysis_set)
         if not analysis_set.rule.by_baseline:
+            cautions += _withdrawal_warnings(cohort, selection, analysis_set)
             cautions.append(
                 f"The set {analysis_set.name!r} is chosen by dosing or deviations, after randomization. Its test is "
                 "valid only if the arm has no bearing on who is left out, and no test can show that. Read it beside "
                 "the exclusions by arm and z for all randomized."
             )
+    cautions += _lack_of_exclusions(cohort)
     if cohort.roll.undecided.any() and not reasons_to_hold(cohort, selection):
         awaited, _ = _awaiting_dose(cohort, selection)
         if awaited:

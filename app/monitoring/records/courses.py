@@ -109,9 +109,13 @@ class Courses(Kind[CourseRecord, Course]):
             if ended and not record.get("status"):
                 raise Unfit("status", "A course that has ended needs a status.")
             status = record.get("status") or "ongoing"
-            _check_exclusions(ledger.design, record.get("excluded_from") or ())
+            exclusions = record.get("excluded_from")
+            if exclusions is None:  # A record that says nothing of the sets leaves the stored exclusions as they are.
+                stored = ledger.current(self).get(record["subject"])
+                exclusions = stored.exclusions if stored else []
+            _check_exclusions(ledger.design, exclusions)
             course = Course(record["subject"], first, last, status, record.get("reason"), ended, 1, entry)
-            return course._replace(excluded_from=exclusions_text(record.get("excluded_from")))
+            return course._replace(excluded_from=exclusions_text(exclusions))
 
         return draft
 
@@ -135,6 +139,11 @@ class Courses(Kind[CourseRecord, Course]):
             return sent
         pairs = zip(sent["status"], sent["ended_on"], strict=True)
         return sent | {"status": [status or (UNLIKE if ended_on else "ongoing") for status, ended_on in pairs]}
+
+    def reclassified(self, old: Course, draft: Course) -> Course | None:
+        if old.excluded_from == draft.excluded_from:
+            return None
+        return old._replace(excluded_from=draft.excluded_from, entry=draft.entry)
 
     def only_extends(self, old: Course, draft: Course) -> bool:
         """A subject who was still in the trial has gone on, or has left it.

@@ -130,6 +130,13 @@ class Kind(ABC, Generic[Sent, Row]):
         """Whether the draft brings news rather than a correction, and so needs no reason."""
         return False
 
+    def reclassified(self, old: Row, draft: Row) -> Row | None:
+        """The stored record with the draft's exclusions from analysis sets, or None if those do not differ.
+
+        An exclusion is a ruling on data that are already on file, so it is taken even after consent is withdrawn.
+        """
+        return None
+
     def is_routine(self, old: Row, draft: Row, record: Sent) -> bool:
         """Whether the change needs no reason. A kind may judge that by something of the record that is not stored."""
         return self.only_extends(old, draft)

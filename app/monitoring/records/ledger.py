@@ -252,7 +252,7 @@ class Ledger:
                     repeated.add(key)
                     change.unchanged += 1
                     continue
-                elif row.subject in withdrawn:
+                elif row.subject in withdrawn and not kind.reclassified(old, row):
                     change.skipped.append(row.subject)
                     continue
                 elif (
@@ -267,6 +267,10 @@ class Ledger:
                 elif old.entry == entry or key in repeated:
                     raise Unfit(kind.key[-1], ID_TWICE if kind is ADVERSE_EVENT else TWICE)
                 else:
+                    if row.subject in withdrawn and (reclassified := kind.reclassified(old, row)):
+                        if content(reclassified) != content(row):
+                            change.skipped.append(row.subject)
+                        row, differing = reclassified, kind.differing(self.design, old, reclassified)
                     if kind.is_routine(old, row, record):
                         change.followed_up += 1
                     elif reason:
@@ -308,6 +312,8 @@ class Ledger:
             notes.append(
                 f"Skipped, since consent was withdrawn: the {kind.plural} of {some_of(dict.fromkeys(change.skipped))}."
             )
+            if in_part := sorted({row.subject for row in rows}.intersection(change.skipped)):
+                notes.append(f"Only the exclusions from analysis sets were taken for {some_of(in_part)}.")
         if back := returned.get(RETRACTED):
             also = " Any other record that left with them has not come back." if kind is RANDOMIZATION else ""
             notes.append(f"These {kind.plural} had been retracted, and are back unchanged: {some_of(back)}.{also}")

@@ -5,7 +5,7 @@ import re
 from enum import IntEnum
 from functools import lru_cache
 
-from ..design.analysis_sets import NamedSet
+from ..design.analysis_sets import AnalysisSet, NamedSet
 from .courses import COURSE
 from .kind import OnFile
 from .levels import same_spelling
@@ -33,11 +33,14 @@ def baseline_value(placed: Randomization, name: str) -> str:
     return plain_value(json.loads(placed.covariates or "{}").get(name, ""))
 
 
+def _meets_baseline(rule: AnalysisSet, placed: Randomization) -> bool:
+    return all(baseline_value(placed, name) in map(plain_value, values) for name, values in rule.where.items())
+
+
 def membership(ledger: OnFile, analysis_set: NamedSet, placed: Randomization) -> Membership:
     name, rule = analysis_set
-    for covariate, values in rule.where.items():
-        if baseline_value(placed, covariate) not in map(plain_value, values):
-            return Membership.EXCLUDED
+    if not _meets_baseline(rule, placed):
+        return Membership.EXCLUDED
     course = ledger.current(COURSE).get(placed.subject)
     if course and name in course.exclusions:
         return Membership.EXCLUDED
@@ -45,6 +48,15 @@ def membership(ledger: OnFile, analysis_set: NamedSet, placed: Randomization) ->
         return Membership.INCLUDED
     has_left = placed.subject in ledger.current(WITHDRAWAL) or (course and course.status != "ongoing")
     return Membership.EXCLUDED if has_left else Membership.AWAITED
+
+
+def rests_on_absent_course(ledger: OnFile, analysis_set: NamedSet, placed: Randomization) -> bool:
+    """Whether the subject's place in the set is decided by the lack of a course, or by the lack of a dose in it."""
+    name, rule = analysis_set
+    if rule.by_baseline or not _meets_baseline(rule, placed):
+        return False
+    course = ledger.current(COURSE).get(placed.subject)
+    return course is None or (rule.dosed and not course.first_dose_on and name not in course.exclusions)
 
 
 def is_included(ledger: OnFile, analysis_set: NamedSet | None, placed: Randomization) -> bool:
