@@ -185,9 +185,14 @@ class EndpointKind(Declaration, ABC):
 
     # Sizing
 
-    @abstractmethod
+    @property
+    def sized_by_simulation(self) -> bool:
+        """Whether no formula sizes this endpoint. It then needs neither `fixed_size` nor `reestimate`."""
+        return False
+
     def fixed_size(self, assumed: Assumptions, aim: Aim) -> float:
         """The analysed subjects, or for times the events, of a trial with one look and no cost of centres."""
+        raise NotImplementedError("A kind has this formula, or else is `sized_by_simulation`.")
 
     def textbook_size(self, assumed: Assumptions, aim: Aim) -> float:
         """What the usual formula gives, which is `fixed_size` unless this kind corrects that formula."""
@@ -205,9 +210,9 @@ class EndpointKind(Declaration, ABC):
         """What the size supposes, beyond the assumptions that were given."""
         return []
 
-    @abstractmethod
     def reestimate(self, assumed: Assumptions, pooled: Pooled) -> Reestimated:
         """Adds to the assumptions what a running trial's pooled outcomes show."""
+        raise NotImplementedError("A kind has this estimate, or else is `sized_by_simulation`.")
 
     # Simulation
 

@@ -208,6 +208,11 @@ class _Sizer:
 
 
 def check_can_be_sized(design: Design) -> None:
+    if design.first_comparison.kind.sized_by_simulation:
+        raise Invalid.at(
+            "/design/endpoint",
+            "No formula sizes a trial with this endpoint. Find its size with `interlook simulate --power 0.9`.",
+        )
     if design.schedule.endpoint:
         raise Invalid.at(
             "/design/schedule/endpoint",
