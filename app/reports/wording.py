@@ -27,7 +27,10 @@ MEASURES = {
     "hazard_ratio": "Hazard ratio",
     "odds_ratio": "Odds ratio",
     "win_odds": "Win odds",
+    "win_ratio": "Win ratio",
     "risk_ratio": "Risk ratio",
+    "rate_ratio": "Rate ratio",
+    "subdistribution_hazard_ratio": "Subdistribution hazard ratio",
     "restricted_mean_difference": "Difference in restricted mean days",
 }
 ADVICE = {"continue": "Continue", "modify": "Modify", "stop": "Stop"}

@@ -8,16 +8,44 @@ from ...stats.inversion import Inversion
 from ...stats.statistic import ZERO_VARIANCE, Statistic
 from ...stats.textbook import Wald
 
-Measure = Literal["mean_difference", "location_shift", "risk_difference", "hazard_ratio", "odds_ratio", "win_odds"]
-SupportiveMeasure = Literal["risk_ratio", "odds_ratio", "win_odds", "hazard_ratio", "restricted_mean_difference"]
-RATIOS = ("hazard_ratio", "odds_ratio", "win_odds", "risk_ratio")
+Measure = Literal[
+    "mean_difference",
+    "location_shift",
+    "risk_difference",
+    "risk_ratio",
+    "hazard_ratio",
+    "subdistribution_hazard_ratio",
+    "rate_ratio",
+    "odds_ratio",
+    "win_odds",
+    "win_ratio",
+]
+SupportiveMeasure = Literal[Measure, "restricted_mean_difference"]
+RATIOS = (
+    "hazard_ratio",
+    "odds_ratio",
+    "win_odds",
+    "risk_ratio",
+    "subdistribution_hazard_ratio",
+    "rate_ratio",
+    "win_ratio",
+)
+# These compare the chances of doing better, so above 1 is a benefit whichever way the outcome is better.
+WINS = ("win_odds", "win_ratio")
 ESTIMANDS: dict[Measure, str] = {
     "mean_difference": "The mean outcome on treatment minus that on control",
     "location_shift": "The shift in outcome, treatment minus control, that makes the arms' ranks alike",
     "risk_difference": "The proportion with the outcome on treatment minus that on control",
+    "risk_ratio": "The proportion with the outcome on treatment over that on control",
     "hazard_ratio": "The hazard on treatment over that on control",
+    "subdistribution_hazard_ratio": (
+        "The hazard of the event's cumulative incidence on treatment over that on control, "
+        "with those who had a competing event still counted as free of it"
+    ),
+    "rate_ratio": "The rate of events during follow-up on treatment over that on control",
     "odds_ratio": "The odds of a higher level on treatment over those on control, common to every cut of the scale",
     "win_odds": "The odds that a treated subject does better than a control, with ties counted half each way",
+    "win_ratio": "The pairs in which the treated subject does better than the control, over those in which worse",
 }
 BY_CENTER = "stratified by centre and any stratum"
 

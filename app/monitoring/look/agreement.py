@@ -1,7 +1,7 @@
 """Why a look's figures can seem to contradict its decision. It needs only the look, so it serves recorded ones too."""
 
 from ..design import Comparison
-from ..endpoints.scales import RATIOS, Measure
+from ..endpoints.scales import RATIOS, WINS, Measure
 from .results import Effect, Interval, Look
 from .stated import P_DISAGREES, spending_warnings
 
@@ -11,7 +11,7 @@ EDGE = 1e-4
 
 def favourable_sign(comparison: Comparison, measure: Measure) -> int:
     """This is 1 where a higher value of the measure favours the treatment, and otherwise −1."""
-    if measure == "win_odds":  # These are the odds of doing better, whichever way that is.
+    if measure in WINS:
         return 1
     return comparison.direction * comparison.kind.effect_sign
 
