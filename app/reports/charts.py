@@ -10,9 +10,8 @@ from ..monitoring.design import Comparison
 from ..monitoring.endpoints.scales import RATIOS, Measure
 from ..monitoring.look import agreement
 from ..monitoring.look.results import Interval, Look, Projection
-from ..stats.arrays import Floats
 from . import wording
-from .drawing import AMBER, BLUE, GREEN, GREY, INK, RED, STYLES, Drawing, short
+from .drawing import AMBER, BLUE, GREEN, GREY, INK, RED, Drawing, short
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -161,22 +160,6 @@ def effects(comparison: Comparison, looks: Sequence[Look]) -> Drawing:
         legend_below(axes, columns=3)
 
     return Drawing(draw, height=min(1.5 + 0.33 * len(by_look), 8))
-
-
-def survival(curves: Sequence[tuple[str, Floats, Floats]], ticks: Sequence[float]) -> Drawing:
-    """Each curve is an arm's name, its distinct times, and survival just after each."""
-
-    def draw(axes: "Axes") -> None:
-        lines = []
-        for (_, times, alive), style in zip(curves, STYLES, strict=False):
-            line: dict[str, Any] = style | {"marker": "", "linewidth": 2, "where": "post"}
-            lines += axes.step(np.append(0, times), 100 * np.append(1, alive), **line)
-        axes.set(xlabel="Days since randomization", ylabel="Free of the event (%)", ylim=(0, 102), xticks=ticks)
-        axes.set_xlim(left=0)
-        axes.grid(color="#e2e6eb")
-        legend_below(axes, lines, [" " + short(name) for name, *_ in curves], columns=2)
-
-    return Drawing(draw)
 
 
 def levels(names: Sequence[str], arms: Sequence[tuple[str, Sequence[int]]], *, higher_is_better: bool) -> Drawing:

@@ -1,0 +1,37 @@
+"""What every display has."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from typing import Literal
+
+from ...monitoring.design import Endpoint
+from ...monitoring.endpoints.observed import ArmSummary
+from ...monitoring.look.dataset import DataSet
+from ..document import Block
+
+
+class Display(ABC):
+    """A display shows the outcomes on one endpoint, by arm and by centre."""
+
+    center_note = ""
+    """If the figures in the table of centres need explaining, this sentence does it."""
+
+    def __init__(self, endpoint: Endpoint) -> None:
+        self.endpoint = endpoint
+
+    @property
+    @abstractmethod
+    def center_figure(self) -> Literal["mean", "events"]:
+        """The table of centres gives either the mean of the kind's `amounts`, or their total as events."""
+
+    @abstractmethod
+    def columns(self, arm: ArmSummary, digits: int) -> dict[str, str]:
+        """Returns this arm's cells in the table by arm, under their headings. `digits` suits a mean."""
+
+    def below_primary_table(self, data: DataSet, arms: Sequence[ArmSummary]) -> list[Block]:
+        """Returns the charts, tables and notes that follow the table by arm, for the primary endpoint."""
+        return []
+
+    def below_other_table(self, name: str, arms: Sequence[ArmSummary]) -> list[Block]:
+        """Does the same for another endpoint, of which a look keeps only the summaries."""
+        return []
