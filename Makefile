@@ -27,6 +27,7 @@ studies: $(READY)
 	$(BIN)/python -m benchmarks.allocation
 	$(BIN)/python -m benchmarks.analysis_sets
 	$(BIN)/python -m benchmarks.coverage
+	$(BIN)/python -m benchmarks.endpoints
 	$(BIN)/python -m benchmarks.exposure
 	$(BIN)/python -m benchmarks.forecasts
 	$(BIN)/python -m benchmarks.harm
