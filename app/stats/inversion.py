@@ -14,7 +14,7 @@ import numpy as np
 from .arrays import Bools, Floats
 from .roots import falling_root
 from .scores import RiskSets, midranks
-from .statistic import Fit, Statistic
+from .statistic import Fit, Statistic, weighted_squares
 
 Moments = Callable[[float], tuple[float, float]]
 MAX_LOG_RATIO = 10.0
@@ -74,10 +74,10 @@ class Inversion:
 
 def shift(fit: Fit, null: Statistic) -> Inversion:
     """Inverts the test for a difference in means. Residuals are linear in the shift, so one more fit serves every θ."""
-    arm = fit.residuals(fit.treated.astype(np.float64))
-    arm_score, arm_variance = float(arm @ fit.treated), fit.blocks.variance(arm)
-    closest = float((fit.blocks.subject_weight * arm) @ null.residuals) / arm_variance
-    least = fit.blocks.variance(null.residuals - closest * arm)
+    arm, weights = fit.residuals(fit.treated.astype(np.float64)), fit.weights_in(null)
+    arm_score, arm_variance = float(arm @ fit.treated), weighted_squares(weights, arm)
+    closest = float((weights * arm) @ null.residuals) / arm_variance
+    least = weighted_squares(weights, null.residuals - closest * arm)
 
     def moments(effect: float) -> tuple[float, float]:
         return null.score - effect * arm_score, least + arm_variance * (effect - closest) ** 2

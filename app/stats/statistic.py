@@ -31,6 +31,8 @@ class Statistic:
     z: float | None
     """This is None when the variance is zero up to rounding."""
     residuals: Floats
+    weights: Floats | None = None
+    """Each subject's weight in the variance, Σ weight × residual², if it is not their block's."""
 
     @property
     def expected(self) -> float:
@@ -54,7 +56,7 @@ class Fit:
         shrink_for: Floats | None = None,
         weight: float | None = None,
     ) -> None:
-        self.treated = treated
+        self.treated, self.factors, self.covariates = treated, factors, covariates
         self.blocks = Blocks(block, treated, weight)
         self._equations: NormalEquations | None = None
         if not self.blocks.informative.any():
@@ -87,6 +89,10 @@ class Fit:
         z = score / variance**0.5 if evaluable else None
         return Statistic(float(scores @ self.treated), score, variance, z, residuals)
 
+    def weights_in(self, statistic: Statistic) -> Floats:
+        """Each subject's weight in the variance of a statistic that was made with this fit."""
+        return self.blocks.subject_weight if statistic.weights is None else statistic.weights
+
     @property
     def terms(self) -> sparse.csr_array:
         """The terms, with a row for each subject and a column for each effect that is fitted."""
@@ -114,6 +120,10 @@ class Fit:
             if blocks.variance(fitted) ** 0.5 <= SETTLED * size or size <= SETTLED * first_size:
                 break
         return residuals, effects
+
+
+def weighted_squares(weights: Floats, residuals: Floats) -> float:
+    return float((weights * residuals) @ residuals)
 
 
 def look_correlation(covariance: float, earlier_variance: float, later_variance: float) -> float:

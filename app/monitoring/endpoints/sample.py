@@ -11,7 +11,7 @@ from ...stats.arrays import Bools, Floats, Ints, levels
 from ...stats.blocks import Blocks
 from ...stats.layout import free_subjects, freedom_used
 from ...stats.minimization import minimized_fit
-from ...stats.statistic import Fit, Statistic
+from ...stats.statistic import Fit, Statistic, weighted_squares
 from ...stats.ties import without_noise
 from .observed import Observed
 
@@ -59,10 +59,14 @@ class Layout:
         return Blocks(self.block, treated).informative
 
 
+def usual_statistic(sample: "Sample", fit: Fit) -> Statistic:
+    return fit.statistic(sample.scores)
+
+
 class Sample:
     """The subjects of two arms whose outcome is known. A look and a simulated trial both make one.
 
-    `score` gives each subject's score, without looking at the arms. `method_version` is below the present one when a
+    `score` and `test` are the kind's `scores` and `statistic`. `method_version` is below the present one when a
     recorded look is computed again.
     """
 
@@ -73,11 +77,13 @@ class Sample:
         layout: Layout,
         score: Callable[["Sample"], Floats],
         method_version: int = METHOD_VERSION,
+        *,
+        test: Callable[["Sample", Fit], Statistic] = usual_statistic,
     ) -> None:
         self.observed, self.treated, self.layout, self.method_version = observed, treated, layout, method_version
         self.measure, self.event = observed.measure, observed.event
         self.block, self.center, self.stratum = layout.block, layout.center, layout.stratum
-        self._score = score
+        self._score, self._test = score, test
         self._derived: dict[Callable[[Sample], Any], Any] = {}
 
     def once(self, derive: Callable[["Sample"], Derived]) -> Derived:
@@ -112,10 +118,18 @@ class Sample:
     @cached_property
     def statistic(self) -> Statistic:
         """The test of no effect."""
-        statistic = self.fit.statistic(self.scores)
+        statistic = self._test(self, self.fit)
         if self.method_version > 1 and not self.informative.any():
             return replace(statistic, z=None)
         return statistic
+
+    @property
+    def weights(self) -> Floats:
+        """Each subject's weight in the variance, and so in the covariance with a later look."""
+        return self.fit.weights_in(self.statistic)
+
+    def variance_of(self, residuals: Floats) -> float:
+        return weighted_squares(self.weights, residuals)
 
     @cached_property
     def informative(self) -> Bools:

@@ -244,7 +244,7 @@ class _OnNewData:
         if self._estimates is None or self._statistic.z is None:
             return None
         data, residuals = self._data, self._estimates.residuals
-        standardized = data.fit.blocks.subject_weight * residuals / data.fit.blocks.variance(residuals) ** 0.5
+        standardized = data.weights * residuals / data.variance_of(residuals) ** 0.5
         return Trace(data.cohort.arrival[data.analysed], standardized)
 
     def side_crossed(self, weight: float) -> int:

@@ -158,7 +158,7 @@ class Monitor:
         look = _with_watch(look, watched)
 
         contributions = np.zeros(len(cohort.arrival))
-        contributions[data.analysed] = data.fit.blocks.subject_weight * data.statistic.residuals
+        contributions[data.analysed] = data.weights * data.statistic.residuals
         horizon = data.horizon(np.flatnonzero(members & cohort.compared))
         traces = {result.comparison.name: result.trace for result in results if result.trace} | watched.traces
         self.history.append(Taken(look, cohort.arrival[members], contributions[members], horizon, traces))

@@ -100,7 +100,7 @@ def data_warnings(data: DataSet, arms: ByArm, *, tested: bool = False) -> list[s
         return [*warnings, f"{why}, so this look spends no alpha and decides nothing."]
     if idle.subjects > UNINFORMATIVE_SHARE * count:
         warnings.append(f"{idle.subjects:,} of {count:,} subjects carry no information about the treatment.")
-    dominant = (data.fit.blocks.subject_weight * statistic.residuals**2).max() / statistic.variance
+    dominant = (data.weights * statistic.residuals**2).max() / statistic.variance
     remedy = "; ask for the exact p-value" if data.comparison.margin is None else ""
     doubt = f"The normal approximation may be poor{remedy}."
     if count - idle.subjects < FEW_SUBJECTS or data.kind.evidence_count(data.observed) < FEW_EVENTS:

@@ -15,7 +15,7 @@ class Trace(NamedTuple):
     members: Ints
     """The arrival numbers of its subjects."""
     contributions: Floats
-    """Each member's block weight times their residual."""
+    """Each member's weight in the variance times their residual."""
 
 
 def correlation_by_fraction(earlier: float, later: float) -> float:
@@ -27,7 +27,7 @@ def correlation_with(earlier: Trace, earlier_variance: float, data: DataSet, res
     by_row = np.zeros(len(data.cohort.arrival) + 1)  # The last entry serves row −1, a subject who has left.
     by_row[data.analysed] = residuals
     covariance = float(earlier.contributions @ by_row[data.cohort.rows_of(earlier.members)])
-    return look_correlation(covariance, earlier_variance, data.fit.blocks.variance(residuals))
+    return look_correlation(covariance, earlier_variance, data.variance_of(residuals))
 
 
 def retained_freedom(data: DataSet) -> float:
