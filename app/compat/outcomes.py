@@ -13,7 +13,7 @@ def outcome_content(kind: str, record: OutcomeRecord) -> tuple[float | None, flo
     """Gives the value, time and event. With no levels to go by, an ordinal value is taken as a number."""
     endpoint_type = kind if kind in ("binary", "time_to_event") else "continuous"
     endpoint = Endpoint.model_validate({"type": endpoint_type, "better": "higher"})
-    value, time, event = content_of_record(endpoint.kind, record)
+    value, time, event = content_of_record(endpoint.kind, record)[:3]
     return value, time, event
 
 
@@ -21,7 +21,7 @@ def stored_content(
     endpoint: Endpoint, record: OutcomeRecord, stored: Outcome | None
 ) -> tuple[float | None, float | None, int | None, int | None]:
     """Gives the value, time, event and ended. A record that does not say `ended` leaves it as it is stored."""
-    value, time, event = content_of_record(endpoint.kind, record)
+    value, time, event = content_of_record(endpoint.kind, record)[:3]
     ended = record.get("ended")
     if ended is None and stored and stored.time == time:
         ended = bool(stored.ended)

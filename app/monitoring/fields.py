@@ -105,6 +105,7 @@ PartialDay = Annotated[str, AfterValidator(_partial_day), Field(examples=["2024-
 Grade = Annotated[int, Field(strict=True, ge=1, le=5), BeforeValidator(_whole)]
 Number = Annotated[float, Field(strict=True, allow_inf_nan=False)]
 Count = Annotated[int, Field(strict=True, ge=1, le=100_000_000), BeforeValidator(_whole)]
+EventCount = Annotated[int, Field(strict=True, ge=0, le=100_000), BeforeValidator(_whole)]
 WholeDays = Annotated[int, Field(strict=True, ge=0, le=MAX_DAYS), BeforeValidator(_whole)]
 Flag = Annotated[bool, Field(strict=True)]
 BlockSize = Annotated[int, Field(strict=True, ge=2, le=10_000), BeforeValidator(_whole)]

@@ -46,6 +46,10 @@ class StoredRandomization(Stored):
         return cls.model_validate(values | {"covariates": json.loads(row.covariates or "{}")})
 
 
+def _is_absent(value: Any) -> bool:
+    return value is None
+
+
 class StoredOutcome(Stored):
     endpoint: str
     value: float | str | None = Field(description="For an ordinal endpoint, the level's text.")
@@ -54,6 +58,9 @@ class StoredOutcome(Stored):
     missing: bool
     ended: bool
     measured_on: str | None = None
+    competing: bool | None = Field(None, exclude_if=_is_absent)
+    count: int | None = Field(None, exclude_if=_is_absent)
+    event_days: list[float] | None = Field(None, exclude_if=_is_absent)
 
     @classmethod
     def of(cls, row: Any, design: Design) -> "StoredOutcome":

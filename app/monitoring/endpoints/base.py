@@ -9,6 +9,7 @@ import numpy as np
 
 from ...stats.arrays import Bools, Floats, Ints
 from ..fields import wrong
+from . import follow_up
 from .assumptions import Aim, Assumptions, Pooled, Reestimated, Worth
 from .drawing import Cast, Chance, ManyTrials, OutcomeScenario
 from .observed import ArmSummary, Content, Observed, Stored
@@ -85,6 +86,19 @@ class EndpointKind(Declaration, ABC):
     @abstractmethod
     def content(self, record: Mapping[str, Any]) -> Content:
         """What is stored of a record that is not declared missing. Raises `Unfit` for one that does not fit."""
+
+    @property
+    def optional_fields(self) -> tuple[str, ...]:
+        """Those of `count`, `event_days` and `competing` that a record may give, besides `record_fields`."""
+        return ()
+
+    def can_go_on(self, content: Content) -> bool:
+        """Whether more follow-up could come after this outcome."""
+        return follow_up.can_go_on(content)
+
+    def shortened(self, content: Content, days: float) -> Content:
+        """One outcome as it stood this many days after randomization. `cut` does the same for many."""
+        return follow_up.shortened(content, days)
 
     def as_sent(self, value: float) -> float | str:
         """A stored value, as a record would give it."""

@@ -16,6 +16,12 @@ class Content(NamedTuple):
     value: float | None = None
     time: float | None = None
     event: int | None = None
+    count: int | None = None  # type: ignore[assignment]  # It hides `tuple.count`, which nothing here needs.
+    """The number of recurrent events within `time`."""
+    event_days: tuple[float, ...] | None = None
+    """Their days, in order, if they are known. There are then `count` of them."""
+    competing: bool | None = None
+    """Whether a competing event came at `time`. False is stored as None."""
 
 
 class Stored(Protocol):
@@ -27,6 +33,12 @@ class Stored(Protocol):
     def time(self) -> float | None: ...
     @property
     def event(self) -> int | None: ...
+    @property
+    def count(self) -> int | None: ...
+    @property
+    def event_days(self) -> tuple[float, ...] | None: ...
+    @property
+    def competing(self) -> int | None: ...
     @property
     def measured_on(self) -> str | None: ...
 

@@ -1,11 +1,12 @@
-"""Outcomes on every endpoint: a subject's value, or time and event, or the word that there will be none.
+"""Outcomes on every endpoint: a subject's value, or follow-up and events, or the word that there will be none.
 
 One set of rules serves them all. They are stored in two tables, since the audit chain's hashes name those: the primary
 endpoint's, whose order of arrival can move the schedule, and that of all the others.
 """
 
+import json
 from abc import abstractmethod
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Annotated, Any, ClassVar, NamedTuple, NotRequired, TypeVar
 
 from pydantic import ConfigDict, Field, TypeAdapter, with_config
@@ -13,11 +14,18 @@ from typing_extensions import TypedDict
 
 from ..design import PRIMARY, Design
 from ..endpoints.base import EndpointKind
+from ..endpoints.follow_up import continues
 from ..endpoints.observed import Content
 from ..errors import Fault, Unfit
-from ..fields import Day, Label, Name, PartialDay
+from ..fields import Day, EventCount, Label, Name, PartialDay
 from .kind import UNLIKE, Column, Fields, Kind, OnFile, replaced
-from .values import CheckedCenter, Days, Truth, Value, ValueOrLevel
+from .values import CheckedCenter, Days, EventDays, Truth, Value, ValueOrLevel
+
+FIELDS_OF_SOME_KINDS = {
+    "count": "Only a recurrent endpoint takes a count.",
+    "event_days": "Only a recurrent endpoint takes event_days.",
+    "competing": "Only a time to an event can have a competing event.",
+}
 
 
 @with_config(ConfigDict(extra="forbid"))
@@ -27,6 +35,9 @@ class OutcomeRecord(TypedDict):
     value: NotRequired[Annotated[ValueOrLevel | None, Field(description="Text only for an ordinal level.")]]
     time: NotRequired[Days | None]
     event: NotRequired[Truth | None]
+    competing: NotRequired[Annotated[Truth | None, Field(description="A competing event came first, at `time`.")]]
+    count: NotRequired[Annotated[EventCount | None, Field(description="The number of recurrent events within `time`.")]]
+    event_days: NotRequired[Annotated[EventDays | None, Field(description="The day of each recurrent event.")]]
     missing: NotRequired[Truth | None]
     ended: NotRequired[Annotated[Truth | None, Field(description="For a censored time: no more follow-up will come.")]]
     center: NotRequired[CheckedCenter]
@@ -54,6 +65,18 @@ class Outcome(NamedTuple):
     removed: str | None = None
     measured_on: str | None = None
     """The date of an outcome that is not a time. It may lack its day, or its month too."""
+    competing: int | None = None
+    """This is 1 for a competing event at `time`. Follow-up has then `ended`."""
+    event_count: int | None = None
+    event_days_json: str | None = None
+
+    @property
+    def count(self) -> int | None:  # type: ignore[override]  # It hides `tuple.count`, which nothing here needs.
+        return self.event_count
+
+    @property
+    def event_days(self) -> tuple[float, ...] | None:
+        return _days_from(self.event_days_json)
 
     @property
     def endpoint(self) -> str:
@@ -77,6 +100,17 @@ class OtherOutcome(NamedTuple):
     entry: int
     removed: str | None = None
     measured_on: str | None = None
+    competing: int | None = None
+    event_count: int | None = None
+    event_days_json: str | None = None
+
+    @property
+    def count(self) -> int | None:  # type: ignore[override]  # It hides `tuple.count`, which nothing here needs.
+        return self.event_count
+
+    @property
+    def event_days(self) -> tuple[float, ...] | None:
+        return _days_from(self.event_days_json)
 
     @property
     def missing(self) -> bool:
@@ -87,7 +121,42 @@ AnyOutcome = Outcome | OtherOutcome
 OutcomeRow = TypeVar("OutcomeRow", bound=AnyOutcome)
 
 
+def _days_from(stored: str | None) -> tuple[float, ...] | None:
+    return None if stored is None else tuple(json.loads(stored))
+
+
+def _days_as_stored(days: Iterable[float] | None) -> str | None:
+    return None if days is None else json.dumps(sorted(day + 0.0 for day in days), separators=(",", ":"))
+
+
+def content_of(outcome: AnyOutcome) -> Content:
+    competing = True if outcome.competing else None
+    return Content(outcome.value, outcome.time, outcome.event, outcome.count, outcome.event_days, competing)
+
+
+def _holding(row: OutcomeRow, content: Content) -> OutcomeRow:
+    """The row with this content in place of its own."""
+    return replaced(
+        row,
+        value=content.value,
+        time=content.time,
+        event=content.event,
+        competing=1 if content.competing else None,
+        event_count=content.count,
+        event_days_json=_days_as_stored(content.event_days),
+    )
+
+
+def _with_tail(row: OutcomeRow, content: Content) -> OutcomeRow:
+    """Completes a new row that has its value, time and event. Most have no more, and are not copied."""
+    return _holding(row, content) if content.competing or content.count is not None else row
+
+
 def content_of_record(kind: EndpointKind, record: OutcomeRecord) -> Content:
+    if not FIELDS_OF_SOME_KINDS.keys().isdisjoint(record):
+        for name, refusal in FIELDS_OF_SOME_KINDS.items():
+            if record.get(name) is not None and name not in (*kind.record_fields, *kind.optional_fields):
+                raise Unfit(name, refusal)
     if not record.get("missing"):
         return kind.content(record)
     if any(record.get(name) is not None for name in Content._fields):
@@ -105,6 +174,12 @@ def record_for(outcome: AnyOutcome, kind: EndpointKind) -> OutcomeRecord:
         "missing": outcome.missing,
         "ended": bool(outcome.ended),
     }
+    if outcome.competing or (outcome.time is not None and "competing" in kind.record_fields):
+        record["competing"] = bool(outcome.competing)
+    if outcome.count is not None:
+        record["count"] = outcome.count
+    if outcome.event_days is not None:
+        record["event_days"] = list(outcome.event_days)
     if outcome.measured_on:
         record["measured_on"] = outcome.measured_on
     return record
@@ -118,7 +193,7 @@ def outcome_at(outcome: AnyOutcome, kind: EndpointKind, cutoff: str, days: float
     if not kind.known_by(outcome, cutoff, days):
         return None
     if outcome.time is not None and days is not None and int(outcome.time) > days:
-        return outcome._replace(time=float(days), event=0, ended=None)
+        return _holding(outcome._replace(ended=None), kind.shortened(content_of(outcome), days))
     return outcome
 
 
@@ -131,11 +206,20 @@ def _date_of(record: OutcomeRecord, content: Content, before: AnyOutcome | None)
     return before.measured_on if repeats_value or "measured_on" not in record else given
 
 
+def _has_ended(record: OutcomeRecord, content: Content, before: AnyOutcome | None, kind: EndpointKind) -> bool:
+    """A competing event ends follow-up. Otherwise a record that does not say leaves it as it is."""
+    if not kind.can_go_on(content):
+        return bool(content.competing)
+    if (said := record.get("ended")) is not None:
+        return said
+    return before is not None and before.time == content.time and bool(before.ended) and not before.competing
+
+
 class OutcomeRules(Kind[OutcomeRecord, OutcomeRow]):
     """The rules for an outcome on any endpoint. A subclass says only how its table holds one."""
 
     batch = TypeAdapter(list[OutcomeRecord])
-    content = (*Content._fields, "ended", "measured_on")
+    content = ("value", "time", "event", "ended", "measured_on", "competing", "event_count", "event_days_json")
 
     @abstractmethod
     def key_for(self, subject: str, endpoint: str) -> Any: ...
@@ -158,9 +242,7 @@ class OutcomeRules(Kind[OutcomeRecord, OutcomeRow]):
             if kinds[endpoint].timed and record.get("measured_on"):
                 raise Unfit("measured_on", "A time is dated by its days since randomization. Leave out measured_on.")
             before = stored.get(self.key_for(subject, endpoint))
-            ended = record.get("ended") if content.event == 0 else False
-            if ended is None:  # A record that does not say leaves it as it is.
-                ended = before is not None and before.time == content.time and bool(before.ended)
+            ended = _has_ended(record, content, before, kinds[endpoint])
             row = self.first_version(subject, endpoint, content, 1 if ended else None, entry, arrival)
             measured_on = _date_of(record, content, before)
             return replaced(row, measured_on=measured_on) if measured_on else row
@@ -175,8 +257,12 @@ class OutcomeRules(Kind[OutcomeRecord, OutcomeRow]):
         stored: OutcomeRecord = {"subject": old.subject}
         if old.measured_on and (old.value is None) == (record.get("value") is None):
             stored["measured_on"] = old.measured_on
-        if old.ended:
+        if old.ended and not old.competing:
             stored["ended"] = True
+        if old.competing and record.get("time") == old.time and not record.get("event"):
+            stored["competing"] = True
+        if old.event_days is not None and record.get("count") == old.count:
+            stored["event_days"] = list(old.event_days)
         return stored | record
 
     def as_stored(self, sent: Fields, design: Design) -> Fields:
@@ -193,6 +279,12 @@ class OutcomeRules(Kind[OutcomeRecord, OutcomeRow]):
         stored[measure] = [cell if (cell is None) == bool(missing) else UNLIKE for cell, missing in pairs]
         if "ended" in sent:
             stored["ended"] = [1 if ended else None for ended in sent["ended"]]
+        if "competing" in stored:
+            stored["competing"] = [1 if competing else None for competing in stored["competing"]]
+        if "event_days" in stored:
+            stored["event_days_json"] = list(map(_days_as_stored, stored.pop("event_days")))
+        if "count" in stored:
+            stored["event_count"] = stored.pop("count")
         return stored
 
     def is_incidental(self, differing: Sequence[str]) -> bool:
@@ -205,13 +297,13 @@ class OutcomeRules(Kind[OutcomeRecord, OutcomeRow]):
 
     def only_extends(self, old: OutcomeRow, draft: OutcomeRow) -> bool:
         """A value has gained its date, or the rest of it. Or a subject who was still being followed has been followed
-        for longer, or will be followed no more.
+        for longer, or will be followed no more. Or events that were only counted have gained their days.
         """
         if draft.measured_on:
             return draft.value == old.value and draft.measured_on.startswith(old.measured_on or "")
-        if old.time is None or draft.time is None or old.event or old.ended:
+        if old.ended and not (draft.ended and draft.time == old.time):
             return False
-        return draft.time > old.time or (draft.time == old.time and bool(draft.ended))
+        return continues(content_of(old), content_of(draft))
 
 
 class Outcomes(OutcomeRules[Outcome]):
@@ -239,8 +331,8 @@ class Outcomes(OutcomeRules[Outcome]):
     def first_version(
         self, subject: str, endpoint: str, content: Content, ended: int | None, entry: int, arrival: int
     ) -> Outcome:
-        value, time, event = content
-        return Outcome(subject, value, time, event, 1, entry, arrival, entry, ended)
+        value, time, event = content[:3]
+        return _with_tail(Outcome(subject, value, time, event, 1, entry, arrival, entry, ended), content)
 
     def successor(self, old: Outcome, draft: Outcome, differing: Sequence[str]) -> Outcome:
         return draft._replace(version=old.version + 1, arrival=old.arrival, resolved=old.resolved)
@@ -264,8 +356,8 @@ class OtherOutcomes(OutcomeRules[OtherOutcome]):
     def first_version(
         self, subject: str, endpoint: str, content: Content, ended: int | None, entry: int, arrival: int
     ) -> OtherOutcome:
-        value, time, event = content
-        return OtherOutcome(subject, endpoint, value, time, event, ended, 1, entry)
+        value, time, event = content[:3]
+        return _with_tail(OtherOutcome(subject, endpoint, value, time, event, ended, 1, entry), content)
 
 
 OUTCOME, OTHER_OUTCOME = Outcomes(), OtherOutcomes()

@@ -7,6 +7,7 @@ from pydantic import BeforeValidator, Field, PlainValidator, StringConstraints, 
 from ..fields import MAX_DAYS, MAX_VALUE, ONE_LINE, Label, Number, scalar_text
 
 MAX_COVARIATES = 50
+MAX_DATED_EVENTS = 2_000
 
 
 def _truth(value: Any) -> Any:
@@ -33,5 +34,6 @@ Covariate = Annotated[
 Truth = Annotated[bool, Field(strict=True), BeforeValidator(_truth, json_schema_input_type=bool | int)]
 CheckedCenter = Annotated[Label | None, Field(description="Checked against the randomization, and not stored.")]
 Days = Annotated[Number, Field(ge=0, le=MAX_DAYS)]
+EventDays = Annotated[list[Days], Field(max_length=MAX_DATED_EVENTS)]
 Value = Annotated[float | bool, PlainValidator(_value, json_schema_input_type=float | bool)]
 ValueOrLevel = Annotated[float | bool | str, PlainValidator(_value_or_level, json_schema_input_type=float | bool | str)]
