@@ -13,12 +13,22 @@ from ..monitoring.design.stated import STATED_FIELDS
 from ..monitoring.endpoints.assumptions import Assumptions
 from ..monitoring.endpoints.catalog import ENDPOINT_KINDS
 from ..monitoring.errors import Invalid
-from ..monitoring.sizing.planning import size
+from ..monitoring.sizing.planning import Size, size
 from ..reports import sizing
+from ..simulation.sizing import SimulatedSize
 from .inputs import EXISTING_FILE, NEW_FILE, Command, read_design
 from .output import note, print_table
+from .simulated_plan import (
+    RUN_FLAGS,
+    SIMULATION_FLAGS,
+    flag_of,
+    print_simulated_size,
+    simulated_size,
+    simulation_options,
+)
 
 SPACING = 10_000  # Fractions are taken of this total, until the real one is known.
+TO_SIMULATE = "To find the size by simulation, add --by-simulation."
 ALPHA_NOT_GIVEN = (
     "With no --alpha, this is 0.025 over both sides, or 0.0125 on each. For the usual two-sided 0.05, add --alpha 0.05."
 )
@@ -79,6 +89,16 @@ def _from_flags(flags: dict[str, Any], levels: int) -> Design:
     return Design.model_validate(design)
 
 
+def _print_size(sized: Size) -> None:
+    click.echo(sizing.sentence(sized) + "\n")
+    for name, value in sizing.facts(sized):
+        click.echo(f"{name}: {value}")
+    table = sizing.table(sized)
+    click.echo(f"\n{table.caption}:\n")
+    header, *rows = zip(table.header, *table.rows, strict=True)  # Each look becomes a column, to fit a terminal.
+    print_table(["", *header[1:]], rows, left=1)
+
+
 @click.command()
 @click.option("--design", "design_file", type=EXISTING_FILE, help="A design to size. Its looks keep their spacing.")
 @assumption_options
@@ -95,11 +115,13 @@ def _from_flags(flags: dict[str, Any], levels: int) -> Design:
 @click.option("--futility", type=float, metavar="BETA", help="Non-binding bounds that spend this type II error.")
 @click.option("--allocation", callback=_numbers, help="Treatment:control, such as 2:1.")
 @click.option("--block-size", type=int)
+@simulation_options
 @click.option("--out", type=NEW_FILE, help="Write the sized design here.")
-@click.option("--json", "as_json", is_flag=True, help="Print what POST /v1/sample-size would.")
-def plan(design_file: Path | None, out: Path | None, as_json: bool, **options: Any) -> None:
-    """The subjects or events that give a stated power, with no simulation."""
-    flags = {name: value for name, value in options.items() if value is not None}
+@click.option("--json", "as_json", is_flag=True, help="Print JSON: by formula, what POST /v1/sample-size would.")
+def plan(design_file: Path | None, out: Path | None, as_json: bool, by_simulation: bool, **options: Any) -> None:
+    """The subjects or events that give a stated power: by formula, or by simulation where the endpoint has none."""
+    flags = {name: value for name, value in options.items() if value not in (None, ())}
+    for_simulation = {name: flags.pop(name) for name in (*SIMULATION_FLAGS, *RUN_FLAGS) if name in flags}
     try:
         assumed = Assumptions(**{name: flags.pop(name) for name in Assumptions.model_fields if name in flags})
         if bool(design_file) == bool(flags) or (flags and "endpoint" not in flags):
@@ -108,7 +130,13 @@ def plan(design_file: Path | None, out: Path | None, as_json: bool, **options: A
         design = read_design(design_file) if design_file else _from_flags(flags, levels)
     except ValidationError as error:
         raise Invalid.of(error, "The plan") from None
-    sized = size(design, assumed)
+    sized: Size | SimulatedSize
+    if by_simulation or design.first_comparison.kind.sized_by_simulation:
+        sized = simulated_size(design, assumed, for_simulation)
+    elif for_simulation:
+        raise click.UsageError(f"The formula does not use {', '.join(map(flag_of, for_simulation))}. {TO_SIMULATE}")
+    else:
+        sized = size(design, assumed)
     if flags.get("sides") == 2 and "alpha" not in flags:
         note(ALPHA_NOT_GIVEN)
     if out:
@@ -116,12 +144,9 @@ def plan(design_file: Path | None, out: Path | None, as_json: bool, **options: A
     if as_json:
         click.echo(sized.model_dump_json(indent=2).encode())
         return
-    click.echo(sizing.sentence(sized) + "\n")
-    for name, value in sizing.facts(sized):
-        click.echo(f"{name}: {value}")
-    table = sizing.table(sized)
-    click.echo(f"\n{table.caption}:\n")
-    header, *rows = zip(table.header, *table.rows, strict=True)  # Each look becomes a column, to fit a terminal.
-    print_table(["", *header[1:]], rows, left=1)
+    if isinstance(sized, Size):
+        _print_size(sized)
+    else:
+        print_simulated_size(sized)
     for line in sized.notes + sized.design.warnings:
         note(line)

@@ -1,12 +1,14 @@
 """The command `simulate`, and the tables that it prints."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from itertools import groupby
 from pathlib import Path
 from typing import Any, Literal, get_args, get_origin
 
 import click
 from pydantic import ValidationError
+from rich.markup import escape
+from rich.progress import Progress, TaskID
 
 from ..monitoring.design import Design
 from ..monitoring.endpoints.drawing import OutcomeScenario
@@ -15,9 +17,19 @@ from ..simulation import paper, study
 from ..simulation.batch import METHODS
 from ..simulation.parallel import Runner, available_cores, runner
 from ..simulation.scenario import Scenario, Truth
+from ..simulation.sizing import Search
 from ..simulation.views import FamilyStudy, Study
 from .inputs import EXISTING_FILE, NEW_FILE, Command, read_design, split
 from .output import print_table, progress_bar
+
+
+def scenario_option(name: str, *, hidden: bool = False) -> Callable[[Command], Command]:
+    """The flag for one field of a scenario."""
+    field = Scenario.model_fields[name]
+    kind: Any = field.annotation
+    kind = click.Choice(get_args(kind)) if get_origin(kind) is Literal else (get_args(kind) or [kind])[0]
+    default = "" if field.default is None else f"  [default: {field.default}]"
+    return click.option("--" + name.replace("_", "-"), type=kind, help=f"{field.description}{default}", hidden=hidden)
 
 
 def scenario_options(command: Command) -> Command:
@@ -25,15 +37,20 @@ def scenario_options(command: Command) -> Command:
     about_outcomes = list(OutcomeScenario.model_fields)
     about_the_trial = [name for name in Scenario.model_fields if name not in about_outcomes]
     for name in reversed(about_the_trial + about_outcomes):
-        field = Scenario.model_fields[name]
-        kind: Any = field.annotation
-        kind = click.Choice(get_args(kind)) if get_origin(kind) is Literal else (get_args(kind) or [kind])[0]
-        default = "" if field.default is None else f"  [default: {field.default}]"
-        command = click.option("--" + name.replace("_", "-"), type=kind, help=f"{field.description}{default}")(command)
+        command = scenario_option(name)(command)
     return command
 
 
-def _shown(estimate: study.Estimate, digits: int = 4) -> str:
+def announcer(bar: Progress, task: TaskID, design: Design) -> Callable[[int, int], None]:
+    """A search does not know how many runs it will need, so the bar starts again with each, and names its size."""
+
+    def announce(total: int, trials: int) -> None:
+        bar.reset(task, total=trials, description=escape(f"Trying {total:,} {design.schedule.counted}"))
+
+    return announce
+
+
+def shown(estimate: study.Estimate, digits: int = 4) -> str:
     return f"{estimate.value:.{digits}f} ({estimate.error:.{digits}f})"
 
 
@@ -47,20 +64,20 @@ def _print_study(result: Study) -> None:
     rows = [
         [
             "size" if result.null else "power",
-            *(_shown(method.rejection if result.null else method.efficacy) for method in results),
+            *(shown(method.rejection if result.null else method.efficacy) for method in results),
         ]
     ]
     for name in ("harm", "futility"):
         if any(getattr(method, name).value for method in results):
-            rows.append([f"stop for {name}", *(_shown(getattr(method, name)) for method in results)])
+            rows.append([f"stop for {name}", *(shown(getattr(method, name)) for method in results)])
     for index, at in enumerate(result.at):
         rows.append(
             [
                 f"stop at look {index + 1} ({at:,} {result.unit})",
-                *(_shown(method.stop_at_look[index]) for method in results),
+                *(shown(method.stop_at_look[index]) for method in results),
             ]
         )
-    rows.append(["expected subjects", *(_shown(method.expected_subjects, 1) for method in results)])
+    rows.append(["expected subjects", *(shown(method.expected_subjects, 1) for method in results)])
     print_table(["", *result.methods], rows, left=1)
     for line in result.notes:
         click.echo(f"\n{line}")
@@ -77,15 +94,15 @@ def _print_family(family: FamilyStudy) -> None:
     header, rows = ["hypothesis", "true effect", "", "rejected", *looks], []
     for hypothesis in family.hypotheses:
         meaning = "error" if hypothesis.null else "power"
-        row = [hypothesis.name, f"{hypothesis.effect:g}", meaning, _shown(hypothesis.rejection)]
+        row = [hypothesis.name, f"{hypothesis.effect:g}", meaning, shown(hypothesis.rejection)]
         row += [f"{chance.value:.4f}" for chance in hypothesis.rejection_at_look]
-        rows.append([*row, _shown(hypothesis.harm)] if any_harm else row)
+        rows.append([*row, shown(hypothesis.harm)] if any_harm else row)
     print_table([*header, "harm"] if any_harm else header, rows, left=1)
-    click.echo(f"\nFamilywise error: {_shown(family.familywise_error)}\nAny rejection: {_shown(family.any_rejection)}")
+    click.echo(f"\nFamilywise error: {shown(family.familywise_error)}\nAny rejection: {shown(family.any_rejection)}")
     if family.all_rejected:
-        click.echo(f"Every false hypothesis rejected: {_shown(family.all_rejected)}")
+        click.echo(f"Every false hypothesis rejected: {shown(family.all_rejected)}")
     if family.futility:
-        click.echo(f"Stopped for futility: {_shown(family.futility)}")
+        click.echo(f"Stopped for futility: {shown(family.futility)}")
     click.echo("\n" + " ".join(family.notes))
 
 
@@ -100,7 +117,7 @@ def _set_shares(texts: Sequence[str], design: Design | None) -> dict[str, str]:
     return shares
 
 
-def _truth(true: Sequence[str], on: Sequence[str], outside: Sequence[str], **given: Any) -> Truth:
+def truth_of(true: Sequence[str], on: Sequence[str], outside: Sequence[str], **given: Any) -> Truth:
     effects = dict(split(text, "=", "HYPOTHESIS=EFFECT") for text in true)
     effect_outside = dict(split(text, "=", "SET=EFFECT") for text in outside)
     endpoints: dict[str, dict[str, str]] = {}
@@ -127,11 +144,20 @@ def _print_paper(table: paper.PaperTable) -> None:
 
 
 def _simulate_design(
-    design: Design, scenario: Scenario, truth: Truth, power: float | None, pool: Runner, **run: Any
+    design: Design,
+    scenario: Scenario,
+    truth: Truth,
+    power: float | None,
+    pool: Runner,
+    announce: Callable[[int, int], None],
+    **run: Any,
 ) -> Study | FamilyStudy:
     """A design that states hypotheses is reported by hypothesis, and any other by method of adjustment."""
     if power:
-        total = study.size_for_power(design, scenario, truth, power, runner=pool, **run)
+        total = Search(
+            design=design, scenario=scenario, truth=truth, power=power, runner=pool, announce=announce, **run
+        ).total()
+        announce(total, run["trials"])
         design, scenario = study.resized(design, scenario, total)
     methods = [design.adjustment.method] if design.hypotheses else METHODS
     simulation = study.simulate(design, scenario, truth, runner=pool, methods=methods, **run)
@@ -197,7 +223,7 @@ def simulate(
     design = read_design(design_file) if design_file else None
     try:
         scenario, shares = Scenario(**given), _set_shares(set_share, design)
-        truth = _truth(true, on, effect_outside, null=null, correlation=correlation, set_shares=shares)
+        truth = truth_of(true, on, effect_outside, null=null, correlation=correlation, set_shares=shares)
         for name in truth.endpoints:
             truth.scenario_on(name, scenario)
     except ValidationError as error:
@@ -215,9 +241,8 @@ def simulate(
     task = bar.add_task("Simulating", total=None if power else in_all)
     with runner(jobs, lambda done: bar.advance(task, done)) as pool, bar:
         if design:
-            result = _simulate_design(
-                design, scenario, truth, power, pool, trials=trials, seed=seed, follow_futility=follow_futility
-            )
+            run = {"trials": trials, "seed": seed, "follow_futility": follow_futility}
+            result = _simulate_design(design, scenario, truth, power, pool, announcer(bar, task, design), **run)
         else:
             result = paper.rerun(paper_table or 1, trials=trials, seed=seed, runner=pool)
     if as_json:

@@ -1,4 +1,4 @@
-"""Simulate a design many times, and search for the size that gives a wanted power."""
+"""Simulate a design many times."""
 
 import math
 from collections.abc import Collection, Sequence
@@ -170,7 +170,7 @@ def _notes(design: Design, simulated: Design, scenario: Scenario, truth: Truth) 
     return notes
 
 
-def _true_effects(design: Design, scenario: Scenario, truth: Truth) -> list[float]:
+def true_effects(design: Design, scenario: Scenario, truth: Truth) -> list[float]:
     effects = truth.effects_in(design, scenario)
     return [truth.effect_among_subjects(comparison, effects) for comparison in design.comparisons()]
 
@@ -200,7 +200,7 @@ def simulate(
     simulated = simplified(design, follow_futility=follow_futility, partial_sets=truth.partial_sets(design))
     if design.minimized:  # Its factors are always fixed effects, so there is no other method to compare.
         methods = [design.adjustment.method]
-    effects = _true_effects(simulated, scenario, truth)
+    effects = true_effects(simulated, scenario, truth)
     chunk = chunk_size(scenario.size_in(simulated, truth.counted_share(simulated)), scenario.centers)
     chunks = runner.run(partial(_chunk, simulated, scenario, truth, methods), trials=trials, chunk=chunk, seed=[seed])
     return Simulation(
@@ -227,35 +227,3 @@ def resized(design: Design, scenario: Scenario, total: int) -> tuple[Design, Sce
         design.model_copy(update={"schedule": schedule, "hypotheses": hypotheses}),
         scenario.model_copy(update={"subjects": scaled(scenario.subjects)}),
     )
-
-
-def size_for_power(
-    design: Design,
-    scenario: Scenario,
-    truth: Truth,
-    power: float,
-    *,
-    trials: int,
-    seed: int,
-    runner: Runner,
-    follow_futility: bool,
-) -> int:
-    """Bisects, to 1%, on the simulated power of the first comparison by the design's own method."""
-    first, method = design.first_comparison, design.adjustment.method
-    if first.gain(_true_effects(design, scenario, truth)[0]) <= 0:
-        needed = "is a benefit" if first.margin is None else f"is better than the margin of {first.name}"
-        raise Invalid.at("/effect", f"A search for power needs an effect that {needed}. Give --effect.")
-    run = partial(simulate, trials=trials, seed=seed, runner=runner, methods=[method], follow_futility=follow_futility)
-
-    def enough(total: int) -> bool:
-        return run(*resized(design, scenario, total), truth).methods[method].efficacy.value >= power
-
-    low, high = len(design.schedule.at) - 1, design.schedule.at[-1]
-    while not enough(high):
-        low, high = high, 2 * high
-        if high > 64 * design.schedule.at[-1]:
-            raise Invalid.at("/power", "Even a trial 64 times the design's size does not reach this power.")
-    while high - low > max(1, high // 100):
-        middle = (low + high) // 2
-        low, high = (low, middle) if enough(middle) else (middle, high)
-    return high

@@ -211,13 +211,14 @@ def check_can_be_sized(design: Design) -> None:
     if design.first_comparison.kind.sized_by_simulation:
         raise Invalid.at(
             "/design/endpoint",
-            "No formula sizes a trial with this endpoint. Find its size with `interlook simulate --power 0.9`.",
+            "No formula sizes a trial with this endpoint, and the server does not simulate. "
+            "Find its size with `interlook plan --design design.json`, which does.",
         )
     if design.schedule.endpoint:
         raise Invalid.at(
             "/design/schedule/endpoint",
             f"No formula says how much is known of the primary endpoint after so many {design.schedule.counted}. "
-            "Find this design's power with `interlook simulate`.",
+            "Find this design's power with `interlook simulate`, or its size with `interlook plan --by-simulation`.",
         )
 
 
