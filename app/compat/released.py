@@ -80,7 +80,7 @@ NAMES: dict[str, dict[str, str]] = {
     },
     "monitoring.look.sequence": {"Position": "compat.position:Position"},
     "monitoring.look.summaries": {
-        "AVERAGING": "monitoring.endpoints.ordinal:AVERAGING",
+        "AVERAGING": "monitoring.endpoints.odds:AVERAGING",
         "NOISY": "monitoring.endpoints.values:NOISY",
         "WIDENING": "monitoring.endpoints.values:WIDENING",
         "needed_widening": "compat.datasets:needed_widening",

@@ -21,7 +21,7 @@ from .values import ValueKind, number_only, observed_values
 class Binary(ValueKind):
     label = "Binary"
     score_names = ("value",)
-    options = ("known_after_days",)
+    options = ("known_after_days", "measure")
     value_type = "yes_no"
     effect_name = "a difference"
     effect_meaning = "treatment − control"

@@ -4,10 +4,22 @@ from typing import assert_never, get_args
 
 from .base import EndpointKind
 from .binary import Binary
+from .binary_ratios import OddsRatio, RiskRatio
 from .continuous import Continuous
 from .ordinal import Ordinal
 from .settings import EndpointSettings, EndpointType
 from .time_to_event import TimeToEvent
+
+
+def _binary(settings: EndpointSettings) -> Binary:
+    match settings.measure:
+        case "risk_difference":
+            return Binary(settings)
+        case "risk_ratio":
+            return RiskRatio(settings)
+        case "odds_ratio":
+            return OddsRatio(settings)
+    assert_never(settings.measure)
 
 
 def kind_of(settings: EndpointSettings) -> EndpointKind:
@@ -16,7 +28,7 @@ def kind_of(settings: EndpointSettings) -> EndpointKind:
         case "continuous":
             return Continuous(settings)
         case "binary":
-            return Binary(settings)
+            return _binary(settings)
         case "ordinal":
             return Ordinal(settings)
         case "time_to_event":

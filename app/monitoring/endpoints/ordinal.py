@@ -15,13 +15,11 @@ from ..fields import wrong
 from .assumptions import UNLIKE_CENTERS, Aim, Assumptions, Pooled, Reestimated
 from .drawing import Cast, Chance, OutcomeScenario
 from .observed import ArmSummary, Observed
+from .odds import averaging_warnings, drift_per_log_odds
 from .sample import Sample
 from .scales import Measure, Scale, Textbook
 from .settings import OPTIONS
 from .values import ValueKind, observed_values, spread_warnings
-
-# A look at a margin warns when averaging over centres brings the log odds ratio this much nearer 0.
-AVERAGING = 0.02
 
 
 def _spelled(level: str | float) -> str | float:
@@ -89,9 +87,7 @@ class Ordinal(ValueKind):
         return Scale(self.measure, ordinal.odds_ratio(sample.fit, sample.statistic, sample.values))
 
     def drift_per_design_effect(self, sample: Sample, scale: Scale) -> float | None:
-        """The design's odds ratio is the one within a centre."""
-        moved = ordinal.ranks_per_log_odds(sample.scores, sample.center_and_stratum)
-        return moved * sample.arm_information / sample.statistic.variance**0.5
+        return drift_per_log_odds(sample)
 
     def textbook(self, sample: Sample) -> Iterator[Textbook]:
         yield self.textbook_win_odds(sample)
@@ -105,17 +101,7 @@ class Ordinal(ValueKind):
         return ArmSummary(name=arm, subjects=len(observed.measure), missing=missing, counts=self._counts(observed))
 
     def warnings(self, sample: Sample, margin: float | None) -> list[str]:
-        warnings = spread_warnings(sample)
-        if margin is not None:
-            within = ordinal.ranks_per_log_odds(sample.scores, sample.center_and_stratum)
-            nearer = 1 - within / ordinal.ranks_per_log_odds(sample.scores, np.zeros_like(sample.center))
-            if nearer > AVERAGING:
-                warnings.append(
-                    "The margin is tested on the odds ratio averaged over centres. They differ, so its logarithm is "
-                    f"about {nearer:.0%} nearer 0 than within a centre. A margin meant for that ratio is too easily "
-                    "met."
-                )
-        return warnings
+        return spread_warnings(sample) + ([] if margin is None else averaging_warnings(sample))
 
     def fixed_size(self, assumed: Assumptions, aim: Aim) -> float:
         """This is Whitehead's (1993) formula, in which ties cost Σ p³ over the levels of both arms together."""

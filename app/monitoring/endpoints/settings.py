@@ -9,6 +9,7 @@ from ..fields import MAX_DAYS, Label, Model, Name, Number, Term, WholeDays
 MAX_LEVELS = 100
 EndpointType = Literal["continuous", "binary", "ordinal", "time_to_event"]
 Score = Literal["value", "rank", "logrank", "gehan"]
+BinaryMeasure = Literal["risk_difference", "risk_ratio", "odds_ratio"]
 # The keys that only some kinds take, each with what a design is told if it gives one to another kind.
 OPTIONS = {
     "score_scope": "Only time-to-event scores can be computed inside blocks, strata or centres.",
@@ -16,6 +17,7 @@ OPTIONS = {
     "max_days": "Only a time-to-event endpoint takes max_days. Leave it out.",
     "known_after_days": "A time is known when its event happens. Leave out known_after_days, or give max_days.",
     "levels": "An ordinal endpoint, and no other, takes levels: list each, from lowest to highest.",
+    "measure": "Only a binary endpoint has a choice of measure. Leave it out.",
 }
 
 
@@ -28,6 +30,11 @@ class EndpointSettings(Model):
     )
     levels: list[Label] | None = Field(
         None, max_length=MAX_LEVELS, description="Of an ordinal endpoint, from lowest to highest."
+    )
+    measure: BinaryMeasure = Field(
+        "risk_difference",
+        description="For a binary endpoint: the scale of its effect, its margins and the design's effect.",
+        exclude_if=lambda measure: measure == "risk_difference",
     )
     follow_up: Literal["last_contact", "cutoff"] = Field(
         "last_contact",
