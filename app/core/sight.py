@@ -34,7 +34,7 @@ def open_sight(design: Design, role: str) -> Sight:
     """What open data shows to this role."""
     knows_arms = role == "randomizer"
     looks_are_open = not design.schedule_depends_on_arms
-    tells_of_events = design.endpoint.kind.timed or design.schedule.unit == "events"
+    tells_of_events = design.endpoint.kind.tells_of_events or design.schedule.unit == "events"
     analysis_set = design.first_comparison.analysis_set
     tells_of_exclusions = analysis_set is not None and not analysis_set.rule.by_baseline
     return Sight(

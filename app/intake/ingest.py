@@ -162,9 +162,10 @@ def _on_shares(work: Work, ledger: Ledger, rows: Sequence[Randomization], *, who
 def _may_move_schedule(design: Design, rows: Mapping[AnyKind, list[Any]], changes: Mapping[AnyKind, Change]) -> bool:
     if changes[RANDOMIZATION].corrected or (design.tested_sets and rows[COURSE]):
         return True
-    if any(row.endpoint == design.schedule.endpoint for row in rows[OTHER_OUTCOME]):
+    counted = (design.schedule.endpoint, *design.endpoint.kind.part_names)
+    if any(row.endpoint in counted for row in rows[OTHER_OUTCOME]):
         return True
-    if design.endpoint.kind.timed or design.schedule.endpoint:
+    if design.endpoint.kind.tells_of_events or design.schedule.endpoint:
         return bool(rows[OUTCOME] or rows[COURSE])
     # The only news of a stored value is its date, on which no planned look depends.
     return len(rows[OUTCOME]) > changes[OUTCOME].followed_up

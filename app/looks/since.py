@@ -7,7 +7,8 @@ import numpy as np
 import sqlalchemy as sa
 
 from ..core.work import Caller, View
-from ..monitoring.look.cohort import Selection, ended_if_lost, no_news
+from ..monitoring.design import Design
+from ..monitoring.look.cohort import Cohort, Selection, ended_if_lost, no_news
 from ..monitoring.look.dataset import DataSet
 from ..monitoring.look.results import Look
 from ..monitoring.look.roll import day_number
@@ -35,6 +36,10 @@ class Since(NamedTuple):
     """At a final look, these were awaited on another endpoint that it tests for their arm, and are now in."""
 
 
+def _parts_tested(design: Design) -> set[str]:
+    return {name for comparison in design.comparisons() for name in comparison.kind.part_names}
+
+
 def _changed(view: View, look: Look) -> Ledger:
     """The subjects with a later version that could matter, as they are now."""
     entry, subjects, supposed = entry_of(view, look), set[str](), view.design.endpoint.follow_up == "cutoff"
@@ -43,10 +48,11 @@ def _changed(view: View, look: Look) -> Ledger:
         news = sa.true()
     elif look.cutoff:
         news = outcomes.c.event == 1
+    on_parts = other_outcomes.c.endpoint.in_(_parts_tested(view.design))
     may_matter = {
         randomizations: randomizations.c.version > 1,
         outcomes: (outcomes.c.version > 1) | news,
-        other_outcomes: sa.true() if look.final else other_outcomes.c.version > 1,
+        other_outcomes: sa.true() if look.final else (other_outcomes.c.version > 1) | on_parts,
         withdrawals: sa.true(),
         courses: sa.true() if view.design.tested_sets else courses.c.status == "lost",
     }
@@ -97,9 +103,28 @@ def _change_of(now: Ledger, placed: Randomization, outcome: AnyOutcome, cutoff: 
         return "retracted"
     if was_sent and kind.differing(now.design, outcome, latest) and not kind.only_extends(outcome, latest):
         return "corrected"
-    if cutoff and latest and latest.measured_on != outcome.measured_on and not _known_by(now, latest, cutoff):
+    if (
+        was_sent
+        and cutoff
+        and latest
+        and latest.measured_on != outcome.measured_on
+        and not _known_by(now, latest, cutoff)
+    ):
         return "corrected"
     return "corrected" if RANDOMIZATION.differing(now.design, placed, now.randomizations[placed.subject]) else None
+
+
+def _with_late_events(now: Ledger, then: Cohort, arrivals: set[int], cutoff: str | None) -> list[str]:
+    """The look's subjects whose event on this endpoint is from before the cut-off, but was not then on file."""
+    had_event = {outcome.subject for outcome in then.outcomes if outcome.event}
+    return [
+        subject
+        for subject, outcome in now.outcomes_on(then.endpoint_name).items()
+        if outcome.event
+        and subject not in had_event
+        and now.randomizations[subject].arrival in arrivals
+        and int(outcome.time or 0) <= _days_to(cutoff, now.randomizations[subject])
+    ]
 
 
 def _changes_on_other_endpoints(now: Ledger, look: Look, data: DataSet) -> dict[str, str]:
@@ -113,8 +138,12 @@ def _changes_on_other_endpoints(now: Ledger, look: Look, data: DataSet) -> dict[
     arrivals = set(cohort.subjects_of(selection).tolist())
     for name in (endpoint.name for endpoint in cohort.design.other_endpoints):
         then = cohort.for_endpoint(name)
+        if name in _parts_tested(cohort.design):
+            changes |= dict.fromkeys(_with_late_events(now, then, arrivals, look.cutoff), "late_events")
         if look.final:
-            tested = [one for one in comparisons if one.endpoint_name == name and not one.closed]
+            tested = [
+                one for one in comparisons if name in (one.endpoint_name, *one.kind.part_names) and not one.closed
+            ]
             arms = {arm for comparison in tested for arm in (comparison.arm, comparison.control)}
             known_then = {outcome.subject for outcome in then.outcomes}
             for subject, outcome in now.outcomes_on(name).items():

@@ -5,7 +5,7 @@ from typing import Any, Literal
 
 from pydantic import Field
 
-from .design import Design
+from .design import PRIMARY, Design
 from .fields import Model
 
 Bearing = Literal["wording", "description", "added_safety_rule", "decision"]
@@ -21,7 +21,8 @@ class DesignChange(Model):
 
 
 def changes_between(before: Design, after: Design) -> list[DesignChange]:
-    keys = (key for key in Design.model_fields if getattr(before, key) != getattr(after, key))
+    old, new = before.model_dump(), after.model_dump()
+    keys = (key for key in Design.model_fields if old.get(key) != new.get(key))
     return [DesignChange(key=key, bears_on=_bearing(key, before, after)) for key in keys]
 
 
@@ -55,14 +56,16 @@ def _other_endpoints(design: Design) -> dict[str, Any]:
 
 
 def deciding_endpoints(design: Design) -> set[str]:
-    """The other endpoints that a hypothesis, a rule or the schedule uses.
+    """The other endpoints that a hypothesis, a rule or the schedule uses, with those that these read.
 
     An endpoint counts as used if its name appears anywhere in the parts of the design that decide. A new kind of rule
     therefore fixes its endpoint without having to be listed here.
     """
     deciding = design.model_dump(exclude=NAME_NO_ENDPOINT)
     deciding["endpoint"] = design.endpoint.model_dump(exclude=ENDPOINT_WORDS)
-    return set(_texts_in(deciding)) & {endpoint.name for endpoint in design.other_endpoints}
+    used = set(_texts_in(deciding)) & design.endpoints.keys()
+    parts = {part for name in used for part in design.endpoints[name].kind.part_names}
+    return (used | parts) - {PRIMARY}
 
 
 def _texts_in(value: Any) -> Iterator[str]:

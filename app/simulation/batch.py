@@ -56,6 +56,8 @@ class BatchLook:
     def __init__(self, trials: Trials, comparison: Comparison, members: Bools, cutoff: Floats | None = None) -> None:
         self._comparison, self._kind = comparison, comparison.kind
         outcomes, treated = trials.outcomes[comparison.endpoint_name], trials.on_arm(comparison.arm)
+        if self._kind.parts:
+            outcomes, cutoff = trials.joined(comparison, cutoff), None
         if cutoff is not None and comparison.schedule.endpoint and comparison.endpoint.known_after_days:
             members = members & (trials.day + comparison.endpoint.known_after_days <= cutoff[:, None])
         members = members & trials.included_in(comparison.analysis_set)

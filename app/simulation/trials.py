@@ -1,15 +1,16 @@
 """Many simulated trials at once: their subjects, arms and outcomes, and how those are drawn."""
 
 import math
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 from scipy.special import log_ndtr, logit, ndtr
 
-from ..monitoring.design import PRIMARY, Design
+from ..monitoring.design import PRIMARY, Comparison, Design
 from ..monitoring.design.analysis_sets import NamedSet
-from ..monitoring.endpoints.drawing import Cast, Chance
+from ..monitoring.endpoints.base import EndpointKind
+from ..monitoring.endpoints.drawing import Cast, Chance, PartToDraw
 from ..monitoring.endpoints.observed import Observed
 from ..monitoring.errors import Invalid
 from ..monitoring.look.roll import day_number, day_text
@@ -34,7 +35,7 @@ class Trials:
     """Each subject's arm, as its place in `arms`."""
     arms: list[str]
     outcomes: dict[str, Observed]
-    """The outcomes on each endpoint that the design tests."""
+    """The outcomes on each endpoint that the design tests, and on their parts."""
     strata: int = 1
     factors: dict[str, Ints] = field(default_factory=dict)
     """Each subject's level of the covariates that minimization balances."""
@@ -54,6 +55,18 @@ class Trials:
         if analysis_set is None or analysis_set.name not in self.sets:
             return np.ones(self.arm.shape, dtype=bool)
         return self.sets[analysis_set.name]
+
+    def joined(self, comparison: Comparison, cutoff: Floats | None) -> Observed:
+        """The outcomes on an endpoint with parts, with each part as it stood on each trial's day of cut-off."""
+        kind = comparison.kind
+        parts = [self._as_it_stood(name, part, cutoff) for name, part in kind.parts.items()]
+        return kind.join(self._as_it_stood(comparison.endpoint_name, kind, cutoff), parts)
+
+    def _as_it_stood(self, name: str, kind: EndpointKind, cutoff: Floats | None) -> Observed:
+        if cutoff is None:
+            return self.outcomes[name]
+        days = np.maximum(cutoff[:, None] - self.day, 0)
+        return kind.cut(self.outcomes[name], days).only(days >= (kind.settings.known_after_days or 0))
 
     def records(self, design: Design, row: int) -> tuple[list[Any], list[Any]]:
         """One trial's randomizations and outcomes, as the service would be sent them."""
@@ -77,6 +90,8 @@ class Trials:
             for randomization, is_inside in zip(randomizations, included[row].tolist(), strict=True):
                 randomization.setdefault("covariates", {})[covariate] = INSIDE if is_inside else OUTSIDE
         for name, in_all_trials in self.outcomes.items():
+            if not design.endpoints[name].kind.record_fields:
+                continue
             observed, endpoint = in_all_trials.of(np.array(row)), {} if name == PRIMARY else {"endpoint": name}
             contents = iter(design.endpoints[name].kind.as_records(observed.of(observed.known)))
             for subject, known in zip(subjects, observed.known.tolist(), strict=True):
@@ -168,14 +183,25 @@ def draw(
     # A subject in better health does better on every endpoint. A single comparison has nothing to be tied to.
     health = rng.standard_normal(shape) if len(comparisons) > 1 or design.schedule.endpoint else None
     with_margin = {comparison.endpoint_name for comparison in comparisons if comparison.margin is not None}
-    outcomes = {}
-    for name in dict.fromkeys([*(comparison.endpoint_name for comparison in comparisons), design.timing_endpoint]):
-        endpoint, supposed = design.endpoints[name], truth.scenario_on(name, scenario)
-        effect_of_arm = np.array([effects.get((arm_name, name), endpoint.kind.no_effect) for arm_name in arms])
+    names = dict.fromkeys([*(comparison.endpoint_name for comparison in comparisons), design.timing_endpoint])
+    parts = [part for name in names for part in design.endpoints[name].kind.part_names]
+    if len(set(parts)) < len(parts):
+        raise Invalid.at("/other_endpoints", "Two tested endpoints read the same endpoint, which cannot be simulated.")
+
+    def effects_on(name: str) -> Floats:
+        return np.array([effects.get((arm_name, name), design.endpoints[name].kind.no_effect) for arm_name in arms])
+
+    def levels_under(supposed: Scenario) -> Floats:
         level = _draw_levels(supposed, block, center, rng)
         for levels in factors.values():
             level += supposed.stratum_gap * (levels - 0.5)
-        effect = effect_of_arm[arm]
+        return level
+
+    outcomes: dict[str, Observed] = {}
+    for name in (name for name in names if name not in parts):
+        endpoint, supposed = design.endpoints[name], truth.scenario_on(name, scenario)
+        level = levels_under(supposed)
+        effect = effects_on(name)[arm]
         if name == PRIMARY:
             for set_name, effect_outside in truth.effect_outside.items():
                 effect = np.where(active & ~sets[set_name], effect_outside, effect)
@@ -183,10 +209,16 @@ def draw(
         chance = Chance(rng, shape)
         if health is not None:
             chance = TiedChance(rng, shape, endpoint.direction * health, truth.correlation)
-        observed = endpoint.kind.draw(supposed, cast, chance)
-        lost = rng.random(shape) < supposed.missing
-        outcomes[name] = replace(
-            observed, measure=np.where(lost, np.nan, observed.measure), event=observed.event & ~lost
-        )
+        if not endpoint.kind.parts:
+            observed = endpoint.kind.draw(supposed, cast, chance)
+            outcomes[name] = observed.only(rng.random(shape) >= supposed.missing)
+            continue
+        to_draw, with_effect = [], {endpoint_name for _, endpoint_name in effects}
+        for part in endpoint.kind.part_names:
+            of_part, stated = truth.scenario_on(part, scenario), effects_on(part)[arm] if part in with_effect else None
+            to_draw.append(PartToDraw(of_part, levels_under(of_part), of_part.center_sd, of_part.missing, stated))
+        itself = PartToDraw(supposed, level, supposed.center_sd, supposed.missing, effect)
+        drawn = endpoint.kind.draw_with_parts(itself, to_draw, cast, chance)
+        outcomes |= zip((name, *endpoint.kind.part_names), drawn, strict=True)
     day = FIRST_DAY + np.arange(size) * scenario.accrual_days // size
     return Trials(block, day, center, arm, arms, outcomes, scenario.strata, factors, sets, design.counted_set)

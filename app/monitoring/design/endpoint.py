@@ -1,8 +1,9 @@
 """An endpoint of a design: its settings, checked by its kind."""
 
+from collections.abc import Mapping
 from typing import Any, Self
 
-from pydantic import model_validator
+from pydantic import PrivateAttr, model_validator
 
 from ..endpoints.base import EndpointKind
 from ..endpoints.catalog import ENDPOINT_KINDS, kind_of
@@ -11,6 +12,8 @@ from ..fields import wrong
 
 
 class Endpoint(EndpointSettings):
+    _parts: Mapping[str, "Endpoint"] | None = PrivateAttr(None)
+
     @model_validator(mode="before")
     @classmethod
     def _default_score(cls, data: Any) -> Any:
@@ -46,4 +49,24 @@ class Endpoint(EndpointSettings):
     @property
     def kind(self) -> EndpointKind:
         """All that depends on the type of the endpoint."""
-        return kind_of(self)
+        kind = kind_of(self)
+        if kind.part_names and self._parts:
+            kind.parts = {name: part.kind for name, part in self._parts.items()}
+        return kind
+
+    def reading(self, endpoints: Mapping[str, "Endpoint"], *where: str | int) -> Self:
+        """A copy whose kind knows its parts, which are among these endpoints. `where` is its place in the design."""
+        names = self.kind.part_names
+        if not names:
+            return self
+        for name in names:
+            if name not in endpoints:
+                raise wrong(f"It reads {name!r}, but the endpoints are {', '.join(map(repr, endpoints))}.", *where)
+            if endpoints[name].kind.part_names:
+                raise wrong(f"It cannot read {name!r}, which is itself, or another endpoint that reads others.", *where)
+            if names.count(name) > 1:
+                raise wrong(f"It reads {name!r} twice. Name each endpoint once.", *where)
+        bound = self.model_copy()
+        bound._parts = {name: endpoints[name] for name in names}
+        bound.kind.check_parts(*where)
+        return bound

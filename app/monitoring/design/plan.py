@@ -82,6 +82,11 @@ class Design(Model):
         """The name of the endpoint whose outcomes the schedule counts."""
         return self.schedule.endpoint or PRIMARY
 
+    def resolved_by(self, name: str) -> tuple[str, ...]:
+        """The endpoints on which a subject needs a record for this one's outcome to be all in."""
+        kind = self.endpoints[name].kind
+        return (name,) if kind.record_fields else kind.part_names
+
     @property
     def minimized(self) -> bool:
         return self.randomization is not None and self.randomization.method == "minimization"
@@ -253,6 +258,7 @@ class Design(Model):
     @model_validator(mode="after")
     def _consistent(self) -> Self:
         check_sets(self.analysis_sets, self.analysis_set, [stated.analysis_set for stated in self.hypotheses])
+        self._bind_parts()
         self._check_scheme()
         self._check_allocation()
         self._check_schedule()
@@ -265,6 +271,12 @@ class Design(Model):
         check_watching(self.endpoints, looks, self.boundary, self.harm, self.futility, first_margin=margin)
         self._check_review()
         return self
+
+    def _bind_parts(self) -> None:
+        """Gives each endpoint that reads others those others. The design is frozen, but still being built."""
+        known = self.endpoints
+        others = [one.reading(known, "other_endpoints", index) for index, one in enumerate(self.other_endpoints)]
+        vars(self).update(endpoint=self.endpoint.reading(known, "endpoint"), other_endpoints=others)
 
     def _check_scheme(self) -> None:
         if self.randomization is None or self.randomization.method == "blocks":

@@ -11,7 +11,7 @@ from ...stats.arrays import Bools, Floats, Ints
 from ..fields import wrong
 from . import follow_up
 from .assumptions import Aim, Assumptions, Pooled, Reestimated, Worth
-from .drawing import Cast, Chance, ManyTrials, OutcomeScenario
+from .drawing import Cast, Chance, ManyTrials, OutcomeScenario, PartToDraw
 from .observed import ArmSummary, Content, Observed, Stored
 from .sample import Sample
 from .scales import Measure, Scale, Textbook
@@ -47,6 +47,8 @@ class EndpointKind(Declaration, ABC):
 
     def __init__(self, settings: EndpointSettings) -> None:
         self.settings = settings
+        self.parts: Mapping[str, EndpointKind] = {}
+        """The kind of each of `part_names`, in that order. The design fills this in."""
 
     # The design
 
@@ -80,6 +82,35 @@ class EndpointKind(Declaration, ABC):
 
     def check_margin(self, margin: float, *where: str | int) -> None:
         self.check_effect(margin, *where)
+
+    # Parts
+
+    @property
+    def part_names(self) -> tuple[str, ...]:
+        """The other endpoints that this one reads, such as earlier visits. A part has no parts of its own.
+
+        `observed`, `cut` and `exported` are then about the endpoint's own records alone. A look cuts those and each
+        part at its cut-off, and all that follows is given what `join` makes of them. A subject is analysed once
+        anything is known of them. They count towards the schedule once their own record is in or, if the kind has no
+        `record_fields`, once every part's is.
+        """
+        return ()
+
+    def check_parts(self, *where: str | int) -> None:
+        """Refuses `parts` of a kind that cannot be read. `where` is this endpoint's place in the design."""
+
+    def join(self, own: Observed, parts: Sequence[Observed]) -> Observed:
+        """The same subjects' outcomes on this endpoint and on each part, as one value.
+
+        Whatever is missing, awaited or from after the cut-off comes with a measure of NaN. The result's measure must
+        be NaN only where all of them are. The arrays have a row for each trial when trials are simulated.
+        """
+        raise NotImplementedError("A kind with `part_names` joins them.")
+
+    @property
+    def tells_of_events(self) -> bool:
+        """Whether the arrival of a subject's outcome can show that they had an event."""
+        return self.timed or any(part.timed for part in self.parts.values())
 
     # Records
 
@@ -236,6 +267,15 @@ class EndpointKind(Declaration, ABC):
     @abstractmethod
     def draw(self, scenario: OutcomeScenario, cast: Cast, chance: Chance) -> Observed:
         """Draws every subject's outcome in many trials at once."""
+
+    def draw_with_parts(
+        self, itself: PartToDraw, parts: Sequence[PartToDraw], cast: Cast, chance: Chance
+    ) -> Sequence[Observed]:
+        """Takes the place of `draw` for an endpoint with parts. Gives its own outcomes, and then each part's.
+
+        It makes some of them missing too, since a subject who drops out of one may drop out of the rest.
+        """
+        raise NotImplementedError("A kind with `part_names` draws them.")
 
     def as_records(self, observed: Observed) -> list[dict[str, Any]]:
         """The fields of the record that a site would send, for each of these drawn outcomes. None is missing."""

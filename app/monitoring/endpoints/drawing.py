@@ -67,6 +67,19 @@ class Cast(NamedTuple):
     tested_at_margin: bool
 
 
+class PartToDraw(NamedTuple):
+    """What is supposed of an endpoint that reads others, or of one of those."""
+
+    scenario: OutcomeScenario
+    level: Floats
+    """As in `Cast`, with centre effects of its own."""
+    center_sd: float
+    missing: float
+    """The share of its outcomes that are missing."""
+    effect: Floats | None
+    """As in `Cast`. It is None for a part that nothing tests, whose effect the reading endpoint chooses."""
+
+
 class ManyTrials(NamedTuple):
     """The analysed subjects of many simulated trials, laid end to end. No two trials share a block or a centre."""
 

@@ -60,6 +60,10 @@ class Observed:
     def known(self) -> Bools:
         return ~np.isnan(self.measure)
 
+    def only(self, kept: Bools) -> Self:
+        """The same subjects, with every outcome missing but these."""
+        return replace(self, measure=np.where(kept, self.measure, np.nan), event=self.event & kept)
+
     def of(self, subjects: Ints | Bools) -> Self:
         """The outcomes of these subjects alone."""
         return replace(self, **{column.name: getattr(self, column.name)[subjects] for column in fields(self)})

@@ -1,6 +1,5 @@
 """Who was randomized, what became of each in a look, and what a committee should be told of that."""
 
-import numpy as np
 
 from ...stats.arrays import Ints
 from ..design import PRIMARY
@@ -17,7 +16,7 @@ def account(cohort: Cohort, selection: Selection) -> Accounting:
     members = roll.padded(selection.members)
     analysis_set = cohort.design.first_comparison.analysis_set
     awaited = (roll.awaited_at(selection.cutoff) & ~members) | roll.awaiting_dose(analysis_set)
-    missing = np.isnan(roll.measure) & ~awaited
+    missing = roll.padded(~roll.known_at(selection.cutoff)) & ~awaited
     randomized = roll.compared & (members | roll.randomized_by(selection.cutoff))
     counted = randomized & ~roll.excluded_from(analysis_set)
     return Accounting(
@@ -64,6 +63,9 @@ def warnings(cohort: Cohort, selection: Selection, *, final: bool) -> list[str]:
             f"{' and '.join(parts)}. It can be voided and taken again on all the data, which is valid only if "
             "that is done whatever this look shows."
         )
+    partly_in = cohort.roll.partly_in_at(selection.cutoff) & cohort.roll.padded(selection.members & cohort.compared)
+    if final and partly_in.any():
+        cautions.append(f"The final look analyses {partly_in.sum():,} subjects whose outcome is only partly in.")
     if design.endpoint.kind.timed and design.schedule.unit != "events":
         cautions.append(
             f"The outcome is a time, but looks are by {design.schedule.counted} and not by events. Subjects who are "
@@ -118,7 +120,7 @@ def _overtaken(cohort: Cohort, selection: Selection) -> list[str]:
     roll = cohort.roll
     last = roll.rank[roll.padded(selection.members) & roll.compared].max(initial=-1)
     earlier = roll.compared & (roll.rank <= last)
-    awaited = int((earlier & roll.needed & roll.awaited_at(selection.cutoff)).sum())
+    awaited = int((earlier & roll.needed & roll.unresolved_at(selection.cutoff)).sum())
     if awaited <= cohort.design.schedule.max_awaited * earlier.sum():
         return []
     return [

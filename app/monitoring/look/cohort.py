@@ -2,8 +2,8 @@
 
 import copy
 import json
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 from typing import cast
 
 import numpy as np
@@ -14,11 +14,12 @@ from ..design.analysis_sets import NamedSet
 from ..endpoints.observed import Content
 from ..endpoints.sample import METHOD_VERSION
 from ..errors import Conflict, Invalid
-from ..records import RANDOMIZATION, AnyOutcome, Outcome
+from ..records import RANDOMIZATION, AnyOutcome, Outcome, Randomization
 from ..records.ledger import Ledger
 from ..records.membership import membership, rests_on_absent_course
 from ..records.outcomes import kept_as
 from .holds import longest_ready_run, reasons_for
+from .joined import JoinedRoll
 from .roll import NO_DATE, Roll, day_number, day_text
 
 
@@ -40,27 +41,37 @@ class Cohort:
     `treated` and `paired` mark the arm of `comparison`, and that arm with its controls as far as they are in its
     analysis set. `either_arm` marks them whether or not they are. It is the design's first comparison, unless the
     cohort comes from `for_comparison`.
+
+    On an endpoint with parts, one known value is enough to be here. Only the `resolved` count towards the schedule.
     """
 
     def __init__(self, ledger: Ledger, endpoint: str = PRIMARY) -> None:
         self.design = design = ledger.design
         self.endpoint_name, self.endpoint = endpoint, design.endpoints[endpoint]
-        stored, no_news_is_no_event = ledger.outcomes_on(endpoint), self.endpoint.follow_up == "cutoff"
-        subjects = sorted(ledger.randomizations if no_news_is_no_event else stored)
+        stored = {name: _on_file(ledger, name) for name in (endpoint, *self.endpoint.kind.part_names)}
+        subjects = sorted(_with_outcome(stored, design.resolved_by(endpoint)))
         self.randomizations = placed = [ledger.randomizations[subject] for subject in subjects]
         self.everyone_randomized = list(ledger.randomizations.values())
-        self.outcomes = outcomes = [stored.get(subject) or no_news(subject, endpoint) for subject in subjects]
         awaited = []
         if len(placed) < len(ledger.randomizations):
-            awaited = [row for subject, row in ledger.randomizations.items() if subject not in stored]
-        if self.endpoint.kind.timed and ledger.courses:
-            outcomes = [ended_if_lost(ledger, outcome) for outcome in outcomes]
+            present = set(subjects)
+            awaited = [row for subject, row in ledger.randomizations.items() if subject not in present]
+        outcomes = {name: _in_order(rows, placed, name) for name, rows in stored.items()}
+        self.outcomes = outcomes[endpoint]
+        for name in stored:
+            if design.endpoints[name].kind.timed and ledger.courses:
+                outcomes[name] = [ended_if_lost(ledger, outcome) for outcome in outcomes[name]]
         withdrawn = [subject in ledger.withdrawals for subject in subjects]
         memberships = {
             name: np.array([membership(ledger, NamedSet(name, rule), row) for row in placed + awaited], dtype=np.intp)
             for name, rule in design.analysis_sets.items()
         }
-        self.roll = roll = Roll(design, placed + awaited, outcomes, withdrawn, endpoint, memberships)
+        if len(stored) == 1:
+            roll = Roll(design, placed + awaited, outcomes[endpoint], withdrawn, endpoint, memberships)
+        else:
+            on_file = {name: np.array([one in rows for one in subjects], dtype=bool) for name, rows in stored.items()}
+            roll = JoinedRoll(design, placed + awaited, withdrawn, memberships, outcomes, on_file)
+        self.roll = roll
         # For each set, these are the rows of the withdrawn subjects whom a course that was skipped could have moved.
         self.withdrawn_without_course = {
             analysis_set.name: [
@@ -75,10 +86,8 @@ class Cohort:
         self.arrival, self.compared, self.day = roll.arrival[known], roll.compared[known], roll.day[known]
         # These subjects' events or outcomes count towards the schedule.
         self.counted: Bools = self.compared & roll.included_in(design.counted_set)[known]
-        self.observed = roll.observed
-        if no_news_is_no_event:  # Follow-up is made as long as it can be, and each look cuts it at its cut-off.
-            longest = np.maximum(roll.measure, self.endpoint.max_days or np.inf)
-            self.observed = replace(roll.observed, measure=np.where(roll.over, roll.measure, longest))
+        self.resolved: Bools = ~roll.unresolved_at(None)[known]
+        self.observed = roll.followed
         self.measure, self.event = self.observed.measure, self.observed.event
         self.event_day: Ints = self.day + np.where(self.event, self.measure, 0).astype(np.intp)
         self.everyone: Bools = np.ones(len(subjects), dtype=bool)
@@ -86,7 +95,10 @@ class Cohort:
         self.block = encode((r.stratum, r.period, r.block if design.block_size else "") for r in placed)
         self.places = np.zeros(levels(self.block), dtype=np.intp)
         self.places[self.block] = [r.block_size or design.block_size or 0 for r in placed]
-        self.unfilled = ledger.unfilled() if awaited else int((~self.complete_blocks(self.everyone)[self.block]).sum())
+        if awaited or not self.resolved.all():
+            self.unfilled = ledger.unfilled()
+        else:
+            self.unfilled = int((~self.complete_blocks(self.everyone)[self.block]).sum())
         parsed = {text: json.loads(text or "{}") for text in {r.covariates for r in placed}}
         self.covariates: list[dict[str, str]] = [parsed[r.covariates] for r in placed]
 
@@ -118,9 +130,14 @@ class Cohort:
         """The subjects who have an outcome on the endpoint that the schedule counts. It is usually the primary."""
         return self.for_endpoint(self.design.timing_endpoint)
 
+    @property
+    def parts(self) -> list["Cohort"]:
+        """The subjects who have an outcome on each endpoint that this one reads."""
+        return [self.for_endpoint(name) for name in self.endpoint.kind.part_names]
+
     def latest_date(self, *, until: str | None = None) -> str | None:
-        """The last date of follow-up on this endpoint, if it is a time, or on the one that times the looks."""
-        rolls = [cohort.roll for cohort in (self, self.timing) if cohort.endpoint.kind.timed]
+        """The last date of follow-up on this endpoint, on its parts, or on the one that times the looks."""
+        rolls = [cohort.roll for cohort in (self, self.timing, *self.parts) if cohort.endpoint.kind.timed]
         return max(filter(None, (roll.latest_date(until=until) for roll in rolls)), default=None)
 
     def for_comparison(self, comparison: Comparison, method_version: int = METHOD_VERSION) -> "Cohort":
@@ -183,7 +200,7 @@ class Cohort:
         return rows[arrivals]
 
     def complete_blocks(self, members: Bools) -> Bools:
-        return np.bincount(self.block[members], minlength=len(self.places)) == self.places
+        return np.bincount(self.block[members & self.resolved], minlength=len(self.places)) == self.places
 
     def on_demand(self, cutoff: str | None, kept: Bools, floor: str | None, *, final: bool = False) -> Selection:
         """Takes every subject with an outcome, up to the cut-off. `floor` is the earliest cut-off allowed."""
@@ -222,7 +239,7 @@ class Cohort:
             return self.on_demand(max(day_text(int(day)), floor or ""), kept, floor)
         if unit == "subjects":
             order = np.array([o.arrival for o in self.primary_outcomes])
-            members = kept | (order <= np.sort(order[self.counted])[target - 1])
+            members = kept | (self.resolved & (order <= np.sort(order[self.counted & self.resolved])[target - 1]))
         else:
             members = kept | np.isin(self.block, self._ranked_blocks()[:target])
         # Subjects kept from an earlier look may add to the count, but do not move the schedule.
@@ -246,12 +263,38 @@ class Cohort:
             return int(self.complete_blocks(members).sum())
         if self.timing is not self:  # An event counts whether or not its subject has a primary outcome.
             return self.timing._progress(self.timing.everyone, cutoff)
-        counted = members & self.counted
+        counted = members & self.counted & ~self.roll.partly_in_at(cutoff)[: len(members)]
         if unit == "events":
             counted &= self.event
             if cutoff:
                 counted &= self.event_day <= day_number(cutoff)
         return int(counted.sum())
+
+
+def _on_file(ledger: Ledger, endpoint: str) -> Mapping[str, AnyOutcome]:
+    """Each subject's record on this endpoint, or what is supposed in its place where no news means no event."""
+    stored = ledger.outcomes_on(endpoint)
+    if ledger.design.endpoints[endpoint].follow_up != "cutoff":
+        return stored
+    return {subject: stored.get(subject) or no_news(subject, endpoint) for subject in ledger.randomizations}
+
+
+def _with_outcome(stored: Mapping[str, Mapping[str, AnyOutcome]], resolved_by: Sequence[str]) -> set[str]:
+    """The subjects who have every record that resolves them, or a known outcome on any of these endpoints."""
+    subjects = set.intersection(*(set(stored[name]) for name in resolved_by))
+    if len(stored) > 1:
+        subjects.update(row.subject for rows in stored.values() for row in rows.values() if not row.missing)
+    return subjects
+
+
+def _in_order(stored: Mapping[str, AnyOutcome], placed: Sequence[Randomization], endpoint: str) -> list[AnyOutcome]:
+    return [stored.get(row.subject) or _blank(row, endpoint) for row in placed]
+
+
+def _blank(placed: Randomization, endpoint: str) -> AnyOutcome:
+    """Stands in for a record that was never sent. It takes its place in the order of arrival from the randomization."""
+    blank = kept_as(endpoint).first_version(placed.subject, endpoint, Content(), None, placed.placed, placed.arrival)
+    return blank._replace(version=0)
 
 
 def no_news(subject: str, endpoint: str = PRIMARY) -> AnyOutcome:

@@ -17,7 +17,7 @@ from ..endpoints.observed import Observed
 from ..endpoints.sample import METHOD_VERSION, Layout, Sample
 from ..records import Randomization
 from .cohort import Cohort, Selection
-from .roll import NO_DATE, day_number, day_text
+from .roll import NO_DATE, day_text
 
 PLACING = ("subject", "center", "stratum", "block", "arm")
 
@@ -50,10 +50,7 @@ def layout_of(
 
 def outcomes_by(cutoff: str | None, cohort: Cohort, rows: Ints) -> Observed:
     """The outcomes of these subjects, as they stood at the cut-off."""
-    observed = cohort.observed.of(rows)
-    if cutoff is None:
-        return observed
-    return cohort.endpoint.kind.cut(observed, np.maximum(day_number(cutoff) - cohort.day[rows], 0))
+    return cohort.roll.observed_at(cutoff, rows)
 
 
 class DataSet(Sample):
@@ -75,7 +72,7 @@ class DataSet(Sample):
         self.cohort, self.design, self.members, self.cutoff = cohort, cohort.design, members, cutoff
         self.comparison, self.kind = cohort.comparison, cohort.comparison.kind
         self.listed: Ints = np.flatnonzero(members & cohort.paired)
-        self.analysed: Ints = self.listed[cohort.observed.known[self.listed]]
+        self.analysed: Ints = self.listed[cohort.roll.known_at(cutoff)[self.listed]]
         block = np.unique(cohort.block[self.analysed], return_inverse=True)[1]
         layout = layout_of(self.comparison, block, self._placed, self.labels)
         super().__init__(
@@ -115,7 +112,9 @@ class DataSet(Sample):
             return self.cutoff
         rows = self.listed if rows is None else rows
         dated = rows[self.cohort.day[rows] != NO_DATE]
-        last_event = day_text(int(self.cohort.event_day[dated].max())) if len(dated) else None
+        days = [self.cohort.event_day[dated]]
+        days += [part.event_day[np.isin(part.arrival, self.cohort.arrival[dated])] for part in self.cohort.parts]
+        last_event = day_text(int(np.concatenate(days).max())) if len(dated) else None
         return max(filter(None, (last_event, self.cohort.last_measured(rows))), default=None)
 
     @cached_property
@@ -126,7 +125,12 @@ class DataSet(Sample):
         covariates, period = self.comparison.adjustment.record_covariates, []
         if self._has_periods:
             period = ["randomization_period" if "period" in covariates else "period"]
-        return [*PLACING, *period, *covariates, *self.kind.record_fields]
+        of_parts = [
+            name if field == "value" else f"{name}_{field}"
+            for name, part in self.kind.parts.items()
+            for field in part.record_fields
+        ]
+        return [*PLACING, *period, *covariates, *self.kind.record_fields, *of_parts]
 
     def rows(self) -> Iterator[tuple[str | float | None, ...]]:
         """Gives one row of `columns` for each listed subject. A missing outcome is None."""
@@ -140,11 +144,11 @@ class DataSet(Sample):
             columns.append([row.period or "" for row in placed])
         for name in design.adjustment.record_covariates:
             columns.append([cohort.covariates[i].get(name) for i in listed])
-        known = cohort.observed.known[self.listed]
-        for values in self.kind.exported(self.observed):
-            column = np.full(len(listed), None)
-            column[known] = values
-            columns.append(column)
+        for name, observed in cohort.roll.sources_at(self.cutoff, self.listed).items():
+            for values in design.endpoints[name].kind.exported(observed.of(observed.known)):
+                column = np.full(len(listed), None)
+                column[observed.known] = values
+                columns.append(column)
         return zip(*columns, strict=False)
 
     def digest(self) -> str:

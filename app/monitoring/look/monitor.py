@@ -105,7 +105,7 @@ class Monitor:
         if target is None:
             raise Conflict("The final look has been taken, so there are no more.")
         kept, floor = self._carried()
-        follow_ups = (self.cohort.endpoint.follow_up, self.cohort.timing.endpoint.follow_up)
+        follow_ups = [cohort.endpoint.follow_up for cohort in (self.cohort, self.cohort.timing, *self.cohort.parts)]
         if cutoff is None and "cutoff" in follow_ups:  # Those with no event need a date.
             cutoff = max(self.cohort.latest_date(until=self.today) or self.today or "", floor or "") or None
         selection = self.cohort.on_demand(cutoff, kept, floor, final=final)

@@ -36,7 +36,7 @@ class Choice(NamedTuple):
 
 def _choice(cohort: Cohort, selection: Selection) -> Choice:
     roll, unit = cohort.roll, cohort.design.schedule.unit
-    taken, eligible = roll.padded(selection.members), ~roll.awaited
+    taken, eligible = roll.padded(selection.members), ~roll.unresolved_at(None)
     arrival, request = roll.arrival, roll.request
     if unit == "randomized":
         taken, eligible = np.isin(roll.arrival, cohort.subjects_of(selection)), roll.compared

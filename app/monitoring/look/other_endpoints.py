@@ -27,7 +27,7 @@ def _summary(cohort: Cohort, selection: Selection, endpoint: str) -> EndpointSum
     for arm in (arms.treatment, *arms.other, arms.control):
         on_arm = with_outcome.roll.on_arms(arm)
         listed = members & on_arm[: len(members)]
-        known = np.flatnonzero(listed & with_outcome.observed.known)
+        known = np.flatnonzero(listed & with_outcome.roll.known_at(selection.cutoff))
         observed = outcomes_by(selection.cutoff, with_outcome, known)
         summary = with_outcome.endpoint.kind.summary(arm, observed, missing=int(listed.sum()) - len(known))
         by_arm.append(ArmOutcomes(**dict(summary), awaited=int((awaited & on_arm).sum())))
@@ -45,12 +45,15 @@ def warnings(cohort: Cohort, selection: Selection, *, final: bool) -> list[str]:
     for name in (endpoint.name for endpoint in design.other_endpoints):
         awaited, count = int(cohort.awaited_on(name, selection).sum()), len(cohort.subjects_of(selection))
         tested = any(comparison.endpoint_name == name for comparison in design.comparisons())
-        allowed = 0 if final and tested else min(design.schedule.max_awaited, 0.5) * count
+        is_read = any(name in comparison.kind.part_names for comparison in design.comparisons())
+        allowed = 0 if final and (tested or is_read) else min(design.schedule.max_awaited, 0.5) * count
         if awaited > allowed:
             caution = f"{name!r} is awaited for {awaited:,} of the look's {count:,} subjects."
             if tested:
                 when = ", for the last time" if final else ""
                 caution += f" Its hypotheses are tested without them{when}."
+            if is_read:
+                caution += " An endpoint that reads it analyses them on what else is known."
             cautions.append(caution)
         cautions += beyond_the_cutoff(cohort, selection, name)
         share = _completeness(cohort, selection, name)

@@ -1,6 +1,7 @@
 """Everyone who has been randomized, with an outcome or without, as columns."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -8,6 +9,7 @@ import numpy as np
 from ...stats.arrays import Bools, Floats, Ints, encode
 from ..design import PRIMARY, Comparison, Design
 from ..design.analysis_sets import NamedSet
+from ..endpoints.observed import Observed
 from ..endpoints.sample import METHOD_VERSION
 from ..records import AnyOutcome, Randomization
 from ..records.membership import Membership
@@ -41,7 +43,7 @@ class Roll:
     ) -> None:
         self._memberships = memberships or {}
         self.design, self._placed, self._outcomes, self._withdrawn = design, placed, outcomes, withdrawn
-        self.endpoint = design.endpoints[endpoint]
+        self.endpoint_name, self.endpoint = endpoint, design.endpoints[endpoint]
         self.arrival: Ints = np.array([r.arrival for r in placed], dtype=np.intp)
         places = {arm: place for place, arm in enumerate(design.arms.names)}
         self.arm: Ints = np.array([places[r.arm] for r in placed], dtype=np.int8)
@@ -69,6 +71,37 @@ class Roll:
             self._awaited_at[cutoff] = self.awaited | self.padded(np.array(later, dtype=bool))
         return self._awaited_at[cutoff]
 
+    def unresolved_at(self, cutoff: str | None) -> Bools:
+        """The subjects whose outcome is not all in. Only on an endpoint with parts can some of it be."""
+        return self.awaited_at(cutoff)
+
+    def partly_in_at(self, cutoff: str | None) -> Bools:
+        """The subjects who can be analysed, though more of their outcome is awaited."""
+        return self.unresolved_at(cutoff) & ~self.awaited_at(cutoff)
+
+    def known_at(self, cutoff: str | None) -> Bools:
+        """Which of the subjects who have outcomes can be analysed, if a look at this cut-off takes them."""
+        return self.observed.known
+
+    @cached_property
+    def followed(self) -> Observed:
+        """The outcomes, with follow-up as long as it can be where no news means no event. A cut-off shortens it."""
+        if self.endpoint.follow_up != "cutoff":
+            return self.observed
+        longest = np.maximum(self.measure, self.endpoint.max_days or np.inf)
+        return replace(self.observed, measure=np.where(self.over, self.measure, longest)[: len(self._outcomes)])
+
+    def observed_at(self, cutoff: str | None, rows: Ints) -> Observed:
+        """The outcomes of these subjects, as they stood at the cut-off."""
+        observed = self.followed.of(rows)
+        if cutoff is None:
+            return observed
+        return self.endpoint.kind.cut(observed, np.maximum(day_number(cutoff) - self.day[rows], 0))
+
+    def sources_at(self, cutoff: str | None, rows: Ints) -> dict[str, Observed]:
+        """The same, by the endpoint whose records they come from. This one's own come first."""
+        return {self.endpoint_name: self.observed_at(cutoff, rows)}
+
     def _with_membership(self, analysis_set: NamedSet | None, membership: Membership) -> Bools:
         if analysis_set is None:
             return np.full(len(self.arrival), membership is Membership.INCLUDED)
@@ -95,7 +128,7 @@ class Roll:
 
     def waited_for(self, cutoff: str | None) -> Bools:
         """The subjects who can hold a look: some test needs them, and their outcome or their dose is awaited."""
-        return (self.awaited_at(cutoff) & self.needed) | self.undecided
+        return (self.unresolved_at(cutoff) & self.needed) | self.undecided
 
     def among(self, arrivals: Ints) -> Bools:
         return np.isin(self.arrival, arrivals)

@@ -91,15 +91,15 @@ def history_csv(looks: Sequence[Look]) -> str:
 def data_csv(data: DataSet) -> str:
     """Writes the digested rows, with `treated` and the `score`. Missing outcomes are listed, and left empty."""
     design, columns = data.design, data.columns()
-    outcome = data.kind.record_fields[0]
+    analysed = set(data.analysed.tolist())
 
     def rows() -> Iterator[Iterable[Any]]:
         scores = iter(data.scores.tolist())
-        for row in data.rows():
+        for place, row in zip(data.listed.tolist(), data.rows(), strict=True):
             cells: dict[str, Any] = dict(zip(columns, row, strict=True))
             cells |= {name: float(cells[name]) for name in design.adjustment.covariates if cells[name] is not None}
             cells["treated"] = int(cells["arm"] == data.comparison.arm)
-            cells["score"] = None if cells[outcome] is None else next(scores)
+            cells["score"] = next(scores) if place in analysed else None
             yield cells.values()
 
     return _csv([*columns, "treated", "score"], rows())

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ...stats.arrays import Floats
-from ..design import Comparison
+from ..design import PRIMARY, Comparison
 from . import holds
 from .cohort import Cohort, Selection
 from .dataset import outcomes_by
@@ -18,21 +18,28 @@ def reasons_at(cohort: Cohort, cutoff: str, today: str | None) -> list[str]:
     The endpoint that times the look must be ready, or the cut-off would be wrong. So must the primary, or a file of
     deaths that came ahead of the rest would have the look taken on whichever primary outcomes happened to be in.
     """
-    name, primary = cohort.design.schedule.endpoint, cohort.roll
+    name = cohort.design.schedule.endpoint
     of_timing = holds.reasons_at(cohort.timing.roll, cutoff, today)
     if name is None:
         return of_timing
-    of_primary = holds.reasons_at(primary, cutoff, None) if primary.endpoint.kind.timed else _overdue(primary, cutoff)
-    return [
-        *(f"On {name!r}, which times the looks: {reason}" for reason in of_timing),
-        *(f"On the primary endpoint: {reason}" for reason in of_primary),
-    ]
+    reasons = [f"On {name!r}, which times the looks: {reason}" for reason in of_timing]
+    for source in cohort.design.resolved_by(PRIMARY):
+        if source != name:
+            roll = cohort.for_endpoint(source).roll
+            of_source = holds.reasons_at(roll, cutoff, None) if roll.endpoint.kind.timed else _overdue(roll, cutoff)
+            called = "the primary endpoint" if source == PRIMARY else f"{source!r}, which the primary endpoint reads"
+            reasons += [f"On {called}: {reason}" for reason in of_source]
+    return reasons
 
 
 def _overdue(roll: Roll, cutoff: str) -> list[str]:
     """A value holds a look only if it was due by the cut-off, has not been sent, and is needed by some test."""
     due = roll.needed & (roll.day + (roll.endpoint.known_after_days or 0) <= day_number(cutoff))
-    awaited, count, allowed = int((roll.awaited & due).sum()), int(due.sum()), roll.design.schedule.max_awaited
+    awaited, count, allowed = (
+        int((roll.unresolved_at(None) & due).sum()),
+        int(due.sum()),
+        roll.design.schedule.max_awaited,
+    )
     if awaited <= allowed * count + holds.ROUNDING:
         return []
     return [

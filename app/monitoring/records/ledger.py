@@ -2,7 +2,7 @@
 
 from array import array
 from collections import Counter, defaultdict
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from operator import attrgetter
 from typing import Any, Generic
@@ -135,6 +135,11 @@ class Ledger:
             return self.outcomes
         return {row.subject: row for row in self.other_outcomes.values() if row.endpoint == endpoint}
 
+    def _resolved_subjects(self) -> Collection[str]:
+        """The subjects whose primary outcome is all in."""
+        first, *rest = map(self.outcomes_on, self.design.resolved_by(PRIMARY))
+        return set(first).intersection(*rest) if rest else first
+
     def arrivals(self, kind: Kind[Any, Any]) -> int:
         return getattr(self, kind.counter) if kind.counter else 0
 
@@ -185,12 +190,12 @@ class Ledger:
 
     def progress(self) -> int:
         """Counts the complete blocks, events or subjects, as the schedule does."""
-        design, subjects = self.design, self.randomizations
+        design, subjects, with_outcome = self.design, self.randomizations, self._resolved_subjects()
         if design.schedule.unit == "blocks":
-            everyone = len(self.outcomes) == len(subjects)
-            resolved = subjects.values() if everyone else map(subjects.__getitem__, self.outcomes)
+            everyone = len(with_outcome) == len(subjects)
+            resolved = subjects.values() if everyone else map(subjects.__getitem__, with_outcome)
             return sum(count == size for count, size in self._block_counts(resolved))
-        counted: Iterable[str] = subjects if design.schedule.unit == "randomized" else self.outcomes
+        counted: Iterable[str] = subjects if design.schedule.unit == "randomized" else with_outcome
         if design.schedule.unit == "events":
             counted = (subject for subject, row in self.outcomes_on(design.timing_endpoint).items() if row.event)
         if counted_set := design.counted_set:

@@ -90,9 +90,9 @@ class Revision:
     def _declare_missing(self, subject: str) -> None:
         """Every outcome that is awaited for this subject becomes a missing one."""
         ledger = self._ledger
-        for endpoint in ledger.design.endpoints:
+        for endpoint, settings in ledger.design.endpoints.items():
             kind = kept_as(endpoint)
-            if kind.key_for(subject, endpoint) not in ledger.current(kind):
+            if settings.kind.record_fields and kind.key_for(subject, endpoint) not in ledger.current(kind):
                 draft = kind.drafter(ledger, self._entry)
                 self._put(kind, draft({"subject": subject, "endpoint": endpoint, "missing": True}, ledger.resolved))
                 if kind is OUTCOME:
