@@ -2,7 +2,7 @@
 
 import json
 from pathlib import Path
-from typing import Any
+from typing import Any, get_args
 
 import click
 from pydantic import ValidationError
@@ -12,6 +12,7 @@ from ..monitoring.design.boundary import FAMILY_NAMES
 from ..monitoring.design.stated import STATED_FIELDS
 from ..monitoring.endpoints.assumptions import Assumptions
 from ..monitoring.endpoints.catalog import ENDPOINT_KINDS
+from ..monitoring.endpoints.settings import BinaryMeasure
 from ..monitoring.errors import Invalid
 from ..monitoring.sizing.planning import Size, size
 from ..reports import sizing
@@ -64,6 +65,8 @@ def _from_flags(flags: dict[str, Any], levels: int) -> Design:
         raise click.UsageError(
             "Say which way is good: --better higher, or --better lower. For times, higher is longer."
         )
+    if "measure" in flags:
+        endpoint["measure"] = flags["measure"]
     if "levels" in kind.options:
         endpoint["levels"] = list(range(levels))
     if "score_scope" in kind.options and margin is not None:
@@ -103,9 +106,10 @@ def _print_size(sized: Size) -> None:
 @click.option("--design", "design_file", type=EXISTING_FILE, help="A design to size. Its looks keep their spacing.")
 @assumption_options
 @click.option(
-    "--endpoint", type=click.Choice(list(ENDPOINT_KINDS)), help="This and the next ten stand in for --design."
+    "--endpoint", type=click.Choice(list(ENDPOINT_KINDS)), help="This and the next eleven stand in for --design."
 )
 @click.option("--better", type=click.Choice(["higher", "lower"]))
+@click.option("--measure", type=click.Choice(get_args(BinaryMeasure)), help="Binary: the scale of the effect.")
 @click.option("--margin", type=float, help="For non-inferiority, on the scale of the effect.")
 @click.option("--looks", callback=_numbers, help="A number of even looks, or fractions such as 0.5,0.75,1.")
 @click.option("--family", type=click.Choice([name for name in FAMILY_NAMES if name not in ("custom", *STATED_FIELDS)]))

@@ -10,9 +10,11 @@ import numpy as np
 
 from app.monitoring.design import EXAMPLE, Design
 from app.monitoring.replay import replay
+from app.simulation.monitor import monitor_in_batch
 from app.simulation.parallel import Runner
 from app.simulation.scenario import Scenario, Truth
-from app.simulation.trials import draw
+from app.simulation.trials import Trials, draw
+from app.stats.arrays import Bools
 from benchmarks.coverage import holds
 
 THREE_LOOKS = {"schedule": {"unit": "randomized", "at": [132, 264, 396]}, "block_size": 6}
@@ -43,6 +45,12 @@ class Cell:
     """Draws one trial's randomizations and outcomes, where the simulator cannot. It must not be a lambda."""
     allocations: tuple[tuple[int, int], ...] = ALLOCATIONS
     trials: int = 2000
+    batched_trials: int = 0
+    """If given, the size or power is from this many trials of the batched simulator, which is far quicker."""
+
+    def simulated(self, design: Design, count: int, rng: np.random.Generator) -> Trials:
+        scenario = Scenario.model_validate({"effect": self.effect, **self.scenario})
+        return draw(design, scenario, count, rng, Truth.model_validate(self.truth))
 
 
 class Result(NamedTuple):
@@ -55,11 +63,7 @@ class Result(NamedTuple):
 
 
 def _one_trial(cell: Cell, design: Design, rng: np.random.Generator) -> Result:
-    if cell.records:
-        records = cell.records(design, rng)
-    else:
-        scenario = Scenario.model_validate({"effect": cell.effect, **cell.scenario})
-        records = draw(design, scenario, 1, rng, Truth.model_validate(cell.truth)).records(design, 0)
+    records = cell.records(design, rng) if cell.records else cell.simulated(design, 1, rng).records(design, 0)
     looks = [taken.look.about(0) for taken in replay(design, *records, final=True, ignore_holds=True).history]
     effects = [look.effect for look in looks if look.effect]
     final = next((look.final_inference for look in looks if look.final_inference), None)
@@ -73,6 +77,11 @@ def _one_trial(cell: Cell, design: Design, rng: np.random.Generator) -> Result:
 
 def _many_trials(cell: Cell, design: Design, count: int, rng: np.random.Generator) -> list[Result]:
     return [_one_trial(cell, design, rng) for _ in range(count)]
+
+
+def _rejected_in_batch(cell: Cell, design: Design, count: int, rng: np.random.Generator) -> Bools:
+    method = design.adjustment.method
+    return monitor_in_batch(design, cell.simulated(design, count, rng), [method])[method].benefit_at[:, 0] > 0
 
 
 def _share(results: np.ndarray, *, least: float = 0.0, size: float | None = None) -> str:
@@ -91,10 +100,15 @@ def row(cell: Cell, allocation: tuple[int, int], pool: Runner, *, trials: int, s
     design = Design.model_validate({**EXAMPLE, **THREE_LOOKS, "allocation": list(allocation), **cell.design})
     chunks = pool.run(partial(_many_trials, cell, design), trials=trials, chunk=50, seed=seed)
     rejected, *covered = np.concatenate(chunks, dtype=float).T
+    if cell.batched_trials:
+        work = partial(_rejected_in_batch, cell, design)
+        rejected = np.concatenate(pool.run(work, trials=cell.batched_trials, chunk=100, seed=[*seed, 1]), dtype=float)
     rule = design.boundary
     if cell.effect == design.first_comparison.null:
         rejection = f"size {_share(rejected, size=rule.alpha / rule.sides)}"
     else:
         rejection = f"power {_share(rejected)}"
+    if cell.batched_trials:
+        rejection += f" (of {cell.batched_trials:,})"
     coverages = " | ".join(_share(column, least=LEAST_COVERAGE) for column in covered)
     return f"| {cell.name} | {allocation[0]}:{allocation[1]} | {trials:,} | {rejection} | {coverages} |"
