@@ -26,6 +26,11 @@ EXAMPLES = {
     "binary": ({"type": "binary", "better": "lower"}, -0.2, {"control_rate": 0.5}),
     "ordinal": (ORDINAL, 0.5, {"control_shares": [1, 1, 1, 1]}),
     "time_to_event": (TIMED, 0.65, {"event_share": 0.93}),
+    "recurrent": (
+        {"type": "recurrent", "better": "lower", "max_days": 365},
+        0.75,
+        {"events_per_year": 1, "dispersion": 0.5},
+    ),
 }
 each_kind = pytest.mark.parametrize("name", ENDPOINT_KINDS)
 
@@ -60,7 +65,7 @@ def test_a_kind_that_lacks_a_declared_fact_is_a_type_error(tmp_path):
 
 
 def test_only_the_kinds_themselves_ask_for_an_endpoints_type():
-    asks = re.compile(r"\.type (==|!=|in|not in) .*(continuous|binary|ordinal|time_to_event)")
+    asks = re.compile(r"\.type (==|!=|in|not in) .*(continuous|binary|ordinal|time_to_event|recurrent)")
     files = [path for path in (ROOT / "app").rglob("*.py") if "compat" not in path.parts]
     assert [path.name for path in files if asks.search(path.read_text())] == []
 

@@ -16,6 +16,10 @@ UNLIKE_CENTERS = "Centres are supposed to be alike. If their risks differ much, 
 Proportion = Annotated[Number, Field(gt=0, lt=1)]
 
 
+def _is_absent(value: float | None) -> bool:
+    return value is None
+
+
 class Assumptions(Model):
     power: Annotated[Number, Field(ge=0.5, le=0.9999)] = Field(0.9, description="The chance of showing the effect.")
     effect: Number | None = Field(
@@ -42,6 +46,15 @@ class Assumptions(Model):
     )
     dropout_per_year: Annotated[Number, Field(ge=0, le=0.99)] | None = Field(
         None, description="Times: the share who would be lost to follow-up in a year, if none had an event."
+    )
+    events_per_year: Annotated[Number, Field(ge=0.0001, le=1e6)] | None = Field(
+        None, exclude_if=_is_absent, description="Counts: the events in a year of follow-up on control."
+    )
+    dispersion: Annotated[Number, Field(ge=0, le=1e4)] | None = Field(
+        None, exclude_if=_is_absent, description="Counts: k, where a count with mean m has variance m + k m²."
+    )
+    mean_follow_up_days: Annotated[Number, Field(ge=1, le=MAX_DAYS)] | None = Field(
+        None, exclude_if=_is_absent, description="Counts: how long a subject is followed. The default is `max_days`."
     )
     centers: Count = Field(1, description="Of about equal size. If each has its own blocks, give `blocks_within`.")
     blocks_within: Count | None = Field(

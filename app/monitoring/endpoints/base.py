@@ -123,6 +123,14 @@ class EndpointKind(Declaration, ABC):
         """Those of `count`, `event_days` and `competing` that a record may give, besides `record_fields`."""
         return ()
 
+    @property
+    def events_recur(self) -> bool:
+        """Whether a subject can have many events, and stays at risk after each."""
+        return False
+
+    def check_can_be_cut(self, content: Content) -> None:
+        """Raises `Unfit` for an outcome that a cut-off could not shorten. It is asked where every look has one."""
+
     def can_go_on(self, content: Content) -> bool:
         """Whether more follow-up could come after this outcome."""
         return follow_up.can_go_on(content)
@@ -151,9 +159,13 @@ class EndpointKind(Declaration, ABC):
     def cut(self, observed: Observed, days: Ints | Floats) -> Observed:
         """Outcomes that were `known_by` then, as they stood this many days after each subject's randomization."""
 
+    @property
+    def exported_fields(self) -> tuple[str, ...]:
+        return self.record_fields
+
     @abstractmethod
     def exported(self, observed: Observed) -> Sequence[np.ndarray]:
-        """A column for each of `record_fields`, as a look's data set and its digest have them."""
+        """A column for each of `exported_fields`, as a look's data set and its digest have them."""
 
     # The test and the effect
 
@@ -243,8 +255,12 @@ class EndpointKind(Declaration, ABC):
         """What the usual formula gives, which is `fixed_size` unless this kind corrects that formula."""
         return self.fixed_size(assumed, aim)
 
+    def with_event_share(self, assumed: Assumptions, effect: float, treated_share: float) -> Assumptions:
+        """Fills in `event_share`, where it follows from the other assumptions."""
+        return assumed
+
     def event_share(self, assumed: Assumptions) -> float | None:
-        """The share of analysed subjects who have an event, if `fixed_size` counts events."""
+        """The events for each analysed subject, if `fixed_size` counts events."""
         return None
 
     def effective_size(self, assumed: Assumptions, worth: Worth) -> Floats:

@@ -7,6 +7,7 @@ from .binary import Binary
 from .binary_ratios import OddsRatio, RiskRatio
 from .continuous import Continuous
 from .ordinal import Ordinal
+from .recurrent import Recurrent
 from .settings import EndpointSettings, EndpointType
 from .time_to_event import TimeToEvent
 
@@ -33,6 +34,8 @@ def kind_of(settings: EndpointSettings) -> EndpointKind:
             return Ordinal(settings)
         case "time_to_event":
             return TimeToEvent(settings)
+        case "recurrent":
+            return Recurrent(settings)
     assert_never(settings.type)
 
 

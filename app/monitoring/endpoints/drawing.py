@@ -23,6 +23,10 @@ class OutcomeScenario(Model):
         description="Ordinal: the controls' levels at an average centre, such as 20,30,50. The default is even.",
     )
     median_days: float = Field(365, ge=1, le=50_000, description="Times: the control median at an average centre.")
+    events_per_year: float = Field(1, gt=0, le=1e4, description="Counts: the control rate at an average centre.")
+    dispersion: float = Field(
+        0.5, ge=0, le=100, description="Counts: k, where a count with mean m has variance m + k m² inside a centre."
+    )
     follow_up_days: int = Field(1825, ge=1, le=MAX_DAYS // 2, description="Times: each is censored at this.")
     dropout: float = Field(0, ge=0, lt=1, description="Times: share lost to follow-up in a year.")
 

@@ -60,6 +60,16 @@ class Observed:
     def known(self) -> Bools:
         return ~np.isnan(self.measure)
 
+    @property
+    def event_counts(self) -> Ints:
+        """Each subject's number of events, which is 0 or 1 unless they recur."""
+        return self.event.astype(np.intp)
+
+    def each_event(self) -> tuple[Ints, Floats]:
+        """Each event's subject, in order, and its days since randomization. Many trials are taken end to end."""
+        owner = np.flatnonzero(self.event)
+        return owner, self.measure.ravel()[owner]
+
     def only(self, kept: Bools) -> Self:
         """The same subjects, with every outcome missing but these."""
         return replace(self, measure=np.where(kept, self.measure, np.nan), event=self.event & kept)
@@ -79,3 +89,8 @@ class ArmSummary(Model):
     median: float | None = Field(None, description="For times, the Kaplan-Meier median, if it is reached.")
     follow_up: float | None = Field(None, description="Total days.")
     counts: list[int] | None = Field(None, description="For an ordinal endpoint: subjects at each level, lowest first.")
+    competing: int | None = Field(
+        None,
+        exclude_if=lambda count: count is None,
+        description="Subjects whose follow-up ended in a competing event, which for recurrent events is death.",
+    )

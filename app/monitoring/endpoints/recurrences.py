@@ -70,7 +70,8 @@ class Recurrences(Observed):
                 "then are not known. Send their event_days, or take the look with no cut-off.",
             )
         owner, day = self.each_event()
-        count = np.bincount(owner[np.floor(day) <= days[owner]], minlength=len(later))
+        happened = np.floor(day) <= np.broadcast_to(days, later.shape).ravel()[owner]
+        count = np.bincount(owner[happened], minlength=later.size).reshape(later.shape)
         return replace(self, measure=np.where(later, days, self.measure), count=count, died=self.died & ~later)
 
     @property

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ...stats import counts, inversion
-from ...stats.arrays import Floats, Ints
+from ...stats.arrays import Bools, Floats, Ints
 from ..errors import Conflict, Invalid, Unfit
 from ..fields import MAX_DAYS
 from .assumptions import UNLIKE_CENTERS, Aim, Assumptions, Pooled, Reestimated, Worth, required
@@ -32,7 +32,7 @@ def recurrences(observed: Observed) -> Recurrences:
     return observed
 
 
-def deaths_differ(observed: Recurrences, treated: np.ndarray) -> bool:
+def deaths_differ(observed: Recurrences, treated: Bools) -> bool:
     """Whether the deaths are shared between the arms unlike their days of follow-up, by an exact binomial test."""
     days, deaths = observed.measure, int(observed.died.sum())
     if not (deaths and days.any()):
@@ -96,11 +96,15 @@ class Recurrent(EndpointKind):
                 raise Unfit("event_days", "An event is after the end of follow-up. No day can be later than time.")
             count, days = len(days), tuple(sorted(day + 0.0 for day in days))
         # No events are stored one way, however they were sent. Adding 0.0 turns −0.0 into 0.0.
-        return Content(time=time + 0.0, count=count, event_days=days if count else (), competing=record.get("competing") or None)
+        return Content(
+            time=time + 0.0, count=count, event_days=days if count else (), competing=record.get("competing") or None
+        )
 
     def check_can_be_cut(self, content: Content) -> None:
         if content.count and content.event_days is None:
-            raise Unfit("event_days", "Looks by events have a cut-off, which a count alone cannot take. Give event_days.")
+            raise Unfit(
+                "event_days", "Looks by events have a cut-off, which a count alone cannot take. Give event_days."
+            )
 
     def observed(self, outcomes: Sequence[Stored]) -> Recurrences:
         return Recurrences.from_stored(outcomes)
@@ -139,9 +143,16 @@ class Recurrent(EndpointKind):
     def residuals_at(self, sample: Sample, margin: float) -> Floats:
         return sample.fit.residuals(self._model(sample, math.log(margin)).scores(damped=self._damped))
 
+    def drift_per_design_effect(self, sample: Sample, scale: Scale) -> float:
+        """A subject's mean score grows with the log of their rate as their weighted mean count does."""
+        model = self._model(sample, 0.0)
+        slope = model.weights(damped=self._damped) * model.mean
+        treated = sample.treated - slope @ sample.treated / slope.sum()  # The fitted rate takes up the rest.
+        return max(float(sample.fit.contrast() @ (slope * treated)), 0.0) / sample.statistic.variance**0.5
+
     @property
     def averaged_over(self) -> str:
-        return "while they are alive and followed, averaged over follow-up, centres and any strata"
+        return "averaged over follow-up, centres and any strata"
 
     @property
     def found_by_search(self) -> bool:
@@ -207,7 +218,7 @@ class Recurrent(EndpointKind):
     def fixed_size(self, assumed: Assumptions, aim: Aim) -> float:
         """The variance of the log rate ratio is the negative binomial model's, at the rates that are supposed."""
         mean, share = self._control_mean(assumed), aim.treated_share
-        dispersion = required(assumed.dispersion, "dispersion", "κ in a count's variance μ + κμ², or 0 for Poisson")
+        dispersion = required(assumed.dispersion, "dispersion", "k in a count's variance m + k m², or 0 for Poisson")
         variance = (1 - share) / (mean * aim.effect) + share / mean + dispersion
         return aim.size_at_unit_variance * variance * (assumed.event_share or 1)
 
@@ -237,7 +248,7 @@ class Recurrent(EndpointKind):
         followed = "for max_days" if longest else "for no longer than so far, since the design has no max_days"
         notes = (
             f"Subjects are supposed to be followed {followed}.",
-            "The pooled dispersion includes any effect and any differences between centres, so it errs on the high side.",
+            "The pooled dispersion includes any effect and any differences between centres, so it errs high.",
         )
         return Reestimated(assumed.model_copy(update=found), rate, notes)
 

@@ -7,14 +7,14 @@ from pydantic import Field
 from ..fields import MAX_DAYS, Label, Model, Name, Number, Term, WholeDays
 
 MAX_LEVELS = 100
-EndpointType = Literal["continuous", "binary", "ordinal", "time_to_event"]
-Score = Literal["value", "rank", "logrank", "gehan"]
+EndpointType = Literal["continuous", "binary", "ordinal", "time_to_event", "recurrent"]
+Score = Literal["value", "rank", "logrank", "gehan", "negative_binomial", "mean_function"]
 BinaryMeasure = Literal["risk_difference", "risk_ratio", "odds_ratio"]
 # The keys that only some kinds take, each with what a design is told if it gives one to another kind.
 OPTIONS = {
     "score_scope": "Only time-to-event scores can be computed inside blocks, strata or centres.",
     "follow_up": "Only a time-to-event endpoint takes follow_up. Leave it out.",
-    "max_days": "Only a time-to-event endpoint takes max_days. Leave it out.",
+    "max_days": "Only a time-to-event or recurrent endpoint takes max_days. Leave it out.",
     "known_after_days": "A time is known when its event happens. Leave out known_after_days, or give max_days.",
     "levels": "An ordinal endpoint, and no other, takes levels: list each, from lowest to highest.",
     "measure": "Only a binary endpoint has a choice of measure. Leave it out.",
@@ -23,7 +23,7 @@ OPTIONS = {
 
 class EndpointSettings(Model):
     type: EndpointType
-    better: Literal["higher", "lower"] = Field(description="For times, higher is longer.")
+    better: Literal["higher", "lower"] = Field(description="For times, higher is longer. For counts, it is more.")
     score: Score = Field("value", description="The default is `logrank` for times, and `rank` for an ordinal endpoint.")
     score_scope: Literal["pooled", "block", "stratum", "center", "frailty"] = Field(
         "pooled", description="For times: whom a subject is compared with."

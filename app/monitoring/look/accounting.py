@@ -1,6 +1,5 @@
 """Who was randomized, what became of each in a look, and what a committee should be told of that."""
 
-
 from ...stats.arrays import Ints
 from ..design import PRIMARY
 from ..records.cautions import unfilled_blocks

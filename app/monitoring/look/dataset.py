@@ -128,9 +128,9 @@ class DataSet(Sample):
         of_parts = [
             name if field == "value" else f"{name}_{field}"
             for name, part in self.kind.parts.items()
-            for field in part.record_fields
+            for field in part.exported_fields
         ]
-        return [*PLACING, *period, *covariates, *self.kind.record_fields, *of_parts]
+        return [*PLACING, *period, *covariates, *self.kind.exported_fields, *of_parts]
 
     def rows(self) -> Iterator[tuple[str | float | None, ...]]:
         """Gives one row of `columns` for each listed subject. A missing outcome is None."""

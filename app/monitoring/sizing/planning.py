@@ -133,12 +133,15 @@ class _Sizer:
         self.comparison = comparison = sized_comparison(design)
         self.effect = effect_to_size_for(comparison, assumed.effect)
         check_blocks_within(comparison, assumed)
-        check_timeline(assumed, timed=comparison.kind.timed, unit=design.schedule.unit)
+        check_timeline(
+            assumed, timed=comparison.kind.timed and not comparison.kind.events_recur, unit=design.schedule.unit
+        )
         self.timeline = Timeline.of(assumed, self.effect, comparison.treated_share, comparison.endpoint.max_days)
         if self.timeline:
             if self.timeline.event_share < LEAST_EVENT_SHARE:
                 raise Invalid.at("/control_median_days", "Fewer than 1 subject in 10,000 would have an event in time.")
             assumed = assumed.model_copy(update={"event_share": self.timeline.event_share})
+        assumed = comparison.kind.with_event_share(assumed, self.effect, comparison.treated_share)
         if assumed.set_share is not None and comparison.analysis_set is None:
             raise Invalid.at("/set_share", "The first comparison has no analysis set, and so takes everyone.")
         # A subject outside the analysis set costs what one with a missing outcome does.

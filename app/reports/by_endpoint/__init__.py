@@ -11,6 +11,7 @@ from .base import Display
 from .binary import BinaryDisplay
 from .continuous import ContinuousDisplay
 from .ordinal import OrdinalDisplay
+from .recurrent import RecurrentDisplay
 from .time_to_event import TimeToEventDisplay
 
 
@@ -24,4 +25,6 @@ def display_of(endpoint: Endpoint) -> Display:
             return OrdinalDisplay(endpoint)
         case "time_to_event":
             return TimeToEventDisplay(endpoint)
+        case "recurrent":
+            return RecurrentDisplay(endpoint)
     assert_never(endpoint.type)
