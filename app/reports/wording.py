@@ -160,6 +160,8 @@ def decision(comparison: Comparison, look: Look) -> str:
 
 def measure(effect: Effect | Supportive) -> str:
     name = MEASURES[effect.measure]
+    if isinstance(effect, Effect) and effect.weighted:
+        return f"Weighted {name.lower()}"
     return f"{name} (% points)" if effect.measure == "risk_difference" else name
 
 

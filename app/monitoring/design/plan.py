@@ -262,6 +262,7 @@ class Design(Model):
         self._check_scheme()
         self._check_allocation()
         self._check_schedule()
+        self._check_information()
         self._check_other_endpoints()
         if self.hypotheses:
             self._check_hypotheses()
@@ -308,6 +309,16 @@ class Design(Model):
         if any(later < earlier * 1.0001 for earlier, later in pairwise(self.schedule.at)):
             raise wrong("Neighbouring looks must differ by at least 0.01%.", "schedule", "at")
         self.boundary.check_plan(self.schedule.fractions)
+
+    def _check_information(self) -> None:
+        """Bounds that take the correlation of looks from their events would spend the wrong alpha."""
+        if self.schedule.unit != "events" or all(one.kind.events_count_equally for one in self.endpoints.values()):
+            return
+        why = "With weighted events, information does not keep pace with their number."
+        if self.boundary.classical:
+            raise wrong(f"{why} Choose a spending function, such as lan_demets_obrien_fleming.", "boundary", "family")
+        if self.boundary.information == "fraction":
+            raise wrong(f"{why} Choose information: observed.", "boundary", "information")
 
     def _check_other_endpoints(self) -> None:
         terms = (*self.adjustment.record_covariates, *self.baseline, *self.subgroups, *self.set_covariates)

@@ -8,6 +8,7 @@ from typing import Any, ClassVar, Literal, Protocol
 import numpy as np
 
 from ...stats.arrays import Bools, Floats, Ints
+from ...stats.weighted_logrank import Ahead
 from ..fields import wrong
 from . import follow_up
 from .assumptions import Aim, Assumptions, Pooled, Reestimated, Worth
@@ -159,8 +160,8 @@ class EndpointKind(Declaration, ABC):
     def cut(self, observed: Observed, days: Ints | Floats) -> Observed:
         """Outcomes that were `known_by` then, as they stood this many days after each subject's randomization."""
 
-    @property
-    def exported_fields(self) -> tuple[str, ...]:
+    def exported_fields(self, observed: Observed) -> tuple[str, ...]:
+        """The names of the columns that `exported` gives for these outcomes."""
         return self.record_fields
 
     @abstractmethod
@@ -208,6 +209,20 @@ class EndpointKind(Declaration, ABC):
     def averaged_over(self) -> str:
         """Completes the estimand of a ratio, which moves towards 1 when it is averaged over groups."""
         return "averaged over centres and any strata"
+
+    @property
+    def effect_is_weighted(self) -> bool:
+        """Whether pages must say that the ratio weights some times of follow-up more than others."""
+        return False
+
+    @property
+    def events_count_equally(self) -> bool:
+        """Whether information keeps pace with the events. If it does not, the kind has `information_growth`."""
+        return True
+
+    def information_growth(self, sample: Sample, ahead: Ahead) -> Floats:
+        """The information at each later look, as a multiple of this sample's."""
+        return ahead.growth
 
     @property
     def found_by_search(self) -> bool:

@@ -6,6 +6,8 @@ from .base import EndpointKind
 from .binary import Binary
 from .binary_ratios import OddsRatio, RiskRatio
 from .continuous import Continuous
+from .fleming_harrington import FlemingHarrington
+from .gray import Gray
 from .ordinal import Ordinal
 from .recurrent import Recurrent
 from .settings import EndpointSettings, EndpointType
@@ -23,6 +25,16 @@ def _binary(settings: EndpointSettings) -> Binary:
     assert_never(settings.measure)
 
 
+def _time_to_event(settings: EndpointSettings) -> TimeToEvent:
+    match settings.score:
+        case "gray":
+            return Gray(settings)
+        case "fleming_harrington":
+            return FlemingHarrington(settings)
+        case _:
+            return TimeToEvent(settings)
+
+
 def kind_of(settings: EndpointSettings) -> EndpointKind:
     """A type with no class here fails the type check, and so does a class that lacks a part."""
     match settings.type:
@@ -33,7 +45,7 @@ def kind_of(settings: EndpointSettings) -> EndpointKind:
         case "ordinal":
             return Ordinal(settings)
         case "time_to_event":
-            return TimeToEvent(settings)
+            return _time_to_event(settings)
         case "recurrent":
             return Recurrent(settings)
     assert_never(settings.type)

@@ -23,6 +23,23 @@ class OutcomeScenario(Model):
         description="Ordinal: the controls' levels at an average centre, such as 20,30,50. The default is even.",
     )
     median_days: float = Field(365, ge=1, le=50_000, description="Times: the control median at an average centre.")
+    delay_days: float = Field(
+        0, ge=0, le=MAX_DAYS, description="Times: the effect starts this late.", exclude_if=lambda days: not days
+    )
+    competing_median_days: float | None = Field(
+        None,
+        ge=1,
+        le=500_000,
+        description="Times: the control median of a competing event, were there no other. The default is to have none.",
+        exclude_if=lambda days: days is None,
+    )
+    competing_effect: float = Field(
+        1,
+        ge=1e-4,
+        le=1e4,
+        description="Times: treatment multiplies the competing event's hazard by this.",
+        exclude_if=lambda ratio: ratio == 1,
+    )
     events_per_year: float = Field(1, gt=0, le=1e4, description="Counts: the control rate at an average centre.")
     dispersion: float = Field(
         0.5, ge=0, le=100, description="Counts: k, where a count with mean m has variance m + k m² inside a centre."

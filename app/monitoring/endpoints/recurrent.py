@@ -112,8 +112,7 @@ class Recurrent(EndpointKind):
     def cut(self, observed: Observed, days: Ints | Floats) -> Recurrences:
         return recurrences(observed).cut(days)
 
-    @property
-    def exported_fields(self) -> tuple[str, ...]:
+    def exported_fields(self, observed: Observed) -> tuple[str, ...]:
         return (*self.record_fields, *self.optional_fields)
 
     def exported(self, observed: Observed) -> Sequence[np.ndarray]:

@@ -8,11 +8,13 @@ from ..fields import MAX_DAYS, Label, Model, Name, Number, Term, WholeDays
 
 MAX_LEVELS = 100
 EndpointType = Literal["continuous", "binary", "ordinal", "time_to_event", "recurrent"]
-Score = Literal["value", "rank", "logrank", "gehan", "negative_binomial", "mean_function"]
+Score = Literal["value", "rank", "logrank", "gehan", "gray", "fleming_harrington", "negative_binomial", "mean_function"]
 BinaryMeasure = Literal["risk_difference", "risk_ratio", "odds_ratio"]
+WeightPower = Annotated[Number, Field(ge=0, le=5)]
 # The keys that only some kinds take, each with what a design is told if it gives one to another kind.
 OPTIONS = {
     "score_scope": "Only time-to-event scores can be computed inside blocks, strata or centres.",
+    "weights": "Only the score fleming_harrington takes weights.",
     "follow_up": "Only a time-to-event endpoint takes follow_up. Leave it out.",
     "max_days": "Only a time-to-event or recurrent endpoint takes max_days. Leave it out.",
     "known_after_days": "A time is known when its event happens. Leave out known_after_days, or give max_days.",
@@ -27,6 +29,13 @@ class EndpointSettings(Model):
     score: Score = Field("value", description="The default is `logrank` for times, and `rank` for an ordinal endpoint.")
     score_scope: Literal["pooled", "block", "stratum", "center", "frailty"] = Field(
         "pooled", description="For times: whom a subject is compared with."
+    )
+    weights: list[WeightPower] | None = Field(
+        None,
+        min_length=2,
+        max_length=2,
+        description="For `fleming_harrington`: rho and gamma. An event's weight is S^rho (1 - S)^gamma.",
+        exclude_if=lambda weights: weights is None,
     )
     levels: list[Label] | None = Field(
         None, max_length=MAX_LEVELS, description="Of an ordinal endpoint, from lowest to highest."

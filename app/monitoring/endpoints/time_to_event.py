@@ -1,31 +1,31 @@
-"""The days until an event, which may be censored, compared by log-rank or Gehan scores."""
+"""The days until an event, which may be censored, compared by log-rank or Gehan scores.
+
+A competing event ends follow-up, so these scores compare the event's cause-specific hazard. `gray.py` and
+`fleming_harrington.py` subclass this kind with risk sets of their own.
+"""
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
-from scipy.special import exp1
 
-from ...stats import inversion, logrank, textbook
+from ...stats import inversion, textbook
 from ...stats.arrays import Bools, Floats, Ints
 from ...stats.frailty import Frailties, FrailtyModel, frailty_hazard
 from ...stats.scores import RiskSets
-from ..errors import Conflict, Unfit
-from ..fields import MAX_DAYS, wrong
-from .assumptions import UNLIKE_CENTERS, USUAL_EVENT_SHARE, Aim, Assumptions, Pooled, Reestimated, Worth
-from .base import EndpointKind
+from ...stats.textbook import Wald
+from ..errors import Invalid, Unfit
+from ..fields import wrong
+from . import time_drawing
 from .drawing import Cast, Chance, ManyTrials, OutcomeScenario
 from .observed import ArmSummary, Content, Observed, Stored
 from .sample import Sample
 from .scales import BY_CENTER, Measure, Scale, Textbook
-from .timeline import DAYS_A_YEAR, Timeline
+from .time_sizing import SizedByEvents
+from .times import Times, competing_in, days_without_event, median_days
 
-LEAST_EVENTS = 5
-# Schoenfeld's number of events stands if it is within the first share of what is needed, which is under a point of
-# power. From the second share on, it is corrected in full. Between them the size moves smoothly from one to the other.
-SCHOENFELD_ERRORS = (0.03, 0.05)
-LOCAL_LOG_RATIO = 0.01  # So near to no effect, there is nothing to correct.
+UNLIKE_COMPETING_Z = 1.96
 # For each `score_scope`: how a design's scores are described, and which hazard ratio they estimate.
 SCOPES = {
     "pooled": "",
@@ -43,15 +43,36 @@ WITHIN = {
 }
 
 
+def _competing_cox(sample: Sample) -> Wald | None:
+    return textbook.stratified_cox(
+        sample.values, competing_in(sample.observed), sample.treated, sample.center_and_stratum
+    )
+
+
+def _competing_warnings(sample: Sample) -> list[str]:
+    """The arms are compared by a log-rank test of the competing event, which an arm with none does not upset."""
+    competing, treated = competing_in(sample.observed), sample.treated
+    if not competing.any():
+        return []
+    z = sample.fit.statistic(RiskSets(sample.values, competing).scores(gehan=False)).z
+    if z is None or abs(z) < UNLIKE_COMPETING_Z:
+        return []
+    return [
+        f"Competing events come at a {'lower' if z > 0 else 'higher'} rate on treatment, with "
+        f"{competing[treated].sum():,} there and {competing[~treated].sum():,} on control. A subject who has one can "
+        "no longer have the event, so fewer events need not be a benefit. Read the curves of both."
+    ]
+
+
 def fitted_frailty(sample: Sample) -> tuple[FrailtyModel, Frailties]:
     model = FrailtyModel(RiskSets(sample.values, sample.event, sample.stratum), sample.center)
     return model, model.fit()
 
 
-class TimeToEvent(EndpointKind):
+class TimeToEvent(SizedByEvents):
     label = "Time to event"
-    score_names = ("logrank", "gehan")
-    options = ("score_scope", "follow_up", "max_days")
+    score_names = ("logrank", "gehan", "gray", "fleming_harrington")
+    options = ("score_scope", "follow_up", "max_days", "weights")
     record_fields = ("time", "event")
     value_type = None
     timed = True
@@ -68,10 +89,14 @@ class TimeToEvent(EndpointKind):
     def _frailty(self) -> bool:
         return self.settings.score_scope == "frailty"
 
+    @property
+    def _scores_name(self) -> str:
+        return "Gehan" if self._gehan else "log-rank"
+
     def describe(self) -> str:
         settings = self.settings
         parts = [
-            f"Time to event, by {'Gehan' if self._gehan else 'log-rank'} scores{SCOPES[settings.score_scope]}",
+            f"Time to event, by {self._scores_name} scores{SCOPES[settings.score_scope]}",
             "longer is better" if settings.better == "higher" else "shorter is better",
         ]
         if settings.max_days:
@@ -83,6 +108,17 @@ class TimeToEvent(EndpointKind):
     def check_settings(self) -> None:
         if self._frailty and self._gehan:
             raise wrong("A frailty goes with log-rank scores only.", "score_scope")
+        if self.settings.weights is not None:
+            raise wrong("Only the score fleming_harrington takes weights.", "weights")
+
+    def _check_risk_sets_are_large(self) -> None:
+        """This is for scores whose weights come from a Kaplan-Meier curve of each risk set."""
+        if self.settings.score_scope not in ("pooled", "stratum"):
+            detail = (
+                f"The score {self.settings.score} takes the score_scope pooled or stratum. Its weights come from a "
+                "Kaplan-Meier curve, for which a block or a centre is too small, and it has no frailty."
+            )
+            raise wrong(detail, "score_scope")
 
     def check_margin(self, margin: float, *where: str | int) -> None:
         super().check_margin(margin, *where)
@@ -94,6 +130,9 @@ class TimeToEvent(EndpointKind):
             raise wrong(detail, *where)
 
     def warnings(self, sample: Sample, margin: float | None) -> list[str]:
+        return self._margin_warnings(sample, margin) + _competing_warnings(sample)
+
+    def _margin_warnings(self, sample: Sample, margin: float | None) -> list[str]:
         if margin is None or self.settings.score_scope != "stratum":
             return []
         if sample.stratum.max() == sample.center_and_stratum.max():  # No stratum has more than one centre.
@@ -109,29 +148,50 @@ class TimeToEvent(EndpointKind):
             raise Unfit("value", "This endpoint's outcome is a time and an event, not a value.")
         if time is None or event is None:
             raise Unfit("time" if time is None else "event", "Give both time and event, or missing: true.")
-        return Content(None, time + 0.0, int(event))  # Adding 0.0 turns −0.0 into 0.0.
+        if event and record.get("competing"):
+            raise Unfit("competing", "A time ends in the event or in a competing event, not both. Give the first.")
+        # Adding 0.0 turns −0.0 into 0.0.
+        return Content(time=time + 0.0, event=int(event), competing=True if record.get("competing") else None)
+
+    @property
+    def optional_fields(self) -> tuple[str, ...]:
+        return ("competing",)
 
     def observed(self, outcomes: Sequence[Stored]) -> Observed:
-        times = np.array([outcome.time for outcome in outcomes], dtype=float)
-        return Observed(times, np.array([outcome.event == 1 for outcome in outcomes], dtype=bool))
+        return Times(
+            np.array([outcome.time for outcome in outcomes], dtype=float),
+            np.array([outcome.event == 1 for outcome in outcomes], dtype=bool),
+            np.array([outcome.competing == 1 for outcome in outcomes], dtype=bool),
+        )
 
     def cut(self, observed: Observed, days: Ints | Floats) -> Observed:
         later = np.floor(observed.measure) > days
-        return Observed(np.where(later, days, observed.measure), observed.event & ~later)
+        return Times(np.where(later, days, observed.measure), observed.event & ~later, competing_in(observed) & ~later)
+
+    def exported_fields(self, observed: Observed) -> tuple[str, ...]:
+        """Data with no competing event have no column for one."""
+        return (*self.record_fields, "competing") if competing_in(observed).any() else self.record_fields
 
     def exported(self, observed: Observed) -> Sequence[np.ndarray]:
-        return [observed.measure, observed.event.astype(int)]
+        columns = {"time": observed.measure, "event": observed.event.astype(int)}
+        columns["competing"] = competing_in(observed).astype(int)
+        return [columns[name] for name in self.exported_fields(observed)]
+
+    def _risk_sets_of(self, days: Floats, observed: Observed, group: Ints | None) -> RiskSets:
+        return RiskSets(days, observed.event, group)
 
     def risk_sets(self, sample: Sample) -> RiskSets:
+        group: Ints | None
         match self.settings.score_scope:
             case "block":
-                return RiskSets(sample.values, sample.event, sample.block)
+                group = sample.block
             case "center":
-                return RiskSets(sample.values, sample.event, sample.center_and_stratum)
+                group = sample.center_and_stratum
             case "stratum" | "frailty":
-                return RiskSets(sample.values, sample.event, sample.stratum)
+                group = sample.stratum
             case "pooled":
-                return RiskSets(sample.values, sample.event)
+                group = None
+        return self._risk_sets_of(sample.values, sample.observed, group)
 
     def scores(self, sample: Sample) -> Floats:
         if self._frailty:
@@ -152,6 +212,10 @@ class TimeToEvent(EndpointKind):
             test = inversion.hazard(sample.fit, sample.statistic, risk_sets, gehan=self._gehan, infinite=infinite)
         return Scale(self.measure, test, self.effect_sign)
 
+    def _design_model(self, sample: Sample) -> tuple[FrailtyModel, Frailties]:
+        """The model in which the design's ratio is the one within a centre, fitted with no effect."""
+        return sample.once(fitted_frailty)
+
     def drift_per_design_effect(self, sample: Sample, scale: Scale) -> float | None:
         """The design's hazard ratio is the one within a centre, whose own score is the frailty's.
 
@@ -159,7 +223,7 @@ class TimeToEvent(EndpointKind):
         """
         if sample.method_version == 1:
             return None
-        model, frailties = sample.once(fitted_frailty)
+        model, frailties = self._design_model(sample)
         weighted = sample.fit.blocks.subject_weight * sample.statistic.residuals / sample.statistic.variance**0.5
         return max(float(weighted @ model.scores(frailties)), 0.0)
 
@@ -176,13 +240,23 @@ class TimeToEvent(EndpointKind):
         longest = (float(sample.values[arm].max()) for arm in (sample.treated, ~sample.treated))
         return min(*longest, self.settings.max_days or math.inf)
 
+    def restricted_mean_difference(self, sample: Sample) -> Wald:
+        horizon = self.restricted_horizon(sample)
+        if competing_in(sample.observed).any():
+            return days_without_event(sample.values, sample.observed, sample.treated, horizon)
+        return textbook.restricted_mean_difference(sample.values, sample.event, sample.treated, horizon)
+
     def textbook(self, sample: Sample) -> Iterator[Textbook]:
         cox = textbook.stratified_cox(sample.values, sample.event, sample.treated, sample.center_and_stratum)
-        yield Textbook("hazard_ratio", f"Cox, {BY_CENTER}", cox)
-        horizon = self.restricted_horizon(sample)
-        method = f"Days free of the event up to day {horizon:,.6g}, treatment minus control, by Kaplan-Meier"
-        area = textbook.restricted_mean_difference(sample.values, sample.event, sample.treated, horizon)
-        yield Textbook("restricted_mean_difference", method, area)
+        days = f"Days free of the event up to day {self.restricted_horizon(sample):,.6g}, treatment minus control"
+        if competing_in(sample.observed).any():
+            yield Textbook("hazard_ratio", f"Cause-specific Cox, {BY_CENTER}", cox)
+            yield Textbook("hazard_ratio", f"Of the competing event: Cox, {BY_CENTER}", _competing_cox(sample))
+            method = f"{days}, by Aalen-Johansen. Days after a competing event count as free of it"
+        else:
+            yield Textbook("hazard_ratio", f"Cox, {BY_CENTER}", cox)
+            method = f"{days}, by Kaplan-Meier"
+        yield Textbook("restricted_mean_difference", method, self.restricted_mean_difference(sample))
 
     def summary(self, arm: str, observed: Observed, missing: int) -> ArmSummary:
         return ArmSummary(
@@ -191,7 +265,8 @@ class TimeToEvent(EndpointKind):
             missing=missing,
             events=self.events(observed),
             follow_up=float(observed.measure.sum()),
-            median=_median_days(observed),
+            median=median_days(observed),
+            competing=int(competing_in(observed).sum()) or None,
         )
 
     def events(self, observed: Observed) -> int:
@@ -203,104 +278,31 @@ class TimeToEvent(EndpointKind):
     def evidence_count(self, observed: Observed) -> float:
         return self.events(observed)
 
-    def textbook_size(self, assumed: Assumptions, aim: Aim) -> float:
-        """This is Schoenfeld's (1983) number of events."""
-        return aim.size_at_unit_variance
+    def check_scenario(self, scenario: OutcomeScenario, effect: float) -> None:
+        if scenario.competing_effect != 1 and scenario.competing_median_days is None:
+            raise Invalid.at("/competing_effect", "An effect on competing events needs competing_median_days.")
 
-    def fixed_size(self, assumed: Assumptions, aim: Aim) -> float:
-        """Schoenfeld's formula holds for ratios near 1. It is corrected where it would miss the power."""
-        schoenfeld = self.textbook_size(assumed, aim)
-        if aim.margin is not None or abs(aim.gain) < LOCAL_LOG_RATIO:
-            return schoenfeld
-        timeline = Timeline.of(assumed, aim.effect, aim.treated_share, self.settings.max_days)
-        timeline = timeline or Timeline.with_share(self.event_share(assumed), aim.effect, aim.treated_share)
-        needed = logrank.events_needed(
-            timeline.fates(), aim.treated_share, aim.block_places, critical=aim.critical, z_for_power=aim.z_for_power
-        )
-        corrected_part = float(np.interp(abs(needed / schoenfeld - 1), SCHOENFELD_ERRORS, (0, 1)))
-        return schoenfeld + corrected_part * (needed - schoenfeld)
-
-    def event_share(self, assumed: Assumptions) -> float:
-        return assumed.event_share or USUAL_EVENT_SHARE
-
-    def effective_size(self, assumed: Assumptions, worth: Worth) -> Floats:
-        share = self.event_share(assumed)
-        if self.settings.score_scope != "center":
-            return worth.adjusted * share
-        return worth.within_centers * share * _kept_by_risk_sets(assumed, worth, share)
-
-    def sizing_notes(self, assumed: Assumptions) -> list[str]:
-        notes = []
-        if assumed.centers > 1 and not assumed.event_share:
-            notes.append(
-                "For the cost of centres, two subjects in three are supposed to have an event. See event_share."
-            )
-        notes.append(UNLIKE_CENTERS)
-        if self._gehan:
-            notes.append("This is the size for log-rank scores. Gehan's need more if the hazard ratio is constant.")
-        return notes
-
-    def reestimate(self, assumed: Assumptions, pooled: Pooled) -> Reestimated:
-        """The hazard is taken to be constant up to `max_days`. Without that, the share with an event so far stands."""
-        days, event, longest = pooled.observed.measure, pooled.observed.event, self.settings.max_days
-        if self.settings.follow_up == "cutoff" and pooled.days_in_trial is not None:
-            days = np.where(pooled.follow_up_over, days, np.clip(pooled.days_in_trial, 0, longest or np.inf))
-        if event.sum() < LEAST_EVENTS or not days.any():
-            raise Conflict(f"A re-estimate needs {LEAST_EVENTS} events.")
-        hazard = float(event.sum() / days.sum())
-        share = -math.expm1(-hazard * longest) if longest else float(event.mean())
-        so_far = "" if longest else ", and with no max_days suppose no more follow-up than so far"
-        note = f"The pooled rate does not change the events needed. The subjects follow from it{so_far}."
-        return Reestimated(
-            assumed.model_copy(update={"event_share": max(share, 0.0001)}), hazard * DAYS_A_YEAR, (note,)
-        )
+    def _event_days(self, scenario: OutcomeScenario, cast: Cast, chance: Chance) -> time_drawing.EventDays:
+        return time_drawing.by_cause(scenario, cast, chance)
 
     def draw(self, scenario: OutcomeScenario, cast: Cast, chance: Chance) -> Observed:
-        hazard = math.log(2) / scenario.median_days * np.exp(np.clip(cast.level, -50, 50)) * cast.effect
-        fails = chance.exponential() / hazard
-        leaves = (
-            chance.rng.standard_exponential(chance.shape) * DAYS_A_YEAR / max(-math.log1p(-scenario.dropout), 1e-12)
-        )
-        leaves = np.minimum(leaves, min(scenario.follow_up_days, self.settings.max_days or MAX_DAYS))
-        return Observed(np.ceil(np.minimum(fails, leaves)), fails <= leaves)
+        return time_drawing.followed(self._event_days(scenario, cast, chance), scenario, chance, self.settings.max_days)
 
     def as_records(self, observed: Observed) -> list[dict[str, Any]]:
         """A design that follows subjects to the cut-off must be told that a censored subject's follow-up has ended."""
         censored = {"event": False, "ended": True} if self.settings.follow_up == "cutoff" else {"event": False}
-        outcomes = zip(observed.measure.tolist(), observed.event.tolist(), strict=True)
-        return [{"time": time, "event": True} if event else {"time": time, **censored} for time, event in outcomes]
+        endings = [censored, {"event": True}, {"event": False, "competing": True}]
+        outcomes = zip(observed.measure.tolist(), (observed.event + 2 * competing_in(observed)).tolist(), strict=True)
+        return [{"time": time, **endings[ending]} for time, ending in outcomes]
 
     def batch_scores(self, observed: Observed, trials: ManyTrials) -> Floats:
         scope = self.settings.score_scope
         group = {"block": trials.block, "center": trials.center}.get(scope, trials.trial)
         if scope != "pooled":
             group = group * trials.strata + trials.stratum
-        risk_sets = RiskSets(observed.measure, observed.event, group)
+        risk_sets = self._risk_sets_of(observed.measure, observed, group)
         if not self._frailty:
             return risk_sets.scores(gehan=self._gehan)
         present, center = np.unique(trials.center, return_inverse=True)
         model = FrailtyModel(risk_sets, center, np.unique(present // trials.centers, return_inverse=True)[1])
         return model.scores(model.fit())
-
-
-def _kept_by_risk_sets(assumed: Assumptions, worth: Worth, event_share: float) -> Floats:
-    """The share of the information inside centres that is left when each centre has its own risk sets.
-
-    An event among r subjects at risk is worth 1 − 1/r. This averages that over centres whose sizes are Poisson.
-    Entry is staggered, so half of those with no event are supposed to be censored while the events are happening.
-    """
-    groups = assumed.blocks_within or assumed.centers
-    at_start = np.maximum(worth.analysed / groups, 1e-3)
-    left_at_end = max((1 - event_share) / 2, 1e-9)
-    lost = (exp1(at_start) - exp1(at_start * left_at_end) - math.log(left_at_end)) / (1 - left_at_end)
-    kept = (at_start - lost) / (at_start + np.expm1(-at_start))
-    return 1 - (1 - kept) * (1 - 1 / groups)
-
-
-def _median_days(observed: Observed) -> float | None:
-    """The first time at which the Kaplan-Meier curve is at a half or less."""
-    if not observed.event.any():
-        return None
-    risk_sets = RiskSets(observed.measure, observed.event)
-    reached = risk_sets.time[risk_sets.kaplan_meier() <= 0.5 + 1e-12]
-    return float(reached[0]) if len(reached) else None

@@ -125,12 +125,12 @@ class DataSet(Sample):
         covariates, period = self.comparison.adjustment.record_covariates, []
         if self._has_periods:
             period = ["randomization_period" if "period" in covariates else "period"]
-        of_parts = [
-            name if field == "value" else f"{name}_{field}"
-            for name, part in self.kind.parts.items()
-            for field in part.exported_fields
-        ]
-        return [*PLACING, *period, *covariates, *self.kind.exported_fields, *of_parts]
+        outcomes: list[str] = []
+        for name, observed in self.cohort.roll.sources_at(self.cutoff, self.listed).items():
+            fields = self.design.endpoints[name].kind.exported_fields(observed.of(observed.known))
+            of_part = (name if field == "value" else f"{name}_{field}" for field in fields)
+            outcomes += list(of_part if name in self.kind.parts else fields)
+        return [*PLACING, *period, *covariates, *outcomes]
 
     def rows(self) -> Iterator[tuple[str | float | None, ...]]:
         """Gives one row of `columns` for each listed subject. A missing outcome is None."""

@@ -116,6 +116,7 @@ class Estimates:
             nominal=self._interval(-rule.nominal_critical, rule.nominal_critical),
             repeated=self._interval(-bound, bound) if math.isfinite(bound) else None,
             information=self.information,
+            weighted=self._comparison.kind.effect_is_weighted,
         )
 
     def drift_per_gain(self) -> float:

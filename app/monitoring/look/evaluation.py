@@ -6,6 +6,8 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, NamedTuple, Protocol
 
+import numpy as np
+
 from ...stats.arrays import Floats
 from ...stats.inference import LARGEST_P
 from ..design import Comparison
@@ -13,6 +15,7 @@ from ..design.boundary import finite
 from . import sets, summaries
 from .dataset import DataSet
 from .effects import Estimates, can_be_tested
+from .growth import projected_information
 from .past import Past
 from .results import (
     ARM_IS_CLOSED,
@@ -188,12 +191,20 @@ class _OnNewData:
                 correlation,
                 self._retained,
                 growth,
+                known_information=self._information_ahead,
                 schedule_progress=self._occasion.progress,
                 present_information=self._estimates.information
                 if self._estimates and comparison.boundary.prior
                 else None,
             )
         return self._tests[weight]
+
+    @cached_property
+    def _information_ahead(self) -> Floats | None:
+        if self._final:
+            return None
+        by_own_count = np.array(self._remaining) / max(self._progress, 0.5)
+        return projected_information(self._data, by_own_count if self._comparison.target else self._growth)
 
     @cached_property
     def _retained(self) -> float:

@@ -10,11 +10,15 @@ from collections.abc import Collection
 import numpy as np
 
 from ...stats.arrays import Bools, Floats
+from ...stats.weighted_logrank import Ahead
 from ..design import PRIMARY, Comparison, Schedule
 from ..endpoints.assumptions import USUAL_EVENT_SHARE
 from .cohort import Cohort, Selection
-from .dataset import outcomes_by
+from .dataset import DataSet, outcomes_by
 from .timing import within_accrual
+
+QUIET_DAYS = 90
+"""Where the design has no accrual plan, accrual is taken to have ended after this many days with no new subject."""
 
 
 def pace_of_schedule(schedule: Schedule, progress: int) -> Floats:
@@ -41,6 +45,28 @@ def expected_growth(
         subjects = _subjects_in_look(cohort, selection, its_subjects)
         growth[-1] *= subjects / max(subjects - awaited, 0.5)
     return within_accrual(growth, cohort, selection, comparison)
+
+
+def projected_information(data: DataSet, growth: Floats) -> Floats | None:
+    """The information at each later look, as a multiple of this one's, where it does not keep pace with the events.
+
+    `growth` gives the events at those looks in the same way. Under any other schedule, later looks are supposed to
+    add subjects like the present ones, so the result is None.
+    """
+    if data.kind.events_count_equally or data.design.schedule.unit != "events" or not data.event.any():
+        return None
+    roll, subjects = data.cohort.roll, len(data.analysed)
+    ended = roll.over[data.analysed] & (roll.measure[data.analysed] <= data.measure)
+    entered = roll.day[data.analysed]
+    if plan := data.design.accrual_plan:
+        pair_share = sum(data.comparison.allocation) / sum(data.design.shares.values())
+        in_the_end = plan.subjects * pair_share
+    elif (entered + data.measure).max() - entered.max() > QUIET_DAYS:
+        in_the_end = subjects
+    else:
+        in_the_end = data.event.sum() * growth[-1] / USUAL_EVENT_SHARE
+    ahead = Ahead(growth, ~ended, max(in_the_end - len(data.listed), 0), subjects / (np.ptp(entered) + 1))
+    return data.kind.information_growth(data, ahead)
 
 
 def _subjects_in_look(cohort: Cohort, selection: Selection, on_its_arms: Bools) -> int:

@@ -48,6 +48,11 @@ class Effect(Model):
     repeated_confidence: float | None = Field(
         None, description="Of the repeated interval: by a hypothesis's alpha, or by what overspending bounds spend."
     )
+    weighted: bool = Field(
+        False,
+        description="Whether the ratio weights some times of follow-up more than others. It is left out if false.",
+        exclude_if=lambda weighted: not weighted,
+    )
 
 
 class Supportive(Model):

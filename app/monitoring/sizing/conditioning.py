@@ -83,8 +83,7 @@ def advice(comparison: Comparison, assumed: Assumptions, lost: float) -> list[st
         if comparison.endpoint.score_scope == "center":
             return [f"{lists} Part of that is due to the risk sets, which the score_scope frailty saves. {FEWER_LISTS}"]
         return [f"{lists} {FEWER_LISTS}"]
-    # Gehan's scores cannot have a frailty.
-    needs_frailty = "score_scope" in comparison.kind.options and comparison.endpoint.score != "gehan"
+    needs_frailty = comparison.endpoint.score == "logrank"  # No other score can have one.
     better = FRAILTY if needs_frailty and comparison.endpoint.score_scope != "frailty" else SHRINK
     return [f"Conditioning on {assumed.centers:,} centres costs {cost} {better}"]
 
