@@ -8,6 +8,7 @@ import sqlalchemy as sa
 
 from ..core.work import Caller, View
 from ..monitoring.design import Design
+from ..monitoring.endpoints.follow_up import events_by
 from ..monitoring.look.cohort import Cohort, Selection, ended_if_lost, no_news
 from ..monitoring.look.dataset import DataSet
 from ..monitoring.look.results import Look
@@ -47,7 +48,7 @@ def _changed(view: View, look: Look) -> Ledger:
     if supposed:
         news = sa.true()
     elif look.cutoff:
-        news = outcomes.c.event == 1
+        news = (outcomes.c.event == 1) | (outcomes.c.event_count > 0)
     on_parts = other_outcomes.c.endpoint.in_(_parts_tested(view.design))
     may_matter = {
         randomizations: randomizations.c.version > 1,
@@ -80,11 +81,17 @@ def _known_by(now: Ledger, outcome: AnyOutcome, cutoff: str | None) -> bool:
     return now.design.endpoints[outcome.endpoint].kind.known_by(outcome, cutoff, days)
 
 
-def _news_of(now: Ledger, subject: str, cutoff: str | None, *, was_at_risk: bool) -> str | None:
+def _news_of(
+    now: Ledger, subject: str, cutoff: str | None, *, was_at_risk: bool, then: AnyOutcome | None = None
+) -> str | None:
+    """`then` is the outcome that the look had, if it had one."""
     outcome: AnyOutcome | None = now.outcomes.get(subject)
     window = _days_to(cutoff, now.randomizations[subject])
+    known_then = events_by(then, window) if then else 0
+    if outcome and events_by(outcome, window) > known_then:
+        return "late_events"
     if outcome and outcome.event:
-        return "late_events" if int(outcome.time or 0) <= window else None
+        return None
     if was_at_risk:
         outcome = ended_if_lost(now, outcome or no_news(subject))
     lost = outcome and (outcome.missing or outcome.ended or subject in now.withdrawals)
@@ -116,15 +123,14 @@ def _change_of(now: Ledger, placed: Randomization, outcome: AnyOutcome, cutoff: 
 
 def _with_late_events(now: Ledger, then: Cohort, arrivals: set[int], cutoff: str | None) -> list[str]:
     """The look's subjects whose event on this endpoint is from before the cut-off, but was not then on file."""
-    had_event = {outcome.subject for outcome in then.outcomes if outcome.event}
-    return [
-        subject
-        for subject, outcome in now.outcomes_on(then.endpoint_name).items()
-        if outcome.event
-        and subject not in had_event
-        and now.randomizations[subject].arrival in arrivals
-        and int(outcome.time or 0) <= _days_to(cutoff, now.randomizations[subject])
-    ]
+    earlier, late = {outcome.subject: outcome for outcome in then.outcomes}, []
+    for subject, outcome in now.outcomes_on(then.endpoint_name).items():
+        placed = now.randomizations[subject]
+        window = _days_to(cutoff, placed)
+        known_then = events_by(earlier[subject], window) if subject in earlier else 0
+        if placed.arrival in arrivals and events_by(outcome, window) > known_then:
+            late.append(subject)
+    return late
 
 
 def _changes_on_other_endpoints(now: Ledger, look: Look, data: DataSet) -> dict[str, str]:
@@ -187,7 +193,7 @@ def since(caller: Caller, look: Look) -> Since:
             change = _change_of(now, placed, cohort.outcomes[row], look.cutoff)
             if change is None and not cohort.roll.over[row]:
                 at_risk = now.design.endpoint.follow_up == "cutoff"
-                change = _news_of(now, placed.subject, look.cutoff, was_at_risk=at_risk)
+                change = _news_of(now, placed.subject, look.cutoff, was_at_risk=at_risk, then=cohort.outcomes[row])
             found.append(elsewhere.pop(placed.subject, change))
     found += elsewhere.values()
     found += [_news_of(now, subject, look.cutoff, was_at_risk=False) for subject in others & now.randomizations.keys()]

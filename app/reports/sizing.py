@@ -79,12 +79,13 @@ def size_section(size: Size, given: int, *, running: bool = False) -> Section:
 
 def reestimate_section(reestimate: Reestimate) -> Section:
     assumed = reestimate.assumptions
-    rate_label = "Pooled events a person-year" if assumed.event_share else "Pooled risk"
+    rate_label = "Pooled events a person-year" if assumed.event_share or assumed.events_per_year else "Pooled risk"
     figures = {
         "Outcomes used": f"{reestimate.analysed:,}",
         "Pooled SD": assumed.sd and f"{assumed.sd:.4g}",
         rate_label: reestimate.pooled_rate and f"{reestimate.pooled_rate:.3g}",
         "Share who will have an event": assumed.event_share and f"{assumed.event_share:.1%}",
+        "Dispersion": None if assumed.dispersion is None else f"{assumed.dispersion:.3g}",
         "Subjects at each level": ", ".join(f"{count:.0f}" for count in assumed.control_shares or ()),
         "Missing": f"{assumed.missing:.1%}",
         "Centres": f"{assumed.centers:,}",

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..monitoring.design import PRIMARY, Comparison, Schedule
-from ..stats.arrays import Bools, Floats, Ints
+from ..stats.arrays import Bools, Floats, Ints, levels
 from ..stats.integration import MAX_CORRELATION
 from ..stats.statistic import CORRELATION_RANGE
 from .batch import BatchLook, Method
@@ -42,14 +42,23 @@ class Path:
     spending_time: Floats
 
 
+def _days_of_events(trials: Trials, endpoint: str, counted: Bools, *, least: int) -> Floats:
+    """A row for each trial, with the days of its counted events in order. Infinity fills at least `least` columns."""
+    owner, days = trials.outcomes[endpoint].each_event()
+    trial, subject = np.divmod(owner, len(trials.day))
+    place = np.arange(len(trial)) - np.searchsorted(trial, np.arange(len(counted)))[trial]
+    table = np.full((len(counted), max(levels(place), least)), np.inf)
+    table[trial, place] = np.where(counted[trial, subject], trials.day[subject] + days, np.inf)
+    return np.sort(table, axis=1)
+
+
 def planned_looks(schedule: Schedule, trials: Trials) -> Looks:
     """A trial with too few events, or too few subjects in the counted set, ends on a final look at all of them."""
     (count, size), at = trials.arm.shape, np.array(schedule.at)
     counted = trials.included_in(trials.counted_set)
     if schedule.unit == "events":
-        timing = trials.outcomes[schedule.endpoint or PRIMARY]
-        event_days = np.sort(np.where(timing.event & counted, trials.day + timing.measure, np.inf), axis=1)
-        cutoffs = np.where(at <= size, event_days[:, np.minimum(at, size) - 1], np.inf)
+        event_days = _days_of_events(trials, schedule.endpoint or PRIMARY, counted, least=at[-1])
+        cutoffs = event_days[:, at - 1]
         members = [trials.day <= day[:, None] for day in cutoffs.T]
         happened = np.isfinite(event_days)
         progress = np.column_stack([(happened & (event_days <= day[:, None])).sum(axis=1) for day in cutoffs.T])

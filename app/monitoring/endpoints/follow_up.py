@@ -1,11 +1,23 @@
 """How a record of follow-up grows, and how a cut-off shortens it, whether its events come once or many times."""
 
-from .observed import Content
+from .observed import Content, Stored
 
 
 def can_go_on(content: Content) -> bool:
     """Whether the subject could be followed for longer. A recurrent event ends nothing."""
     return content.time is not None and not content.event and not content.competing
+
+
+def events_in(outcome: Stored) -> int:
+    """The number of events, which is 0 or 1 unless they recur."""
+    return outcome.count or outcome.event or 0
+
+
+def events_by(outcome: Stored, days: float) -> int:
+    """The events that are known to have happened within this many whole days of randomization."""
+    if outcome.event_days:
+        return sum(int(day) <= days for day in outcome.event_days)
+    return events_in(outcome) if int(outcome.time or 0) <= days else 0
 
 
 def continues(old: Content, new: Content) -> bool:

@@ -89,7 +89,8 @@ class Cohort:
         self.resolved: Bools = ~roll.unresolved_at(None)[known]
         self.observed = roll.followed
         self.measure, self.event = self.observed.measure, self.observed.event
-        self.event_day: Ints = self.day + np.where(self.event, self.measure, 0).astype(np.intp)
+        # This is the date of each subject's last event, or else of their randomization.
+        self.event_day: Ints = roll.last_event_day[known]
         self.everyone: Bools = np.ones(len(subjects), dtype=bool)
 
         self.block = encode((r.stratum, r.period, r.block if design.block_size else "") for r in placed)
@@ -235,7 +236,7 @@ class Cohort:
         if self._progress(self.everyone, None) < target:
             return None
         if unit == "events":
-            day = np.sort(self.timing.event_day[self.timing.event & self.timing.counted])[target - 1]
+            day = np.sort(self.timing.dates_of_events(self.timing.counted))[target - 1]
             return self.on_demand(max(day_text(int(day)), floor or ""), kept, floor)
         if unit == "subjects":
             order = np.array([o.arrival for o in self.primary_outcomes])
@@ -265,10 +266,14 @@ class Cohort:
             return self.timing._progress(self.timing.everyone, cutoff)
         counted = members & self.counted & ~self.roll.partly_in_at(cutoff)[: len(members)]
         if unit == "events":
-            counted &= self.event
-            if cutoff:
-                counted &= self.event_day <= day_number(cutoff)
+            dates = self.dates_of_events(counted)
+            return int((dates <= day_number(cutoff)).sum()) if cutoff else len(dates)
         return int(counted.sum())
+
+    def dates_of_events(self, subjects: Bools) -> Ints:
+        """The day number of each event that these subjects have had."""
+        owner, days = self.observed.each_event()
+        return (self.day[owner] + days.astype(np.intp))[subjects[owner]]
 
 
 def _on_file(ledger: Ledger, endpoint: str) -> Mapping[str, AnyOutcome]:
@@ -306,7 +311,7 @@ def no_news(subject: str, endpoint: str = PRIMARY) -> AnyOutcome:
 def ended_if_lost(ledger: Ledger, outcome: AnyOutcome) -> AnyOutcome:
     """Ends the follow-up of a subject who is lost. Where no news means no event, it ends when the course says."""
     course, placed = ledger.courses.get(outcome.subject), ledger.randomizations[outcome.subject]
-    if not course or course.status != "lost" or outcome.event != 0 or outcome.ended:
+    if not course or course.status != "lost" or outcome.missing or outcome.event or outcome.ended:
         return outcome
     time, endpoint = outcome.time or 0.0, ledger.design.endpoints[outcome.endpoint]
     if endpoint.follow_up == "cutoff" and course.ended_on and placed.randomized_on:

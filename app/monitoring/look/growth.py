@@ -114,13 +114,13 @@ def _events(
     """
     timing = cohort.timing
     rows = np.flatnonzero(cohort.members_on(timing.endpoint_name, selection) & timing.counted & timing.observed.known)
-    had_event = outcomes_by(selection.cutoff, timing, rows).event
+    so_far = outcomes_by(selection.cutoff, timing, rows)
     was_lost = timing.roll.over[rows] & ~timing.event[rows]
-    at_risk, in_comparison = ~had_event & ~was_lost, timing.roll.on_arms(comparison.arm, comparison.control)[rows]
+    at_risk, in_comparison = ~so_far.event & ~was_lost, timing.roll.on_arms(comparison.arm, comparison.control)[rows]
     if plan := cohort.design.accrual_plan:
         newcomers = max(plan.subjects - len(cohort.subjects_of(selection)), 0)
     else:
         newcomers = max(events[-1] / USUAL_EVENT_SHARE - at_risk.sum(), 0)
     its_pool, whole_pool = (at_risk & in_comparison).sum() + newcomers * new_share, at_risk.sum() + newcomers
     share = its_pool / whole_pool if its_pool else new_share
-    return int((had_event & in_comparison).sum()), events * share
+    return int(so_far.event_counts[in_comparison].sum()), events * share

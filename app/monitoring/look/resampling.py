@@ -169,7 +169,7 @@ def _size(
 
 
 def _mortality(data: DataSet, draws: int, rng: np.random.Generator) -> dict[str, object]:
-    if not data.kind.timed:
+    if not data.kind.timed or data.kind.events_recur:
         raise Invalid.at("/method", "The ratio of mortality rates needs a time-to-event endpoint.")
     ratio = mortality_ratio(data.measure, data.event, data.treated)
     if ratio is None:

@@ -229,9 +229,17 @@ class Roll:
         order = np.argsort(self.rank)
         return order[(self.compared & self.randomized_by(cutoff))[order]]
 
+    @property
+    def last_event_day(self) -> Ints:
+        """The date of each subject's last event, or else of their randomization."""
+        owner, days = self.observed.each_event()
+        latest = np.zeros(len(self.day), dtype=np.intp)
+        np.maximum.at(latest, owner, days.astype(np.intp))
+        return self.day + latest
+
     def dated_after(self, today: str, *, events: bool) -> list[str]:
         """The subjects randomized after that day, or with `events` those whose event comes after it too."""
-        days = self.day + np.floor(np.where(self.event & events, self.measure, 0))
+        days = self.last_event_day if events else self.day
         return sorted(self._placed[index].subject for index in np.flatnonzero(days > day_number(today)).tolist())
 
     def latest_date(self, *, until: str | None = None) -> str | None:

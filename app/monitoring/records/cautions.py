@@ -7,6 +7,7 @@ from functools import cache
 import numpy as np
 
 from ..design import Design
+from ..endpoints.follow_up import events_in
 from .adverse_events import AdverseEvent
 from .courses import Course
 from .kind import some_of
@@ -89,7 +90,7 @@ def doubt_about_empties(ledger: Ledger, empty: Collection[str]) -> str | None:
     if empty and not known:
         return "Every outcome is empty."
     if len(empty) > ledger.design.schedule.max_awaited * len(ledger.outcomes) and all(
-        outcome.event for outcome in known
+        events_in(outcome) for outcome in known
     ):
         return f"{len(empty):,} outcomes are empty and all the rest are events, as when sites report only events."
     return _gathered(ledger, empty) if empty else None

@@ -8,6 +8,7 @@ from operator import attrgetter
 from typing import Any, Generic
 
 from ..design import PRIMARY, Design
+from ..endpoints.follow_up import events_in
 from ..errors import MAX_FAULTS, Fault, Unfit
 from .adverse_events import ADVERSE_EVENT, AdverseEvent
 from .courses import COURSE, Course
@@ -197,7 +198,8 @@ class Ledger:
             return sum(count == size for count, size in self._block_counts(resolved))
         counted: Iterable[str] = subjects if design.schedule.unit == "randomized" else with_outcome
         if design.schedule.unit == "events":
-            counted = (subject for subject, row in self.outcomes_on(design.timing_endpoint).items() if row.event)
+            timing = self.outcomes_on(design.timing_endpoint)  # A subject is listed once for each of their events.
+            counted = (subject for subject, row in timing.items() for _ in range(events_in(row)))
         if counted_set := design.counted_set:
             counted = [subject for subject in counted if is_included(self, counted_set, subjects[subject])]
         uncounted = design.uncounted_arms

@@ -33,7 +33,7 @@ def _due_as_others_are(people: Population, heard: Bools) -> Bools:
 def _stale(people: Population, outcomes: list[Any]) -> Bools:
     """The subjects who are still to be followed, but were last seen over a year ago."""
     endpoint, withdrawn = people.design.endpoint, people.ledger.withdrawals
-    going = [o and o.event == 0 and not o.ended and o.subject not in withdrawn for o in outcomes]
+    going = [o and o.time is not None and not (o.event or o.ended) and o.subject not in withdrawn for o in outcomes]
     times = np.array([o.time if on else np.nan for o, on in zip(outcomes, going, strict=True)], dtype=float)
     possible = np.minimum(people.today - people.entered, endpoint.max_days or np.inf)
     return (possible - times > STALE_DAYS) & people.in_trial & (endpoint.follow_up != "cutoff")

@@ -80,7 +80,8 @@ def _amended(design: Design, total: int, last: Look | None, progress: int) -> De
 def _size_without(cohort: Cohort, closed: Collection[str], assumed: Assumptions) -> Size:
     """The open arms are sized alone. What the closed ones have added to the schedule's count comes on top."""
     design, gone = cohort.design, cohort.roll.on_arms(*closed)
-    spent = {"blocks": 0, "events": int((gone & cohort.roll.event).sum())}.get(design.schedule.unit, int(gone.sum()))
+    events = int(cohort.roll.padded(cohort.observed.event_counts)[gone].sum())
+    spent = {"blocks": 0, "events": events}.get(design.schedule.unit, int(gone.sum()))
     kept = [
         hypothesis.model_copy(update={"passes": {}})
         for hypothesis, comparison in zip(design.hypotheses, design.comparisons(closed), strict=True)

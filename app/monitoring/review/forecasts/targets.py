@@ -10,6 +10,7 @@ import numpy as np
 from ....stats.arrays import Bools, Ints
 from ....stats.recruitment import DRAWS
 from ...design import Design
+from ...endpoints.follow_up import events_in
 from ...look.holds import ROUNDING
 from ...records import AnyOutcome, Randomization
 
@@ -44,7 +45,7 @@ def is_reached(
     """The subjects are those who count towards the schedule, in order of entry."""
     unit = design.schedule.unit
     if unit == "events":
-        return sum(1 for outcome in outcomes if outcome and outcome.event == 1) >= target
+        return sum(events_in(outcome) for outcome in outcomes if outcome) >= target
     known = [row for row, outcome in zip(placed, outcomes, strict=True) if outcome]
     if unit == "blocks":
         return len(_places_that_fill_blocks(design, known)) >= target
