@@ -94,7 +94,7 @@ class BatchLook:
 
     def statistics(self, method: Method) -> Statistics:
         """The test of the comparison, which is at its margin if it has one."""
-        if self._comparison.minimized:
+        if self._comparison.minimized or self._kind.scores_use_arms:
             return self._trial_by_trial(method)
         if self._comparison.margin is None:
             return self._adjusted(self._scores, method)
@@ -121,7 +121,7 @@ class BatchLook:
         return self._scores_of(replace(self.observed, measure=shifted))
 
     def _trial_by_trial(self, method: Method) -> Statistics:
-        """Each trial goes through the service's own fit, as minimization needs, and a margin that is not a shift."""
+        """Each trial goes through the service's own fit, for the tests that have no batched form."""
         comparison, weights = self._comparison, np.zeros(len(self.trial))
         by_center = comparison.adjustment.by_center if comparison.minimized else method != "none"
         z, residuals = np.full(self.count, np.nan), np.zeros(len(self.trial))
@@ -134,13 +134,14 @@ class BatchLook:
             )
             factors = [codes[subjects] for codes in self._factors]
             layout = Layout(block, center, stratum, method, by_center, factors, minimized=comparison.minimized)
-            sample = Sample(self.observed.of(subjects), self.treated[subjects], layout, self._kind.scores)
+            observed, treated = self.observed.of(subjects), self.treated[subjects]
+            sample = Sample(observed, treated, layout, self._kind.scores, test=self._kind.statistic)
             if not can_be_tested(self._comparison, sample):
                 continue
             estimates = Estimates(self._comparison, sample)
             if estimates.statistic.z is not None:
                 z[trial], residuals[subjects] = estimates.statistic.z, estimates.residuals
-                weights[subjects] = sample.fit.blocks.subject_weight
+                weights[subjects] = sample.weights
         return Statistics(z, self.total(weights * residuals**2), residuals, weights)
 
     def _squares(self, residuals: Floats) -> Floats:

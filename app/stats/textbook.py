@@ -49,6 +49,14 @@ def mantel_haenszel_odds_ratio(outcome: Bools, treated: Bools, group: Ints) -> W
     return Wald(math.log(top / bottom), math.sqrt(variance))
 
 
+def mean_difference(values: Floats, treated: Bools, for_variance: Floats) -> Wald | None:
+    """Gives the treated mean less the controls', with each arm's own variance of `for_variance`."""
+    if min(treated.sum(), (~treated).sum()) < 2:
+        return None
+    variance = sum(for_variance[arm].var(ddof=1) / arm.sum() for arm in (treated, ~treated))
+    return Wald(float(values[treated].mean() - values[~treated].mean()), math.sqrt(variance))
+
+
 def win_odds(values: Floats, treated: Bools) -> Wald | None:
     """Gives the log odds of a higher value on treatment, with ties split, and Brunner and Munzel's (2000) variance."""
     if min(treated.sum(), (~treated).sum()) < 2:

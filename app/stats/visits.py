@@ -41,6 +41,14 @@ def gaps(visits: Floats) -> Bools:
     return np.isnan(visits) & seen_at_or_after(visits)
 
 
+def latest_values(visits: Floats) -> Floats:
+    """Each subject's value at the last visit at which they have one. The visits are along the last axis."""
+    latest = visits[..., 0]
+    for visit in range(1, visits.shape[-1]):
+        latest = np.where(np.isnan(visits[..., visit]), latest, visits[..., visit])
+    return latest
+
+
 def with_gaps_filled(visits: Floats) -> Floats:
     """A gap takes the previous visit's value. At the first visit it takes that visit's mean over both arms.
 

@@ -8,13 +8,14 @@ from typing import Any, ClassVar, Literal, Protocol
 import numpy as np
 
 from ...stats.arrays import Bools, Floats, Ints
+from ...stats.statistic import Fit, Statistic
 from ...stats.weighted_logrank import Ahead
 from ..fields import wrong
 from . import follow_up
 from .assumptions import Aim, Assumptions, Pooled, Reestimated, Worth
 from .drawing import Cast, Chance, ManyTrials, OutcomeScenario, PartToDraw
 from .observed import ArmSummary, Content, Observed, Stored
-from .sample import Sample
+from .sample import Sample, usual_statistic
 from .scales import Measure, Scale, Textbook
 from .settings import EndpointSettings, Score
 
@@ -172,7 +173,20 @@ class EndpointKind(Declaration, ABC):
 
     @abstractmethod
     def scores(self, sample: Sample) -> Floats:
-        """Each subject's score, which must not depend on the arms. A higher outcome has a higher score."""
+        """Each subject's score, which is higher for a higher outcome. Unless `scores_use_arms`, it is blind to them."""
+
+    @property
+    def scores_use_arms(self) -> bool:
+        """Whether redrawing the arms would change the scores. There is then no exact p-value, and no batched look."""
+        return False
+
+    def statistic(self, sample: Sample, fit: Fit) -> Statistic:
+        """The test of no effect under this fit. A kind whose scores use the arms needs a variance of its own."""
+        return usual_statistic(sample, fit)
+
+    def why_not_evaluable(self, sample: Sample) -> str | None:
+        """The cause, as the start of a sentence, if this kind has one of its own for giving no statistic."""
+        return None
 
     @property
     @abstractmethod

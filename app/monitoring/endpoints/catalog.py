@@ -12,6 +12,7 @@ from .ordinal import Ordinal
 from .recurrent import Recurrent
 from .settings import EndpointSettings, EndpointType
 from .time_to_event import TimeToEvent
+from .visits import Visits
 
 
 def _binary(settings: EndpointSettings) -> Binary:
@@ -39,7 +40,7 @@ def kind_of(settings: EndpointSettings) -> EndpointKind:
     """A type with no class here fails the type check, and so does a class that lacks a part."""
     match settings.type:
         case "continuous":
-            return Continuous(settings)
+            return Visits(settings) if settings.earlier else Continuous(settings)
         case "binary":
             return _binary(settings)
         case "ordinal":

@@ -21,10 +21,18 @@ GRID_JUMP, COARSE_JUMP = 0.25, 2.0
 RANK_EFFICIENCY = 3 / math.pi  # This is the efficiency of ranks against means, on normal outcomes.
 
 
+def values_from(noise: Floats, scenario: OutcomeScenario, cast: Cast) -> Floats:
+    """Simulated values, from a standard normal for each subject."""
+    if scenario.noise == "lognormal":  # It is brought back to mean 0 and variance 1.
+        noise = (np.exp(noise) - math.exp(0.5)) / math.sqrt(math.e * (math.e - 1))
+    sd = np.where(cast.active, scenario.sd * scenario.sd_ratio, scenario.sd)
+    return cast.level + cast.effect + sd * noise
+
+
 class Continuous(ValueKind):
     label = "Continuous"
     score_names = ("value", "rank")
-    options = ("known_after_days",)
+    options = ("known_after_days", "earlier")
     value_type = "number"
     effect_name = "a difference"
     effect_meaning = "treatment − control"
@@ -113,11 +121,7 @@ class Continuous(ValueKind):
         return Reestimated(assumed.model_copy(update={"sd": sd}))
 
     def draw(self, scenario: OutcomeScenario, cast: Cast, chance: Chance) -> Observed:
-        noise = chance.normal()
-        if scenario.noise == "lognormal":  # It is brought back to mean 0 and variance 1.
-            noise = (np.exp(noise) - math.exp(0.5)) / math.sqrt(math.e * (math.e - 1))
-        sd = np.where(cast.active, scenario.sd * scenario.sd_ratio, scenario.sd)
-        return observed_values(cast.level + cast.effect + sd * noise)
+        return observed_values(values_from(chance.normal(), scenario, cast))
 
     @property
     def margin_is_a_shift(self) -> bool:

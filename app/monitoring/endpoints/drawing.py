@@ -16,6 +16,34 @@ class OutcomeScenario(Model):
     sd: float = Field(1, gt=0, le=1e6, description="Continuous: SD inside a centre.")
     sd_ratio: float = Field(1, gt=0, le=100, description="Continuous: the treated subjects' SD over that.")
     noise: Literal["normal", "lognormal"] = Field("normal", description="Continuous: its shape.")
+    visit_correlation: float = Field(
+        0.7,
+        ge=0,
+        lt=1,
+        description="Visits: the correlation of neighbouring visits inside a centre.",
+        exclude_if=lambda correlation: correlation == 0.7,
+    )
+    visit_dropout: float = Field(
+        0,
+        ge=0,
+        lt=1,
+        description="Visits: the share who leave between the first and the last, of those with average values.",
+        exclude_if=lambda share: not share,
+    )
+    dropout_by_value: float = Field(
+        0,
+        ge=-10,
+        le=10,
+        description="Visits: the log odds of leaving rise by this for each SD by which the latest value is worse.",
+        exclude_if=lambda slope: not slope,
+    )
+    early_effect: float | None = Field(
+        None,
+        ge=-1e6,
+        le=1e6,
+        description="Visits: the effect at each earlier visit. By default it grows evenly to that at the last.",
+        exclude_if=lambda effect: effect is None,
+    )
     control_rate: float = Field(0.5, gt=0, lt=1, description="Binary: the control risk at an average centre.")
     control_shares: str | None = Field(
         None,

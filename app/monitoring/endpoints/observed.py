@@ -79,6 +79,14 @@ class Observed:
         return replace(self, **{column.name: getattr(self, column.name)[subjects] for column in fields(self)})
 
 
+class VisitSummary(Model):
+    endpoint: str | None = Field(description="The earlier visit's name, or null for the last visit.")
+    subjects: int = Field(description="Those with a value at this visit, of whom the mean and SD are.")
+    gaps: int = Field(description="Those with no value at this visit, but one at a later visit.")
+    mean: float | None
+    sd: float | None
+
+
 class ArmSummary(Model):
     name: str
     subjects: int
@@ -89,6 +97,11 @@ class ArmSummary(Model):
     median: float | None = Field(None, description="For times, the Kaplan-Meier median, if it is reached.")
     follow_up: float | None = Field(None, description="Total days.")
     counts: list[int] | None = Field(None, description="For an ordinal endpoint: subjects at each level, lowest first.")
+    visits: list[VisitSummary] | None = Field(
+        None,
+        exclude_if=lambda visits: visits is None,
+        description="With earlier visits: each in order of time. `mean`, `sd` and `median` are of the last.",
+    )
     competing: int | None = Field(
         None,
         exclude_if=lambda count: count is None,

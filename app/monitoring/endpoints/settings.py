@@ -7,6 +7,7 @@ from pydantic import Field
 from ..fields import MAX_DAYS, Label, Model, Name, Number, Term, WholeDays
 
 MAX_LEVELS = 100
+MAX_EARLIER_VISITS = 20
 EndpointType = Literal["continuous", "binary", "ordinal", "time_to_event", "recurrent"]
 Score = Literal["value", "rank", "logrank", "gehan", "gray", "fleming_harrington", "negative_binomial", "mean_function"]
 BinaryMeasure = Literal["risk_difference", "risk_ratio", "odds_ratio"]
@@ -19,6 +20,7 @@ OPTIONS = {
     "max_days": "Only a time-to-event or recurrent endpoint takes max_days. Leave it out.",
     "known_after_days": "A time is known when its event happens. Leave out known_after_days, or give max_days.",
     "levels": "An ordinal endpoint, and no other, takes levels: list each, from lowest to highest.",
+    "earlier": "Only a continuous endpoint is completed from earlier visits. Leave it out.",
     "measure": "Only a binary endpoint has a choice of measure. Leave it out.",
 }
 
@@ -44,6 +46,13 @@ class EndpointSettings(Model):
         "risk_difference",
         description="For a binary endpoint: the scale of its effect, its margins and the design's effect.",
         exclude_if=lambda measure: measure == "risk_difference",
+    )
+    earlier: list[Name] | None = Field(
+        None,
+        min_length=1,
+        max_length=MAX_EARLIER_VISITS,
+        description="For a continuous endpoint: the `other_endpoints` that are its earlier visits, in order of time.",
+        exclude_if=lambda names: names is None,
     )
     follow_up: Literal["last_contact", "cutoff"] = Field(
         "last_contact",

@@ -81,6 +81,7 @@ class DataSet(Sample):
             layout if blocked else replace(layout, block=layout.stratum),
             self.kind.scores,
             method_version,
+            test=self.kind.statistic,
         )
 
     @classmethod

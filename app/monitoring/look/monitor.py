@@ -230,7 +230,7 @@ def _with_watch(look: Look, watched: Watch) -> Look:
 
 def _unadjusted_z(data: DataSet) -> float | None:
     """With a margin there is none, since it would be the z of another hypothesis."""
-    return Fit(data.block, data.treated).statistic(data.scores).z if data.comparison.margin is None else None
+    return data.kind.statistic(data, Fit(data.block, data.treated)).z if data.comparison.margin is None else None
 
 
 def with_warnings(look: Look, results: Sequence[Result]) -> Look:

@@ -97,11 +97,15 @@ def data_warnings(data: DataSet, arms: ByArm, *, tested: bool = False) -> list[s
     if statistic.z is None:
         fixed = idle.subjects == count and data.fit.blocks.informative.any()
         why = f"The counts in the {groups} fix every subject's arm" if fixed else "The statistic has no variance"
-        return [*warnings, f"{why}, so this look spends no alpha and decides nothing."]
+        return [
+            *warnings,
+            f"{data.kind.why_not_evaluable(data) or why}, so this look spends no alpha and decides nothing.",
+        ]
     if idle.subjects > UNINFORMATIVE_SHARE * count:
         warnings.append(f"{idle.subjects:,} of {count:,} subjects carry no information about the treatment.")
     dominant = (data.weights * statistic.residuals**2).max() / statistic.variance
-    remedy = "; ask for the exact p-value" if data.comparison.margin is None else ""
+    has_exact_p = data.comparison.margin is None and not data.kind.scores_use_arms
+    remedy = "; ask for the exact p-value" if has_exact_p else ""
     doubt = f"The normal approximation may be poor{remedy}."
     if count - idle.subjects < FEW_SUBJECTS or data.kind.evidence_count(data.observed) < FEW_EVENTS:
         warnings.append(f"There are few informative subjects or events. {doubt}")

@@ -13,12 +13,13 @@ from .continuous import ContinuousDisplay
 from .ordinal import OrdinalDisplay
 from .recurrent import RecurrentDisplay
 from .time_to_event import TimeToEventDisplay
+from .visits import VisitsDisplay
 
 
 def display_of(endpoint: Endpoint) -> Display:
     match endpoint.type:
         case "continuous":
-            return ContinuousDisplay(endpoint)
+            return VisitsDisplay(endpoint) if endpoint.earlier else ContinuousDisplay(endpoint)
         case "binary":
             return BinaryDisplay(endpoint)
         case "ordinal":
