@@ -58,7 +58,7 @@ class BatchLook:
         outcomes, treated = trials.outcomes[comparison.endpoint_name], trials.on_arm(comparison.arm)
         if self._kind.parts:
             outcomes, cutoff = trials.joined(comparison, cutoff), None
-        if cutoff is not None and comparison.schedule.endpoint and comparison.endpoint.known_after_days:
+        if cutoff is not None and comparison.endpoint.known_after_days:
             members = members & (trials.day + comparison.endpoint.known_after_days <= cutoff[:, None])
         members = members & trials.included_in(comparison.analysis_set)
         self.analysed = analysed = members & outcomes.known & (treated | trials.on_arm(comparison.control))

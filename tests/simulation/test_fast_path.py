@@ -116,6 +116,21 @@ CASES |= {
         with_targets("events", [20, 40, 60], TIMED, rule("lan_demets_pocock", 0.4, sides=2)),
         {"missing": 0.05},
     ),
+    "a value that falls due after the cut-off": (
+        design(
+            [15, 30],
+            **BY_EVENTS,
+            other_endpoints=[RISK | {"name": "relapse", "known_after_days": 180}],
+            hypotheses=[
+                node | more for node, more in zip(holm(["H1", "H2"]), [{}, {"endpoint": "relapse"}], strict=True)
+            ],
+        ),
+        {},
+    ),
+    "a margin on a risk ratio": (
+        design([6, 12], boundary=POCOCK, endpoint=RISK | {"measure": "risk_ratio"}, hypotheses=at_margin(1.5)),
+        {},
+    ),
     "targets, by fraction": (with_targets("blocks", [5, 11, 14], design()["endpoint"], BY_FRACTION), {"missing": 0.1}),
 }
 
