@@ -145,6 +145,13 @@ def test_futility_on_a_second_endpoint():
     assert "on bleeding is past its futility bound" in states.state(Design(**plan), looks[:2]).sentence
 
 
+def test_a_futility_bound_of_zero_has_no_sign():
+    plan = plan_with(futility=FUTILE_BLEEDING)
+    assert str(looks_of(plan, *records_of(plan))[0].futility_check.boundary) == "0.0"
+    plan = design(endpoint={"type": "binary", "better": "lower"}, futility={"method": "stated", "z": [0, 0]})
+    assert str(looks_of(plan, *records_of(plan))[0].futility_boundary) == "0.0"
+
+
 @pytest.mark.parametrize("stated", [{}, ONE_HYPOTHESIS])
 def test_an_unconfirmed_crossing_does_not_hide_futility(stated):
     plan = plan_with(**stated, boundary=rule(confirm_with=CONFIRM), futility=FUTILE_BLEEDING)

@@ -61,7 +61,7 @@ def rising(values: Sequence[float]) -> bool:
 
 
 def finite(bound: float) -> float | None:
-    return float(bound) if math.isfinite(bound) else None
+    return float(bound) + 0.0 if math.isfinite(bound) else None  # Adding 0.0 turns −0.0 into 0.0.
 
 
 def check_shape(family: str, parameter: object) -> None:
