@@ -15,14 +15,13 @@ class FineGraySets(RiskSets):
     """Risk sets that keep a subject after a competing event, for as long as they would have been followed.
 
     One whose competing event came at s has the weight G(t−) / G(s−) at a later t. G is the group's Kaplan-Meier curve
-    of censoring, in which a day's events of either kind come before its censorings. With no competing event, these
-    are the usual risk sets.
+    of censoring, whose risk set on a day has everyone who was followed until then, however that day ended. With no
+    competing event, these are the usual risk sets.
     """
 
     def __init__(self, time: Floats, event: Bools, competing: Bools, group: Ints | None = None) -> None:
         super().__init__(time, event, group)
-        censored, failed = (total_by(self.slot, who) for who in (~(event | competing), event | competing))
-        self._uncensored = self.left_before(censored / np.maximum(self.at_risk - failed, 1))
+        self._uncensored = self.left_before(total_by(self.slot, ~(event | competing)) / self.at_risk)
         self._kept = competing / self._uncensored[self.slot]
         self.at_risk = self.total_at_risk(np.ones(len(time), dtype=bool))
 

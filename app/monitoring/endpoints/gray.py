@@ -6,6 +6,7 @@ from ...stats.arrays import Floats, Ints
 from ...stats.competing import FineGraySets, fine_gray
 from ...stats.frailty import Frailties, FrailtyModel
 from ...stats.scores import RiskSets
+from ..fields import wrong
 from . import time_drawing
 from .drawing import Cast, Chance, OutcomeScenario
 from .observed import Observed
@@ -30,6 +31,15 @@ class Gray(TimeToEvent):
     def check_settings(self) -> None:
         super().check_settings()
         self._check_risk_sets_are_large()
+
+    def check_margin(self, margin: float, *where: str | int) -> None:
+        if self.settings.score_scope != "stratum":
+            detail = (
+                "A margin with Gray's score needs the endpoint's score_scope to be stratum. A ratio averaged over "
+                "strata lies nearer 1, which flatters non-inferiority."
+            )
+            raise wrong(detail, *where)
+        super().check_margin(margin, *where)
 
     def warnings(self, sample: Sample, margin: float | None) -> list[str]:
         warnings = super().warnings(sample, margin)
