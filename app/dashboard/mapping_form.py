@@ -149,7 +149,10 @@ class _Builder:
             return {level: level for level in endpoint.levels} | missing
         if name in ("event", "censored") or (name == "value" and endpoint.value_type == "yes_no"):
             yes, no = YES_OR_NO[name]
-            return {"1": yes, "0": no} | missing
+            third = {"competing": "Competing event"} if "competing" in endpoint.fields else {}
+            return {"1": yes, "0": no} | third | missing
+        if name == "competing" and name in endpoint.fields:
+            return dict(zip("10", YES_OR_NO[name], strict=True)) | missing
         meanings = {code: "Right as it stands"} | missing
         if name in ("center", "stratum", "period", *self.design.adjustment.extra_factors):
             meanings |= {other: f"The same as {other}" for other in column.values[:MANY_VALUES] if other != code}

@@ -24,6 +24,10 @@ FIELDS = {
     "censored": "Or: was censored",
     "event_on": "Or: date of the event",
     "last_contact_on": "And: date of the last contact",
+    "competing": "Had a competing event",
+    "count": "Number of events",
+    "event_days": "Or: the days of the events",
+    "start": "Start of the row's interval, if it has one",
     "missing": "Outcome is missing for good",
     "ended": "Follow-up has ended",
     "id": "The event's id",
@@ -50,7 +54,12 @@ SAFETY_CODES = {
     "outcome": {"fatal": "Fatal", "not fatal": "Not fatal"},
     "not_done": {"not done": "Not done", "done": "Done"},
 }
-YES_OR_NO = {"value": ("Yes (1)", "No (0)"), "event": ("Event", "No event"), "censored": ("Censored", "Event")}
+YES_OR_NO = {
+    "value": ("Yes (1)", "No (0)"),
+    "event": ("Event", "No event"),
+    "censored": ("Censored", "Event"),
+    "competing": ("Competing event", "No competing event"),
+}
 ENCODINGS = (
     "utf-8",
     "cp1250",

@@ -8,13 +8,15 @@ from typing import Any
 from pydantic import TypeAdapter
 
 from ..monitoring.design import Design
-from ..monitoring.fields import number_text
+from ..monitoring.fields import EventCount, number_text
 from ..monitoring.records import Covariate
 from ..monitoring.records.kind import some_of
 from ..monitoring.records.levels import PERIODS
 from . import code_or_label, times
 from .cells import Cell, Unreadable, may_hold_word, text_of
 from .codes import MISSING, Codes
+from .competing import COMPETING, has_three_answers, split_status
+from .counts import complete_counts, read_days
 from .dates import DateReader
 from .endpoints import FileEndpoint
 from .headers import DATE_FIELDS, KNOWN, MEASURED_FIELDS, MEASURED_ON, key
@@ -30,7 +32,10 @@ from .stored import Stored
 from .yes_no import read_truth
 
 Reader = Callable[[Cell], Any]
-TYPES = {name: column.rule for name, column in KNOWN.items() if column.rule} | {"covariate": Covariate}
+TYPES = {name: column.rule for name, column in KNOWN.items() if column.rule} | {
+    "covariate": Covariate,
+    "count": EventCount,
+}
 RULES = {name: TypeAdapter(list[kind | None]) for name, kind in TYPES.items()}  # type: ignore[valid-type]
 ONE_AND_TWO = (
     "This column is coded 1 and 2, and which of them is the event is ambiguous. Say what both mean in the option "
@@ -47,7 +52,7 @@ AS_WRITTEN = (
 )
 NAME_THE_UNIT = "To go on, name this file's unit in the option time_unit."
 ARMS = ("arm", "arm_received")
-MEANINGS = {"event": ("no event", "event"), "censored": ("event", "censored")}
+MEANINGS = {"event": ("no event", "event"), "censored": ("event", "censored"), COMPETING: ("other", "competing")}
 
 
 class Columns:
@@ -66,6 +71,9 @@ class Columns:
         self.values: dict[str, list[Any]] = {}
         self.declared_missing: set[int] = set()
         self.readings: list[ColumnReading] = []
+        self._units: list[str] = []
+        self._first_day = 0
+        """Each row's unit of time and the number of the first day, once the times are read."""
         for name, at in (layout.fields | layout.covariates).items():
             self._read(name, at)
         if MEASURED_ON in layout.helpers:
@@ -74,16 +82,30 @@ class Columns:
             self.values["event"] = [None if flag is None else 1 - flag for flag in self.values.pop("censored")]
         if self.values.keys() & DATE_FIELDS and not sheet.faults:
             times.from_dates(sheet, layout, self.values, stored.dates)
+        if self._is_field("event_days") and "time" in self.values:
+            complete_counts(self.values)
+        if self._is_field(COMPETING) and "time" in self.values:  # A no says nothing in a row that has no outcome yet.
+            pairs = zip(self.values[COMPETING], self.values["time"], strict=True)
+            self.values[COMPETING] = [None if time is None and not flag else flag for flag, time in pairs]
+
+    def _is_field(self, name: str, *among: str) -> bool:
+        """Tells a field from a covariate, which may have the name of a field that this endpoint lacks."""
+        return name in self._layout.fields and (not among or name in among)
+
+    def _is_measured(self, name: str) -> bool:
+        return name in MEASURED_FIELDS or self._is_field(name, "count", "event_days", COMPETING)
 
     def _is_truth(self, name: str) -> bool:
-        return name in ("event", "censored", "missing", "ended") or (
-            name == "value" and self._endpoint.value_type == "yes_no"
-        )
+        if name == "value":
+            return self._endpoint.value_type == "yes_no"
+        return name in ("event", "censored", "missing", "ended") or self._is_field(name, COMPETING)
 
     def _is_level(self, name: str) -> bool:
         return name == "value" and self._endpoint.value_type == "level"
 
     def _is_number(self, name: str) -> bool:
+        if self._is_field(name, "count", "start"):
+            return True
         numbers = ("value", "time", *self._design.adjustment.covariates)
         return name in numbers and not (self._is_truth(name) or self._is_level(name))
 
@@ -101,7 +123,10 @@ class Columns:
         cells = self._without_missing(name, at, codes)
         if name == "arm_received" and name not in self._mapping.columns:
             cells = self._only_arms(cells)
-        if self._is_truth(name) and key(sheet.header[at]) != "cnsr" and codes.is_one_and_two():
+        is_split = has_three_answers(self._layout, name, cells)
+        if is_split:
+            cells = self._without_competing(name, at, codes, cells)
+        elif self._is_truth(name) and key(sheet.header[at]) != "cnsr" and codes.is_one_and_two():
             for code in codes.present().values():
                 sheet.fault(at, codes.raw.index(code), ONE_AND_TWO, option="values")
             cells = [None] * len(cells)
@@ -111,15 +136,26 @@ class Columns:
             values = self._numbers(name, at, codes, cells, read)
         else:
             values = cells if read is read_id and are_plain_ids(cells) else sheet.convert(at, cells, read, rule)
-            codes.check_not_merged(values, refuse=coded)
+            if not is_split:
+                codes.check_not_merged(values, refuse=coded)
         if name == "subject" and not sheet.faults:
             values = settle_subjects(sheet, self._layout, values, self._stored.subjects)
         if name == "time":
             values, how = self._in_days(at, values, how)
+        elif self._is_field(name, "start", "event_days"):
+            values = self._in_days_like_times(name, at, values)
         self._warn_of_doubtful_status(name, at, codes, values)
         self.values[name] = values
-        summary = _summary(self._endpoint, name, codes, values) if name in MEASURED_FIELDS else None
+        summary = _summary(self._endpoint, name, codes, values) if self._is_measured(name) else None
         self.readings.append(ColumnReading.of(name, sheet.header[at], how, codes.raw, values, summary))
+
+    def _without_competing(self, name: str, at: int, codes: Codes, cells: list[Cell]) -> list[Cell]:
+        """Moves the competing events of a status into a field of their own."""
+        status, flags = split_status(self._layout, name, codes, cells)
+        self.values[COMPETING] = flags
+        summary, how = _summary(self._endpoint, COMPETING, codes, flags), "a code of the status"
+        self.readings.append(ColumnReading.of(COMPETING, self._sheet.header[at], how, codes.raw, flags, summary))
+        return status
 
     def _settle_labels(self, name: str, codes: Codes) -> None:
         """Chooses between a column's codes and its labels, in the way that suits the field."""
@@ -168,7 +204,7 @@ class Columns:
 
     def _without_missing(self, name: str, at: int, codes: Codes) -> list[Cell]:
         """The word `missing` in an outcome's cell declares it so. Elsewhere a missing value is an empty cell."""
-        cells, measured = codes.cells, name in MEASURED_FIELDS
+        cells, measured = codes.cells, self._is_measured(name)
         if name == "event_on":
             for code in codes.declared:
                 self._sheet.fault(at, codes.raw.index(code), AN_EVENT_CODE, option="values")
@@ -192,7 +228,9 @@ class Columns:
         values = read.plain(cells) or self._sheet.convert(at, cells, read, RULES["value"])
         earlier_faults = len(self._sheet.faults)
         earlier = partial(self._stored.measures, self._endpoint.name) if name == "value" else lambda: ()
-        codes.check_for_stray_codes(values, are_times=name == "time", earlier=earlier)
+        codes.check_for_stray_codes(values, are_times=self._is_field(name, "time", "start"), earlier=earlier)
+        if self._is_field(name, "count") and len(self._sheet.faults) == earlier_faults:
+            return self._sheet.convert(at, values, lambda count: count, RULES["count"])
         if name == "time" and len(self._sheet.faults) == earlier_faults:
             return self._sheet.convert(at, values, lambda time: time, RULES["time"])
         if name in self._layout.covariates:
@@ -210,6 +248,8 @@ class Columns:
             return self._scale, "one of the design's levels"
         if name in ("randomized_on", *DATE_FIELDS):
             return self._dates, self._dates.description
+        if self._is_field(name, "event_days"):
+            return partial(read_days, decimal=mapping.decimal), "a list of days"
         if self._is_truth(name) and name != "censored":
             return read_truth, "yes or no"
         if self._factor(name) in (PERIODS, "center", "stratum", *design.adjustment.extra_factors):
@@ -262,6 +302,7 @@ class Columns:
         if converted := sorted(set(units) - {"days"}):
             how += f", in {' or '.join(converted)}, turned into whole days"
             self._report_conversion(at, " or ".join(converted))
+        self._units, self._first_day = units, first_day
         if first_day or converted:
             values = times.in_days(sheet, at, values, units, first_day)
         if is_aval and {"adt", "startdt"} <= helpers.keys() and mapping.first_day is None:
@@ -269,6 +310,16 @@ class Columns:
         if first_day:
             how += ", less 1 since the first day counts as 1"
         return values, how
+
+    def _in_days_like_times(self, name: str, at: int, values: list[Any]) -> list[Any]:
+        """The starts of intervals and the days of events are in the unit of the row's time."""
+        if not self._first_day and set(self._units) <= {"days"}:
+            return values
+        convert = partial(times.one_in_days, self._sheet, at, first_day=self._first_day)
+        rows = enumerate(zip(values, self._units, strict=True))
+        if name == "start":
+            return [convert(row, start, unit) for row, (start, unit) in rows]
+        return [days and tuple(convert(row, day, unit) for day in days) for row, (days, unit) in rows]
 
     def _check_against_adam_dates(self, at: int, days: list[Any], units: list[str]) -> None:
         def dates_in(helper: str) -> list[Any]:
@@ -278,6 +329,8 @@ class Columns:
 
         starts = dates_in("startdt")
         times.check_against_dates(self._sheet, at, days, units, starts, dates_in("adt"))
+        if self._layout.has_event_rows:
+            times.check_one_origin(self._sheet, self._layout.helpers["startdt"], self.values["subject"], starts)
         pairs = zip(starts, self.values.get("randomized_on", ()), strict=False)
         if differing := [start for start, randomized_on in pairs if start and randomized_on and start != randomized_on]:
             self._layout.doubt(
@@ -325,6 +378,8 @@ def _summary(endpoint: FileEndpoint, name: str, codes: Codes, values: list[Any])
         return "; ".join(f"{level}: {by_level[level]:,}" for level in endpoint.levels)
     if not (known := [value for value in values if value is not None]):
         return "none"
+    if name == "event_days":
+        return f"{sum(map(len, known)):,} events, in {len(known):,} rows"
     if name in MEANINGS or (name == "value" and endpoint.value_type == "yes_no"):
         counts = Counter(
             (text_of(raw), value) for raw, value in zip(codes.raw, values, strict=True) if value is not None

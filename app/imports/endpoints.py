@@ -7,7 +7,9 @@ from dataclasses import dataclass
 from typing import Literal
 
 from ..monitoring.design import PRIMARY, Design, Endpoint
+from ..monitoring.fields import EventCount
 from ..monitoring.records import OUTCOME
+from ..monitoring.records.kind import Column
 
 ENDPOINT = "endpoint"
 """The field that says which endpoint a row belongs to."""
@@ -15,8 +17,23 @@ GIVEN_BY = {
     "value": ("value", "measured_on"),
     "time": ("time", "event_on", "last_contact_on", "ended"),
     "event": ("event", "censored"),
+    "competing": ("competing",),
+    "count": ("count", "event_days", "event", "censored", "start"),
+    "event_days": ("event_days",),
 }
 """For each field of a record, the fields of a file that give it or qualify it."""
+STATUS = Column(("event", "status"))
+MORE_COLUMNS = {
+    "competing": {"competing": Column(("competing", "competingevent competingrisk"))},
+    "count": {
+        "time": Column((*OUTCOME.columns["time"].headers, "tstop stop"), OUTCOME.columns["time"].rule),
+        "event": STATUS,
+        "count": Column(("count", "eventcount nevents numberofevents"), EventCount),
+        "event_days": Column(("eventdays",)),
+        "start": Column(("tstart start",)),
+    },
+}
+"""The columns that are looked for only if a record has this field. Elsewhere their names are free for covariates."""
 
 
 @dataclass(frozen=True)
@@ -33,6 +50,23 @@ class FileEndpoint:
         return self.settings.kind.record_fields
 
     @property
+    def all_record_fields(self) -> tuple[str, ...]:
+        """Lists the fields that a record must give, and then those that it may."""
+        return (*self.record_fields, *self.settings.kind.optional_fields)
+
+    @property
+    def is_recurrent(self) -> bool:
+        return "count" in self.all_record_fields
+
+    @property
+    def columns(self) -> dict[str, Column]:
+        """Returns the usual columns of an outcome, and any that only this kind of endpoint has."""
+        columns = dict(OUTCOME.columns)
+        for field in self.all_record_fields:
+            columns |= MORE_COLUMNS.get(field, {})
+        return columns | {"event": STATUS} if "competing" in self.record_fields else columns
+
+    @property
     def value_type(self) -> Literal["number", "yes_no", "level"] | None:
         return self.settings.kind.value_type
 
@@ -43,8 +77,8 @@ class FileEndpoint:
     @property
     def fields(self) -> list[str]:
         """Lists the fields that a file can have for this endpoint."""
-        possible = {"missing", *(field for recorded in self.record_fields for field in GIVEN_BY[recorded])}
-        return [field for field in OUTCOME.columns if field in possible]
+        possible = {field for recorded in self.all_record_fields for field in ("missing", *GIVEN_BY[recorded])}
+        return [field for field in self.columns if field in possible]
 
     def name_of(self, field: str) -> str:
         """Returns what a file and a mapping call a field, such as `os_time` for the time of the endpoint `os`."""

@@ -5,7 +5,6 @@ from dataclasses import replace
 
 from ..monitoring.design import Design
 from ..monitoring.records.kind import Column
-from .findings import Finding
 from .headers import DATE_FIELDS, HELPERS, KNOWN, MEASURED_ON, RANDOMIZATION_FIELDS, UNNAMED, key
 from .layout import Layout, Part
 from .options import Dictionary
@@ -19,6 +18,15 @@ LABELS_EXPORT = {"dataaccessgroup", "repeatinstrument", "repeatinstance", "compl
 REDCAP_ROLES = {"visit": "eventname", "instrument": "repeatinstrument", "instance": "repeatinstance"}
 UNITS = ("unit", "timeunit")
 CHECKBOX = re.compile(r"(?P<field>.+)___\w+|.+\(choice=.*\)", re.DOTALL)
+# For each field of a record, the fields of a file that can take its place.
+STAND_INS = {
+    "time": {"event_on", "last_contact_on"},
+    "event": {"event_on", "censored"},
+    "competing": {"event", "censored"},
+    "count": {"event_days", "event", "censored", "event_on"},
+    "event_days": {"count", "event", "censored", "event_on"},
+}
+NO_RECORDS = "The endpoint {} has no outcomes of its own. Give those of the endpoints that it is made from."
 ONE_CENTER = ' If there is only one centre, give it in the option constants, such as {"center": "all"}.'
 
 
@@ -34,7 +42,7 @@ class Finder:
         self.keys = [key(name) for name in self.header]
 
     def fault(self, sentence: str, *, field: str | None = None, option: str | None = None) -> None:
-        self.layout.faults.append(Finding(sentence, self.endpoint.name, field, option))
+        self.layout.fault(sentence, field=field, option=option)
 
     def named(self, name: str, purpose: str) -> int | None:
         """Finds the column with exactly this header, or else one that differs in case, spacing or punctuation."""
@@ -114,12 +122,18 @@ class Finder:
             return self.keys[1:2] == ["eventname"] or bool(self.mapping.events or added_columns)
         return len(added_columns) > 1
 
-    def take_outcome(self) -> None:
-        if "time" in self.endpoint.record_fields:
-            self._take_time_and_event()
-        self.take(*(name for name in self.endpoint.record_fields if name not in ("time", "event")), "missing")
+    def take_outcome(self, covariates: list[str]) -> None:
+        """A covariate keeps its column, even if it is called `count`, `start` or `competing`."""
+        free = [name for name in self.endpoint.fields if name in KNOWN or name not in covariates]
+        self.take(*(name for name in ("value", "count", "event_days", "competing") if name in free))
+        if "time" in free:
+            self._take_time_and_event(is_counted=not self.layout.fields.keys().isdisjoint(("count", "event_days")))
+        if self.layout.has_event_rows and "start" in free:
+            self.take("start")
+        if free:
+            self.take("missing")
 
-    def _take_time_and_event(self) -> None:
+    def _take_time_and_event(self, *, is_counted: bool) -> None:
         """A file gives a time, or else the dates from which it follows."""
         fields = self.layout.fields
         chosen = {*self.mapping.constants, *(name for name, header in self.mapping.columns.items() if header)}
@@ -128,21 +142,38 @@ class Finder:
             self.take("time")
         elif "time" in chosen:
             self.fault("The mapping gives both a time and the outcome's dates. Keep one.", field="time")
-        self.take("event", "censored")
+        if not is_counted:
+            self._take_status()
         if "time" not in fields:
-            self.take(*DATE_FIELDS)
-            if not (by_dates or fields.keys() & {"event_on", "event", "censored"}):
+            self.take(*(("last_contact_on",) if is_counted else DATE_FIELDS))
+            if not (by_dates or is_counted or fields.keys() & {"event_on", "event", "censored"}):
                 fields.pop("last_contact_on", None)
         if "event" in fields and "censored" in fields:
             self.fault("The file has both an event and a censoring column. Map one of them to null.", field="event")
+
+    def _take_status(self) -> None:
+        """A column called `status` may be of something else, so it gives way to one of censoring or of dates."""
+        fields = self.layout.fields
+        self.take("event", "censored")
+        is_guessed = "event" in fields and "event" not in self.mapping.columns.keys() | self.mapping.constants.keys()
+        if is_guessed and self.keys[fields["event"]] == "status" and ("censored" in fields or "time" not in fields):
+            del fields["event"]
+
+    def check_event_rows(self) -> None:
+        """Every row of a subject is read, so no visit or repeat can be chosen."""
+        if not self.layout.redcap:
+            self.layout.helpers.pop("visit", None)
+        for option in ("events", "repeat"):
+            if getattr(self.mapping, option):
+                sentence = f"Each row is a recurrent event, so the option {option} cannot choose one. Use filter."
+                self.fault(sentence, option=option)
 
     def outcome_needs(self) -> list[str]:
         """Lists the fields of the endpoint's record that the file must have, since no other column stands for them."""
         fields, kind = self.layout.fields, self.layout.kind
         if kind == "randomizations" or (kind == "outcomes" and fields.keys() - {"subject"} == {"missing"}):
             return []
-        stand_ins = {"time": {"event_on", "last_contact_on"}, "event": {"event_on", "censored"}}
-        return [name for name in self.endpoint.record_fields if fields.keys().isdisjoint(stand_ins.get(name, ()))]
+        return [name for name in self.endpoint.record_fields if fields.keys().isdisjoint(STAND_INS.get(name, ()))]
 
     def has_arms(self) -> bool:
         if self.mapping.constants.get("arm"):
@@ -291,6 +322,9 @@ class Finder:
         if "time" in absent:
             dates = " and ".join(map(self.endpoint.name_of, DATE_FIELDS))
             hints += f" If the outcome is given as dates, name their columns as {dates}."
+        if "count" in absent:
+            days, event = map(self.endpoint.name_of, ("event_days", "event"))
+            hints += f" In place of a count, give {days}, or a row for each event with the column {event}."
         shown = ", ".join(repr(name[:40]) for name in self.layout.header[: len(self.header)][:30]) or "none"
         sentence = (
             f"No column was found for {', '.join(map(self.endpoint.name_of, absent))}. Name each in the option "
@@ -303,7 +337,7 @@ class Finder:
 
 def find_layout(table: Table, design: Design, part: Part, dictionary: Dictionary) -> Layout:
     """Finds as much of a part's layout as it can. Whatever stands in the way is in the layout's `faults`."""
-    finder = Finder(table, part, dictionary)
+    finder = Finder(table, part, dictionary, KNOWN | part.endpoint.columns)
     layout, fields = finder.layout, finder.layout.fields
     named = [*design.adjustment.record_covariates, *part.mapping.covariates, *table.covariates]
     covariates = list(dict.fromkeys(named))
@@ -311,12 +345,14 @@ def find_layout(table: Table, design: Design, part: Part, dictionary: Dictionary
     finder.check_names(covariates + described)
     finder.take_subject()
     if part.kind != "randomizations":
-        finder.take_outcome()
+        finder.take_outcome(covariates + described)
     if part.kind is None and not finder.has_arms():
         layout.kind = "outcomes"
     elif part.kind is None and fields.keys() <= {"subject"}:
         layout.kind = "randomizations"
 
+    if layout.kind != "randomizations" and not part.endpoint.fields:
+        finder.fault(NO_RECORDS.format(part.endpoint.name), option="columns")
     outcome_needs = finder.outcome_needs()
     if layout.kind == "outcomes":
         finder.take_center_to_check()
@@ -336,7 +372,9 @@ def find_layout(table: Table, design: Design, part: Part, dictionary: Dictionary
         finder.take_checkboxes()
     finder.take_helpers()
     finder.take_date_of_value()
-    layout.fields = {name: fields[name] for name in KNOWN if name in fields}
+    if layout.has_event_rows:
+        finder.check_event_rows()
+    layout.fields = {name: fields[name] for name in finder.known if name in fields}
     return layout
 
 

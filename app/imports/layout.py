@@ -3,7 +3,6 @@
 from collections.abc import Collection, Iterable
 from dataclasses import dataclass, field
 
-from ..monitoring.records import OUTCOME
 from .endpoints import FileEndpoint
 from .findings import FaultyFile, Finding, doubt_name, each_once
 from .headers import MEASURED_ON
@@ -70,7 +69,13 @@ class Layout:
 
     @property
     def outcome_fields(self) -> dict[str, int]:
-        return {name: at for name, at in self.fields.items() if name in OUTCOME.columns and at not in self.constants}
+        of_outcome = self.endpoint.columns
+        return {name: at for name, at in self.fields.items() if name in of_outcome and at not in self.constants}
+
+    @property
+    def has_event_rows(self) -> bool:
+        """Whether each row is one of a subject's recurrent events, or an interval at risk."""
+        return self.endpoint.is_recurrent and not self.fields.keys().isdisjoint(("event", "censored", "event_on"))
 
     @property
     def used(self) -> set[int]:
@@ -90,6 +95,9 @@ class Layout:
 
     def field_at(self, at: int | None) -> str | None:
         return next((name for name, place in (self.fields | self.covariates).items() if place == at), None)
+
+    def fault(self, sentence: str, *, field: str | None = None, option: str | None = None) -> None:
+        self.faults.append(Finding(sentence, self.endpoint.name, field, option))
 
     def warn(self, sentence: str, *, at: int | None = None, option: str | None = None) -> None:
         """Adds a warning, which is about the column `at` if that is given."""

@@ -65,7 +65,8 @@ def take_outcomes(
 def _content(layout: Layout, columns: Columns, *, empty_is_missing: bool) -> dict[str, list[Any]]:
     """Returns the columns of the endpoint's record, with one for `missing` if any outcome could be so."""
     values = columns.values
-    content = {name: values[name] for name in layout.endpoint.record_fields if name in values}
+    fields = [name for name in layout.endpoint.all_record_fields if name not in layout.covariates]
+    content = {name: values[name] for name in fields if name in values}
     if "missing" in values:
         content["missing"] = [True if declared else None for declared in values["missing"]]
     elif columns.declared_missing or empty_is_missing:

@@ -9,7 +9,6 @@ from typing import Any
 
 from ..monitoring.design import PRIMARY, Design
 from ..monitoring.errors import Invalid
-from ..monitoring.records import OUTCOME
 from ..monitoring.records.kind import some_of
 from .cells import text_of
 from .decoding import code_of
@@ -106,15 +105,15 @@ def _mapping_for(endpoint: FileEndpoint, mapping: Mapping, headers: dict[str, st
     for option in BY_FIELD:
         given, shared = getattr(mapping, option), ["subject", "center"]
         if option == "columns" and not headers:
-            shared += OUTCOME.columns
+            shared += endpoint.columns
         built[option] = {name: given[name] for name in shared if name in given}
         built[option] |= {
             name: given[endpoint.name_of(name)] for name in endpoint.fields if endpoint.name_of(name) in given
         }
-    if endpoint.name in mapping.events:
+    if endpoint.name in mapping.events and endpoint.record_fields:
         built["events"][endpoint.record_fields[0]] = mapping.events[endpoint.name]
     if headers:
-        built["columns"] |= {name: headers.get(name) for name in OUTCOME.columns}
+        built["columns"] |= {name: headers.get(name) for name in endpoint.columns}
     return mapping.model_copy(update=built)
 
 

@@ -10,6 +10,7 @@ from ..monitoring.records.batches import RANDOMIZATIONS, validate_records
 from .baselines import refuse_baselines
 from .columns import Columns
 from .course_headers import holds_courses
+from .event_rows import fold_event_rows
 from .finder import find_layout
 from .findings import NOTHING_STORED, FaultyFile, Finding, each_once
 from .formats import open_table
@@ -104,6 +105,8 @@ class FileRecords(ReadFile):
         self._choose_rows(sheet, layout)
         columns = Columns(sheet, layout, self._design, stored)
         sheet.refuse_faults()
+        if layout.has_event_rows:
+            fold_event_rows(sheet, layout, columns)
         if layout.kind != "randomizations" and kind_by_headers(sheet.table, layout.mapping) == "adverse_events":
             layout.doubt(
                 "adverse events", "This looks like a file of adverse events, but was read as primary outcomes."

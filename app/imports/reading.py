@@ -20,7 +20,13 @@ LISTED_SUBJECTS = 100
 OTHER_CENTER_CODES = " If the file only names its centres another way, map them in the option values."
 SKIP_UNRANDOMIZED = " To pass over such subjects, use the option skip_unrandomized."
 # The columns that a fault in a field points to, if the file gave it another way.
-STANDS_FOR = {"time": ("value", "last_contact_on", "event_on"), "event": ("censored", "event_on")}
+STANDS_FOR = {
+    "time": ("value", "last_contact_on", "event_on"),
+    "event": ("censored", "event_on"),
+    "competing": ("event", "censored"),
+    "count": ("event_days", "time"),
+    "event_days": ("count", "time"),
+}
 
 
 class ColumnReading(Model):

@@ -113,22 +113,29 @@ def units_by_row(sheet: Sheet, at: int, usual: str, named: str | None) -> list[s
 
 def in_days(sheet: Sheet, at: int, times: list[float | None], units: list[str], first_day: int) -> list[float | None]:
     """Returns the times in days, counted from 0. A time in a longer unit is rounded to whole days."""
-    converted: list[float | None] = []
-    for index, (time, unit) in enumerate(zip(times, units, strict=True)):
-        days = time if time is None or unit == "days" else max(round(time * DAYS_IN[unit]), first_day)
-        if days is not None and days < first_day:
-            sheet.fault(
-                at,
-                index,
-                "The first day counts as 1, so no time is lower. See the option first_day.",
-                option="first_day",
-            )
-        elif days is not None and days > MAX_DAYS:
-            sheet.fault(
-                at, index, f"In {unit}, this is over {MAX_DAYS:,} days. See the option time_unit.", option="time_unit"
-            )
-        converted.append(None if days is None else float(days - first_day))
-    return converted
+    rows = enumerate(zip(times, units, strict=True))
+    return [one_in_days(sheet, at, index, time, unit, first_day) for index, (time, unit) in rows]
+
+
+def one_in_days(sheet: Sheet, at: int, index: int, time: float | None, unit: str, first_day: int) -> float | None:
+    if time is None:
+        return None
+    days = time if unit == "days" else max(round(time * DAYS_IN[unit]), first_day)
+    if days < first_day:
+        detail = "The first day counts as 1, so no time is lower. See the option first_day."
+        sheet.fault(at, index, detail, option="first_day")
+    elif days > MAX_DAYS:
+        detail = f"In {unit}, this is over {MAX_DAYS:,} days. See the option time_unit."
+        sheet.fault(at, index, detail, option="time_unit")
+    return float(days - first_day)
+
+
+def check_one_origin(sheet: Sheet, at: int, subjects: list[Any], starts: list[Any]) -> None:
+    """Refuses recurrent events that are each timed from the one before."""
+    origins: dict[Any, str] = {}
+    for index, (subject, start) in enumerate(zip(subjects, starts, strict=True)):
+        if start and origins.setdefault(subject, start) != start:
+            sheet.fault(at, index, "This subject's rows start on different days. Time every event from randomization.")
 
 
 def days_between(start: str, end: str) -> int:

@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 
-from ..monitoring.records import OUTCOME
 from .findings import Finding
 from .headers import DATE_FIELDS, MEASURED_ON, RANDOMIZATION_FIELDS
 from .layout import Layout
@@ -40,7 +39,7 @@ def _unused_by(table: Table, layout: Layout) -> list[Finding]:
         for option, (is_idle, why) in conditions.items()
         if is_idle and getattr(mapping, option) not in (None, {})
     ]
-    possible = set(OUTCOME.columns) if has_outcomes else set()
+    possible = layout.endpoint.columns.keys() - layout.covariates.keys() if has_outcomes else set()
     if layout.kind != "outcomes":
         possible.update(RANDOMIZATION_FIELDS)
     unread = possible - fields - layout.helpers.keys()

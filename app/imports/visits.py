@@ -60,9 +60,10 @@ class _VisitRows:
     def named(self, name: str) -> Sequence[str]:
         """Returns the visits that a field is read from. If there are none, it is read from any."""
         events = self.mapping.events
-        if name in events or name not in OUTCOME.columns:
+        of_outcome = [field for field in self.layout.endpoint.columns if field not in self.layout.covariates]
+        if name in events or name not in of_outcome:
             return events.get(name, ())
-        if shared := next((events[field] for field in OUTCOME.columns if field in events), None):
+        if shared := next((events[field] for field in of_outcome if field in events), None):
             return shared
         if self.visit_at is not None and len(chosen := self.layout.filters.get(self.visit_at, ())) == 1:
             return chosen
@@ -183,7 +184,7 @@ class _VisitRows:
 
 def merge_visits(sheet: Sheet, layout: Layout, dictionary: Dictionary) -> None:
     """Leaves the sheet with one row for each subject, in which each cell comes from its field's visit and repeat."""
-    if not layout.helpers.keys() & {"visit", "instance"}:
+    if layout.has_event_rows or not layout.helpers.keys() & {"visit", "instance"}:
         return
     rows = _VisitRows(sheet, layout, dictionary)
     rows.check_visit_is_named()
@@ -200,7 +201,7 @@ def merge_visits(sheet: Sheet, layout: Layout, dictionary: Dictionary) -> None:
         sources[at] = rows.source(name, at, candidates)
     sheet.refuse_faults()
     # The columns that describe the outcome, such as its unit, are taken from the same row as the outcome is.
-    measure_at = layout.fields.get(layout.endpoint.record_fields[0])
+    measure_at = layout.fields.get(next(iter(layout.endpoint.record_fields), ""))
     measure_rows = {} if measure_at is None else sources[measure_at]
     sources = dict.fromkeys([*layout.helpers.values(), *layout.stages], measure_rows) | sources
     rows.report_late_covariates(sources)

@@ -259,7 +259,7 @@ class OutcomeRules(Kind[OutcomeRecord, OutcomeRow]):
             stored["measured_on"] = old.measured_on
         if old.ended and not old.competing:
             stored["ended"] = True
-        if old.competing and record.get("time") == old.time and not record.get("event"):
+        if old.competing and record.get("time") is not None and not record.get("event"):
             stored["competing"] = True
         if old.event_days is not None and record.get("count") == old.count:
             stored["event_days"] = list(old.event_days)

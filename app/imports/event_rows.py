@@ -1,0 +1,121 @@
+"""Fold a file with a row for each recurrent event, or for each interval at risk, into one row for each subject."""
+
+from collections import defaultdict
+from itertools import pairwise
+from typing import Any
+
+from ..monitoring.fields import number_text
+from ..monitoring.records.kind import some_of
+from ..monitoring.records.values import MAX_DATED_EVENTS
+from .columns import Columns
+from .headers import DATE_FIELDS
+from .layout import Layout
+from .sheet import Sheet
+
+OF_ONE_ROW = ("time", "event", "start", "ended", *DATE_FIELDS)
+"""The fields in which a subject's rows may differ."""
+NO_LAST_ROW = (
+    "This subject's rows are all events, so the end of follow-up is not known. Add a censored row for its last day, "
+    "even if that is the day of an event."
+)
+
+
+class _EventRows:
+    def __init__(self, sheet: Sheet, layout: Layout, columns: Columns) -> None:
+        self.sheet, self.layout, self.values = sheet, layout, columns.values
+        self.declared_missing = columns.declared_missing | {
+            row for row, missing in enumerate(self.values.get("missing", ())) if missing
+        }
+        self.times, self.events = self.values["time"], self.values["event"]
+
+    def fault(self, name: str, row: int, sentence: str) -> None:
+        places = self.layout.fields | self.layout.covariates
+        stand_ins = (name, "censored", "time", *DATE_FIELDS)
+        self.sheet.fault(next((places[one] for one in stand_ins if one in places), None), row, sentence)
+
+    def shared(self, name: str, rows: list[int]) -> Any:
+        """Returns what a subject's rows give for a field that has one value, such as the arm."""
+        column = self.values[name]
+        given = [row for row in rows if column[row] is not None]
+        if other := next((row for row in given if column[row] != column[given[0]]), None):
+            self.fault(name, other, f"Row {self.sheet.numbers[given[0]]} gives this subject another {name}.")
+        return column[given[0]] if given else None
+
+    def follow_up(self, rows: list[int]) -> list[int]:
+        """Returns the rows that give a subject's follow-up, in order of time. It is empty if they cannot be used."""
+        filled = [row for row in rows if self.times[row] is not None or self.events[row] is not None]
+        if missing := self.declared_missing.intersection(rows):
+            if set(filled) - missing:
+                self.fault("time", min(missing), "This is missing, but the subject has other rows. Give all or none.")
+            return []
+        if not self.sheet.unfinished.isdisjoint(rows):  # Without that row, the subject would have too few events.
+            return []
+        needed = [name for name in ("start", "time", "event") if name in self.values]
+        if lacking := [(name, row) for row in filled for name in needed if self.values[name][row] is None]:
+            self.fault(*lacking[0], f"Each of a subject's rows needs its {lacking[0][0]}.")
+            return []
+        if len(filled) > MAX_DATED_EVENTS:
+            self.fault("time", filled[-1], f"A subject can have at most {MAX_DATED_EVENTS:,} rows.")
+        elif filled and "start" in self.values:
+            filled.sort(key=lambda row: (self.values["start"][row], self.times[row]))
+            self._check_intervals(filled)
+        elif filled:
+            filled.sort(key=lambda row: (self.times[row], not self.events[row]))
+            self._check_last_row(filled)
+        return filled
+
+    def _check_intervals(self, rows: list[int]) -> None:
+        starts = self.values["start"]
+        if starts[rows[0]] != 0:
+            self.fault("start", rows[0], "A subject's first interval must start at randomization, on day 0.")
+        for row in rows:
+            if self.times[row] < starts[row]:
+                self.fault("time", row, "This interval stops before it starts.")
+        for earlier, row in pairwise(rows):
+            if starts[row] != self.times[earlier]:
+                how = "leaves a gap after" if starts[row] > self.times[earlier] else "overlaps"
+                other = f"row {self.sheet.numbers[earlier]}, which stops on day {number_text(self.times[earlier])}"
+                self.fault("start", row, f"This {how} {other}. Each interval must start where the last one stopped.")
+
+    def _check_last_row(self, rows: list[int]) -> None:
+        if (end := next((row for row in rows if not self.events[row]), None)) is None:
+            self.fault("event", rows[-1], NO_LAST_ROW)
+        elif self.times[rows[-1]] > self.times[end]:
+            detail = (
+                f"This comes after the end of follow-up, which row {self.sheet.numbers[end]} puts on day "
+                f"{number_text(self.times[end])}. Every time must run from randomization."
+            )
+            self.fault("time", rows[-1], detail)
+
+
+def fold_event_rows(sheet: Sheet, layout: Layout, columns: Columns) -> None:
+    """Leaves the sheet and its values with a row for each subject, which has `time`, `count` and `event_days`."""
+    read, values = _EventRows(sheet, layout, columns), columns.values
+    rows_of = defaultdict[Any, list[int]](list)
+    for row, subject in enumerate(values["subject"]):
+        if subject is None:
+            read.fault("subject", row, "This row has no subject.")
+        rows_of[subject].append(row)
+    sheet.refuse_faults()
+    groups = list(rows_of.values())
+    followed = [read.follow_up(rows) for rows in groups]
+    folded = {name: [read.shared(name, rows) for rows in groups] for name in values if name not in OF_ONE_ROW}
+    sheet.refuse_faults()
+
+    days = [[read.times[row] for row in rows if read.events[row]] if rows else None for rows in followed]
+    folded["event_days"], folded["count"] = days, [None if one is None else len(one) for one in days]
+    folded["time"] = [read.times[rows[-1]] if rows else None for rows in followed]
+    if "ended" in values:
+        folded["ended"] = [values["ended"][rows[-1]] if rows else None for rows in followed]
+    if twice := [subject for subject, one in zip(rows_of, days, strict=True) if one and len(set(one)) < len(one)]:
+        sentence = f"Two events on one day were both counted for {some_of(twice)}. Check that no row is repeated."
+        layout.doubt("same day", sentence)
+
+    def subjects_among(chosen: set[int]) -> set[int]:
+        return {place for place, rows in enumerate(groups) if not chosen.isdisjoint(rows)}
+
+    columns.values, columns.declared_missing = folded, subjects_among(columns.declared_missing)
+    sheet.unfinished = subjects_among(sheet.unfinished)
+    last_rows = [(in_order or rows)[-1] for in_order, rows in zip(followed, groups, strict=True)]
+    sheet.numbers = [sheet.numbers[row] for row in last_rows]
+    sheet.columns = {at: [cells[row] for row in last_rows] for at, cells in sheet.columns.items()}
