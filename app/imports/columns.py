@@ -15,8 +15,8 @@ from ..monitoring.records.levels import PERIODS
 from . import code_or_label, times
 from .cells import Cell, Unreadable, may_hold_word, text_of
 from .codes import MISSING, Codes
-from .competing import COMPETING, has_three_answers, split_status
-from .counts import complete_counts, read_days
+from .competing import COMPETING, doubt_censored_times, has_three_answers, split_status
+from .counts import check_empty_lists, complete_counts, read_count, read_days
 from .dates import DateReader
 from .endpoints import FileEndpoint
 from .headers import DATE_FIELDS, KNOWN, MEASURED_FIELDS, MEASURED_ON, key
@@ -82,11 +82,14 @@ class Columns:
             self.values["event"] = [None if flag is None else 1 - flag for flag in self.values.pop("censored")]
         if self.values.keys() & DATE_FIELDS and not sheet.faults:
             times.from_dates(sheet, layout, self.values, stored.dates)
-        if self._is_field("event_days") and "time" in self.values:
+        if self._is_field("event_days") and "time" in self.values and not sheet.faults:
+            check_empty_lists(sheet, layout, self.values, self.declared_missing)
             complete_counts(self.values)
         if self._is_field(COMPETING) and "time" in self.values:  # A no says nothing in a row that has no outcome yet.
             pairs = zip(self.values[COMPETING], self.values["time"], strict=True)
             self.values[COMPETING] = [None if time is None and not flag else flag for flag, time in pairs]
+        if not sheet.faults:
+            doubt_censored_times(sheet, layout, self.values)
 
     def _is_field(self, name: str, *among: str) -> bool:
         """Tells a field from a covariate, which may have the name of a field that this endpoint lacks."""
@@ -230,7 +233,7 @@ class Columns:
         earlier = partial(self._stored.measures, self._endpoint.name) if name == "value" else lambda: ()
         codes.check_for_stray_codes(values, are_times=self._is_field(name, "time", "start"), earlier=earlier)
         if self._is_field(name, "count") and len(self._sheet.faults) == earlier_faults:
-            return self._sheet.convert(at, values, lambda count: count, RULES["count"])
+            return self._sheet.convert(at, values, read_count, RULES["count"])
         if name == "time" and len(self._sheet.faults) == earlier_faults:
             return self._sheet.convert(at, values, lambda time: time, RULES["time"])
         if name in self._layout.covariates:
@@ -312,11 +315,12 @@ class Columns:
         return values, how
 
     def _in_days_like_times(self, name: str, at: int, values: list[Any]) -> list[Any]:
-        """The starts of intervals and the days of events are in the unit of the row's time."""
-        if not self._first_day and set(self._units) <= {"days"}:
+        """The starts of intervals and the days of events are in the unit of the row's time, unless headed as days."""
+        units = ["days"] * len(values) if "day" in key(self._sheet.header[at]) else self._units
+        if not self._first_day and set(units) <= {"days"}:
             return values
         convert = partial(times.one_in_days, self._sheet, at, first_day=self._first_day)
-        rows = enumerate(zip(values, self._units, strict=True))
+        rows = enumerate(zip(values, units, strict=True))
         if name == "start":
             return [convert(row, start, unit) for row, (start, unit) in rows]
         return [days and tuple(convert(row, day, unit) for day in days) for row, (days, unit) in rows]

@@ -59,12 +59,17 @@ class FileEndpoint:
         return "count" in self.all_record_fields
 
     @property
+    def earlier_visits(self) -> tuple[str, ...]:
+        """Names the endpoints that are this one's value at earlier visits."""
+        return self.settings.kind.part_names if "value" in self.record_fields else ()
+
+    @property
     def columns(self) -> dict[str, Column]:
         """Returns the usual columns of an outcome, and any that only this kind of endpoint has."""
         columns = dict(OUTCOME.columns)
         for field in self.all_record_fields:
             columns |= MORE_COLUMNS.get(field, {})
-        return columns | {"event": STATUS} if "competing" in self.record_fields else columns
+        return columns | {"event": STATUS} if self.settings.kind.needs_competing else columns
 
     @property
     def value_type(self) -> Literal["number", "yes_no", "level"] | None:
@@ -98,6 +103,15 @@ def primary_endpoint(design: Design) -> FileEndpoint:
 
 def other_endpoints(design: Design) -> list[FileEndpoint]:
     return [endpoint for endpoint in file_endpoints(design) if not endpoint.is_primary]
+
+
+def joined_endpoints(design: Design) -> set[str]:
+    """Returns the names of the endpoints that read others, as one with earlier visits does, and of those others."""
+    names: set[str] = set()
+    for name, endpoint in design.endpoints.items():
+        if parts := endpoint.kind.part_names:
+            names.update((name, *parts))
+    return names
 
 
 def other_fields(design: Design) -> set[str]:

@@ -8,11 +8,13 @@ from ..monitoring.fields import number_text
 from ..monitoring.records.kind import some_of
 from ..monitoring.records.values import MAX_DATED_EVENTS
 from .columns import Columns
+from .competing import COMPETING
 from .headers import DATE_FIELDS
 from .layout import Layout
+from .reading import STANDS_FOR
 from .sheet import Sheet
 
-OF_ONE_ROW = ("time", "event", "start", "ended", *DATE_FIELDS)
+OF_ONE_ROW = ("time", "event", "start", "ended", COMPETING, *DATE_FIELDS)
 """The fields in which a subject's rows may differ."""
 NO_LAST_ROW = (
     "This subject's rows are all events, so the end of follow-up is not known. Add a censored row for its last day, "
@@ -27,10 +29,11 @@ class _EventRows:
             row for row, missing in enumerate(self.values.get("missing", ())) if missing
         }
         self.times, self.events = self.values["time"], self.values["event"]
+        self.has_intervals = "start" in layout.fields
 
     def fault(self, name: str, row: int, sentence: str) -> None:
         places = self.layout.fields | self.layout.covariates
-        stand_ins = (name, "censored", "time", *DATE_FIELDS)
+        stand_ins = (name, *STANDS_FOR.get(name, ()), "time", *DATE_FIELDS)
         self.sheet.fault(next((places[one] for one in stand_ins if one in places), None), row, sentence)
 
     def shared(self, name: str, rows: list[int]) -> Any:
@@ -50,19 +53,28 @@ class _EventRows:
             return []
         if not self.sheet.unfinished.isdisjoint(rows):  # Without that row, the subject would have too few events.
             return []
-        needed = [name for name in ("start", "time", "event") if name in self.values]
+        needed = ("start", "time", "event") if self.has_intervals else ("time", "event")
         if lacking := [(name, row) for row in filled for name in needed if self.values[name][row] is None]:
             self.fault(*lacking[0], f"Each of a subject's rows needs its {lacking[0][0]}.")
             return []
         if len(filled) > MAX_DATED_EVENTS:
             self.fault("time", filled[-1], f"A subject can have at most {MAX_DATED_EVENTS:,} rows.")
-        elif filled and "start" in self.values:
+        elif filled and self.has_intervals:
             filled.sort(key=lambda row: (self.values["start"][row], self.times[row]))
             self._check_intervals(filled)
         elif filled:
             filled.sort(key=lambda row: (self.times[row], not self.events[row]))
             self._check_last_row(filled)
         return filled
+
+    def died(self, rows: list[int]) -> bool | None:
+        """Says whether a competing event ended follow-up. It may be marked on the last row, or on all of them."""
+        flags = self.values[COMPETING]
+        marked = [row for row in rows if flags[row]]
+        if marked and self.times[marked[-1]] < self.times[rows[-1]]:
+            later = self.sheet.numbers[rows[-1]]
+            self.fault(COMPETING, marked[-1], f"A competing event ends follow-up, but row {later} goes on after it.")
+        return bool(marked) if rows else None
 
     def _check_intervals(self, rows: list[int]) -> None:
         starts = self.values["start"]
@@ -99,7 +111,10 @@ def fold_event_rows(sheet: Sheet, layout: Layout, columns: Columns) -> None:
     sheet.refuse_faults()
     groups = list(rows_of.values())
     followed = [read.follow_up(rows) for rows in groups]
-    folded = {name: [read.shared(name, rows) for rows in groups] for name in values if name not in OF_ONE_ROW}
+    shared = [name for name in values if name not in OF_ONE_ROW or name in layout.covariates]
+    folded = {name: [read.shared(name, rows) for rows in groups] for name in shared}
+    if COMPETING in values and COMPETING not in shared:
+        folded[COMPETING] = list(map(read.died, followed))
     sheet.refuse_faults()
 
     days = [[read.times[row] for row in rows if read.events[row]] if rows else None for rows in followed]

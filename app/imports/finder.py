@@ -5,7 +5,18 @@ from dataclasses import replace
 
 from ..monitoring.design import Design
 from ..monitoring.records.kind import Column
-from .headers import DATE_FIELDS, HELPERS, KNOWN, MEASURED_ON, RANDOMIZATION_FIELDS, UNNAMED, key
+from .endpoints import joined_endpoints
+from .headers import (
+    DATE_FIELDS,
+    DERIVATION,
+    DESCRIPTIONS,
+    HELPERS,
+    KNOWN,
+    MEASURED_ON,
+    RANDOMIZATION_FIELDS,
+    UNNAMED,
+    key,
+)
 from .layout import Layout, Part
 from .options import Dictionary
 from .table import HEADER_WITHIN, Table
@@ -259,6 +270,27 @@ class Finder:
                 if (at := places.get(f"redcap{name}", places.get(name))) is not None:
                     layout.helpers[role] = at
 
+    def take_adam_notes(self, design: Design) -> None:
+        """Finds the columns that could show a censored time to be a death, or a value to be imputed."""
+        wanted: list[str] = []
+        if self.endpoint.is_recurrent or self.endpoint.settings.kind.needs_competing:
+            wanted += DESCRIPTIONS
+        if "value" in self.layout.fields and self.endpoint.name in joined_endpoints(design):
+            wanted.append(DERIVATION)
+        self.layout.helpers |= {name: self.keys.index(name) for name in wanted if name in self.keys}
+
+    def doubt_rows_beside_counts(self) -> None:
+        """Beside a status or a start, the time may be that of the first event, or the end of one interval."""
+        if self.layout.fields.keys().isdisjoint(("count", "event_days")):
+            return
+        for name in ("event", "censored", "start"):
+            for at in sorted(set(self.matches(name)) - self.layout.used):
+                sentence = (
+                    f"The file counts each subject's events, so the column {self.header[at]!r} was not read. "
+                    "Check that the time is the whole of follow-up, from randomization."
+                )
+                self.layout.doubt("beside a count", sentence, at=at, option="columns")
+
     def take_date_of_value(self) -> None:
         """A value needs no date, so a choice between several columns is only a warning."""
         layout = self.layout
@@ -371,7 +403,9 @@ def find_layout(table: Table, design: Design, part: Part, dictionary: Dictionary
         layout.complete_when = finder.conditions("complete_when")
         finder.take_checkboxes()
     finder.take_helpers()
+    finder.take_adam_notes(design)
     finder.take_date_of_value()
+    finder.doubt_rows_beside_counts()
     if layout.has_event_rows:
         finder.check_event_rows()
     layout.fields = {name: fields[name] for name in finder.known if name in fields}

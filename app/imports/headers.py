@@ -28,6 +28,10 @@ MEASURED_ON = "measured_on"
 MEASURED_FIELDS = ("value", "time", "event", "censored", *DATE_FIELDS)
 # These columns are read only to check or to group the others.
 HELPERS = ("paramcd", "param", "avalu", "timeunit", "unit", "adt", "startdt")
+# The columns in which ADaM says what ended a time.
+DESCRIPTIONS = ("evntdesc", "cnsdtdsc")
+# The column in which ADaM says how a row was derived, such as by carrying the last observation forward.
+DERIVATION = "dtype"
 # What R, pandas and readr call a first column that has no name.
 UNNAMED = ("", "unnamed0", "1")
 

@@ -12,6 +12,7 @@ from ..monitoring.errors import Invalid
 from ..monitoring.records.kind import some_of
 from .cells import text_of
 from .decoding import code_of
+from .earlier_visits import earlier_parts
 from .endpoints import ENDPOINT, FileEndpoint, other_endpoints, other_fields, primary_endpoint
 from .finder import find_layout
 from .findings import NOTHING_STORED, FaultyFile, Finding
@@ -52,6 +53,12 @@ def divide(
         if headers or endpoint.name in rows.numbers:
             numbers = rows.numbers.get(endpoint.name, primary.rows)
             others.append(Part(endpoint, "outcomes", _mapping_for(endpoint, mapping, headers), numbers, headers))
+    may_have_primary = PRIMARY in rows.numbers or not rows.numbers
+    for last in [primary, *others] if may_have_primary else list(others):
+        found = {part.endpoint.name for part in others}
+        earlier, doubts = earlier_parts(table, design, mapping, last, dictionary, found)
+        others += earlier
+        rows.warnings.extend(doubts)
     if not others:
         return [primary], rows
 

@@ -15,8 +15,9 @@ from .finder import find_layout
 from .findings import NOTHING_STORED, FaultyFile, Finding, each_once
 from .formats import open_table
 from .forms import hold_back_unfinished
-from .headers import MEASURED_ON, key, recogniser
+from .headers import DERIVATION, MEASURED_ON, key, recogniser
 from .ids import settle_blocks
+from .imputed import blank_imputed
 from .layout import Layout, refuse_faulty
 from .options import Dictionary, ImportOptions, Kind, Mapping, parse_dictionary
 from .outcomes import take_outcomes
@@ -46,7 +47,9 @@ class _ReadPart:
     unrandomized: Collection[str]
 
     def accounts_for(self) -> set[int]:
-        helpers = [at for role, at in self.layout.helpers.items() if role in ("visit", "instance", MEASURED_ON)]
+        helpers = [
+            at for role, at in self.layout.helpers.items() if role in ("visit", "instance", MEASURED_ON, DERIVATION)
+        ]
         return self.layout.used.union(self.layout.set_aside, helpers)
 
 
@@ -153,6 +156,7 @@ class FileRecords(ReadFile):
             refuse_several_parameters(sheet, layout)
         else:
             sheet.keep([number in numbers for number in sheet.numbers])
+        blank_imputed(sheet, layout)
         hold_back_unfinished(sheet, layout)
         merge_visits(sheet, layout, self._dictionary)
         refuse_baselines(sheet, layout)

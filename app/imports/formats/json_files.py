@@ -65,6 +65,8 @@ def _records(records: list[Any]) -> Table:
         if not isinstance(nested, dict) or nested.keys() & record.keys():
             raise unreadable("A record is an object, and its covariates are an object with other names.", number)
         record.update(nested)
+        if isinstance(record.get("event_days"), list):  # A cell holds a list as its text.
+            record["event_days"] = str(record["event_days"])
         keys.update(dict.fromkeys(record))
         covariates.update(dict.fromkeys(nested))
     if len(keys) > MAX_COLUMNS:

@@ -126,6 +126,11 @@ class EndpointKind(Declaration, ABC):
         return ()
 
     @property
+    def needs_competing(self) -> bool:
+        """Whether the test would be wrong if competing events were sent as censored times."""
+        return False
+
+    @property
     def events_recur(self) -> bool:
         """Whether a subject can have many events, and stays at risk after each."""
         return False

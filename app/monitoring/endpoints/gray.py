@@ -28,6 +28,10 @@ class Gray(TimeToEvent):
     def _scores_name(self) -> str:
         return "Gray's competing-risk"
 
+    @property
+    def needs_competing(self) -> bool:
+        return True
+
     def check_settings(self) -> None:
         super().check_settings()
         self._check_risk_sets_are_large()
