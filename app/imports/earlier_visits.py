@@ -33,7 +33,9 @@ def earlier_parts(
     if "visit" not in layout.helpers or "value" not in layout.outcome_fields:
         return [], []
     in_file = [] if mapping.events.keys() >= set(names) else _visits_in(table, layout)
-    taken, parts, doubts = set(map(visit_key, last.mapping.events.get("value", ()))), [], []
+    last_visits = last.mapping.events.get("value") or layout.filters.get(layout.helpers["visit"], [])
+    taken = set(map(visit_key, last_visits)) if "value" in last.mapping.events or len(last_visits) == 1 else set()
+    parts, doubts = [], []
     for name in names:
         visits = mapping.events.get(name, [visit for visit in in_file if visit_key(visit) == visit_key(name)])
         if not taken.isdisjoint(map(visit_key, visits)):

@@ -44,6 +44,11 @@ NUMBERED = ORDINAL | {"levels": ["1", "2", "3"]}  # The level 1 is stored as 0, 
 TRIALS = {
     "continuous": ({}, {"value": ["0", "1.5", "1.5000000000000002", "missing", ""], "measured_on": ["", *DAYS]}),
     "timed": ({"endpoint": TIMED}, {"time": ["5", "9", "missing"], "event": ["0", "1"], "ended": ["", "yes", "no"]}),
+    "recurrent and competing": (
+        {"endpoint": {"type": "recurrent", "better": "lower"}, "other_endpoints": [{"name": "os"} | TIMED]},
+        {"time": ["5", "9", "missing"], "event_days": ["", "3", "3;4", "4;3.0"], "competing": ["", "0", "1"]}
+        | {"os_time": ["5", "9"], "os_event": ["0"], "os_competing": ["", "0", "1"], "os_ended": ["", "yes"]},
+    ),
     "ordinal and another": (
         {"endpoint": NUMBERED, "other_endpoints": [{"name": "pain", "type": "binary", "better": "lower"}]},
         {"value": ["1", "2", "3", "missing"], "pain": ["0", "1", ""]},
@@ -148,7 +153,7 @@ def test_a_sifted_trial_and_a_plain_one_stay_alike(service, monkeypatch, name, s
         return [(entry["action"], entry["detail"], entry["digest"]) for entry in stored]
 
     assert entries(fast) == entries(plain)
-    kinds = {"randomizations", "outcomes", *SAFETY, *(["other_outcomes"] if "pain" in outcome else [])}
+    kinds = {"randomizations", "outcomes", *SAFETY, *(["other_outcomes"] if "other_endpoints" in changes else [])}
     if seed == 0:  # With this seed, records of every kind are sifted out, and only from the one trial.
         assert set(+sifted_out) == {(fast.id, kind) for kind in kinds}
 
