@@ -14,7 +14,7 @@ from ..looks.routes import resample_look
 from ..monitoring.design import Design
 from ..monitoring.fields import ONE_LINE
 from ..monitoring.look.effects import describe_strata
-from ..monitoring.look.resampling import Resampled, ResamplingRequest, methods_for
+from ..monitoring.look.resampling import SCORES_USE_ARMS, Resampled, ResamplingRequest, methods_for
 from ..monitoring.look.results import Look
 from ..reports.common import when
 from ..reports.document import Block, Facts, Section, Table, Text
@@ -126,6 +126,8 @@ def _checks_page(
     with caller.closed_read("design") as work:
         look = store.history_to(work, number)[-1]
     context["methods"] = _method_names(work.design, look)
+    if all(comparison.kind.scores_use_arms for comparison in work.design.comparisons()):
+        context["why_none"] = SCORES_USE_ARMS
     context["hypotheses"] = {hypothesis.name: hypothesis.name for hypothesis in work.design.hypotheses}
     return page(request, "checks", problem, trial_id=work.id, number=number, **{"result": []} | context)
 

@@ -31,6 +31,10 @@ WORK: dict[Method, float] = {
 }
 MAX_CELLS = 10_000_000  # looks × draws, or looks × subjects, held at once
 RATIO_LIMIT = 2.0
+SCORES_USE_ARMS = (
+    "This endpoint's scores are fitted with each subject's arm, so redrawing the arms cannot check its test. "
+    "It has no exact p-value."
+)
 REPLAYED = (
     "It replays Pocock and Simon's rule, by the sum of the ranges, over the subjects in their order of entry. Real "
     "systems vary, as in how they weight factors and settle ties, so this is exact only if the trial's did the same."
@@ -75,6 +79,8 @@ def resample(request: ResamplingRequest, looks: Sequence[Look], data: Iterable[D
     if look.z is None:
         raise Conflict("This look could not be evaluated, so there is nothing to resample.")
     latest, rng = next(sets), np.random.default_rng(request.seed)
+    if latest.kind.scores_use_arms:
+        raise Invalid.at("/method", SCORES_USE_ARMS)
     if request.method not in methods_for(latest.design):
         if latest.design.minimized:
             raise Invalid.at("/method", "This method shuffles the arms, which minimization did not. Use minimization.")
