@@ -11,11 +11,14 @@ from .minimization import rank
 from .statistic import ZERO_VARIANCE, Fit, Statistic, weighted_squares
 
 
-def residual_freedom(fit: Fit) -> int:
+def residual_freedom(fit: Fit) -> float:
     """This is n − p, among the subjects whose block has both arms."""
     blocks, kept = fit.blocks, fit.blocks.informative
     if not kept.any():
         return 0
+    if fit.shrunk:  # A shrunk centre costs less than one degree of freedom. What is left of the arm shows how much.
+        left, before = fit.contrast(), blocks.sweep(fit.treated.astype(float))
+        return blocks.degrees_of_freedom * float(left @ left) / float(before @ before)
     if len(fit.factors) <= 1 and not fit.covariates:  # The count is then exact, and quick for any number of centres.
         return blocks.degrees_of_freedom - freedom_used(blocks, fit.factors)
     factors = [codes[kept] for codes in (blocks.code, *fit.factors)]

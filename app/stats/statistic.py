@@ -57,7 +57,7 @@ class Fit:
         weight: float | None = None,
     ) -> None:
         self.treated, self.factors, self.covariates = treated, factors, covariates
-        self.blocks = Blocks(block, treated, weight)
+        self.blocks, self.shrunk = Blocks(block, treated, weight), shrink_for is not None
         self._equations: NormalEquations | None = None
         if not self.blocks.informative.any():
             return
