@@ -43,7 +43,7 @@ def percent(share: float, *, limit: float) -> str:
 
 def _what_is_lacking(roll: Roll, subjects: Bools | Ints, cutoff: str | None, for_outcomes: str) -> tuple[str, str]:
     """Says what the subjects who hold a look lack, and what to send. `for_outcomes` is the advice about outcomes."""
-    if not (roll.awaited_at(cutoff) & roll.needed)[subjects].any():
+    if not (roll.unresolved_at(cutoff) & roll.needed)[subjects].any():
         return "have no dose on file", " Send their courses."
     for_doses = " Send the courses of those with no dose on file." if roll.undecided[subjects].any() else ""
     return "are awaited", for_outcomes + for_doses
