@@ -5,12 +5,11 @@ from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
-from scipy.special import log_ndtr, logit, ndtr
 
 from ..monitoring.design import PRIMARY, Comparison, Design
 from ..monitoring.design.analysis_sets import NamedSet
 from ..monitoring.endpoints.base import EndpointKind
-from ..monitoring.endpoints.drawing import Cast, Chance, PartToDraw
+from ..monitoring.endpoints.drawing import Cast, Chance, PartToDraw, TiedChance
 from ..monitoring.endpoints.observed import Observed
 from ..monitoring.errors import Invalid
 from ..monitoring.look.roll import day_number, day_text
@@ -97,27 +96,6 @@ class Trials:
             for subject, known in zip(subjects, observed.known.tolist(), strict=True):
                 outcomes.append({"subject": subject, **(next(contents) if known else {"missing": True}), **endpoint})
         return randomizations, outcomes
-
-
-@dataclass(frozen=True)
-class TiedChance(Chance):
-    """Luck that goes with the same subject's luck on other endpoints, as in a Gaussian copula."""
-
-    shared: Floats
-    """A standard normal for each subject, which every endpoint shares. A higher one goes with a higher outcome."""
-    correlation: float
-
-    def normal(self) -> Floats:
-        return math.sqrt(self.correlation) * self.shared + math.sqrt(1 - self.correlation) * super().normal()
-
-    def uniform(self) -> Floats:
-        return ndtr(-self.normal())
-
-    def logistic(self) -> Floats:
-        return logit(ndtr(self.normal()))
-
-    def exponential(self) -> Floats:
-        return -log_ndtr(-self.normal())
 
 
 def assign(design: Design, count: int, size: int, rng: np.random.Generator) -> tuple[Ints, Ints]:
@@ -216,7 +194,8 @@ def draw(
         to_draw, with_effect = [], {endpoint_name for _, endpoint_name in effects}
         for part in endpoint.kind.part_names:
             of_part, stated = truth.scenario_on(part, scenario), effects_on(part)[arm] if part in with_effect else None
-            to_draw.append(PartToDraw(of_part, levels_under(of_part), of_part.center_sd, of_part.missing, stated))
+            of_center = levels_under(of_part), of_part.center_sd
+            to_draw.append(PartToDraw(of_part, *of_center, of_part.missing, stated, truth.correlation))
         itself = PartToDraw(supposed, level, supposed.center_sd, supposed.missing, effect)
         drawn = endpoint.kind.draw_with_parts(itself, to_draw, cast, chance)
         outcomes |= zip((name, *endpoint.kind.part_names), drawn, strict=True)

@@ -31,13 +31,21 @@ EXAMPLES = {
         0.75,
         {"events_per_year": 1, "dispersion": 0.5},
     ),
+    "hierarchy": (
+        {"type": "hierarchy", "better": "higher", "components": [{"endpoint": "death"}, {"endpoint": "walk"}]},
+        1.5,
+        None,
+    ),
 }
+PARTS = [{"name": "death", **TIMED}, {"name": "walk", "type": "continuous", "better": "higher"}]
 each_kind = pytest.mark.parametrize("name", ENDPOINT_KINDS)
 
 
 def trial(name, subjects, seed=0):
     endpoint, effect, _ = EXAMPLES[name]
     plan = design([subjects], "randomized", endpoint=endpoint, design_effect=effect)
+    if "components" in endpoint:
+        plan["other_endpoints"] = PARTS
     return ledger_of(Design(**plan), *simulated(plan, seed, center_sd=0, missing=0.02))
 
 
@@ -65,12 +73,12 @@ def test_a_kind_that_lacks_a_declared_fact_is_a_type_error(tmp_path):
 
 
 def test_only_the_kinds_themselves_ask_for_an_endpoints_type():
-    asks = re.compile(r"\.type (==|!=|in|not in) .*(continuous|binary|ordinal|time_to_event|recurrent)")
+    asks = re.compile(r"\.type (==|!=|in|not in) .*(continuous|binary|ordinal|time_to_event|recurrent|hierarchy)")
     files = [path for path in (ROOT / "app").rglob("*.py") if "compat" not in path.parts]
     assert [path.name for path in files if asks.search(path.read_text())] == []
 
 
-@each_kind
+@pytest.mark.parametrize("name", [name for name, kind in ENDPOINT_KINDS.items() if kind.record_fields])
 def test_a_stored_outcome_can_be_sent_again_unchanged(name):
     ledger = trial(name, 100)
     again = [OUTCOME.resent(row, ledger.design) for row in ledger.outcomes.values()]
@@ -101,6 +109,8 @@ def test_drawing_sizing_and_estimating_agree_on_what_the_effect_means(name):
     estimates = Estimates(data.comparison, data)
     limits = estimates.effect(3.0).repeated
     assert limits.lower < effect < limits.upper
+    if data.kind.sized_by_simulation:
+        return
     # The size for 90% power is the one at which the mean of z is 1.96 + 1.28.
     needed = size(ledger.design, Assumptions(missing=0.02, **assumed)).exact
     assert estimates.design_drift() * (needed / 6000) ** 0.5 == pytest.approx(3.2415, rel=0.05)

@@ -8,6 +8,7 @@ from .binary_ratios import OddsRatio, RiskRatio
 from .continuous import Continuous
 from .fleming_harrington import FlemingHarrington
 from .gray import Gray
+from .hierarchy import Hierarchy
 from .ordinal import Ordinal
 from .recurrent import Recurrent
 from .settings import EndpointSettings, EndpointType
@@ -49,6 +50,8 @@ def kind_of(settings: EndpointSettings) -> EndpointKind:
             return _time_to_event(settings)
         case "recurrent":
             return Recurrent(settings)
+        case "hierarchy":
+            return Hierarchy(settings)
     assert_never(settings.type)
 
 

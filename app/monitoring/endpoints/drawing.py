@@ -1,10 +1,12 @@
 """What a kind of endpoint is given when trials are simulated."""
 
+import math
 from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
 import numpy as np
 from pydantic import Field
+from scipy.special import log_ndtr, logit, ndtr
 
 from ...stats.arrays import Bools, Floats, Ints
 from ..fields import MAX_DAYS, Model
@@ -101,6 +103,27 @@ class Chance:
         return self.rng.standard_exponential(self.shape)
 
 
+@dataclass(frozen=True)
+class TiedChance(Chance):
+    """Luck that goes with the same subject's luck on other endpoints, as in a Gaussian copula."""
+
+    shared: Floats
+    """A standard normal for each subject, which every endpoint shares. A higher one goes with a higher outcome."""
+    correlation: float
+
+    def normal(self) -> Floats:
+        return math.sqrt(self.correlation) * self.shared + math.sqrt(1 - self.correlation) * super().normal()
+
+    def uniform(self) -> Floats:
+        return ndtr(-self.normal())
+
+    def logistic(self) -> Floats:
+        return logit(ndtr(self.normal()))
+
+    def exponential(self) -> Floats:
+        return -log_ndtr(-self.normal())
+
+
 class Cast(NamedTuple):
     """The subjects of many simulated trials, with a row for each trial and a column for each subject."""
 
@@ -127,6 +150,8 @@ class PartToDraw(NamedTuple):
     """The share of its outcomes that are missing."""
     effect: Floats | None
     """As in `Cast`. It is None for a part that nothing tests, whose effect the reading endpoint chooses."""
+    correlation: float = 0.0
+    """That of a subject's luck on different endpoints, as in `TiedChance`."""
 
 
 class ManyTrials(NamedTuple):

@@ -107,3 +107,12 @@ class ArmSummary(Model):
         exclude_if=lambda count: count is None,
         description="Subjects whose follow-up ended in a competing event, which for recurrent events is death.",
     )
+
+
+class PairsAtLevel(Model):
+    """Of the pairs of one treated subject and one control, those that reach this level of a hierarchy."""
+
+    endpoint: str
+    wins: int = Field(description="The treated subject does better.")
+    losses: int
+    ties: int = Field(description="They pass to the next level, if there is one.")

@@ -7,9 +7,11 @@ from pydantic import Field
 from ..fields import MAX_DAYS, Label, Model, Name, Number, Term, WholeDays
 
 MAX_LEVELS = 100
-MAX_EARLIER_VISITS = 20
-EndpointType = Literal["continuous", "binary", "ordinal", "time_to_event", "recurrent"]
-Score = Literal["value", "rank", "logrank", "gehan", "gray", "fleming_harrington", "negative_binomial", "mean_function"]
+MAX_EARLIER_VISITS = MAX_COMPONENTS = 20
+EndpointType = Literal["continuous", "binary", "ordinal", "time_to_event", "recurrent", "hierarchy"]
+Score = Literal[
+    "value", "rank", "logrank", "gehan", "gray", "fleming_harrington", "negative_binomial", "mean_function", "wins"
+]
 BinaryMeasure = Literal["risk_difference", "risk_ratio", "odds_ratio"]
 WeightPower = Annotated[Number, Field(ge=0, le=5)]
 # The keys that only some kinds take, each with what a design is told if it gives one to another kind.
@@ -21,8 +23,21 @@ OPTIONS = {
     "known_after_days": "A time is known when its event happens. Leave out known_after_days, or give max_days.",
     "levels": "An ordinal endpoint, and no other, takes levels: list each, from lowest to highest.",
     "earlier": "Only a continuous endpoint is completed from earlier visits. Leave it out.",
+    "components": "Only a hierarchy takes components. Leave them out.",
     "measure": "Only a binary endpoint has a choice of measure. Leave it out.",
 }
+
+
+class Component(Model):
+    """One level of a hierarchy."""
+
+    endpoint: Name = Field(description="One of `other_endpoints`, whose `better` says who wins a pair.")
+    threshold: Annotated[Number, Field(ge=0, le=1e100)] = Field(
+        0, description="For a continuous outcome, or in levels for an ordinal one: a pair must differ by more."
+    )
+
+    def describe(self) -> str:
+        return f"{self.endpoint} (by more than {self.threshold:g})" if self.threshold else self.endpoint
 
 
 class EndpointSettings(Model):
@@ -53,6 +68,12 @@ class EndpointSettings(Model):
         max_length=MAX_EARLIER_VISITS,
         description="For a continuous endpoint: the `other_endpoints` that are its earlier visits, in order of time.",
         exclude_if=lambda names: names is None,
+    )
+    components: list[Component] | None = Field(
+        None,
+        max_length=MAX_COMPONENTS,
+        description="For a hierarchy: its outcomes, with the most important first.",
+        exclude_if=lambda components: components is None,
     )
     follow_up: Literal["last_contact", "cutoff"] = Field(
         "last_contact",

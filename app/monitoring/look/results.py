@@ -1,16 +1,20 @@
 """A look, as it is recorded and shown. All of it is closed data."""
 
-from typing import Literal
+from typing import Annotated, Literal
 
 from pydantic import Field
 
 from ..design import PRIMARY
-from ..endpoints.observed import ArmSummary
+from ..endpoints.observed import ArmSummary, PairsAtLevel
 from ..endpoints.scales import Measure, SupportiveMeasure
 from ..fields import Model
 
 Decision = Literal["continue", "efficacy", "harm", "futility", "not_rejected", "not_evaluable"]
 HypothesisState = Literal["benefit", "harm", "testing", "waiting", "not_rejected", "closed"]
+Pairs = Annotated[
+    list[PairsAtLevel],
+    Field(description="For a hierarchy, and otherwise left out: each of its levels.", exclude_if=lambda rows: not rows),
+]
 
 
 class Interval(Model):
@@ -210,6 +214,7 @@ class Tested(Model):
     futility_boundary: float | None = None
     unconfirmed: bool = False
     arms: ByArm
+    pairs: Pairs = Field(default_factory=list)
     all_randomized: AllRandomized | None = None
     effect: Effect | None = None
     simultaneous: bool = Field(
@@ -272,6 +277,7 @@ class Look(Model):
     )
     imputed: dict[str, int] = Field({}, description="Covariate → the analysed subjects for whom it was imputed.")
     arms: ByArm
+    pairs: Pairs = Field(default_factory=list)
     all_randomized: AllRandomized | None = None
     analysis_sets: list[SetSummary] = Field(default_factory=list, description="Those that are tested.")
     unadjusted: Unadjusted

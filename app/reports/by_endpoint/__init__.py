@@ -10,6 +10,7 @@ from ...monitoring.design import Endpoint
 from .base import Display
 from .binary import BinaryDisplay
 from .continuous import ContinuousDisplay
+from .hierarchy import HierarchyDisplay
 from .ordinal import OrdinalDisplay
 from .recurrent import RecurrentDisplay
 from .time_to_event import TimeToEventDisplay
@@ -28,4 +29,6 @@ def display_of(endpoint: Endpoint) -> Display:
             return TimeToEventDisplay(endpoint)
         case "recurrent":
             return RecurrentDisplay(endpoint)
+        case "hierarchy":
+            return HierarchyDisplay(endpoint)
     assert_never(endpoint.type)
