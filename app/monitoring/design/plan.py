@@ -207,9 +207,10 @@ class Design(Model):
     def warnings(self) -> list[str]:
         """What is allowed, but seldom meant. None of it depends on the blocks, so every role may read it."""
         plan, comparisons, warnings = self.schedule, self.comparisons(), []
-        if self.endpoint.kind.timed and plan.unit != "events":
+        if self.endpoint.kind.tells_of_events and plan.unit != "events":
+            outcome = "The outcome" if self.endpoint.kind.timed else "Part of the outcome"
             warnings.append(
-                f"The outcome is a time, but looks are by {plan.counted}. A subject counts as soon as any "
+                f"{outcome} is a time, but looks are by {plan.counted}. A subject counts as soon as any "
                 "follow-up is on file, so the final look can fall just after accrual, before most of the events. "
                 "Use unit: events, unless a subject's record is sent only once follow-up is over."
             )
@@ -303,7 +304,10 @@ class Design(Model):
             raise wrong(f"The endpoints are {', '.join(map(repr, self.endpoints))}.", "schedule", "endpoint")
         if self.schedule.unit == "events" and not self.endpoints[self.timing_endpoint].kind.timed:
             field = "endpoint" if self.schedule.endpoint else "unit"
-            raise wrong("Looks by events need a time-to-event endpoint.", "schedule", field)
+            detail = "Looks by events need a time-to-event endpoint."
+            if timed := [name for name, part in self.endpoint.kind.parts.items() if part.timed]:
+                detail += f" Name the component whose events count as the schedule's endpoint, such as {timed[0]!r}."
+            raise wrong(detail, "schedule", field)
         if self.endpoint.follow_up == "cutoff" and self.schedule.unit != "events":
             raise wrong(NEEDS_CUTOFF, "endpoint", "follow_up")
         if any(later < earlier * 1.0001 for earlier, later in pairwise(self.schedule.at)):
