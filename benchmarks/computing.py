@@ -16,13 +16,14 @@ from app.monitoring.look import Cohort, Monitor
 from app.monitoring.look.dataset import DataSet
 from app.monitoring.replay import ledger_of, replay, replay_ledger
 from app.simulation.parallel import available_cores, runner
-from app.simulation.scenario import Scenario
+from app.simulation.scenario import Scenario, Truth
 from app.simulation.study import simulate
 from app.simulation.trials import draw
 from app.stats.arrays import Floats
 from app.stats.rerandomization import redraw_scores
 from app.stats.statistic import Fit
 from app.validation.checks import REFERENCE
+from benchmarks.endpoints import hierarchy
 from benchmarks.hypotheses import LEVELS, RISK, TIMES
 from benchmarks.measuring import budget, faster, median, peak_megabytes
 from benchmarks.size import ENDPOINTS, design_for
@@ -80,6 +81,17 @@ def large_z(subjects: int, centers: int, shrunk: bool) -> tuple[float, float]:
     return seconds, peak_megabytes()
 
 
+def large_hierarchy(subjects: int) -> tuple[float, float]:
+    """Times a whole look at death, admissions and a symptom score, with the peak memory of the process."""
+    design = Design.model_validate(EXAMPLE | hierarchy.DESIGN | {"schedule": {"unit": "randomized", "at": [subjects]}})
+    scenario, truth = (
+        Scenario.model_validate(hierarchy.SCENARIO | {"centers": 200}),
+        Truth.model_validate(hierarchy.TRUTH),
+    )
+    ledger = ledger_of(design, *draw(design, scenario, 1, np.random.default_rng(1), truth).records(design, 0))
+    return median(lambda: next(Monitor(Cohort(ledger)).take_due()), 3), peak_megabytes()
+
+
 def run() -> None:
     peers, usual = r_times(), Design.model_validate(EXAMPLE)
     request = {"boundary": EXAMPLE["boundary"], "fractions": [k / 10 for k in range(1, 11)]}
@@ -96,6 +108,10 @@ def run() -> None:
     budget("A `frailty` look at 480 subjects", look_seconds(frail, 4), 0.2)
     large = frail.model_copy(update={"schedule": Schedule(unit="events", at=[6667, 13_333])})
     budget("The same at 20,000", look_seconds(large, 2, repeats=3), 3)
+
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as fresh:
+        seconds, megabytes = fresh.submit(large_hierarchy, 20_000).result()
+    budget("A look at a hierarchy of three outcomes, 20,000 subjects", seconds, 10, megabytes, 1000)
 
     budget("A look at 12 hypotheses and 2,000 subjects", many_hypotheses_seconds(), 1)
 
