@@ -16,7 +16,7 @@ from .assumptions import Aim, Assumptions, Pooled, Reestimated, Worth
 from .drawing import Cast, Chance, ManyTrials, OutcomeScenario, PartToDraw
 from .observed import ArmSummary, Content, Observed, Stored
 from .sample import Sample, usual_statistic
-from .scales import Measure, Scale, Textbook
+from .scales import ESTIMANDS, Measure, Scale, Textbook
 from .settings import EndpointSettings, Score
 
 
@@ -223,6 +223,10 @@ class EndpointKind(Declaration, ABC):
     def drift_per_design_effect(self, sample: Sample, scale: Scale) -> float | None:
         """The mean of z for one unit of the design's effect. None means that the inverted test gives it."""
         return None
+
+    def estimand(self, measure: Measure) -> str:
+        """What this measure compares, as the start of a sentence."""
+        return ESTIMANDS[measure]
 
     @property
     def averaged_over(self) -> str:

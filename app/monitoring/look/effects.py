@@ -8,7 +8,7 @@ from ...stats.inference import Stagewise
 from ...stats.statistic import Statistic
 from ..design import Comparison
 from ..endpoints.sample import Sample
-from ..endpoints.scales import ESTIMANDS, RATIOS, Measure, Scale
+from ..endpoints.scales import RATIOS, Measure, Scale
 from .results import Effect, FinalInference, Interval
 
 LARGEST_DRIFT = 1e3
@@ -21,7 +21,7 @@ def describe_strata(*, by_period: bool) -> str:
 
 def describe_estimand(comparison: Comparison, measure: Measure, *, by_period: bool = False) -> str:
     """A ratio of hazards or odds moves towards 1 when averaged over groups, even those that the test allows for."""
-    adjustment, lead = comparison.adjustment, f"{ESTIMANDS[measure]}, among the analysed subjects"
+    adjustment, lead = comparison.adjustment, f"{comparison.kind.estimand(measure)}, among the analysed subjects"
     if measure in RATIOS:
         others = ", ".join(adjustment.record_covariates)
         also = f" It is also averaged over {others}." if others else ""
