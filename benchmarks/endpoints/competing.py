@@ -33,7 +33,7 @@ CELLS = [
         effect=1.3,
         scenario=SCENARIO | {"center_sd": 0},
         trials=500,
-        batched_trials=2000,
+        batched_trials=1000,
     ),
     Cell(
         "Cause-specific, no effect, competing hazard doubled by treatment",
