@@ -28,6 +28,17 @@ def _as_designed(design: Design) -> str:
 
 
 def describe_test(design: Design, *, by_period: bool) -> str:
+    usual = _describe_usual_test(design, by_period=by_period)
+    if not any(comparison.kind.scores_use_arms for comparison in design.comparisons()):
+        return usual
+    return (
+        f"{usual} Values that are completed from earlier visits are not fixed, since they are fitted with each "
+        "subject's arm. Their test has a sandwich variance, and supposes that leaving depends only on the arm, any "
+        "covariates and the values so far."
+    )
+
+
+def _describe_usual_test(design: Design, *, by_period: bool) -> str:
     if design.minimized:
         return (
             "The arms were assigned by minimization. The test compares them once the adjustment above, which has every "
