@@ -22,6 +22,8 @@ class Completed(NamedTuple):
     values: Floats
     for_variance: Floats
     """The values rebuilt with each step divided by 1 − its leverage, which undoes what its regression overfitted."""
+    steps: Floats
+    """Each (m_k − m_(k−1)) / π_k, with a column for each visit. It is 0 where the subject was not seen."""
 
 
 class Obstacle(NamedTuple):
@@ -83,7 +85,7 @@ def complete(visits: Floats, treated: Bools, covariates: Sequence[Floats] = ()) 
         return Obstacle(last, "no_treated")
     if not seen[~treated, last].any():
         return Obstacle(last, "no_controls")
-    steps, steps_for_variance = np.zeros((2, len(visits)))
+    steps, steps_for_variance = np.zeros(visits.shape), np.zeros(len(visits))
     later = filled[:, last]
     for visit in range(last, -1, -1):
         here = seen[:, visit]
@@ -92,7 +94,16 @@ def complete(visits: Floats, treated: Bools, covariates: Sequence[Floats] = ()) 
             return Obstacle(visit, "full_leverage")
         share_seen = np.where(treated[here], here[treated].mean(), here[~treated].mean())
         step = (later - earlier)[here] / share_seen
-        steps[here] += step
+        steps[here, visit] = step
         steps_for_variance[here] += step / (1 - leverage)
         later = earlier
-    return Completed(later + steps, later + steps_for_variance)
+    return Completed(later + steps.sum(axis=1), later + steps_for_variance, steps)
+
+
+def information_ratio(visits: Floats, step_variances: Floats, among: Bools) -> float:
+    """The information in all the subjects, as a multiple of that in some of them, one of whom has the last visit.
+
+    `step_variances` are the steps' parts of the variance. Each falls as 1 / the number seen at its visit.
+    """
+    seen = seen_at_or_after(visits)
+    return float(np.average(seen.sum(axis=0) / seen[among].sum(axis=0), weights=step_variances))

@@ -247,6 +247,13 @@ class EndpointKind(Declaration, ABC):
         """The information at each later look, as a multiple of this sample's."""
         return ahead.growth
 
+    def worth_in_finished(self, sample: Sample, finished: Bools) -> float | None:
+        """How many `finished` subjects this sample is worth, where the others have only some of their parts on file.
+
+        None means that the information of later looks is projected without regard to that.
+        """
+        return None
+
     @property
     def found_by_search(self) -> bool:
         """Whether the scores or the interval come from a search that stops short of full precision."""

@@ -7,9 +7,9 @@ from itertools import pairwise
 import numpy as np
 
 from ...stats import sandwich, textbook
-from ...stats.arrays import Floats
+from ...stats.arrays import Bools, Floats
 from ...stats.statistic import Fit, Statistic
-from ...stats.visits import Completed, Obstacle, complete, gaps, latest_values
+from ...stats.visits import Completed, Obstacle, complete, gaps, information_ratio, latest_values
 from ..fields import wrong
 from . import visits_drawing
 from .continuous import Continuous
@@ -105,6 +105,15 @@ class Visits(Continuous):
     def residuals_at(self, sample: Sample, margin: float) -> Floats:
         """Every prediction has a term for the arm, so a shift of the last visit shifts the completed values alike."""
         return sample.statistic.residuals - margin * sample.fit.residuals(sample.treated.astype(np.float64))
+
+    def worth_in_finished(self, sample: Sample, finished: Bools) -> float | None:
+        completed = sample.once(_completed)
+        if isinstance(completed, Obstacle) or sample.statistic.z is None:
+            return None
+        variances = np.array([sample.variance_of(sample.fit.residuals(step)) for step in completed.steps.T])
+        if not variances.any():
+            return None
+        return float(finished.sum()) * information_ratio(_visits(sample.observed), variances, finished)
 
     def textbook(self, sample: Sample) -> Iterator[Textbook]:
         visits, treated = _visits(sample.observed), sample.treated

@@ -27,7 +27,7 @@ def _effects(visits: Sequence[PartToDraw], cast: Cast) -> list[Floats]:
     early = visits[-1].scenario.early_effect
     effects: list[Floats] = []
     for number, visit in enumerate(visits, 1):
-        supposed = cast.effect * number / len(visits) if early is None else early * cast.active
+        supposed = cast.effect * (number / len(visits)) if early is None else np.where(cast.active, early, 0.0)
         effects.append(supposed if visit.effect is None else visit.effect)
     return effects
 

@@ -1,11 +1,13 @@
 """How a comparison will grow by the later looks.
 
-It keeps pace with the schedule, with three exceptions. Once an arm is closed, the open arms share all the new subjects.
-A final look by subjects randomized waits for the outcomes that an interim look went without. And where another
-endpoint times the looks, a comparison cannot outgrow the accrual plan.
+It keeps pace with the schedule, with four exceptions. Once an arm is closed, the open arms share all the new subjects.
+A final look by subjects randomized waits for the outcomes that an interim look went without. Where another
+endpoint times the looks, a comparison cannot outgrow the accrual plan. And a subject who is between visits has given
+part of their information already, with the rest to come.
 """
 
 from collections.abc import Collection
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,7 +17,7 @@ from ..design import PRIMARY, Comparison, Schedule
 from ..endpoints.assumptions import USUAL_EVENT_SHARE
 from .cohort import Cohort, Selection
 from .dataset import DataSet, outcomes_by
-from .timing import within_accrual
+from .timing import LEAST_GROWTH, within_accrual
 
 QUIET_DAYS = 90
 """Where the design has no accrual plan, accrual is taken to have ended after this many days with no new subject."""
@@ -23,6 +25,31 @@ QUIET_DAYS = 90
 
 def pace_of_schedule(schedule: Schedule, progress: int) -> Floats:
     return np.array(schedule.after(progress), dtype=float) / max(progress, 0.5)
+
+
+class _Maturity(NamedTuple):
+    """Of a look at which some analysed subjects are still between their visits."""
+
+    analysed: int
+    finished: int
+    worth: float
+    """The number of finished subjects who would give as much information as all the analysed ones do."""
+
+
+def _maturity(cohort: Cohort, selection: Selection, comparison: Comparison) -> _Maturity | None:
+    if not comparison.kind.part_names or comparison.boundary.information != "observed":
+        return None
+    data = DataSet.of(cohort, selection, comparison)
+    finished = ~data.cohort.roll.partly_in_at(data.cutoff)[data.analysed]
+    worth = None if finished.all() else data.kind.worth_in_finished(data, finished)
+    return None if worth is None else _Maturity(len(finished), int(finished.sum()), worth)
+
+
+def _growth_as_they_finish(now: _Maturity, more: Floats) -> Floats:
+    """The growth once `more` subjects have finished. The first of them are in this look already, and so add less."""
+    unfinished = now.analysed - now.finished
+    to_come_from_each = max((now.analysed - now.worth) / unfinished, LEAST_GROWTH - 1)
+    return 1 + (np.minimum(more, unfinished) * to_come_from_each + np.maximum(more - unfinished, 0)) / now.worth
 
 
 def expected_growth(
@@ -44,7 +71,15 @@ def expected_growth(
         its_subjects = roll.on_arms(comparison.arm, comparison.control) & ~roll.excluded_from(comparison.analysis_set)
         subjects = _subjects_in_look(cohort, selection, its_subjects)
         growth[-1] *= subjects / max(subjects - awaited, 0.5)
-    return within_accrual(growth, cohort, selection, comparison)
+    maturity = _maturity(cohort, selection, comparison)
+    if maturity is None:
+        return within_accrual(growth, cohort, selection, comparison)
+    mean_worth = maturity.worth / maturity.analysed
+    if waits_for_all:
+        growth[-1] /= mean_worth
+    elif comparison.endpoint_name == cohort.design.timing_endpoint:  # The schedule counts only the finished.
+        growth = _growth_as_they_finish(maturity, (growth - 1) * (maturity.analysed if closed else maturity.finished))
+    return within_accrual(growth, cohort, selection, comparison, mean_worth=mean_worth)
 
 
 def projected_information(data: DataSet, growth: Floats) -> Floats | None:

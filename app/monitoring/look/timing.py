@@ -48,10 +48,13 @@ def _overdue(roll: Roll, cutoff: str) -> list[str]:
     ]
 
 
-def within_accrual(growth: Floats, cohort: Cohort, selection: Selection, comparison: Comparison) -> Floats:
+def within_accrual(
+    growth: Floats, cohort: Cohort, selection: Selection, comparison: Comparison, *, mean_worth: float = 1.0
+) -> Floats:
     """Slows a comparison's expected growth, so that it ends with no more outcomes than there will be subjects.
 
     Deaths go on after every subject's response is known, so a response cannot be supposed to keep pace with them.
+    `mean_worth` is under 1 where some outcomes so far are only partly in.
     """
     design, name = cohort.design, comparison.endpoint_name
     if design.schedule.endpoint in (None, name) or design.accrual_plan is None or growth[-1] <= LEAST_GROWTH:
@@ -60,5 +63,5 @@ def within_accrual(growth: Floats, cohort: Cohort, selection: Selection, compari
     rows = np.flatnonzero(cohort.members_on(name, selection))
     events = comparison.kind.events(outcomes_by(selection.cutoff, with_outcome, rows))
     so_far = len(rows) if events is None else events
-    most = max(design.accrual_plan.subjects / max(so_far, 1), LEAST_GROWTH)
+    most = max(design.accrual_plan.subjects / max(so_far * mean_worth, 1), LEAST_GROWTH)
     return 1 + (growth - 1) * min((most - 1) / (growth[-1] - 1), 1)
