@@ -45,9 +45,9 @@ class MeanFunction:
 
 
 class CountModel(NamedTuple):
-    """Each subject's count, its mean μ, and the dispersion κ that makes its variance μ + κμ²."""
+    """Each subject's count of events, its mean μ, and the dispersion κ that makes its variance μ + κμ²."""
 
-    count: Floats
+    events: Floats
     mean: Floats
     dispersion: Floats
 
@@ -56,7 +56,7 @@ class CountModel(NamedTuple):
         return 1 / (1 + self.dispersion * self.mean) if damped else np.ones(len(self.mean))
 
     def scores(self, *, damped: bool) -> Floats:
-        return (self.count - self.mean) * self.weights(damped=damped)
+        return (self.events - self.mean) * self.weights(damped=damped)
 
 
 def _ratio(top: Floats, bottom: Floats) -> Floats:

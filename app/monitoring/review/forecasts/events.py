@@ -4,9 +4,13 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from ....stats.arrays import Floats, Ints
 from ....stats.event_times import FollowUp, event_days, risks
 from ....stats.recruitment import Pool
+from ....stats.recurrence_days import days_of_counts
+from ...endpoints.base import EndpointKind
 from ...look.cohort import ended_if_lost, no_news
+from ...records import AnyOutcome
 from .accrual import MONTH, Accrual, NoForecast, Outlook, pace_words
 
 LEAST_EVENTS = 5
@@ -14,14 +18,17 @@ OVERRUN = 1.05
 """A trial that is still recruiting at this multiple of its planned size has an accrual plan that is out of date."""
 
 
-def _follow_up(accrual: Accrual) -> FollowUp:
+def _outcomes(accrual: Accrual) -> list[AnyOutcome]:
     people = accrual.people
-    ledger, name = people.ledger, people.design.timing_endpoint
-    endpoint = people.design.endpoints[name]
-    outcomes = [
-        ended_if_lost(ledger, outcome or no_news(people.subjects[place], name))
+    return [
+        ended_if_lost(people.ledger, outcome or no_news(people.subjects[place], people.design.timing_endpoint))
         for place, outcome in zip(accrual.places, accrual.outcomes, strict=True)
     ]
+
+
+def _follow_up(accrual: Accrual, outcomes: Sequence[AnyOutcome]) -> FollowUp:
+    ledger, design = accrual.people.ledger, accrual.people.design
+    endpoint = design.endpoints[design.timing_endpoint]
     longest, elapsed = endpoint.max_days or np.inf, accrual.horizon - accrual.entered
     recorded = np.nan_to_num(np.array([outcome.time for outcome in outcomes], dtype=float))
     in_time = np.floor(recorded) <= elapsed
@@ -37,6 +44,13 @@ def _follow_up(accrual: Accrual) -> FollowUp:
     return FollowUp(-elapsed, time, unseen, event, at_risk, gone & (time < longest))
 
 
+def _each_event(kind: EndpointKind, outcomes: Sequence[AnyOutcome], past: FollowUp) -> tuple[Ints, Floats]:
+    """The subject and the day of follow-up of each event that has happened."""
+    owner, day = kind.observed(outcomes).each_event()
+    happened = np.floor(day) <= -past.entered[owner]
+    return owner[happened], day[happened]
+
+
 def _to_come(accrual: Accrual) -> int | None:
     """How many more subjects will be randomized, or None if nothing says."""
     randomized, planned = len(accrual.entered), accrual.planned
@@ -49,8 +63,10 @@ def _to_come(accrual: Accrual) -> int | None:
 
 def by_events(accrual: Accrual, targets: Sequence[int], random: np.random.RandomState) -> Outlook:
     """The targets are yet to be reached."""
-    design, past, outlook = accrual.people.design, _follow_up(accrual), Outlook()
-    events, last_target = int(past.event.sum()), design.schedule.at[-1]
+    design, outcomes, outlook = accrual.people.design, _outcomes(accrual), Outlook()
+    endpoint, past = design.endpoints[design.timing_endpoint], _follow_up(accrual, outcomes)
+    owner, event_day = _each_event(endpoint.kind, outcomes, past)
+    events, last_target = len(owner), design.schedule.at[-1]
     if events < LEAST_EVENTS:
         raise NoForecast(f"A forecast needs {LEAST_EVENTS} events, to show how fast they come.")
     future, to_come = accrual.future(random), _to_come(accrual)
@@ -68,15 +84,21 @@ def by_events(accrual: Accrual, targets: Sequence[int], random: np.random.Random
             outlook.notes.append(f"{accrual.silence}.")
     outlook.notes.insert(0, f"This supposes that {supposed}, and that events and losses come at the rates seen so far.")
 
-    rates = risks(past, random)
-    pool = Pool.of(past.entered[past.at_risk], to_come, future, random)
-    days = event_days(past, pool, rates, design.endpoints[design.timing_endpoint].max_days or np.inf, random)
-    for target in targets:
-        outlook.draws[target] = accrual.horizon + pool.day_of(target - events, days)
+    longest, wanted = endpoint.max_days or np.inf, [target - events for target in targets]
+    if endpoint.kind.events_recur:
+        pool = Pool.of(past.entered[past.at_risk], to_come, future, random)
+        draws = days_of_counts(past, owner, event_day, pool, wanted, longest=longest, random=random)
+        reported_at_once = False
+    else:
+        rates = risks(past, random)
+        pool = Pool.of(past.entered[past.at_risk], to_come, future, random)
+        days = event_days(past, pool, rates, longest, random)
+        draws, reported_at_once = [pool.day_of(count, days) for count in wanted], bool(rates.prompt.mean() > 0.5)
+    outlook.draws = {target: accrual.horizon + drawn for target, drawn in zip(targets, draws, strict=True)}
     if past.at_risk.any() and (unseen := past.unseen[past.at_risk].mean()) > MONTH:
         reporting = (
             "Events seem to be reported without waiting for a contact."
-            if rates.prompt.mean() > 0.5
+            if reported_at_once
             else "Events seem to be found only at a contact, so a look can be taken only some time after its date."
         )
         outlook.notes.append(
