@@ -6,13 +6,27 @@ from ..monitoring.design import Comparison, Design
 from ..monitoring.look import agreement
 from ..monitoring.look.results import Look
 from . import hypotheses, watching
+from .by_endpoint import display_of
 from .document import State
 from .wording import DECISIONS, concluding
 
 
 def state(design: Design, looks: Sequence[Look]) -> State:
     """Wherever a figure on the page seems to contradict the state, its sentence gives the reason."""
-    return watching.state(design, looks, _state_of_tests(design, [look.without_harm() for look in looks]))
+    found = watching.state(design, looks, _state_of_tests(design, [look.without_harm() for look in looks]))
+    return _with_reasons(found, grave_warnings(design, looks[-1]))
+
+
+def grave_warnings(design: Design, look: Look) -> list[str]:
+    """The look's warnings without which its result would mislead."""
+    displays = [display_of(endpoint) for endpoint in design.endpoints.values()]
+    return [warning for warning in look.warnings if any(display.undermines_result(warning) for display in displays)]
+
+
+def _with_reasons(verdict: State, reasons: Sequence[str]) -> State:
+    if not reasons:
+        return verdict
+    return State(verdict.label, " ".join([verdict.sentence, *reasons]), "bad" if verdict.tone == "bad" else "caution")
 
 
 def _state_of_tests(design: Design, looks: Sequence[Look]) -> State:
@@ -27,9 +41,7 @@ def _state_of_tests(design: Design, looks: Sequence[Look]) -> State:
     if comparison.analysis_set:
         sentence = f"{verdict.sentence} This is in the analysis set {comparison.analysis_set.name}."
         verdict = State(verdict.label, sentence, verdict.tone)
-    if not reasons:
-        return verdict
-    return State(verdict.label, " ".join([verdict.sentence, *reasons]), "bad" if verdict.tone == "bad" else "caution")
+    return _with_reasons(verdict, reasons)
 
 
 def _after_crossing(comparison: Comparison, first: Look, latest: Look) -> State:

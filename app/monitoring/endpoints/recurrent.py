@@ -25,6 +25,7 @@ LEAST_EVENTS = 5
 UNLIKE_ARMS_P = 0.1
 UNLIKE_ARMS_Z = 1.645
 MOST_SIMULATED_MEAN = 100.0
+DEATHS_DIFFER = "Deaths differ between the arms"
 
 
 def recurrences(observed: Observed) -> Recurrences:
@@ -188,7 +189,7 @@ class Recurrent(EndpointKind):
         events, treated, warnings = recurrences(sample.observed), sample.treated, []
         if deaths_differ(events, treated):
             warnings.append(
-                f"Deaths differ between the arms: {events.died[treated].sum():,} on treatment and "
+                f"{DEATHS_DIFFER}: {events.died[treated].sum():,} on treatment and "
                 f"{events.died[~treated].sum():,} on control. Death ends follow-up, so an arm that loses its frailest "
                 "subjects can seem to have fewer events. Do not read the rate ratio without the deaths."
             )

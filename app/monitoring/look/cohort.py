@@ -107,6 +107,7 @@ class Cohort:
         self._returned = {
             r.arrival: now[r.subject].arrival for r in ledger.shelf(RANDOMIZATION).removals if r.subject in now
         }
+        self.deaths = [course for course in ledger.courses.values() if course.is_fatal]
         self._ledger = ledger if design.other_endpoints else None
         self._on_endpoint: dict[str, Cohort] = {}
         primary = endpoint == PRIMARY

@@ -8,6 +8,7 @@ from ...stats.arrays import Ints, total_by
 from ...stats.statistic import Fit
 from ..endpoints.observed import ArmSummary
 from ..records.allocation import comparison_warnings, seems_minimized
+from ..records.kind import some_of
 from .dataset import DataSet
 from .results import ByArm, Uninformative
 
@@ -114,7 +115,22 @@ def data_warnings(data: DataSet, arms: ByArm, *, tested: bool = False) -> list[s
     if data.design.adjustment.record_covariates and data.arm_information < CONFOUNDED * _possible_information(data):
         warnings.append("The adjustment nearly fixes who got which arm. Check that no covariate stands for the arm.")
     warnings += data.kind.warnings(data, data.comparison.margin)
-    return warnings
+    return warnings + _of_unmarked_deaths(data)
+
+
+def _of_unmarked_deaths(data: DataSet) -> list[str]:
+    """Recurrent events are read beside the deaths that their own records give, so those must be all of them."""
+    if not (data.kind.events_recur and data.cohort.deaths):
+        return []
+    dead = {row.subject for row in data.cohort.deaths if not data.cutoff or (row.ended_on or "") <= data.cutoff}
+    outcomes = (data.cohort.outcomes[row] for row in data.analysed.tolist())
+    unmarked = [outcome.subject for outcome in outcomes if outcome.subject in dead and not outcome.competing]
+    if not unmarked:
+        return []
+    return [
+        f"The deaths by arm leave out {some_of(unmarked)}, whose course ends in death but whose record of events "
+        "does not. If the death ended follow-up, send that record with competing: true."
+    ]
 
 
 def _randomized_in_order(data: DataSet) -> Ints:

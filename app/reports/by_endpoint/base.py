@@ -28,6 +28,10 @@ class Display(ABC):
     def columns(self, arm: ArmSummary, digits: int) -> dict[str, str]:
         """Returns this arm's cells in the table by arm, under their headings. `digits` suits a mean."""
 
+    def undermines_result(self, warning: str) -> bool:
+        """Whether this warning of a look must be said in the same breath as its result."""
+        return False
+
     def below_primary_table(self, data: DataSet, arms: Sequence[ArmSummary]) -> list[Block]:
         """Returns the charts, tables and notes that follow the table by arm, for the primary endpoint."""
         return []

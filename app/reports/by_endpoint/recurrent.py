@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from typing import Literal
 
 from ...monitoring.endpoints.observed import ArmSummary
-from ...monitoring.endpoints.recurrent import recurrences
+from ...monitoring.endpoints.recurrent import DEATHS_DIFFER, recurrences
 from ...monitoring.endpoints.timeline import DAYS_A_YEAR
 from ...monitoring.look.dataset import DataSet
 from ..document import Block, Chart, Text
@@ -27,6 +27,9 @@ class RecurrentDisplay(Display):
             "Events a year": number((arm.events or 0) / years, 2) if years else NONE,
             "Deaths": f"{arm.competing or 0:,}",
         }
+
+    def undermines_result(self, warning: str) -> bool:
+        return DEATHS_DIFFER in warning
 
     def below_primary_table(self, data: DataSet, arms: Sequence[ArmSummary]) -> list[Block]:
         events, note = recurrences(data.observed), Text(DEATHS, quiet=True)
