@@ -239,6 +239,8 @@ class OutcomeRules(Kind[OutcomeRecord, OutcomeRow]):
                 raise Unfit("endpoint", f"The design's endpoints are {', '.join(map(repr, kinds))}.")
             ledger.check_randomized(subject, record.get("center"))
             content = content_of_record(kinds[endpoint], record)
+            if ledger.design.schedule.unit == "events":
+                kinds[endpoint].check_can_be_cut(content)
             if kinds[endpoint].timed and record.get("measured_on"):
                 raise Unfit("measured_on", "A time is dated by its days since randomization. Leave out measured_on.")
             before = stored.get(self.key_for(subject, endpoint))
