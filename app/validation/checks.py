@@ -24,6 +24,7 @@ from ..stats.inference import repeated_p
 from ..stats.integration import correlations_of
 from ..stats.inversion import Inversion
 from ..stats.spending import Spending
+from .endpoints import ANALYSES, figures_of
 
 REFERENCE = Path(__file__).with_name("reference")
 FIFTHS = [0.2, 0.4, 0.6, 0.8, 1]
@@ -203,6 +204,11 @@ def _effect_error(name: str, expected: list[float]) -> float:
     return largest_error(computed, expected, relative=True)
 
 
+def _endpoint_error(name: str, expected: dict[str, float]) -> float:
+    figures = figures_of(ANALYSES[name])
+    return largest_error([figures[figure] for figure in expected], list(expected.values()), relative=True)
+
+
 def _size_error(case: dict[str, Any]) -> float:
     request = SizingRequest(**case["request"])
     sized = size(request.design, request)
@@ -249,6 +255,9 @@ def run_checks() -> Iterator[Check]:
     for name, expected in load("effects/expected.json").items():
         title = f"Effect: {name.replace('.', ', ').replace('_', ' ')}"
         yield _check(title, "R: survival, MASS and stats", 1e-4, partial(_effect_error, name, expected))
+    for name, figures in load("endpoints/expected.json").items():
+        measure = partial(_endpoint_error, name, figures)
+        yield _check(f"Endpoint: {name.replace('_', ' ')}", ANALYSES[name].source, 1e-4, measure)
     yield _check("Hypotheses: repeated p-values and rejections", "Maurer and Bretz 2013", 1e-4, _maurer_bretz_error)
     sizes = load("sizes.json")
     for case in sizes["cases"]:
