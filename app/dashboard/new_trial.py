@@ -21,7 +21,7 @@ from ..reports.common import open_design
 from ..reports.document import Block, Facts, Section, Warnings
 from ..reports.sizing import size_section
 from ..trials import lifecycle
-from . import safety_form, sets_form, stated_form, watching_form
+from . import endpoint_form, safety_form, sets_form, stated_form, watching_form
 from .guard import Administrator, Form, filled
 from .rendering import attempting, page, see
 
@@ -65,6 +65,7 @@ OTHERS = (
     "procedure",
     "control_shares",
     "json",
+    *endpoint_form.FIELDS,
     *safety_form.FIELDS,
     *sets_form.FIELDS,
     *stated_form.FIELDS,
@@ -82,14 +83,18 @@ FAMILIES = {key: name[0].upper() + name[1:] for key, name in FAMILY_NAMES.items(
 CHOICES: dict[str, Any] = {
     "families": FAMILIES,
     "endpoint_rows": ENDPOINT_ROWS,
+    "endpoint_fields": endpoint_form.FIELDS,
+    "component_rows": endpoint_form.COMPONENT_ROWS,
     "hypothesis_rows": HYPOTHESIS_ROWS,
     "harm_rows": watching_form.HARM_ROWS,
     "watching_fields": watching_form.FIELDS,
     "set_rows": sets_form.SET_ROWS,
     "rule_rows": safety_form.RULE_ROWS,
     "primary_types": {name: kind.label for name, kind in ENDPOINT_KINDS.items()},
-    # The rows for further endpoints have no field for levels.
-    "other_types": {name: kind.label for name, kind in ENDPOINT_KINDS.items() if "levels" not in kind.options},
+    # The rows for further endpoints have no field for levels or components.
+    "other_types": {
+        name: kind.label for name, kind in ENDPOINT_KINDS.items() if {"levels", "components"}.isdisjoint(kind.options)
+    },
 }
 TIMED_TYPES = [name for name, kind in ENDPOINT_KINDS.items() if kind.timed]
 SCOPED_TYPES = [name for name, kind in ENDPOINT_KINDS.items() if "score_scope" in kind.options]
@@ -153,7 +158,7 @@ def _design(form: FormData) -> Design:
         return Design.model_validate(parse_json(pasted["json"], max_values=100_000))
     values = filled(form, *WORDS) | {name: _number(text) for name, text in filled(form, *NUMBERS).items()}
     values |= {name: [_number(x) for x in re.findall(r"[^\s,:]+", text)] for name, text in filled(form, *LISTS).items()}
-    values |= stated_form.levels_of(form, _number)
+    values |= stated_form.levels_of(form, _number) | endpoint_form.options_of(form, _number, _names)
     counts_events = values.get("endpoint.type") in TIMED_TYPES or "schedule.endpoint" in values
     if counts_events and values.get("schedule.unit") == "randomized":
         values["schedule.unit"] = "events"  # The form's first choice says so.
