@@ -13,8 +13,9 @@ import sqlalchemy as sa
 from ..core.memo import FIGURES
 from ..core.tables import audit_entries
 from ..core.work import View
+from ..monitoring.design import PRIMARY, Design
 from ..records.store import CHUNK, in_chunks
-from ..records.tables import outcomes, randomizations
+from ..records.tables import other_outcomes, outcomes, randomizations
 
 
 class Group(NamedTuple):
@@ -33,12 +34,17 @@ class _Counted(NamedTuple):
     groups: Counter[Group]
 
 
+def outcome_table(design: Design) -> sa.Table:
+    """The table that says whose primary outcome is in."""
+    return outcomes if PRIMARY in design.resolved_by(PRIMARY) else other_outcomes
+
+
 def _latest(
-    view: View, table: sa.Table, columns: Iterable[Any], entry: int, subjects: set[str] | None
+    view: View, table: sa.Table, columns: Iterable[Any], entry: int, subjects: set[str] | None, *only: Any
 ) -> dict[str, Any]:
     """These columns of each subject's record, as it stood after an entry."""
     query = sa.select(*table.c["subject", "version", "removed"], *columns).where(
-        view.owns(table), table.c.entry <= entry
+        view.owns(table), table.c.entry <= entry, *only
     )
     rows = (
         view.connection.execute(query).all() if subjects is None else in_chunks(view, query, table.c.subject, subjects)
@@ -51,6 +57,20 @@ def _latest(
     return latest
 
 
+def _known(view: View, entry: int, subjects: set[str] | None) -> dict[str, bool]:
+    """For each subject whose primary outcome is all in, whether any of it has a value or a time."""
+    table, sources = outcome_table(view.design), []
+    is_known = [sa.func.coalesce(table.c.value, table.c.time).is_not(None)]
+    for name in view.design.resolved_by(PRIMARY):
+        only = [] if name == PRIMARY else [table.c.endpoint == name]
+        latest = _latest(view, table, is_known, entry, subjects, *only)
+        sources.append({subject: bool(cells[0]) for subject, cells in latest.items() if cells})
+    known, *others = sources
+    for source in others:
+        known = {subject: so_far or source[subject] for subject, so_far in known.items() if subject in source}
+    return known
+
+
 def _count(view: View, entry: int, subjects: set[str] | None, *, with_outcomes: bool) -> Counter[Group]:
     placed = randomizations.c
     placing = (
@@ -58,10 +78,9 @@ def _count(view: View, entry: int, subjects: set[str] | None, *, with_outcomes: 
         sa.func.substr(placed.randomized_on, 1, 7),
         sa.case((placed.randomized_on.is_(None), placed.placed)),
     )
-    is_known = [sa.func.coalesce(outcomes.c.value, outcomes.c.time).is_not(None)]
-    known = _latest(view, outcomes, is_known, entry, subjects) if with_outcomes else {}
+    known = _known(view, entry, subjects) if with_outcomes else {}
     rows = _latest(view, randomizations, placing, entry, subjects).items()
-    counts = Counter((*cells, *(known.get(subject) or [None])) for subject, cells in rows if cells)
+    counts = Counter((*cells, known.get(subject)) for subject, cells in rows if cells)
     return Counter({Group._make(group): count for group, count in counts.items()})
 
 
@@ -80,13 +99,14 @@ def _changed_since(view: View, earlier: _Counted, tables: Iterable[sa.Table]) ->
 
 def census(view: View, *, with_outcomes: bool, before: int | None = None) -> Counter[Group]:
     """Count the subjects in each group, as the trial stands or as it stood before an audit entry."""
-    tables = [randomizations, outcomes] if with_outcomes else [randomizations]
+    tables = [randomizations, outcome_table(view.design)] if with_outcomes else [randomizations]
+    sources = view.design.resolved_by(PRIMARY) if with_outcomes else ()
     now = view.state.entries
 
     def count() -> Counter[Group]:
         if before:
             return _count(view, before - 1, None, with_outcomes=with_outcomes)
-        last = FIGURES.get(("last census", view.id, with_outcomes), list[_Counted])
+        last = FIGURES.get(("last census", view.id, sources), list[_Counted])
         earlier = last[0] if last else None
         subjects = _changed_since(view, earlier, tables) if earlier else None
         groups = _count(view, now, subjects, with_outcomes=with_outcomes)
@@ -95,4 +115,4 @@ def census(view: View, *, with_outcomes: bool, before: int | None = None) -> Cou
         last[:] = [_Counted(now, view.state.head, groups)]
         return groups
 
-    return view.remembered(("census", with_outcomes, before), tables, count)
+    return view.remembered(("census", sources, before), tables, count)

@@ -18,13 +18,14 @@ from ..core.sight import Sight
 from ..core.tables import audit_entries
 from ..core.work import View
 from ..looks.store import history
+from ..monitoring.design import PRIMARY, Design
 from ..monitoring.fields import Model
 from ..monitoring.look import next_target
 from ..monitoring.look.results import Hold, Look
 from ..recommendations.store import Published, published
 from ..records.store import current, in_chunks
-from ..records.tables import other_outcomes, outcomes, randomizations
-from .census import Group, census
+from ..records.tables import other_outcomes, randomizations
+from .census import Group, census, outcome_table
 
 PERCENT_STEP = 5
 Stage = Literal["awaiting_records", "monitoring", "finished", "stopped"]
@@ -105,13 +106,13 @@ class Status(Counts):
     other_endpoints: list[EndpointCounts] = Field(description="A randomizer gets none that is a time.")
 
 
-def tables_seen(sight: Sight) -> list[sa.Table]:
+def tables_seen(design: Design, sight: Sight) -> list[sa.Table]:
     """The tables that this reader's counts come from, for use in a cache key.
 
     A cached answer arrives faster, so its speed shows whether a table has changed. A blinded role's cache key must
     therefore leave out the tables that it may not read.
     """
-    return [randomizations, outcomes] if sight.outcomes else [randomizations]
+    return [randomizations, outcome_table(design)] if sight.outcomes else [randomizations]
 
 
 def _by_month(view: View, groups: Mapping[Group, int]) -> list[MonthCount]:
@@ -126,7 +127,8 @@ def _by_month(view: View, groups: Mapping[Group, int]) -> list[MonthCount]:
 
 def accrual(view: View, sight: Sight, *, before: int | None = None) -> Accrual:
     """The counts by month and by centre, as the trial stands or as it stood before an audit entry."""
-    return view.remembered(("accrual", sight, before), tables_seen(sight), lambda: _accrual(view, sight, before))
+    key = ("accrual", sight, before, view.design.resolved_by(PRIMARY))
+    return view.remembered(key, tables_seen(view.design, sight), lambda: _accrual(view, sight, before))
 
 
 def _accrual(view: View, sight: Sight, before: int | None) -> Accrual:
@@ -224,7 +226,8 @@ def next_look(view: View, number: int, target: int) -> NextLook:
     done = float(view.state.progress)
     due = done >= target and not view.state.held
     if by_blocks and not due:
-        done = view.remembered("blocks' worth", (randomizations, outcomes), lambda: _blocks_worth(view))
+        key, tables = ("blocks' worth", view.design.resolved_by(PRIMARY)), (randomizations, outcome_table(view.design))
+        done = view.remembered(key, tables, lambda: _blocks_worth(view))
     whole_steps = int(100 * done / target / PERCENT_STEP + 1e-9)
     percent = 100 if due else min(whole_steps * PERCENT_STEP, 100 - PERCENT_STEP)
     if by_blocks:

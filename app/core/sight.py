@@ -35,6 +35,8 @@ def open_sight(design: Design, role: str) -> Sight:
     knows_arms = role == "randomizer"
     looks_are_open = not design.schedule_depends_on_arms
     tells_of_events = design.endpoint.kind.tells_of_events or design.schedule.unit == "events"
+    if not design.endpoint.kind.record_fields:  # Its counts come from the table that has every other endpoint's times.
+        tells_of_events |= any(endpoint.kind.timed for endpoint in design.other_endpoints)
     analysis_set = design.first_comparison.analysis_set
     tells_of_exclusions = analysis_set is not None and not analysis_set.rule.by_baseline
     return Sight(

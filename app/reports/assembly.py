@@ -169,7 +169,7 @@ def open_now(view: View, actor: Actor) -> Document:
     now = status.status(view, sight, counts)
     forecast = open_forecast(view) if actor.may("read_conduct") and now.next_look and now.randomized else None
     shown = now.model_dump_json(), forecast and forecast.model_dump_json()
-    key = ("open", sight, view.version_of(designs, *status.tables_seen(sight)), shown)
+    key = ("open", sight, view.version_of(designs, *status.tables_seen(view.design, sight)), shown)
     design = view.design
     return DOCUMENTS.get(key, lambda: open_view(design, now, counts, forecast))
 

@@ -34,7 +34,7 @@ def _treated_against_controls(sample: Sample) -> pairs.Tally:
 class Hierarchy(EndpointKind):
     label = "Hierarchy of outcomes"
     score_names = ("wins",)
-    options = ("components",)
+    options = ("components", "known_after_days")
     record_fields = ()
     value_type = None
     timed = False

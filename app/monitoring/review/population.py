@@ -2,7 +2,7 @@
 
 import json
 from collections import Counter
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass
 from functools import cache, cached_property
 
@@ -33,6 +33,16 @@ def days_of(dates: Iterable[str | None]) -> Floats:
 def _latest_possible_dose(course: Course | None) -> str | None:
     """The last dose on file, or else the end of the course, since no dose can come later."""
     return (course.last_dose_on or course.ended_on) if course else None
+
+
+def _all_together(parts: Sequence[AnyOutcome | None]) -> AnyOutcome | None:
+    """Stands for an outcome that has no record of its own. It is in once every part is, and missing if all are."""
+    sent = [part for part in parts if part]
+    if len(sent) < len(parts):
+        return None
+    value = None if all(part.missing for part in sent) else 0.0
+    dated = max((part.measured_on for part in sent if part.measured_on), default=None)
+    return sent[0]._replace(value=value, time=None, event=None, event_count=None, measured_on=dated)
 
 
 @dataclass(frozen=True)
@@ -109,6 +119,8 @@ class Population:
 
     def outcomes_on(self, endpoint: str = PRIMARY) -> list[AnyOutcome | None]:
         """Each subject's outcome as it stood at the cut-off, or None if it was then awaited."""
+        if endpoint not in (sources := self.design.resolved_by(endpoint)):
+            return [_all_together(parts) for parts in zip(*map(self.outcomes_on, sources), strict=True)]
         stored = self.ledger.outcomes_on(endpoint)
         outcomes = [stored.get(subject) for subject in self.subjects]
         # The first two methods counted whatever was on file.

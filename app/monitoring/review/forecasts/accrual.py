@@ -41,8 +41,8 @@ def counted_places(people: Population) -> Ints:
 
 def dates_on_file(people: Population) -> Floats:
     """The day of every randomization, and of every outcome that the schedule counts, even after the cut-off."""
-    ledger = people.ledger
-    outcomes = ledger.outcomes_on(people.design.timing_endpoint).values()
+    ledger, sources = people.ledger, people.design.resolved_by(people.design.timing_endpoint)
+    outcomes = [outcome for name in sources for outcome in ledger.outcomes_on(name).values()]
     entered = days_of(ledger.randomizations[outcome.subject].randomized_on for outcome in outcomes)
     contacts = entered + np.floor(np.array([outcome.time for outcome in outcomes], dtype=float))
     randomized = days_of(row.randomized_on for row in ledger.randomizations.values())

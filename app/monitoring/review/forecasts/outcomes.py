@@ -1,12 +1,14 @@
 """The forecast of looks by subjects or blocks, which wait for subjects to be randomized and for their outcomes."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
 from ....stats.arrays import Bools, Floats
 from ....stats.delays import LEAST_IN, Delays, delays_from_backlog
 from ....stats.recruitment import DRAWS, Pool, Recruitment
+from ...design import PRIMARY
+from ...records import AnyOutcome
 from ..population import Population, days_of
 from .accrual import STALE_DAYS, Accrual, NoForecast, Outlook, extract_day, pace_words
 from .targets import Need, need_of
@@ -16,9 +18,14 @@ OVERDUE = "Many outcomes are long overdue. A forecast needs them to be sent, or 
 NEEDS_DATES = "Give the endpoint's known_after_days, or each outcome's measured_on."
 
 
+def _sources(people: Population) -> list[Mapping[str, AnyOutcome]]:
+    """The records on file, for each endpoint that the primary outcome waits for."""
+    return [people.ledger.outcomes_on(name) for name in people.design.resolved_by(PRIMARY)]
+
+
 def has_dates(people: Population) -> bool:
     """Whether most of the outcomes on file say when they were measured."""
-    values = [outcome for outcome in people.ledger.outcomes.values() if not outcome.missing]
+    values = [outcome for source in _sources(people) for outcome in source.values() if not outcome.missing]
     return sum(1 for outcome in values if outcome.measured_on) > len(values) / 2
 
 
@@ -46,7 +53,8 @@ def _delays(accrual: Accrual, is_in: Bools, random: np.random.RandomState) -> tu
         # A cut-off counts an outcome from the day of its measurement, however much later it was sent. Only the backlog
         # of the whole file shows how late sites are.
         waited, lateness_seen = extracted - accrual.entered, True
-        is_in = np.array([people.subjects[place] in people.ledger.outcomes for place in accrual.places], dtype=bool)
+        resolved = set.intersection(*map(set, _sources(people)))
+        is_in = np.array([people.subjects[place] in resolved for place in accrual.places], dtype=bool)
     if delays := delays_from_backlog(waited, is_in, due_after, random):
         if delays.median > due_after + MOST_OVERDUE:
             raise NoForecast(OVERDUE)
