@@ -16,6 +16,7 @@ from .common import method_text, open_design, when, with_chain_head
 from .document import Block, Document, Facts, Headline, Section, Text, Warnings
 from .effects import correction_notice, effect_section, power_section, supportive_section
 from .outcomes import arms_section, centers_section, other_endpoint_sections
+from .pairs import pairs_sections
 from .scheme import describe_scheme
 from .wording import NONE, chance, counted, interval, number
 
@@ -31,6 +32,7 @@ def closed_document(design: Design, looks: Sequence[Look], data: DataSet) -> Doc
         *details,
         Section("Data quality", [quality]),
         arms_section(look, data),
+        *pairs_sections(design, look),
         *other_endpoint_sections(design, look),
         centers_section(look, data),
         _design_section(design, look),

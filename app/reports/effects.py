@@ -97,7 +97,9 @@ def power_section(comparison: Comparison, look: Look) -> Section | None:
         if effect.measure == "win_odds":
             digits = wording.decimals_for(comparison.design_effect)
             planned = f"a difference in means of {number(comparison.design_effect, digits)}"
-        within = " within a centre" if comparison.kind.effect_is_ratio and look.method_version > 1 else ""
+        within = (
+            " within a centre" if comparison.kind.design_effect_is_within_centers and look.method_version > 1 else ""
+        )
         rows.append([f"The effect is the design's, {planned}{within}", chance(power.design)])
     rows += [
         ["There is no effect" if comparison.margin is None else "The effect is at the margin", chance(power.null)],

@@ -163,9 +163,10 @@ def _notes(design: Design, simulated: Design, scenario: Scenario, truth: Truth) 
         endpoints[name] = design.endpoints[name]
     if design.schedule.endpoint:
         notes.append(f"The events that time the looks are those of {design.schedule.endpoint}.")
-    if design.timing_endpoint not in endpoints:
+    drawn = {*endpoints, *(name for endpoint in endpoints.values() for name in endpoint.kind.part_names)}
+    if design.timing_endpoint not in drawn:
         notes.append(f"No hypothesis tests {design.timing_endpoint}, so its events come at one rate on every arm.")
-    if untested := [name for name in truth.endpoints if name not in (*endpoints, design.timing_endpoint)]:
+    if untested := [name for name in truth.endpoints if name not in (*drawn, design.timing_endpoint)]:
         notes.append(f"An untested endpoint is not simulated, so --on does nothing for {', '.join(untested)}.")
     return notes
 

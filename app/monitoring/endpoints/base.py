@@ -14,7 +14,7 @@ from ..fields import wrong
 from . import follow_up
 from .assumptions import Aim, Assumptions, Pooled, Reestimated, Worth
 from .drawing import Cast, Chance, ManyTrials, OutcomeScenario, PartToDraw
-from .observed import ArmSummary, Content, Observed, Stored
+from .observed import ArmSummary, Content, Observed, PairsAtLevel, Stored
 from .sample import Sample, usual_statistic
 from .scales import ESTIMANDS, Measure, Scale, Textbook
 from .settings import EndpointSettings, Score
@@ -234,6 +234,11 @@ class EndpointKind(Declaration, ABC):
         return "averaged over centres and any strata"
 
     @property
+    def design_effect_is_within_centers(self) -> bool:
+        """Whether conditional power reads the design's ratio as the one within a centre."""
+        return self.effect_is_ratio
+
+    @property
     def effect_is_weighted(self) -> bool:
         """Whether pages must say that the ratio weights some times of follow-up more than others."""
         return False
@@ -268,6 +273,10 @@ class EndpointKind(Declaration, ABC):
     @abstractmethod
     def summary(self, arm: str, observed: Observed, missing: int) -> ArmSummary:
         """Describes one arm's known outcomes, with no adjustment."""
+
+    def pairs_by_level(self, sample: Sample) -> list[PairsAtLevel]:
+        """The wins, losses and ties between the arms, if the kind compares subjects in pairs."""
+        return []
 
     def events(self, observed: Observed) -> int | None:
         """The events that carry the information. None means that every analysed subject does."""

@@ -12,6 +12,7 @@ from ...stats.arrays import Floats
 from ...stats.inference import LARGEST_P
 from ..design import Comparison
 from ..design.boundary import finite
+from ..endpoints.observed import PairsAtLevel
 from . import sets, summaries
 from .dataset import DataSet
 from .effects import Estimates, can_be_tested
@@ -74,6 +75,7 @@ class Evidence:
     repeated_p: RepeatedP
     frozen_at: int | None
     arms: ByArm
+    pairs: list[PairsAtLevel] = field(default_factory=list)
     all_randomized: AllRandomized | None
     supportive: list[Supportive]
     warnings: list[str]
@@ -244,6 +246,7 @@ class _OnNewData:
             repeated_p=self._repeated_p(),
             frozen_at=self._occasion.number if self._at_target and z is not None else None,
             arms=arms,
+            pairs=data.kind.pairs_by_level(data),
             all_randomized=sets.all_randomized(data),
             supportive=supportive(data) if z is not None and data.method_version > 1 else [],
             warnings=self._warnings(arms),

@@ -196,6 +196,7 @@ class Monitor:
             follow_up_completeness=accounting.follow_up_completeness(cohort, selection),
             imputed=data.imputed,
             arms=evidence.arms,
+            pairs=evidence.pairs,
             all_randomized=evidence.all_randomized,
             analysis_sets=sets.summaries(cohort, selection),
             unadjusted=Unadjusted(z=_unadjusted_z(data)),

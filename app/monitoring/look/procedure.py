@@ -67,6 +67,7 @@ class Result:
             futility_boundary=verdict.futility_boundary,
             unconfirmed=verdict.unconfirmed,
             arms=evidence.arms,
+            pairs=evidence.pairs,
             all_randomized=evidence.all_randomized,
             effect=verdict.effect,
             simultaneous=comparison.boundary.keeps_alpha and 0 < standing.weight <= comparison.weight + ROUNDING,
