@@ -58,8 +58,9 @@ def doubt_censored_times(sheet: Sheet, layout: Layout, values: dict[str, list[An
     """Warns if times that ended in a competing event may have been read as censored."""
     if COMPETING not in layout.endpoint.fields or "event" not in values:
         return
-    name, is_given = layout.endpoint.name_of(COMPETING), COMPETING in values and COMPETING not in layout.covariates
-    flags = values[COMPETING] if is_given else [None] * len(values["event"])
+    name, flags = layout.endpoint.name_of(COMPETING), values.get(COMPETING)
+    if flags is None or COMPETING in layout.covariates:
+        flags = [None] * len(values["event"])
     censored = [row for row, event in enumerate(values["event"]) if event == 0 and not flags[row]]
     for at in (layout.helpers[header] for header in DESCRIPTIONS if header in layout.helpers):
         described = {text_of(sheet.columns[at][row]) for row in censored}
@@ -70,5 +71,5 @@ def doubt_censored_times(sheet: Sheet, layout: Layout, values: dict[str, list[An
             )
             layout.doubt("censored deaths", sentence, at=at, option="columns")
             return
-    if censored and layout.endpoint.settings.kind.needs_competing and not is_given:
+    if censored and layout.endpoint.settings.kind.needs_competing and all(flag is None for flag in flags):
         layout.doubt(f"no {name}", NONE_SHOWN.format(name=name), option="columns")

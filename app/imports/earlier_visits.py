@@ -42,11 +42,12 @@ def earlier_parts(
             detail = f"The visit of {name} is also that of another endpoint. Give each its own in the option events."
             raise Invalid.at("/mapping", detail)
         taken.update(map(visit_key, visits))
+        doubt = doubt_name(f"no visit {name}", None)
         if visits:
             endpoint = FileEndpoint(name, design.endpoints[name])
             own_mapping = _mapping_at(endpoint, visits, last.mapping, mapping)
             parts.append(replace(last, endpoint=endpoint, kind="outcomes", mapping=own_mapping))
-        elif name not in mapping.events and (doubt := doubt_name(f"no visit {name}", None)) not in mapping.confirmed:
+        elif in_file and name not in mapping.events and doubt not in mapping.confirmed:
             sentence = (
                 f"No visit was read for {name}. If it is among {some_of(in_file)}, name it in the option events, "
                 f'such as {{"{name}": ["THE VISIT"]}}.'

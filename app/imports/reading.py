@@ -29,6 +29,10 @@ STANDS_FOR = {
 }
 
 
+def _as_example(value: Any) -> str:
+    return "; ".join(map(text_of, value)) if isinstance(value, tuple) else text_of(value)
+
+
 class ColumnReading(Model):
     field: str
     column: str
@@ -40,7 +44,7 @@ class ColumnReading(Model):
     @classmethod
     def of(cls, field: str, column: str, how: str, cells: list[Cell], values: list[Any], summary: str | None) -> Self:
         shown = dict(zip(map(text_of, cells[:200]), values, strict=False))
-        pairs = [(text, text_of(value)) for text, value in shown.items() if value is not None][:3]
+        pairs = [(text, _as_example(value)) for text, value in shown.items() if value is not None][:3]
         examples = [text if text == meant else f"{text} → {meant}" for text, meant in pairs]
         return cls(
             field=field, column=column, read_as=how, empty=values.count(None), examples=examples, summary=summary

@@ -45,7 +45,7 @@ class Forms(HTMLParser):
             self._options[self._text] = self._attributes["value"]
 
 
-def upload(trial, content, *rounds, role="statistician"):
+def upload(trial, content, *rounds, role="statistician", **fields):
     """Each round picks options by their labels, and checks the file again."""
 
     def press(action, forms):
@@ -55,7 +55,7 @@ def upload(trial, content, *rounds, role="statistician"):
         return trial.call("POST", path, role, data=sent)
 
     path, files = f"/trials/{trial.id}/upload", content if isinstance(content, dict) else {"export": content}
-    response = trial.call("POST", path, role, files=[("file", file) for file in files.items()])
+    response = trial.call("POST", path, role, data=fields, files=[("file", file) for file in files.items()])
     for picks in rounds:
         forms = Forms(response.text)
         for label, shown in picks.items():

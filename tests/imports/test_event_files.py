@@ -117,6 +117,7 @@ def test_what_is_wrong_or_ambiguous_is_refused(plan, text, row, words):
         (COUNTS, "USUBJID,AVAL,CNSR,EVNTDESC a,5,1,Death", "censored deaths:EVNTDESC"),
         (GRAY, ADTTE, "censored deaths:EVNTDESC"),
         (GRAY, "subject,time,event a,3,1 b,4,0", "no competing"),
+        (GRAY, "subject,time,event,competing a,3,1, b,4,0,", "no competing"),
     ],
 )
 def test_a_doubt_is_raised_until_it_is_confirmed(plan, text, question):

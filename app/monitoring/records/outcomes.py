@@ -157,7 +157,7 @@ def content_of_record(kind: EndpointKind, record: OutcomeRecord) -> Content:
         for name, refusal in FIELDS_OF_SOME_KINDS.items():
             if record.get(name) is not None and name not in (*kind.record_fields, *kind.optional_fields):
                 raise Unfit(name, refusal)
-    if not record.get("missing"):
+    if not (record.get("missing") and kind.record_fields):  # A kind with no records refuses even a missing one.
         return kind.content(record)
     if any(record.get(name) is not None for name in Content._fields):
         raise Unfit("missing", "A missing outcome has no value, time or event.")
