@@ -16,6 +16,7 @@ HIERARCHY = design(
 PLACED = [{"subject": "a", "center": "C", "block": "1", "arm": "A"}]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["counts", "competing", "wins", "visits"])
 def test_a_case_by_analyze_by_the_api_and_by_the_page(lite, name):
     folder = CASES / "endpoints" / name
