@@ -62,7 +62,7 @@ def _content(row: dict[str, str]) -> dict[str, Any]:
     return content or {"missing": True}
 
 
-def _outcomes(analysis: Analysis) -> list[dict[str, Any]]:
+def _outcomes(analysis: Analysis) -> list[Any]:
     outcomes = []
     for row in _rows("outcomes.csv"):
         if row["name"] == analysis.outcomes:
@@ -73,7 +73,7 @@ def _outcomes(analysis: Analysis) -> list[dict[str, Any]]:
 
 
 def _look(analysis: Analysis, *, adjusted: bool) -> Look:
-    randomizations = _rows("randomizations.csv")
+    randomizations: list[Any] = _rows("randomizations.csv")
     plan: dict[str, Any] = {
         "endpoint": analysis.endpoint,
         "other_endpoints": [{"name": name, **OTHER_ENDPOINTS[name]} for name in analysis.reads],
