@@ -25,11 +25,14 @@ def _accounting(look: Look) -> str:
 
 
 def _supportive(look: Look) -> str:
-    figures = []
+    """Figures that share a measure, as the hazard ratios of an event and of a competing one do, name their methods."""
+    figures, measures = [], [figure.measure for figure in look.supportive]
     for figure in look.supportive:
         words = f"{wording.measure(figure).lower()} {wording.estimate(figure, figure.estimate)}"
         if figure.estimate is not None:
             words += f" ({wording.interval(figure, figure.interval)})"
+        if measures.count(figure.measure) > 1:
+            words += f" [{figure.method}]"
         figures.append(words)
     return f"Textbook figures at look {look.number}, which do not decide: {'; '.join(figures)}." if figures else ""
 

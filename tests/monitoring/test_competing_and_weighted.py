@@ -5,8 +5,10 @@ import json
 
 import numpy as np
 import pytest
+from click.testing import CliRunner
 from pydantic import ValidationError
 
+from app.cli import main
 from app.monitoring.design import Design
 from app.monitoring.design.hypotheses import fixed_sequence
 from app.monitoring.endpoints.fleming_harrington import AGAINST_THE_MEAN
@@ -41,6 +43,13 @@ def test_the_case_of_competing_risks():
     rows = csv.DictReader((folder / "records.csv").read_text().splitlines())
     outcomes = [outcome | {"competing": row["competing"] == "1"} for outcome, row in zip(outcomes, rows, strict=True)]
     assert_expected([json.loads(look.model_dump_json()) for look in looks_of(plan, placed, outcomes)], folder)
+
+
+def test_the_command_says_which_hazard_ratio_is_the_competing_events():
+    folder = CASES / "endpoints" / "competing"
+    done = CliRunner().invoke(main, ["analyze", str(folder / "records.csv"), "--design", str(folder / "design.json")])
+    printed = " ".join(done.stdout.split())
+    assert "3.0324" in printed and "[Of the competing event: Cox" in printed
 
 
 @pytest.mark.parametrize("seed", range(5))
