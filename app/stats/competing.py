@@ -44,7 +44,7 @@ def fine_gray(sets: FineGraySets, treated: Bools) -> Wald | None:
         return on_treatment / (on_treatment + math.exp(-effect) * on_control)
 
     root = falling_root(
-        lambda effect: observed - sets.events @ shares(effect),
+        lambda effect: observed - float(sets.events @ shares(effect)),
         start=0.0,
         step=0.5,
         reach=MAX_LOG_RATIO,

@@ -38,11 +38,20 @@ class Ahead(NamedTuple):
     """How many of them come in a day."""
 
 
-def information_growth(time: Floats, event: Bools, powers: tuple[float, float], ahead: Ahead, longest: float) -> Floats:
-    """The information of each later look, as a multiple of the present one's. Nobody is followed beyond `longest`.
+class Growth(NamedTuple):
+    """The score at each later look, as multiples of what it has now."""
 
-    An event is worth the square of its weight. The hazards of the event and of leaving without it are supposed to be
-    constant. That gives the day on which each look's events will be in, and the weights that they will have.
+    information: Floats
+    """Its variance, to which an event adds the square of its weight."""
+    mean: Floats
+    """Its mean under a constant hazard ratio, to which an event adds its weight."""
+
+
+def information_growth(time: Floats, event: Bools, powers: tuple[float, float], ahead: Ahead, longest: float) -> Growth:
+    """How the weighted score will grow by each later look. Nobody is followed beyond `longest`.
+
+    The hazards of the event and of leaving without it are supposed to be constant. That gives the day on which each
+    look's events will be in, and the weights that they will have.
     """
     events, (rho, gamma) = int(event.sum()), powers
     hazard = events / time.sum()
@@ -55,25 +64,29 @@ def information_growth(time: Floats, event: Bools, powers: tuple[float, float], 
     subjects = np.repeat([len(at_risk), ahead.newcomers], GROUPS) / GROUPS
     steps = np.linspace(0, 1, GROUPS + 1)[:, None]
 
-    def to_come(wait: float) -> tuple[float, float]:
-        """The events within this wait, and their information."""
+    def to_come(wait: float) -> tuple[Floats, Floats]:
+        """The events within this wait, by group and step of follow-up, and their weights."""
         further = steps * np.clip(wait - waiting, 0, end - reached)
-        by_step = subjects * -np.diff(np.exp(-(1 + leaving) * further), axis=0) / (1 + leaving)
+        counts = subjects * -np.diff(np.exp(-(1 + leaving) * further), axis=0) / (1 + leaving)
         survival = np.exp(-reached - (further[1:] + further[:-1]) / 2)
-        return float(by_step.sum()), float((by_step * squared_weight(survival)).sum())
+        return counts, survival**rho * (1 - survival) ** gamma
 
-    def squared_weight(survival: Floats) -> Floats:
-        return survival ** (2 * rho) * (1 - survival) ** (2 * gamma)
-
-    def mean_information(wanted: float) -> float:
-        """Of so many further events. If they can never come, it is that of those which can."""
-        wait = falling_root(lambda wait: wanted - to_come(wait)[0], start=0.0, step=0.1, reach=FARTHEST, tolerance=1e-9)
-        count, information = to_come(FARTHEST if wait is None else wait)
-        return information / count if count else so_far / events
+    def mean_weights(wanted: float) -> Floats:
+        """The mean square and the mean of so many further events' weights, or of as many as can ever come."""
+        wait = falling_root(
+            lambda wait: wanted - to_come(wait)[0].sum(), start=0.0, step=0.1, reach=FARTHEST, tolerance=1e-9
+        )
+        counts, weights = to_come(FARTHEST if wait is None else wait)
+        return _totals(counts, weights) / counts.sum() if counts.any() else so_far / events
 
     sets = WeightedSets(time, event, powers)
-    so_far = float(sets.events @ sets.weights(gehan=False) ** 2)
-    if not so_far:
-        return ahead.growth
-    more = events * np.maximum(ahead.growth - 1, 0)
-    return np.maximum.accumulate(1 + more * np.array([mean_information(count) for count in more]) / so_far)
+    so_far = _totals(sets.events, sets.weights(gehan=False))
+    if not so_far.all():
+        return Growth(ahead.growth, ahead.growth)
+    added = [count * mean_weights(count) for count in events * np.maximum(ahead.growth - 1, 0)]
+    return Growth(*np.maximum.accumulate(1 + np.reshape(added, (-1, 2)) / so_far).T)
+
+
+def _totals(events: Floats, weights: Floats) -> Floats:
+    """The sums of these events' squared weights and of their weights."""
+    return np.array([(events * weights**2).sum(), (events * weights).sum()])

@@ -9,7 +9,7 @@ import numpy as np
 
 from ...stats.arrays import Bools, Floats, Ints
 from ...stats.statistic import Fit, Statistic
-from ...stats.weighted_logrank import Ahead
+from ...stats.weighted_logrank import Ahead, Growth
 from ..fields import wrong
 from . import follow_up
 from .assumptions import Aim, Assumptions, Pooled, Reestimated, Worth
@@ -248,9 +248,9 @@ class EndpointKind(Declaration, ABC):
         """Whether information keeps pace with the events. If it does not, the kind has `information_growth`."""
         return True
 
-    def information_growth(self, sample: Sample, ahead: Ahead) -> Floats:
-        """The information at each later look, as a multiple of this sample's."""
-        return ahead.growth
+    def information_growth(self, sample: Sample, ahead: Ahead) -> Growth:
+        """The score's information and mean at each later look, as multiples of this sample's."""
+        return Growth(ahead.growth, ahead.growth)
 
     def worth_in_finished(self, sample: Sample, finished: Bools) -> float | None:
         """How many `finished` subjects this sample is worth, where the others have only some of their parts on file.

@@ -4,7 +4,7 @@ import math
 
 from ...stats.arrays import Floats, Ints
 from ...stats.scores import RiskSets
-from ...stats.weighted_logrank import Ahead, WeightedSets, information_growth
+from ...stats.weighted_logrank import Ahead, Growth, WeightedSets, information_growth
 from ..fields import wrong
 from .observed import Observed
 from .sample import Sample
@@ -64,7 +64,7 @@ class FlemingHarrington(TimeToEvent):
     def events_count_equally(self) -> bool:
         return False
 
-    def information_growth(self, sample: Sample, ahead: Ahead) -> Floats:
+    def information_growth(self, sample: Sample, ahead: Ahead) -> Growth:
         return information_growth(sample.values, sample.event, self._powers, ahead, self.settings.max_days or math.inf)
 
     @property

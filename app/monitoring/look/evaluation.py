@@ -10,6 +10,7 @@ import numpy as np
 
 from ...stats.arrays import Floats
 from ...stats.inference import LARGEST_P
+from ...stats.weighted_logrank import Growth
 from ..design import Comparison
 from ..design.boundary import finite
 from ..endpoints.observed import PairsAtLevel
@@ -185,6 +186,7 @@ class _OnNewData:
             comparison = self._comparison.at_alpha(weight * self._comparison.boundary.alpha)
             earlier, correlation = self._past.stages(comparison), self._correlation or 1.0
             growth = None if self._final or comparison.target else self._growth
+            ahead = self._information_ahead
             self._tests[weight] = SequentialTest(
                 comparison,
                 earlier,
@@ -193,7 +195,8 @@ class _OnNewData:
                 correlation,
                 self._retained,
                 growth,
-                known_information=self._information_ahead,
+                known_information=ahead.information if ahead else None,
+                mean_growth=ahead.mean if ahead else None,
                 schedule_progress=self._occasion.progress,
                 present_information=self._estimates.information
                 if self._estimates and comparison.boundary.prior
@@ -202,7 +205,7 @@ class _OnNewData:
         return self._tests[weight]
 
     @cached_property
-    def _information_ahead(self) -> Floats | None:
+    def _information_ahead(self) -> Growth | None:
         if self._final:
             return None
         by_own_count = np.array(self._remaining) / max(self._progress, 0.5)

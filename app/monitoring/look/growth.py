@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...stats.arrays import Bools, Floats
-from ...stats.weighted_logrank import Ahead
+from ...stats.weighted_logrank import Ahead, Growth
 from ..design import PRIMARY, Comparison, Schedule
 from ..endpoints.assumptions import USUAL_EVENT_SHARE
 from .cohort import Cohort, Selection
@@ -82,11 +82,11 @@ def expected_growth(
     return within_accrual(growth, cohort, selection, comparison, mean_worth=mean_worth)
 
 
-def projected_information(data: DataSet, growth: Floats) -> Floats | None:
-    """The information at each later look, as a multiple of this one's, where it does not keep pace with the events.
+def projected_information(data: DataSet, growth: Floats) -> Growth | None:
+    """How the score will grow by each later look, where its information does not keep pace with the events.
 
-    `growth` gives the events at those looks in the same way. Under any other schedule, later looks are supposed to
-    add subjects like the present ones, so the result is None.
+    `growth` gives the events at those looks, as a multiple of this one's. Under any other schedule, later looks are
+    supposed to add subjects like the present ones, so the result is None.
     """
     if data.kind.events_count_equally or data.design.schedule.unit != "events" or not data.event.any():
         return None

@@ -71,6 +71,8 @@ class SequentialTest:
     """The look's progress in the schedule's unit, if `progress` may be in another."""
     present_information: float | None = None
     """This look's 1 / SE² of the gain, which only a rule with a prior needs."""
+    mean_growth: Floats | None = None
+    """The score's mean at each later look, relative to now, if it does not grow as the information does."""
 
     @classmethod
     def at_first_look(cls, comparison: Comparison, known_information: Floats | None = None) -> "SequentialTest":
@@ -102,6 +104,12 @@ class SequentialTest:
         return 1 + (growth - 1) / self.retained
 
     @cached_property
+    def _precision(self) -> Floats:
+        """The estimate's 1 / SE² at this look and the remaining ones, relative to now. The mean of z is as its root."""
+        later = self.information if self.mean_growth is None else self.mean_growth**2 / self.information
+        return np.append(1.0, later)
+
+    @cached_property
     def correlations(self) -> list[float]:
         ahead = correlations_of(np.append(1.0, self.information))[1:]
         return [*(stage.correlation for stage in self.earlier), self.correlation, *ahead]
@@ -122,7 +130,7 @@ class SequentialTest:
         schedule = self.comparison.schedule
         reached = self.progress if self.schedule_progress is None else self.schedule_progress
         places, stated = [reached, *schedule.after(reached)], [stage.stated_bound for stage in self.earlier]
-        for ahead, growth in enumerate([1.0, *self.information]):
+        for ahead, growth in enumerate(self._precision):
             information = None if self.present_information is None else self.present_information * growth
             entry = entry_at(schedule.at, places[ahead])
             stated.append(rule.stated_bound(entry, final=ahead == len(self.remaining), information=information))
@@ -188,7 +196,7 @@ class SequentialTest:
             return entry
         if entry is None or drift_per_gain is None:
             return -math.inf
-        return comparison.gain(entry) * drift_per_gain * math.sqrt(np.append(1.0, self.information)[ahead])
+        return comparison.gain(entry) * drift_per_gain * math.sqrt(self._precision[ahead])
 
     def _threshold_bound(self, ahead: int, drift: float | None) -> float:
         assert self.comparison.futility and self.comparison.futility.threshold
@@ -198,11 +206,15 @@ class SequentialTest:
         if self.comparison.boundary.stated_rule and np.isinf(later).all():  # No later look can reject.
             return float(bound)
 
+        mean_growth = None
+        if self.mean_growth is not None:
+            mean_growth = self.mean_growth[ahead:] / np.append(1.0, self.mean_growth)[ahead]
+
         def power_at(z: float) -> float:
-            mean = z if drift is None else drift * math.sqrt(information[0])
+            mean = z if drift is None else drift * math.sqrt(self._precision[ahead])
             relative = information[1:] / information[0]
             # The harm bound is left out, so that power only ever rises with z.
-            return power.conditional_power(z, mean, np.array(later), relative, sides=1)
+            return power.conditional_power(z, mean, np.array(later), relative, sides=1, mean_growth=mean_growth)
 
         return min(futility.threshold_bound(power_at, self.comparison.futility.threshold), float(bound))
 
@@ -235,13 +247,13 @@ class SequentialTest:
         later, sides = self.bounds.critical[self.now + 1 :], self.comparison.boundary.sides
 
         def under(drift: float) -> float:
-            return power.conditional_power(z, drift, later, self.information, sides=sides)
+            return power.conditional_power(z, drift, later, self.information, sides=sides, mean_growth=self.mean_growth)
 
         return Power(
             trend=under(z),
             null=under(0.0),
             design=None if design_drift is None else under(design_drift),
-            predictive=power.predictive_power(z, later, self.information, sides=sides),
+            predictive=power.predictive_power(z, later, self.information, sides=sides, mean_growth=self.mean_growth),
         )
 
     def repeated_p(self, z: float) -> RepeatedP:
