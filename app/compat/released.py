@@ -56,6 +56,7 @@ NAMES: dict[str, dict[str, str]] = {
     },
     "monitoring.look.dataset": {"LEAST_ARM_INFORMATION": "monitoring.endpoints.sample:LEAST_ARM_INFORMATION"},
     "monitoring.look.effects": {
+        "ESTIMANDS": "monitoring.endpoints.scales:ESTIMANDS",
         "WITHIN": "monitoring.endpoints.time_to_event:WITHIN",
         "Effects": "compat.effects:Effects",
         "design_drift": "compat.effects:design_drift",
@@ -118,7 +119,7 @@ NAMES: dict[str, dict[str, str]] = {
         "effect_to_detect": "compat.sizing:effect_to_detect",
         "tested": "compat.sizing:tested",
     },
-    "monitoring.sizing.reestimating": {"LEAST_EVENTS": "monitoring.endpoints.time_to_event:LEAST_EVENTS"},
+    "monitoring.sizing.reestimating": {"LEAST_EVENTS": "monitoring.endpoints.time_sizing:LEAST_EVENTS"},
 }
 """For a module that exists today, the released names that it no longer defines.
 
