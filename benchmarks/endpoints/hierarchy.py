@@ -1,5 +1,6 @@
 """A hierarchy of death, admissions and a symptom score. Prints the table in docs/hierarchy.md."""
 
+from dataclasses import replace
 from typing import Any
 
 from benchmarks.endpoints.cells import Cell
@@ -18,6 +19,7 @@ DESIGN: dict[str, Any] = {
 }
 SCENARIO = {"median_days": 1500, "events_per_year": 0.5, "follow_up_days": 730, "dropout": 0.05}
 TRUTH = {"endpoints": {"kccq": {"sd": 15, "center_sd": 7.5, "missing": 0.1}}}
+ONE_LOOK = {"schedule": {"unit": "randomized", "at": [396]}}
 BY_DEATHS = {"schedule": {"unit": "events", "endpoint": "death", "at": [30, 60, 90]}}
 
 
@@ -33,5 +35,7 @@ CELLS = [
         "Win ratio at a margin of 0.8, looks by subjects",
         0.8,
         {"hypotheses": [{"name": "H1", "weight": 1, "margin": 0.8}]},
+        batched_trials=3000,
     ),
+    replace(cell("Win ratio 1.5, one look", 1.5, ONE_LOOK), allocations=((1, 1),), trials=2000),
 ]

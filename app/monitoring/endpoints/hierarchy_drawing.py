@@ -1,13 +1,13 @@
 """Simulated outcomes on the components of a hierarchy, with effects that add up to a stated win ratio.
 
 A component that a hypothesis tests has that hypothesis's effect. The others share one strength of effect, which is
-about the log of the win ratio that each would have alone. A search on a large, fixed sample finds that strength.
+about the log of the win ratio that each would have alone. A search on fixed samples finds that strength.
 """
 
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from functools import lru_cache
+from functools import cached_property, lru_cache
 
 import numpy as np
 from scipy.special import expit, logit
@@ -20,7 +20,7 @@ from .drawing import Cast, Chance, OutcomeScenario, PartToDraw, TiedChance
 from .observed import Observed
 from .standings import Rule, Standings
 
-SUBJECTS_AN_ARM = 5000
+SAMPLES, SUBJECTS_AN_ARM = 60, 500  # Many small samples have far fewer pairs than one large one.
 GREATEST_STRENGTH = 5.0
 SDS_PER_STRENGTH = math.sqrt(math.pi) / 2  # A normal shift of this many SDs adds about 1 to the log win ratio.
 CLOSE_ENOUGH = 0.03  # This is on the scale of the log of the win ratio.
@@ -68,16 +68,25 @@ class _Arm:
         ]
 
     def log_win_ratio(self, strength: float) -> float:
-        """The first half are treated. Each has the centre and luck of one control, which lessens sampling error."""
-        rng, treated = np.random.default_rng(0), np.arange(2 * SUBJECTS_AN_ARM)[None] < SUBJECTS_AN_ARM
-        chance, components = Chance(rng, (1, SUBJECTS_AN_ARM)), []
-        columns = self.rules, self.parts, self.effects_at(strength), _luck(self.parts, chance)
-        for rule, part, effect, luck in zip(*columns, strict=True):
+        return self._in_sample(self.effects_at(strength), active=True) - self._by_chance
+
+    @cached_property
+    def _by_chance(self) -> float:
+        """What the samples' dropouts and missing values give when the arms are alike."""
+        return self._in_sample([rule.kind.no_effect for rule in self.rules], active=False)
+
+    def _in_sample(self, effects: Sequence[float], *, active: bool) -> float:
+        """The log win ratio of each sample's first half, who each have the centre and the luck of one control."""
+        rng, first_half = np.random.default_rng(0), np.arange(2 * SUBJECTS_AN_ARM) < SUBJECTS_AN_ARM
+        chance, treated, components = Chance(rng, (SAMPLES, SUBJECTS_AN_ARM)), np.tile(first_half, (SAMPLES, 1)), []
+        for rule, part, effect, luck in zip(self.rules, self.parts, effects, _luck(self.parts, chance), strict=True):
             level = np.tile(part.center_sd * chance.normal(), 2)
-            cast = Cast(level, np.where(treated, effect, rule.kind.no_effect), treated, tested_at_margin=False)
-            components.append(_outcomes(rule, part, cast, np.tile(luck, 2), rng).of(np.array(0)))
-        wins, losses = Standings.joining(components, self.rules).against_the_rest(treated[0])
-        return math.log(max(wins.sum(), 1) / max(losses.sum(), 1))
+            cast = Cast(level, np.where(treated, effect, rule.kind.no_effect), treated & active, tested_at_margin=False)
+            components.append(_outcomes(rule, part, cast, np.tile(luck, 2), rng))
+        samples = Standings.joining(components, self.rules)
+        tallies = [samples.of(np.array(row)).against_the_rest(first_half) for row in range(SAMPLES)]
+        wins, losses = np.sum(tallies, axis=(0, 2, 3))
+        return math.log(max(wins, 1) / max(losses, 1))
 
 
 @lru_cache(maxsize=64)
@@ -99,7 +108,7 @@ def _effects(arm: _Arm) -> list[float]:
         start=0.0,
         step=min(abs(wanted) + 0.1, 1.0),
         reach=GREATEST_STRENGTH,
-        tolerance=1e-3,
+        tolerance=2e-3,
     )
     if strength is None:
         raise Invalid.at("/effect", f"No effect on the components gives a win ratio of {arm.win_ratio:g} here.")
