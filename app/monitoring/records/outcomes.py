@@ -21,6 +21,7 @@ from ..fields import Day, EventCount, Label, Name, PartialDay
 from .kind import UNLIKE, Column, Fields, Kind, OnFile, replaced
 from .values import CheckedCenter, Days, EventDays, Truth, Value, ValueOrLevel
 
+PART_NEEDS_DAYS = "A hierarchy counts a pair's events in the days for which both were followed. Give event_days."
 FIELDS_OF_SOME_KINDS = {
     "count": "Only a recurrent endpoint takes a count.",
     "event_days": "Only a recurrent endpoint takes event_days.",
@@ -231,7 +232,7 @@ class OutcomeRules(Kind[OutcomeRecord, OutcomeRow]):
 
     def drafter(self, ledger: OnFile, entry: int) -> Callable[[OutcomeRecord, int], OutcomeRow]:
         kinds = {name: endpoint.kind for name, endpoint in ledger.design.endpoints.items()}
-        stored = ledger.current(self)
+        stored, parts = ledger.current(self), {name for kind in kinds.values() for name in kind.part_names}
 
         def draft(record: OutcomeRecord, arrival: int) -> OutcomeRow:
             subject, endpoint = record["subject"], record.get("endpoint") or PRIMARY
@@ -241,6 +242,8 @@ class OutcomeRules(Kind[OutcomeRecord, OutcomeRow]):
             content = content_of_record(kinds[endpoint], record)
             if ledger.design.schedule.unit == "events":
                 kinds[endpoint].check_can_be_cut(content)
+            if endpoint in parts and content.count and content.event_days is None:
+                raise Unfit("event_days", PART_NEEDS_DAYS)
             if kinds[endpoint].timed and record.get("measured_on"):
                 raise Unfit("measured_on", "A time is dated by its days since randomization. Leave out measured_on.")
             before = stored.get(self.key_for(subject, endpoint))
