@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 TIED = "#dfe3e8"
-LEAST_LABELLED = 6  # A bar of a smaller percentage has no room for its figure.
+LEAST_LABELLED = 4.5  # A bar of a smaller percentage has no room for its figure.
 
 
 def _drawing(names: Sequence[str], levels: Sequence[PairsAtLevel], arms: ByArm) -> Drawing:
