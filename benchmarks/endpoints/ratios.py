@@ -16,7 +16,7 @@ CELLS = [
         design("risk_ratio", 1.3),
         effect=1.3,
         scenario={"control_rate": 0.2},
-        trials=300,
+        trials=1000,
         batched_trials=2500,
     ),
     Cell(
@@ -24,7 +24,7 @@ CELLS = [
         design("risk_ratio"),
         effect=0.5,
         scenario={"control_rate": 0.06},
-        trials=300,
+        trials=600,
         batched_trials=2500,
     ),
     Cell(
@@ -32,7 +32,7 @@ CELLS = [
         design("odds_ratio", 1.5),
         effect=1.5,
         scenario={"control_rate": 0.3, "center_sd": 0},
-        trials=300,
+        trials=600,
         batched_trials=2500,
     ),
 ]
