@@ -12,7 +12,7 @@ from app.cli import main
 from app.monitoring.design import Design
 from app.monitoring.design.hypotheses import fixed_sequence
 from app.monitoring.endpoints.fleming_harrington import AGAINST_THE_MEAN
-from app.monitoring.endpoints.gray import NOTHING_COMPETES
+from app.monitoring.endpoints.gray import NOTHING_COMPETES, UNLIKE_CENSORING
 from app.monitoring.look import Cohort, DataSet
 from app.monitoring.look.effects import Estimates
 from app.monitoring.look.roll import day_number
@@ -73,6 +73,15 @@ def test_with_nothing_competing_grays_test_is_the_log_rank_and_says_so():
     (gray,), (plain,) = (looks_of(by_events([40], endpoint), *records) for endpoint in (GRAY, TIMED))
     assert gray.z == pytest.approx(plain.z)
     assert set(gray.warnings) - set(plain.warnings) == {NOTHING_COMPETES}
+
+
+def test_grays_test_warns_when_one_arm_loses_more_subjects():
+    plan = design([200], "randomized", endpoint=GRAY)
+    placed, outcomes = simulated(plan, **COMPETING)
+    assert UNLIKE_CENSORING not in looks_of(plan, placed, outcomes)[0].warnings
+    lost = {row["subject"] for row in placed[::3] if row["arm"] == "A"}
+    cut_short = [row | {"event": False, "competing": False} if row["subject"] in lost else row for row in outcomes]
+    assert UNLIKE_CENSORING in looks_of(plan, placed, cut_short)[0].warnings
 
 
 def test_under_the_log_rank_score_a_competing_event_is_a_censoring():

@@ -19,6 +19,18 @@ NOTHING_COMPETES = (
     "No subject has a competing event, so Gray's scores are the log-rank scores. If some had one, check that their "
     "records say competing, and are not only censored."
 )
+UNLIKE_CENSORING = (
+    "Subjects are censored at different rates in the two arms. Gray's score supposes that they are censored alike, so "
+    "the test is biased towards fewer events on the arm that loses more. Read the cumulative incidence curves."
+)
+UNLIKE_CENSORING_Z = 2.58
+
+
+def _censoring_differs(sample: Sample) -> bool:
+    """The arms are compared by a log-rank test of censoring."""
+    censored = ~(sample.event | competing_in(sample.observed))
+    z = sample.fit.statistic(RiskSets(sample.values, censored).scores(gehan=False)).z
+    return z is not None and abs(z) >= UNLIKE_CENSORING_Z
 
 
 class Gray(TimeToEvent):
@@ -47,7 +59,9 @@ class Gray(TimeToEvent):
 
     def warnings(self, sample: Sample, margin: float | None) -> list[str]:
         warnings = super().warnings(sample, margin)
-        return warnings if competing_in(sample.observed).any() else [*warnings, NOTHING_COMPETES]
+        if not competing_in(sample.observed).any():
+            return [*warnings, NOTHING_COMPETES]
+        return [*warnings, UNLIKE_CENSORING] if _censoring_differs(sample) else warnings
 
     def _risk_sets_of(self, days: Floats, observed: Observed, group: Ints | None) -> RiskSets:
         return FineGraySets(days, observed.event, competing_in(observed), group)
