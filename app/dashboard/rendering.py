@@ -21,7 +21,7 @@ from ..core.errors import Forbidden, TooManyAttempts, Unauthenticated
 from ..monitoring.errors import Conflict, Invalid, TooLarge
 from ..reports.common import when
 from ..reports.direction import in_order
-from ..reports.document import Section
+from ..reports.document import Cell, Section
 from ..web.problems import Problem, problem_of
 from ..web.services import services
 from .guard import NOT_SIGNED_IN, SIGN_IN_COOKIE
@@ -46,6 +46,7 @@ def _blocks_of(section: Section) -> Markup:
 
 
 templates.filters["in_order"] = lambda value: in_order(str(value))
+templates.tests["cell"] = lambda value: isinstance(value, Cell)
 templates.globals |= {"blocks_of": _blocks_of, "version": __version__, "when": when, "ends_soon": ends_soon}
 
 

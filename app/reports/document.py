@@ -1,14 +1,31 @@
 """The parts of a document. Every string is plain text, which each renderer escapes."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from threading import Lock
-from typing import TYPE_CHECKING, ClassVar, Literal
+from typing import TYPE_CHECKING, ClassVar, Literal, Self
 
 if TYPE_CHECKING:
     from .drawing import Drawing
 
 Tone = Literal["neutral", "good", "bad", "caution"]
+
+
+class Cell(str):
+    """Text that may also have a link, a number and a tone. It can stand for any string in a block.
+
+    `link` is a path on this server, which only a page shows. A page sorts the cell by `number`, and a workbook stores
+    that in place of the text. Without one, both read the figures in the text, so "12 (14.0%)" needs none.
+    """
+
+    link: str | None
+    number: float | None
+    tone: Tone
+
+    def __new__(cls, text: str, link: str | None = None, number: float | None = None, tone: Tone = "neutral") -> Self:
+        cell = super().__new__(cls, text)
+        cell.link, cell.number, cell.tone = link, number, tone
+        return cell
 
 
 @dataclass(frozen=True)
@@ -59,6 +76,10 @@ class Table:
     """A page folds a long table away, and a PDF leaves it out."""
     strong: frozenset[int] = frozenset()
     """These are the indices of the rows that head a group."""
+    folds: bool = False
+    """On a page, each row in `strong` folds away the rows under it, as a body system does its terms."""
+    tags: Mapping[str, frozenset[int]] = field(default_factory=dict)
+    """A page offers each tag, such as "Serious", as a filter. It keeps the rows with these indices."""
 
 
 @dataclass(frozen=True)
@@ -76,6 +97,8 @@ Block = Text | Warnings | Facts | Table | Chart
 class Section:
     title: str
     blocks: Sequence[Block]
+    folded: bool = False
+    """A page shows only the title until the reader opens the section. A PDF prints all of it."""
     rendered: dict[str, str] = field(default_factory=dict, init=False, compare=False, repr=False)
     """A renderer may keep its work here, so that a section that is remembered is drawn once."""
     drawing: Lock = field(default_factory=Lock, init=False, compare=False, repr=False)
@@ -93,7 +116,7 @@ def numbered(sections: Sequence[Section]) -> list[Section]:
                 blocks[index] = replace(
                     block, caption=f"{word} {number}.{counts[word]}: {block.caption or section.title}"
                 )
-        renamed.append(Section(f"{number}. {section.title}", blocks))
+        renamed.append(replace(section, title=f"{number}. {section.title}", blocks=blocks))
     return renamed
 
 

@@ -18,7 +18,7 @@ from reportlab.lib.styles import ParagraphStyle
 from reportlab.pdfbase import pdfmetrics
 from reportlab.pdfbase.ttfonts import TTFont
 
-from .document import Block, Chart, Document, Facts, Section, Table, Text, Warnings
+from .document import Block, Cell, Chart, Document, Facts, Section, Table, Text, Warnings
 from .drawing import AMBER, BLUE, GREEN, GREY, INK, RED, WIDTH
 from .shaping import ShapedText, needs_shaping, shaped_width
 
@@ -87,12 +87,13 @@ def _table(table: Table) -> list[Any]:
 
     def cell(text: str, column: int, bold: bool) -> Any:
         """Plain text is many times quicker than a paragraph, but cannot wrap."""
-        simple = not (bold or "\n" in text or text != text.strip() or needs_shaping(text))
+        color = TONES[text.tone] if isinstance(text, Cell) and text.tone != "neutral" else INK
+        simple = color == INK and not (bold or "\n" in text or text != text.strip() or needs_shaping(text))
         if simple and _width(text, "Body") <= widths[column]:
-            return text
+            return str(text)
         indent = CELL_SIZE if text != text.lstrip() else 0
         alignment = TA_RIGHT if column in numbers else TA_LEFT
-        return _text(text.strip(), CELL_SIZE, bold=bold, alignment=alignment, leftIndent=indent)
+        return _text(text.strip(), CELL_SIZE, bold=bold, color=color, alignment=alignment, leftIndent=indent)
 
     rows = [[cell(text, column, bold=True) for column, text in enumerate(table.header)]]
     for position, row in enumerate(table.rows):

@@ -11,7 +11,7 @@ from openpyxl.styles import Font
 from openpyxl.utils import get_column_letter
 
 from ...monitoring.review.results import Comparison, PooledSafety, RateRatio
-from ..document import Document, Table, Warnings
+from ..document import Cell, Document, Table, Warnings
 
 NUMBERS = (
     "Body system",
@@ -77,9 +77,11 @@ def render_workbook(document: Document, safety: PooledSafety | None) -> bytes:
         sheet = book.create_sheet(name)
 
         def cell(value: Any, font: Font | None = None) -> Any:
+            if isinstance(value, Cell) and value.number is not None:
+                return value.number
             if not isinstance(value, str):
                 return value
-            text = WriteOnlyCell(sheet, ILLEGAL_CHARACTERS_RE.sub(" ", value))
+            text = WriteOnlyCell(sheet, ILLEGAL_CHARACTERS_RE.sub(" ", str(value)))
             text.data_type = "s"  # Text must never be read as a formula.
             if font:
                 text.font = font
