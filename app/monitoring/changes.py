@@ -10,7 +10,7 @@ from .fields import Model
 
 Bearing = Literal["wording", "description", "added_safety_rule", "decision"]
 # These keys bear on no test. Any key that this module does not name is taken to decide.
-ONLY_DESCRIBE = ("baseline", "subgroups", "accrual_plan", "open_safety")
+ONLY_DESCRIBE = ("baseline", "subgroups", "accrual_plan", "open_safety", "event_groups")
 ENDPOINT_WORDS = {"label", "unit"}
 NAME_NO_ENDPOINT = {"id", "title", "arms", "other_endpoints", "safety_rules", *ONLY_DESCRIBE}
 

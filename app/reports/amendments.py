@@ -10,7 +10,7 @@ from ..trials.versions import DesignVersion, versions
 from .common import when
 
 # A look's report shows nothing that these keys decide.
-ONLY_IN_REVIEWS = ("baseline", "subgroups", "open_safety", "safety_window_days")
+ONLY_IN_REVIEWS = ("baseline", "subgroups", "open_safety", "safety_window_days", "event_groups")
 VERBS = {
     "decision": "changed {}",
     "added_safety_rule": "added to {}",

@@ -7,7 +7,7 @@ from ..monitoring.design import Adjustment, Arms, Endpoint, Hypothesis, OtherEnd
 from ..monitoring.design.analysis_sets import AnalysisSet
 from ..monitoring.design.boundary import Boundary, Futility
 from ..monitoring.design.harm import HarmRule
-from ..monitoring.design.safety import AccrualPlan, SafetyRule
+from ..monitoring.design.safety import AccrualPlan, EventGroup, SafetyRule
 from ..monitoring.fields import Model
 
 
@@ -44,6 +44,7 @@ class OpenTrial(Model):
     open_safety: bool
     safety_window_days: int | None
     safety_rules: list[SafetyRule]
+    event_groups: list[EventGroup]
     warnings: list[str] = Field(description="What the design allows, but is seldom meant.")
     archived: bool
 

@@ -15,7 +15,7 @@ from .endpoint import Endpoint
 from .harm import HarmRule
 from .hypotheses import MAX_ENDPOINTS, MAX_HYPOTHESES, PRIMARY, Hypothesis, OtherEndpoint, check_graph, unreachable
 from .parts import MAX_TERMS, RESERVED_NAMES, Adjustment, Arms, Schedule
-from .safety import AccrualPlan, SafetyRule
+from .safety import AccrualPlan, EventGroup, SafetyRule
 from .scheme import Scheme
 from .stated_checks import check_posterior_fits, stated_warnings
 from .watching_checks import check_watching
@@ -72,6 +72,7 @@ class Design(Model):
         None, description="The days after the last dose in which an event is still treatment-emergent."
     )
     safety_rules: list[SafetyRule] = Field([], max_length=MAX_DESCRIBED)
+    event_groups: list[EventGroup] = Field([], max_length=MAX_DESCRIBED)
 
     @property
     def endpoints(self) -> dict[str, Endpoint]:
@@ -383,8 +384,13 @@ class Design(Model):
         if self.safety_window_days is None and any(rule.by == "time_at_risk" for rule in self.safety_rules):
             detail = "A rule by time at risk needs the days after the last dose for which risk lasts, such as 30."
             raise wrong(detail, "safety_window_days")
-        rules = [rule.name for rule in self.safety_rules]
-        for key, names in (("baseline", self.baseline), ("subgroups", self.subgroups), ("safety_rules", rules)):
+        named = {
+            "baseline": self.baseline,
+            "subgroups": self.subgroups,
+            "safety_rules": [rule.name for rule in self.safety_rules],
+            "event_groups": [group.name for group in self.event_groups],
+        }
+        for key, names in named.items():
             if len(set(map(str.casefold, names))) < len(names):
                 raise wrong("Use each name once.", key)
         for key in ("baseline", "subgroups"):

@@ -1,4 +1,4 @@
-"""What a design says of its reviews: the accrual that is planned, and the rules that watch for harm."""
+"""What a design says of its reviews: the accrual that is planned, groups of terms, and the rules that watch for harm."""
 
 from typing import Annotated, Literal, Self
 
@@ -20,6 +20,13 @@ class AccrualPlan(Model):
         if self.end <= self.start:
             raise wrong("Accrual must end after it starts.", "end")
         return self
+
+
+class EventGroup(Model):
+    """Terms that a review also counts together, because one harm can be spread over many of them."""
+
+    name: Name
+    terms: list[Term] = Field(min_length=1, max_length=1000, description="As coded. Case and spacing do not matter.")
 
 
 class SafetyRule(Model):

@@ -3,15 +3,14 @@
 from dataclasses import replace
 from datetime import date
 
-from ...monitoring.design import Comparison, Design
+from ...monitoring.design import Design
 from ...monitoring.review.attention import against_control, deaths, signal_sentence
 from ...monitoring.review.results import Efficacy, OpenReview, Review
-from .. import states, wording
+from .. import states
 from ..closed import result_sections
 from ..common import open_design, when
 from ..document import (
     Block,
-    Chart,
     Document,
     Facts,
     Headline,
@@ -25,7 +24,8 @@ from ..document import (
 )
 from ..outcomes import other_endpoint_sections
 from ..wording import NONE, counted
-from . import charts, conduct, safety
+from . import conduct, safety
+from .efficacy import efficacy_pictures
 
 NOT_SAFE = "That does not show that the treatment is safe."
 CODED = "Comparisons, safety rules and efficacy would show which is the control. Only the named review has them."
@@ -115,36 +115,6 @@ def _first_section(design: Design, review: Review | OpenReview) -> Section:
     return Section("What needs attention", blocks)
 
 
-def _subgroups_section(comparison: Comparison, efficacy: Efficacy) -> Section | None:
-    effect = efficacy.looks[-1].effect
-    if not (effect and efficacy.subgroups):
-        return None
-    rows: list[list[str]] = []
-    for group in efficacy.subgroups:
-        rows.append([group.name, "", "", "", "", wording.p_value(group.p_interaction)])
-        rows += [
-            [
-                conduct.INDENT + level.level,
-                f"{level.treated:,}",
-                f"{level.controls:,}",
-                wording.estimate(effect, level.estimate),
-                wording.interval(effect, level.interval),
-                "",
-            ]
-            for level in group.levels
-        ]
-    header = ["Subgroup", comparison.arm, comparison.control, wording.measure(effect)]
-    header += [f"{wording.level(effect)} interval", "Interaction p"]
-    note = (
-        "These do not decide, and allow for neither the looks nor the number of subgroups. Judge a subgroup by the "
-        "test of interaction, and not by whether its own interval excludes no effect."
-    )
-    drawing, caption = charts.forest(comparison, effect, efficacy.subgroups), "The effect in each subgroup"
-    table = Table(caption, header, rows, strong=frozenset(index for index, row in enumerate(rows) if row[-1]))
-    chart = Chart("Forest plot of the subgroups. The next table has the numbers.", drawing, caption)
-    return Section("Subgroups", [chart, table, Text(note, quiet=True)])
-
-
 def _efficacy_sections(design: Design, efficacy: Efficacy, design_of_look: Design) -> list[Section | None]:
     looks, look = efficacy.looks, efficacy.looks[-1]
     result, *details = result_sections(design, looks)
@@ -156,7 +126,7 @@ def _efficacy_sections(design: Design, efficacy: Efficacy, design_of_look: Desig
         Section(f"Efficacy at look {look.number}", blocks),
         *details,
         *other_endpoint_sections(design_of_look, look),
-        _subgroups_section(design.first_comparison, efficacy),
+        *efficacy_pictures(design_of_look, efficacy),
     ]
 
 
