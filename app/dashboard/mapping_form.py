@@ -25,7 +25,7 @@ from ..imports.visits import with_outcome_visits
 from ..monitoring.design import Design
 from ..monitoring.records import OUTCOME
 from ..web.problems import ProblemFault
-from .mapping_words import FIELDS, PLAIN_OPTIONS, SAFETY_CODES, YES_OR_NO
+from .mapping_words import EVENT_FIELDS, FIELDS, PLAIN_OPTIONS, SAFETY_CODES, YES_OR_NO
 
 NOTHING, GIVEN = "-", "="
 FEW_VALUES, MANY_VALUES, MOST_CONDITIONS = 12, 60, 1500
@@ -117,7 +117,7 @@ class _Builder:
                 usual = f"{column.header or '(no name)'}, as found"
             yield _choice(
                 f"columns/{name}",
-                FIELDS.get(name, name),
+                (EVENT_FIELDS if self.kind == "adverse_events" else FIELDS).get(name, name),
                 usual,
                 headers,
                 _chosen(self.mapping.columns, name),

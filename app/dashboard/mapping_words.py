@@ -3,7 +3,7 @@
 from typing import get_args
 
 from ..imports.times import DAYS_IN
-from ..monitoring.records.adverse_events import FLAGS
+from ..monitoring.records.adverse_events import ACTIONS, FLAGS
 from ..monitoring.records.courses import Status
 
 FIELDS = {
@@ -45,8 +45,14 @@ FIELDS = {
     "reason": "Reason for leaving",
     "ended_on": "Date of leaving",
 }
+EVENT_FIELDS = FIELDS | {
+    "ended_on": "Date it ended (optional)",
+    "action": "Action taken with the treatment (optional)",
+    "narrative": "Narrative (optional)",
+}
 SAFETY_CODES = {
     "grade": {str(grade): f"Grade {grade}" for grade in range(1, 6)},
+    "action": {action: action.capitalize() for action in ACTIONS},
     "status": {status: status.capitalize() for status in get_args(Status)},
     **{name: {"yes": "Yes", "no": "No"} for name in FLAGS},
     **{name: {"yes": "Yes", "no": "No"} for name in ("death_flag", "occurred", "active", "deleted")},

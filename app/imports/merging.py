@@ -2,10 +2,12 @@
 
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
+from functools import partial
 from typing import Any, NamedTuple
 
 from ..monitoring.errors import Fault, Invalid
-from ..monitoring.records import COURSE
+from ..monitoring.records import ADVERSE_EVENT, COURSE
+from ..monitoring.records.adverse_events import ACTIONS
 from ..monitoring.records.kind import some_of
 from ..monitoring.records.levels import same_spelling
 from ..monitoring.records.undoing import AnyKind
@@ -21,12 +23,18 @@ class Settlement(NamedTuple):
     is_doubt: bool = True
 
 
-# Files often differ a little on a course, as DM and EX do on the last dose. Any other difference refuses the transfer.
+# Files often differ a little on a course, as DM and EX do on the last dose, or on the details of an event.
+# Any other difference refuses the transfer.
 COURSE_SETTLEMENTS = {
     "first_dose_on": Settlement(min, "The earlier date was taken."),
     "last_dose_on": Settlement(max, "The later date was taken.", is_doubt=False),
     "ended_on": Settlement(max, "The later date was taken."),
     "reason": Settlement(lambda first, _: first, "The first file's was taken.", is_doubt=False),
+}
+EVENT_SETTLEMENTS = {
+    "ended_on": Settlement(max, "The later or more complete date was taken.", is_doubt=False),
+    "action": Settlement(partial(max, key=ACTIONS.index), "The stronger action was taken.", is_doubt=False),
+    "narrative": Settlement(partial(max, key=len), "The longer one was taken.", is_doubt=False),
 }
 DEATH_STANDS = Settlement(lambda *_: "died", "The death was taken.")
 LEAVING_STANDS = Settlement(
@@ -101,7 +109,7 @@ class Merged:
         name = field.rpartition("/")[2]
         detail = f"This gives the {name} as {value!r}, but row {row} of {earlier.name} gives it as {held!r}."
         fault = origin.fault(self._kind, field, detail)
-        settlement = _settlement(field, held, value) if self._kind is COURSE else None
+        settlement = _settlement(self._kind, field, held, value)
         if settlement is None:
             self._contradictions.append(fault)
             return held
@@ -148,7 +156,9 @@ def _same(field: str, first: Any, second: Any) -> bool:
     return bool(first == second)
 
 
-def _settlement(field: str, first: Any, second: Any) -> Settlement | None:
+def _settlement(kind: AnyKind, field: str, first: Any, second: Any) -> Settlement | None:
+    if kind is not COURSE:
+        return EVENT_SETTLEMENTS.get(field) if kind is ADVERSE_EVENT else None
     if field != "status":
         return COURSE_SETTLEMENTS.get(field)
     if "died" in (first, second):

@@ -1,6 +1,7 @@
 """Read a file of adverse events or of courses."""
 
 from ..monitoring.design import Design
+from ..monitoring.records.adverse_events import DETAILS
 from . import sdtm
 from .cells import text_of
 from .headers import key
@@ -76,6 +77,8 @@ def _drop_other_forms(columns: SafetyColumns) -> None:
         "died_on",
         *filter(is_about_sets, layout.fields),
     }
+    if is_events:
+        content -= set(DETAILS)
     places = [at for name, at in layout.fields.items() if name in content and at not in layout.constants]
     places += [at for name, at in layout.helpers.items() if name == "aeterm"]
     if places and (layout.redcap or is_events):

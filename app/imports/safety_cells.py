@@ -4,6 +4,7 @@ import re
 from collections.abc import Callable, Mapping
 from typing import Any
 
+from ..monitoring.records.adverse_events import MAX_NARRATIVE
 from ..monitoring.records.courses import DEATH
 from .cells import Cell, Unreadable, text_of
 from .numbers import is_empty
@@ -35,6 +36,18 @@ STATUSES = _words(
     lost="lost|lost to follow-up|lost to follow up|lost to followup",
     died="died|death|dead|deceased",
 )
+ACTIONS: dict[str, str | None] = {
+    **_words(
+        none="none|no action|no action taken|no change|not changed|unchanged|dose not changed|dose unchanged|continued",
+        reduced="reduced|dose reduced|dose rate reduced|dose decreased|dose reduction",
+        interrupted="interrupted|drug interrupted|dose interrupted|treatment interrupted|temporarily stopped|dose held",
+        withdrawn="withdrawn|drug withdrawn|treatment withdrawn|discontinued|drug discontinued|treatment discontinued"
+        "|permanently discontinued|drug permanently discontinued|permanently stopped",
+    ),
+    # CDISC has these too. Neither says that the treatment was left alone, or that it was cut back.
+    "not applicable": None,
+    "dose increased": None,
+}
 ACTIVE = {"active": True, "inactive": False, "inactivated": False, "deleted": False, "removed": False}
 NOT_DONE = {"not done": True, "nd": True, "done": False}
 NO_ARM = ("screen failure", "screening failure", "screen failed", "scrnfail", "not assigned", "notassgn")
@@ -45,6 +58,7 @@ NO_EVENT = re.compile(
 DEATH_WORD = re.compile(r"(?<!non)(?<!non[- ])(?<!not )\b(fatal|death|died|dead|deceased)\b")
 AT_DEATH = re.compile(r"(?<=\w)\W+(at|until|before|prior to) (the )?((time|date) of )?death\b")
 OTHER_OUTCOME = re.compile(r"recover|resolv|ongoing|continu|sequel|improv|worse|persist|unchanged")
+CONTROL = re.compile(r"[\x00-\x1f\x7f]")
 OTHER_CAUSE = re.compile(r"unrelated|other|\bnot?\b")
 
 
@@ -105,6 +119,17 @@ def read_disposition(cell: Cell) -> str | None:
 def is_no_arm(cell: Cell) -> bool:
     """Says whether this is what CDISC writes in place of an arm, for someone who was never randomized."""
     return as_value(cell) in NO_ARM
+
+
+def read_narrative(cell: Cell) -> str | None:
+    """Keeps the lines. Word processors and spreadsheets also break them with control characters."""
+    if is_empty(cell):
+        return None
+    lines = (" ".join(CONTROL.sub(" ", line).split()) for line in text_of(cell).splitlines())
+    text = "\n".join(lines).strip()
+    if len(text) > MAX_NARRATIVE:
+        raise Unreadable(f"A narrative can have at most {MAX_NARRATIVE:,} characters.")
+    return text or None
 
 
 def read_text(cell: Cell) -> str | None:

@@ -6,8 +6,10 @@ from functools import cached_property, partial
 from itertools import compress
 from typing import Any
 
-from pydantic import TypeAdapter
+from pydantic import TypeAdapter, ValidationError
 
+from ..monitoring.errors import validation_fault
+from ..monitoring.records.adverse_events import ends_before_start
 from ..monitoring.records.kind import some_of
 from . import code_or_label, yes_no
 from . import safety_cells as cells
@@ -20,7 +22,7 @@ from .ids import as_whole
 from .labels import read_id
 from .layout import Layout
 from .reading import ColumnReading
-from .safety_layout import columns_of
+from .safety_layout import columns_of, optional_fields
 from .set_flags import is_about_sets, is_set_flag
 from .sheet import Sheet
 from .spelling import as_value
@@ -40,6 +42,7 @@ CODED: dict[str, Reader] = FLAGS | {
     "severity": GRADE,
     "status": cells.vocabulary(cells.STATUSES, "ongoing, completed, discontinued, lost or died"),
     "outcome": cells.read_fatal,
+    "action": cells.vocabulary(cells.ACTIONS, "none, reduced, interrupted or withdrawn"),
     "not_done": cells.vocabulary(cells.NOT_DONE, "NOT DONE or a blank"),
 }
 
@@ -65,6 +68,7 @@ class SafetyColumns:
         self.sheet, self.layout, self._stored = sheet, layout, stored
         self.values: dict[str, list[Any]] = {}
         self.readings: list[ColumnReading] = []
+        self._optional = optional_fields(layout.kind, layout.mapping)
         self.only_ones: set[str] = set()
         """The flags that have a bare 1 in every row. On a form coded 1 and 2, that could mean no."""
 
@@ -143,7 +147,11 @@ class SafetyColumns:
         if only_checks:
             known = self._without_unknown(name, known, read)
         rule = None if is_about_sets(name) else columns_of(layout.kind)[name].rule
-        values = sheet.convert(at, known, read, TypeAdapter(list[rule | None]) if rule else None)  # type: ignore[valid-type]
+        checked = TypeAdapter(list[rule | None]) if rule else None  # type: ignore[valid-type]
+        if name in self._optional:
+            values = self._what_can_be_read(name, known, read, checked)
+        else:
+            values = sheet.convert(at, known, read, checked)
         if _is_coded(name) and name not in ("status", "outcome"):
             codes.check_not_merged(values, refuse=True)
         summary = _summary(name, codes.raw, values) if _is_coded(name) else None
@@ -165,6 +173,31 @@ class SafetyColumns:
             codes.take_labels(
                 {code: words_in(label) if _is_coded(name) else label for code, label in codes.unsettled.items()}
             )
+
+    def _what_can_be_read(self, name: str, known: list[Cell], read: Reader, rule: TypeAdapter[Any] | None) -> list[Any]:
+        """Reads an optional field. A cell that makes no sense is left blank, with a warning that does not quote it."""
+        meanings, problems = {}, {}
+        for cell in dict.fromkeys(known):
+            try:
+                meanings[cell] = rule.validate_python([read(cell)])[0] if rule else read(cell)
+            except Unreadable as problem:
+                problems[cell] = problem.sentence
+            except ValidationError as error:
+                problems[cell] = validation_fault(error.errors()[0]).detail
+        if rows := [row for row, cell in enumerate(known) if cell in problems]:
+            self._left_blank(name, rows, problems[known[rows[0]]])
+        values = list(map(meanings.get, known))
+        if name == "ended_on":
+            dates = enumerate(zip(self.get("started_on"), values, strict=True))
+            if rows := [row for row, (start, end) in dates if ends_before_start(start, end)]:
+                self._left_blank(name, rows, "The event's end is before its start.")
+            for row in rows:
+                values[row] = None
+        return values
+
+    def _left_blank(self, name: str, rows: Sequence[int], why: str) -> None:
+        sentence = f"{self.header(name)!r} was left blank in {self.rows_in_words(rows)}. {why}"
+        self.layout.warn(sentence, at=self.layout.fields[name])
 
     def _without_unknown(self, name: str, known: list[Cell], read: Reader) -> list[Cell]:
         unknown = set()
@@ -191,7 +224,9 @@ class SafetyColumns:
             return _read_event_id, "text"
         if name in ("subject", "center"):
             return read_id, "text"
-        if name in ("started_on", "died_on"):
+        if name == "narrative":
+            return cells.read_narrative, "text"
+        if name in ("started_on", "died_on") or (name, self.layout.kind) == ("ended_on", "adverse_events"):
             return self._dates.whole_or_partial, "date, which may be partial"
         if name.endswith("_on"):
             return self._dates, self._dates.description
@@ -203,11 +238,19 @@ class SafetyColumns:
 
     @cached_property
     def _dates(self) -> DateReader:
-        """One file writes all its dates one way, so any column can show the order of day and month."""
-        sheet, mapping = self.sheet, self.layout.mapping
-        dated = [at for name, at in self.layout.fields.items() if name.endswith("_on")]
-        written = {cell for at in dated for cell in set(sheet.columns[at])}
-        return DateReader(written, mapping.date_order, mapping.date_system or sheet.table.date_system)
+        """One file writes all its dates one way, so any column can show the order of day and month.
+
+        An optional column is asked only if the others do not show it.
+        """
+        sheet, mapping, fields = self.sheet, self.layout.mapping, self.layout.fields
+
+        def shown_by(names: list[str]) -> DateReader:
+            written = {cell for name in names for cell in set(sheet.columns[fields[name]])}
+            return DateReader(written, mapping.date_order, mapping.date_system or sheet.table.date_system)
+
+        dated = [name for name in fields if name.endswith("_on")]
+        reader = shown_by([name for name in dated if name not in self._optional])
+        return reader if reader.order else shown_by(dated)
 
 
 def _summary(name: str, raw: list[Cell], values: list[Any]) -> str | None:

@@ -5,6 +5,7 @@ from typing import Any
 from ..monitoring.design import Design
 from ..monitoring.records import ADVERSE_EVENT, COURSE
 from ..monitoring.records import Kind as RecordKind
+from ..monitoring.records.adverse_events import DETAILS
 from ..monitoring.records.kind import Column
 from .endpoints import primary_endpoint
 from .finder import Finder
@@ -88,7 +89,9 @@ def find_safety_layout(
     layout = finder.layout
     finder.check_names([])
     finder.take_subject()
-    finder.take(*KINDS[kind].columns, *of_sets)
+    optional = optional_fields(kind, mapping)
+    finder.take(*(name for name in KINDS[kind].columns if name not in optional), *of_sets)
+    _take_optional(finder, table, optional)
     _take_checks(finder, kind)
     finder.require(["subject", "term"] if kind == "adverse_events" else ["subject"])
     if len(layout.fields) == 1 and "dsterm" not in finder.keys and not layout.faults:
@@ -97,6 +100,27 @@ def find_safety_layout(
     layout.filters = finder.conditions("filter")
     layout.helpers = {name: finder.keys.index(name) for name in HELPERS[kind] if name in finder.keys}
     return layout
+
+
+def optional_fields(kind: Kind, mapping: Mapping) -> list[str]:
+    """The details of an event that the mapping says nothing of.
+
+    No event is kept from the committee for the sake of these, so whatever is wrong with them is only a warning.
+    """
+    asked_for = {*mapping.columns, *mapping.constants, *mapping.values}
+    return [name for name in DETAILS if name not in asked_for] if kind == "adverse_events" else []
+
+
+def _take_optional(finder: Finder, table: Table, names: list[str]) -> None:
+    layout = finder.layout
+    for name in names:
+        places = finder.matches(name)
+        if len(places) > 1:
+            layout.warn(f"Several columns could be the {name}. Name one in the option columns.", option="columns")
+        elif places and places[0] in table.uncomputed:
+            layout.warn(f"{finder.header[places[0]]!r} has a formula that was never computed, and was not read.")
+        elif places:
+            layout.fields[name] = places[0]
 
 
 def _take_checks(finder: Finder, kind: SafetyKind) -> None:

@@ -80,6 +80,9 @@ class StoredAdverseEvent(Stored):
     fatal: bool | None
     started_on: str | None
     emergent: bool | None
+    ended_on: str | None
+    action: str | None
+    narrative: str | None
 
 
 class StoredCourse(Stored):

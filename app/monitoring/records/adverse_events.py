@@ -1,19 +1,36 @@
 """Adverse events. A subject can have many, so each has an id of its own."""
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
-from typing import Annotated, Any, ClassVar, NamedTuple, NotRequired
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
+from typing import Annotated, Any, ClassVar, Literal, NamedTuple, NotRequired, get_args
 
-from pydantic import ConfigDict, Field, TypeAdapter, with_config
+from pydantic import AfterValidator, ConfigDict, Field, StringConstraints, TypeAdapter, with_config
 from typing_extensions import TypedDict
 
 from ..design import Design
-from ..fields import Grade, Label, PartialDay, Term
-from .kind import Column, Fields, Kind, OnFile
+from ..errors import Unfit
+from ..fields import LINES, Grade, Label, PartialDay, Term
+from .kind import Column, Fields, Kind, OnFile, some_of
 from .levels import same_spelling
 from .values import CheckedCenter, Truth
 
 FLAGS = ("serious", "related", "fatal", "emergent")
 SEVERE, DEATH = 3, 5
+Action = Literal["none", "reduced", "interrupted", "withdrawn"]
+ACTIONS: tuple[str, ...] = get_args(Action)
+"""What was done with the trial's treatment because of an event, from the least to the most."""
+DETAILS = ("ended_on", "action", "narrative")
+"""The fields that tell how an event went on. They often come later than the rest, and from another source."""
+MAX_NARRATIVE = 20_000
+Narrative = Annotated[
+    str,
+    StringConstraints(strip_whitespace=True, max_length=MAX_NARRATIVE, pattern=LINES),
+    AfterValidator(lambda text: text.replace("\r\n", "\n")),
+]
+
+
+def ends_before_start(started_on: str | None, ended_on: str | None) -> bool:
+    """Partial dates are in order if any of their days would be."""
+    return bool(started_on and ended_on and ended_on < started_on[: len(ended_on)])
 
 
 @with_config(ConfigDict(extra="forbid"))
@@ -31,6 +48,9 @@ class AdverseEventRecord(TypedDict):
     fatal: NotRequired[Truth | None]
     started_on: NotRequired[PartialDay | None]
     emergent: NotRequired[Annotated[Truth | None, Field(description="By default, as the dates say.")]]
+    ended_on: NotRequired[PartialDay | None]
+    action: NotRequired[Annotated[Action | None, Field(description="What was done with the trial's treatment.")]]
+    narrative: NotRequired[Narrative | None]
     center: NotRequired[CheckedCenter]
 
 
@@ -50,6 +70,9 @@ class AdverseEvent(NamedTuple):
     reported: int
     """The request that stored its first version."""
     removed: str | None = None
+    ended_on: str | None = None
+    action: str | None = None
+    narrative: str | None = None
 
     @property
     def is_fatal(self) -> bool:
@@ -97,7 +120,7 @@ class AdverseEvents(Kind[AdverseEventRecord, AdverseEvent]):
     batch = TypeAdapter(list[AdverseEventRecord])
     row = AdverseEvent
     watched = True
-    content = ("term", "body_system", "grade", "serious", "related", "fatal", "started_on", "emergent")
+    content = ("term", "body_system", "grade", "serious", "related", "fatal", "started_on", "emergent", *DETAILS)
     columns: ClassVar[Mapping[str, Column]] = {
         "id": Column(("aeseq", "id", "aeid eventid aenumber aeno", "redcaprepeatinstance repeatinstance"), Label),
         "term": Column(("aedecod", "term preferredterm pt aept", "aetermpt", "aeterm"), Term),
@@ -111,13 +134,27 @@ class AdverseEvents(Kind[AdverseEventRecord, AdverseEvent]):
             PartialDay,
         ),
         "emergent": Column(("emergent", "trtemfl", "aetrtem")),
+        "ended_on": Column(
+            ("endedon", "aendt", "aeendtc", "aeendt aeendat enddate stopdate resolutiondate", "aendtm", "aeendtm"),
+            PartialDay,
+        ),
+        "action": Column(("action", "aacn", "aeacn", "aeaction actiontaken")),
+        "narrative": Column(("narrative", "aenarrative saenarrative"), Narrative),
     }
 
     def drafter(self, ledger: OnFile, entry: int) -> Callable[[AdverseEventRecord, int], AdverseEvent]:
+        on_file = ledger.current(self)
+
         def draft(record: AdverseEventRecord, arrival: int) -> AdverseEvent:
             ledger.check_randomized(record["subject"], record.get("center"))
             given: dict[str, Any] = {name: record.get(name) for name in self.content}
             given |= {name: int(given[name]) for name in FLAGS if given[name] is not None}
+            stored = on_file.get((record["subject"], record["id"]))
+            if stored and stored.has_term_of(record):  # A record that says nothing of a detail leaves it as it is.
+                given |= {name: getattr(stored, name) for name in DETAILS if name not in record}
+            given["narrative"] = given["narrative"] or None
+            if ends_before_start(given["started_on"], given["ended_on"]):
+                raise Unfit("ended_on", "The event's end is before its start. Send both dates.")
             return AdverseEvent(record["subject"], record["id"], **given, version=1, entry=entry, reported=entry)
 
         return draft
@@ -127,8 +164,15 @@ class AdverseEvents(Kind[AdverseEventRecord, AdverseEvent]):
         return record | {name: bool(record[name]) for name in FLAGS if record[name] is not None}
 
     def filled_in(self, record: AdverseEventRecord, old: AdverseEvent, design: Design) -> AdverseEventRecord:
-        """An event that has only taken over another's id inherits nothing from it."""
-        return self.resent(old, design) | record if old.has_term_of(record) else record
+        """An event that has only taken over another's id inherits nothing from it.
+
+        Narratives are often written outside the database that is exported, so a file's blank erases none.
+        """
+        if not old.has_term_of(record):
+            return record
+        filled = self.resent(old, design) | record
+        filled["narrative"] = filled["narrative"] or old.narrative
+        return filled
 
     def as_stored(self, sent: Fields, design: Design) -> Fields:
         """The reported term matters only where the term differs from the stored one."""
@@ -146,6 +190,7 @@ class AdverseEvents(Kind[AdverseEventRecord, AdverseEvent]):
     def only_extends(self, old: AdverseEvent, draft: AdverseEvent) -> bool:
         """A blank is filled in, the date is completed, or the event has ended in death.
 
+        It is news too that more was done about the treatment, or that the narrative has been rewritten.
         To say that it is not emergent hides it, so that is news only of a lesser event whose date is now complete.
         """
         dated = old.started_on != draft.started_on and old.may_start_on(draft.started_on)
@@ -160,6 +205,12 @@ class AdverseEvents(Kind[AdverseEventRecord, AdverseEvent]):
                 news = dated
             elif name in ("grade", "serious", "fatal"):
                 news = was is None or (has_killed and now is not None and now > was)
+            elif name == "ended_on":
+                news = (now or "").startswith(was or "")
+            elif name == "action":
+                news = was is None or (now is not None and ACTIONS.index(now) > ACTIONS.index(was))
+            elif name == "narrative":
+                news = now is not None
             elif name == "body_system":
                 news = was is None or same_spelling(was) == same_spelling(now or "")
             else:
@@ -167,6 +218,15 @@ class AdverseEvents(Kind[AdverseEventRecord, AdverseEvent]):
             if not news:
                 return False
         return True
+
+    def is_incidental(self, differing: Sequence[str]) -> bool:
+        return set(differing) <= set(DETAILS)
+
+    def left_standing(self, subjects: Collection[str]) -> str:
+        return (
+            f"An event has two different ends, actions or narratives for {some_of(subjects)}. The one that came first "
+            "stands. To correct it, send the event once, with a reason."
+        )
 
     def identity_check(self, stored: Iterable[AdverseEvent]) -> Callable[[AdverseEvent, AdverseEventRecord], bool]:
         """The same term with another date is a corrected date, unless another of the subject's events had both."""

@@ -120,7 +120,7 @@ def _gathered(ledger: Ledger, empty: Collection[str]) -> str | None:
 def odd_safety_dates(
     ledger: Ledger, events: Collection[AdverseEvent], courses: Collection[Course], today: str
 ) -> list[str]:
-    dated = [(row.subject, row.started_on) for row in events]
+    dated = [(row.subject, day) for row in events for day in (row.started_on, row.ended_on)]
     dated += [(row.subject, day) for row in courses for day in (row.first_dose_on, row.last_dose_on, row.ended_on)]
     warnings = []
     if ahead := dict.fromkeys(subject for subject, day in dated if day and day > today):

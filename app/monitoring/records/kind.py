@@ -149,6 +149,13 @@ class Kind(ABC, Generic[Sent, Row]):
         """Whether two records that differ in these fields are the same but for a detail, which refuses no file."""
         return False
 
+    def left_standing(self, subjects: Collection[str]) -> str:
+        """The warning that these subjects' records had such a difference, and were left as they were."""
+        return (
+            f"The same value has two dates for {some_of(subjects)}. The one that came first stands. "
+            "To correct it, send the value once, with a reason."
+        )
+
     def doubt(self, old: Row, new: Row) -> str | None:
         """A warning about a correction, with no stored value in it."""
         return None

@@ -38,7 +38,6 @@ NEEDS_REASON = "Send it with a reason to store it as a correction."
 TWICE = "This subject is in the batch twice, with different contents. Send one of them."
 ID_TWICE = "This subject has this id twice in the batch, with different contents. Give each event its own."
 ANOTHER_EVENT = "This id now names a different event, as when an export is renumbered."
-FIRST_DATE_STANDS = "The one that came first stands. To correct it, send the value once, with a reason."
 WAS_RETRACTED = (
     "This very record was retracted. Take it out of the export, or send the file with a reason to bring it back."
 )
@@ -307,7 +306,7 @@ class Ledger:
         change.warnings = kind.check_together(self, rows, places) + list(filter(None, doubts))[:MAX_WARNINGS]
         change.warnings += self._notes(kind, rows, change, returned)
         if left_standing:
-            change.warnings.append(f"The same value has two dates for {some_of(left_standing)}. {FIRST_DATE_STANDS}")
+            change.warnings.append(kind.left_standing(left_standing))
         return rows, change
 
     def _notes(

@@ -169,10 +169,17 @@ class Population:
         return list(map(self._as_at_cutoff, begun)) if self.cutoff and self.method_version > 2 else begun
 
     def _as_at_cutoff(self, event: AdverseEvent) -> AdverseEvent:
-        """An event was not yet fatal if the subject's course dates the death after the cut-off. It is still serious."""
+        """An event had not yet ended if its end is after the cut-off, nor stopped the treatment if a dose is.
+
+        It was not yet fatal if the subject's course dates the death after the cut-off. It is still serious.
+        """
+        course = self.ledger.courses.get(event.subject)
+        if not self.by_cutoff(event.ended_on):
+            event = event._replace(ended_on=None)
+        if event.action == "withdrawn" and course and not self.by_cutoff(course.last_dose_on):
+            event = event._replace(action=None)
         if not event.is_fatal:
             return event
-        course = self.ledger.courses.get(event.subject)
         if not course or course.status != "died" or course.status_by(self.cutoff) == "died":
             return event
         return event._replace(fatal=0, serious=1, grade=min(event.grade, DEATH - 1) if event.grade else None)
