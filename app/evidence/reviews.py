@@ -36,6 +36,8 @@ def _figures(body: dict[str, Any]) -> dict[str, Any]:
         if key not in ("attention", "doubts", "doubts_about_arms", "frozen_at")
     }
     kept["forecast"] = body["forecast"]["looks"]
+    if "summary" in body:
+        kept["summary"] = [row | {"label": None} for row in body["summary"]]
     if "open" in body:
         kept["open"] = _figures(body["open"])
     return kept

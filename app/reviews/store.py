@@ -9,6 +9,7 @@ from ..core.tables import audit_entries
 from ..core.work import Caller, View
 from ..monitoring.fields import Model
 from ..monitoring.review.results import OpenReview, Review
+from ..monitoring.review.summary import summary
 from .tables import reviews
 
 FROZEN, VOIDED = "review.frozen", "review.voided"
@@ -50,6 +51,9 @@ def _body(view: View, number: int) -> str:
 
 def stored(view: View, number: int) -> Review:
     review = Review.model_validate_json(_body(view, number))
+    if not review.summary:  # Release 0.2 recorded none.
+        before = Review.model_validate_json(_body(view, review.previous)) if review.previous else None
+        review = review.model_copy(update={"summary": summary(review, before)})
     voided = {"voided": number in void_reasons(view)}
     return review.model_copy(update=voided | {"open": review.open.model_copy(update=voided)})
 

@@ -8,7 +8,8 @@ from typing import Any
 
 from . import attention
 from .comparisons import differ_much
-from .results import Review
+from .concerns import ranked
+from .results import Review, SummaryRow
 
 BY_ARM = (
     "subjects", "events", "treated", "missing", "numbers", "exposure", "worst_grade", "per_100_years",
@@ -37,10 +38,20 @@ def coded(review: Review) -> Review:
             return {level: keyed(counts) for level, counts in value.items()}
         return {name: renamed(name, part) for name, part in value.items() if name not in left_out}
 
-    kept = renamed("", review.model_dump(exclude={"open", "efficacy", "rules", "codes"}))
+    kept = renamed("", review.model_dump(exclude={"open", "efficacy", "rules", "codes", "summary"}))
     hidden: dict[str, Any] = {"codes": {}, "efficacy": None, "look": None, "rules": [], "open": review.open}
     hidden["doubts"] = [doubt for doubt in review.doubts if doubt not in review.doubts_about_arms]
     hidden["doubts_about_arms"] = []
+    hidden["summary"] = [
+        SummaryRow(
+            name=row.name,
+            label=row.label,
+            arms=keyed(row.arms),
+            # An arm that an amendment has added or renamed would be known by its lack of an earlier count.
+            previous=keyed(row.previous) if row.previous and row.previous.keys() == row.arms.keys() else None,
+        )
+        for row in review.summary
+    ]
     masked = Review.model_validate(kept | hidden | {"arms": sorted(review.codes.values())})
     points = [
         *attention.of_time_on_treatment(masked),
@@ -48,4 +59,4 @@ def coded(review: Review) -> Review:
         *attention.of_conduct(masked),
         *masked.doubts,
     ]
-    return masked.model_copy(update={"attention": points})
+    return masked.model_copy(update={"attention": ranked(points, masked)})

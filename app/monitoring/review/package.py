@@ -14,12 +14,14 @@ from ..records.ledger import Ledger
 from . import attention, subjects
 from .centers import conduct, undated_outcomes
 from .comparisons import closed_safety
+from .concerns import ranked_attention
 from .events import EventTables
 from .forecast import CLOSED, forecast
 from .population import Population
 from .results import Efficacy, Forecast, OpenReview, Review
 from .rules import rule_states
 from .subgroups import subgroups
+from .summary import summary
 from .transfers import Point
 
 
@@ -127,4 +129,11 @@ def build_review(ledger: Ledger, occasion: Occasion, data: DataSet | None = None
     points += attention.since(review, before) if before else ()
     if data and people.cutoff and (data.horizon() or "") > people.cutoff:
         points.append(f"Look {occasion.look} has data from after this review's cut-off.")
-    return review.model_copy(update={"attention": points + review.doubts, "changes": attention.changes(review, before)})
+    review = review.model_copy(
+        update={
+            "attention": points + review.doubts,
+            "changes": attention.changes(review, before),
+            "summary": summary(review, before, people),
+        }
+    )
+    return review.model_copy(update={"attention": ranked_attention(ledger.design, review)})

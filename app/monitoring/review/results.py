@@ -233,6 +233,30 @@ class Change(Model):
     now: int
 
 
+class Share(Model):
+    count: int
+    of: int
+
+    @property
+    def risk(self) -> float:
+        return self.count / self.of if self.of else 0.0
+
+
+SummaryName = Literal["deaths", "serious", "left_early", "left_for_adverse_event"]
+
+
+class SummaryRow(Model):
+    """`serious` is of the treated, by the arm received. The others are of everyone, as randomized."""
+
+    name: SummaryName
+    label: str
+    arms: dict[str, Share]
+    previous: dict[str, Share] | None = Field(description="At the review named in `previous`, if there is one.")
+    concurrent_controls: dict[str, Share] = Field(
+        default_factory=dict, description="For each closed arm, the controls who could have been given it."
+    )
+
+
 class _Package(Model):
     number: int
     cutoff: str | None
@@ -265,5 +289,9 @@ class Review(_Package):
     rules: list[RuleState]
     doubts: list[str] = Field(description="Those points of `attention` that are about the records themselves.")
     doubts_about_arms: list[str] = Field([], description="Those of the doubts that a coded review leaves out.")
+    summary: list[SummaryRow] = Field([], description="The counts by arm with which a meeting begins.")
     open: OpenReview
     method_version: int
+
+    def summary_row(self, name: SummaryName) -> SummaryRow:
+        return next(row for row in self.summary if row.name == name)
