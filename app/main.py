@@ -26,7 +26,9 @@ from .dashboard import (
     alerting,
     amending,
     inspecting,
+    letters,
     looking,
+    minuting,
     new_trial,
     pages,
     recommending,
@@ -50,6 +52,7 @@ from .recommendations import routes as recommendations
 from .records import routes as records
 from .reports import routes as reports
 from .reviews import routes as reviews
+from .reviews.reminders import remind_of_meetings
 from .settings import Settings, load_settings
 from .trials import routes as trials
 from .trials import sizing
@@ -64,7 +67,7 @@ API = (
     *(recommendations, alerts, audit, evidence, health),
 )
 PAGES = (
-    *(signing_in, pages, uploading, recommending, looking, reviewing, undoing_forms),
+    *(signing_in, pages, uploading, recommending, looking, reviewing, minuting, letters, undoing_forms),
     *(amending, alerting, inspecting, new_trial, administration),
 )
 # These routes read their own body, and only once the caller is known.
@@ -85,7 +88,7 @@ def create_app(settings: Settings) -> FastAPI:
             if token := ensure_administrator(database, settings):
                 print(f"The administrator's token, shown only this once: {token}\n", flush=True)
             app.state.services = Services(settings, database, Throttle(settings.failed_sign_ins_per_minute))
-            stack.enter_context(hourly(database, settings, recheck_holds, warn_of_expiry))
+            stack.enter_context(hourly(database, settings, recheck_holds, warn_of_expiry, remind_of_meetings))
             if settings.deliver_alerts:
                 stack.enter_context(Worker(database, settings).in_background())
             yield

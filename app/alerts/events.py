@@ -26,6 +26,8 @@ Event = Literal[
     "look.failed",
     "safety.signal",
     "safety.failed",
+    "meeting.due",
+    "meeting.changed",
     "token.expiring",
     "token.expired",
 ]

@@ -24,6 +24,8 @@ HEADLINES = {
     "look.taken": "look {look} has been taken",
     "look.voided": "look {look} has been voided, with any after it",
     "recommendation.published": "the committee has published a recommendation",
+    "meeting.due": "the committee meets soon",
+    "meeting.changed": "the date of the committee's meeting has changed",
     "token.expiring": "someone's access is about to expire",
     "token.expired": "someone's access has expired",
 }
@@ -45,6 +47,11 @@ def compose(delivery: Delivery, sender: str) -> EmailMessage:
         lines[1] = (
             f"The access and alerts of {who} end on {data['expires_at'][:10]}. The administrator can extend them."
         )
+    if "was" in data:
+        instead = f"It is now on {data['on']}." if data["on"] else "No other date is set."
+        lines[1] = f"The committee's meeting is no longer set for {data['was']}. {instead}"
+    elif "on" in data:
+        lines[1] = f"The committee next meets on {data['on']}."
     if "chain_head" in data:
         lines.append(f"Keep this mail. It holds the head of the trial's audit chain:\n{data['chain_head']}")
     message.set_content("\n\n".join(lines))

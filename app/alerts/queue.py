@@ -20,8 +20,8 @@ from .tables import alerts, attempts, subscriptions
 
 LONGEST_WAIT_SECONDS = 3 * 3600
 RETRY_FOR_SECONDS = 7 * 86_400
-# The mere existence of one of these alerts is a result, so no metric may depend on them.
-RESULTS = ("boundary.crossed", "safety.signal")
+# The mere existence of one of these alerts is closed data, so no metric may depend on them.
+RESULTS = ("boundary.crossed", "safety.signal", "meeting.due", "meeting.changed")
 
 
 class Delivery(NamedTuple):

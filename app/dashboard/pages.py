@@ -14,6 +14,7 @@ from ..reports.assembly import ClosedFacts, open_now
 from ..trials.listing import visible_trials
 from ..web.paging import Ordinal, Paging
 from .guard import Anyone, ClosedReader, OpenReader, Statistician
+from .letters import leading
 from .rendering import page, see
 
 router = APIRouter()
@@ -70,7 +71,8 @@ def _closed_page(caller: Caller, request: Request, number: int | None) -> Respon
 def open_page(caller: OpenReader, request: Request) -> Response:
     with caller.view() as view:
         document, reported = open_now(view, caller.actor), len(open_looks(view))
-    return page(request, "open", trial_id=view.id, document=document, reported=reported, archived=view.state.archived)
+        context = leading(view) | {"document": document, "reported": reported}
+    return page(request, "open", None, trial_id=view.id, archived=view.state.archived, **context)
 
 
 @router.get("/trials/{trial_id}/looks/{number}/report.pdf")

@@ -23,6 +23,8 @@ from .verify import check_chain
 FORMAT, VERSION = "interlook-archive", 5
 # This gives the archive version that first had each table. A table that is not listed was in version 1.
 SINCE = {"withdrawals": 2, "voids": 2, "courses": 3, "adverse_events": 3, "reviews": 3, "other_outcomes": 4}
+# An archive of any version may lack these. If rows of theirs were lost, the chain shows it.
+OPTIONAL = ("notes", "acknowledgements")
 
 
 def export(caller: Caller, out: IO[bytes]) -> Evidence:
@@ -74,7 +76,8 @@ def read_archive(source: IO[bytes]) -> Evidence:
             tables = {}
             for name in COLUMNS:
                 part = f"{name}.ndjson"
-                tables[name] = _rows(archive, name) if manifest["version"] >= SINCE.get(name, 1) else []
+                expected = part in archive.namelist() if name in OPTIONAL else manifest["version"] >= SINCE.get(name, 1)
+                tables[name] = _rows(archive, name) if expected else []
     except (zipfile.BadZipFile, zlib.error, EOFError, KeyError, ValueError, TypeError, RuntimeError):
         raise Invalid(f"This is not an Interlook archive, or it is damaged: {part} cannot be read.") from None
     return Evidence(trial_id, created_at, head, tables)

@@ -12,12 +12,15 @@ from ..core.tables import audit_entries, designs
 from ..core.work import trial_row
 from ..intake.tables import mappings
 from ..looks.tables import looks, voids
-from ..recommendations.tables import publications, recommendations
+from ..recommendations.tables import acknowledgements, publications, recommendations
 from ..records.tables import TABLES
-from ..reviews.tables import reviews
+from ..reviews.tables import notes, reviews
 
 # The database refuses updates and deletes on these. All but the first name their audit entry in `entry`.
-SEALED = (audit_entries, designs, *TABLES.values(), looks, voids, reviews, recommendations, publications, mappings)
+SEALED = (
+    *(audit_entries, designs, *TABLES.values(), looks, voids, reviews, notes),
+    *(recommendations, publications, acknowledgements, mappings),
+)
 BY_NAME = {table.name: table for table in SEALED}
 COLUMNS = {table.name: [column.name for column in table.columns][1:] for table in SEALED}
 ROWS: dict[str, Any] = {name: namedtuple(name, columns) for name, columns in COLUMNS.items()}

@@ -15,6 +15,7 @@ from ..looks.store import count_looks, history, planned_target
 from ..monitoring.errors import Conflict, Invalid
 from ..monitoring.fields import Flag, Label, Model, Reason
 from ..reviews.signals import watch_rules
+from ..reviews.store import listing
 from . import store
 from .tables import publications, recommendations
 
@@ -26,6 +27,9 @@ class RecommendationRequest(Model):
 
     recommendation: store.Advice = Field(description="A stop ends the looks at once, unless it is rescinded.")
     look: Annotated[int, Field(strict=True, ge=1, le=1000)] | None = Field(None, description="Default: the latest.")
+    review: Annotated[int, Field(strict=True, ge=1, le=1_000_000)] | None = Field(
+        None, description="The review of the meeting at which it was made."
+    )
     statement: Reason = Field(None, description="Becomes open on publication, so keep results out of it.")
     rationale: Reason = Field(None, description="Stays closed.")
     closes: list[Label] = Field(
@@ -36,6 +40,16 @@ class RecommendationRequest(Model):
         None, description="The number of a recommendation that this one replaces. It needs a reason or a rationale."
     )
     reason: Reason = Field(None, description="For the audit trail. The default is the rationale.")
+
+
+def _check_review(work: Work, request: RecommendationRequest) -> None:
+    if request.review is None:
+        return
+    frozen = listing(work)
+    if request.review > len(frozen):
+        raise Invalid.at("/review", f"Review {request.review} has not been frozen.")
+    if frozen[request.review - 1].voided:
+        raise Conflict(f"Review {request.review} has been voided, so no recommendation can rest on it.")
 
 
 def _check_rescinding(request: RecommendationRequest, earlier: list[store.Recommendation]) -> None:
@@ -74,6 +88,7 @@ def record(work: Work, request: RecommendationRequest) -> store.Recommendation:
     number = len(earlier) + 1
     if request.look and request.look > taken:
         raise Invalid.at("/look", f"Look {request.look} has not been taken.")
+    _check_review(work, request)
     _check_rescinding(request, earlier)
     _check_closing(work, request, earlier)
     if (stop := store.standing_stop(work)) and request.rescinds != stop.number:
@@ -86,12 +101,15 @@ def record(work: Work, request: RecommendationRequest) -> store.Recommendation:
         statement=request.statement,
         rationale=request.rationale or request.reason,
         rescinds=request.rescinds,
+        review=request.review,
         closes=json.dumps(sorted(set(request.closes))) if request.closes else None,
         recorded_by=work.actor.name,
         recorded_at=clock.now(),
     )
     if request.rescinds:
         detail["rescinds"] = request.rescinds
+    if request.review:
+        detail["review"] = request.review
     work.audit(
         "recommendation.recorded", detail, reason=request.reason or request.rationale, store={recommendations: [row]}
     )

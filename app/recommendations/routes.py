@@ -1,21 +1,21 @@
-"""The routes that record, list and publish recommendations."""
+"""The routes that record, list and publish recommendations, and acknowledge their letters."""
 
 from fastapi import APIRouter
 
 from ..access.guard import Committee, OpenReader
 from ..web.paging import Ordinal, Page, Paging
-from . import recording, store
+from . import letters, recording, store
 
-router = APIRouter(prefix="/v1/trials/{trial_id}/recommendations", tags=["recommendations"])
+router = APIRouter(prefix="/v1/trials/{trial_id}", tags=["recommendations"])
 
 
-@router.post("", status_code=201)
+@router.post("/recommendations", status_code=201)
 def record_recommendation(caller: Committee, request: recording.RecommendationRequest) -> store.Recommendation:
     with caller.work() as work:
         return recording.record(work, request)
 
 
-@router.get("")
+@router.get("/recommendations")
 def list_recommendations(caller: OpenReader, paging: Paging) -> Page[store.Recommendation | store.Published]:
     """Closed roles get them all. Blinded roles get the open part of the published ones."""
     visible: list[store.Recommendation | store.Published]
@@ -28,7 +28,31 @@ def list_recommendations(caller: OpenReader, paging: Paging) -> Page[store.Recom
     return paging.cut(visible)
 
 
-@router.post("/{number}/publish")
+@router.post("/recommendations/{number}/publish")
 def publish_recommendation(caller: Committee, number: Ordinal) -> store.Recommendation:
     with caller.work() as work:
         return recording.publish(work, number)
+
+
+@router.get("/letters")
+def list_letters(caller: OpenReader, paging: Paging) -> Page[letters.Letter]:
+    """The published recommendations in the order of their publication, each with its acknowledgements."""
+    with caller.view() as view:
+        return paging.cut(list(letters.by_recommendation(view).values()))
+
+
+@router.post("/recommendations/{number}/acknowledgements", status_code=201)
+def acknowledge_letter(
+    caller: OpenReader, number: Ordinal, request: letters.AcknowledgementRequest | None = None
+) -> letters.Acknowledgement:
+    """A blinded role gives the letter's number, and a closed role gives the recommendation's."""
+    with caller.work() as work:
+        meant = letters.number_meant(work, caller.actor, number)
+        return letters.acknowledge(work, meant, request or letters.AcknowledgementRequest())
+
+
+@router.post("/recommendations/{number}/acknowledgements/withdraw")
+def withdraw_acknowledgement(caller: OpenReader, number: Ordinal, request: letters.Withdrawal) -> letters.Letter:
+    """Take back your own acknowledgement."""
+    with caller.work() as work:
+        return letters.withdraw(work, letters.number_meant(work, caller.actor, number), request)

@@ -29,6 +29,7 @@ class Published(Model):
 class Recommendation(Model):
     number: int
     look: int | None
+    review: int | None = Field(None, description="The meeting at which it was made.")
     recommendation: Advice
     statement: str | None
     rationale: str | None = Field(description="Stays closed.")
@@ -75,15 +76,23 @@ def open_part(view: View, recommendation: Recommendation, *, rescinded: bool = F
     return Published(**fields, rescinded=rescinded)
 
 
+def published_successor(everything: list[Recommendation], advice: Recommendation) -> Recommendation | None:
+    """The first published recommendation among those that have replaced this one in turn."""
+    while advice.rescinded_by:
+        advice = everything[advice.rescinded_by - 1]
+        if advice.published_at:
+            return advice
+    return None
+
+
 def published(view: View) -> list[Published]:
     """The published recommendations. One shows as rescinded only once its replacement is published too."""
-    by_number = {advice.number: advice for advice in recorded(view)}
-
-    def replaced(advice: Recommendation) -> bool:
-        successor = by_number.get(advice.rescinded_by or 0)
-        return bool(successor and (successor.published_at or replaced(successor)))
-
-    return [open_part(view, advice, rescinded=replaced(advice)) for advice in by_number.values() if advice.published_at]
+    everything = recorded(view)
+    return [
+        open_part(view, advice, rescinded=published_successor(everything, advice) is not None)
+        for advice in everything
+        if advice.published_at
+    ]
 
 
 def standing_stop(view: View) -> Recommendation | None:

@@ -16,6 +16,7 @@ recommendations = sa.Table(
     required("recorded_at"),
     optional_tail("rescinds", sa.Integer),
     optional_tail("closes", sa.Text),  # It holds a JSON array of arms.
+    optional_tail("review", sa.Integer),
 )
 
 publications = sa.Table(
@@ -25,4 +26,18 @@ publications = sa.Table(
     required("number", sa.Integer, primary_key=True),
     required("entry", sa.Integer),
     required("published_at"),
+)
+
+# `number` is the recommendation's. A person's latest row says whether their acknowledgement stands.
+acknowledgements = sa.Table(
+    "acknowledgements",
+    metadata,
+    trial_column(),
+    required("number", sa.Integer, primary_key=True),
+    required("entry", sa.Integer, primary_key=True),
+    required("name"),
+    required("role"),
+    required("at"),
+    sa.Column("comment", sa.Text),
+    required("withdrawn", sa.Integer),
 )

@@ -9,6 +9,8 @@ from ..reviews.routes import Naming
 from ..web.downloads import documented, download
 from ..web.paging import Ordinal
 from .assembly import closed_for, open_for
+from .document import Document
+from .letter import letter_for
 from .review.assembly import stored_review
 
 router = APIRouter(prefix="/v1/trials/{trial_id}", tags=["looks"])
@@ -46,3 +48,16 @@ def read_review_tables(
     return download(
         render_workbook(document, review.safety), XLSX, f"{caller.trial_id}-review-{number}-{audience}.xlsx"
     )
+
+
+@router.get("/recommendations/{number}/letter.pdf", tags=["recommendations"], **documented("application/pdf"))
+def read_letter(caller: OpenReader, number: Ordinal) -> Response:
+    """A blinded role gives the letter's number. A closed role gives the recommendation's, and may read a draft."""
+    return letter_file(letter_for(caller, number))
+
+
+def letter_file(document: Document) -> Response:
+    from .pdf import render_pdf
+
+    name = document.subtitle.partition(" · ")[0].lower().replace(" ", "-")
+    return download(render_pdf(document), "application/pdf", f"{document.trial_id}-{name}.pdf")

@@ -16,6 +16,7 @@ from ..monitoring.review.results import Review
 from ..records.store import whole_ledger
 from . import store
 from .imports import unsettled
+from .reminders import remind
 from .tables import reviews
 
 
@@ -96,4 +97,5 @@ def void(work: Work, number: int, request: ReviewVoid) -> store.ListedReview:
     if store.stored(work, number).voided:
         raise Conflict(f"Review {number} has already been voided.")
     work.audit(store.VOIDED, {"review": number}, reason=request.reason)
+    remind(work)
     return store.listing(work)[number - 1]

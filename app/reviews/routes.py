@@ -4,11 +4,11 @@ from typing import Annotated, Literal
 
 from fastapi import APIRouter, Query
 
-from ..access.guard import ClosedReader, ConductReader, Statistician
+from ..access.guard import ClosedReader, Committee, ConductReader, Statistician
 from ..monitoring.review.coding import coded
 from ..monitoring.review.results import OpenReview, Review, RuleState
 from ..web.paging import Ordinal, Page, Paging
-from . import freezing, signals, store
+from . import freezing, notes, signals, store
 
 router = APIRouter(prefix="/v1/trials/{trial_id}", tags=["reviews"])
 Naming = Annotated[Literal["named", "coded"], Query(description="With codes, nothing shows which is the control.")]
@@ -41,6 +41,29 @@ def read_open_review(caller: ConductReader, number: Ordinal) -> OpenReview:
 def void_review(caller: Statistician, number: Ordinal, request: freezing.ReviewVoid) -> store.ListedReview:
     with caller.work() as work:
         return freezing.void(work, number, request)
+
+
+@router.put("/reviews/{number}/notes")
+def save_notes(caller: Committee, number: Ordinal, request: notes.NotesRequest) -> notes.Notes:
+    """A new version of the meeting's notes. The frozen review does not change."""
+    with caller.work() as work:
+        return notes.save(work, number, request)
+
+
+@router.get("/reviews/{number}/notes")
+def read_notes(caller: ConductReader, number: Ordinal) -> notes.Notes | notes.OpenNotes:
+    """Closed roles get the latest version. Blinded roles get its open part."""
+    if caller.actor.may("read_closed"):
+        with caller.closed_read("notes", review=number) as work:
+            return notes.versions(work, number)[-1]
+    with caller.view() as view:
+        return notes.open_notes(view, number)
+
+
+@router.get("/reviews/{number}/notes/versions")
+def list_versions_of_notes(caller: ClosedReader, number: Ordinal, paging: Paging) -> Page[notes.Notes]:
+    with caller.closed_read("notes", review=number) as work:
+        return paging.cut(notes.versions(work, number)[1:])
 
 
 @router.get("/safety-rules")

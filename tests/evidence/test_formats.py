@@ -31,6 +31,7 @@ from tests.support.service import Trial, answer, bearer, in_process
 FORMATS = Path(__file__).with_name("formats")
 STORED = sorted(path.name.split(".")[0] for path in FORMATS.glob("*.db.gz"))
 PARTS = ("looks", "designs", "randomizations", "outcomes?all_versions=true", "recommendations", "mappings/outcomes")
+MEETING = ("reviews/1", "reviews/1/notes", "letters")
 
 
 def holds(now, then):
@@ -184,9 +185,13 @@ def store_this_format(path):
         ):
             answer(trial.post(route, {"records": records}))
         answer(trial.post("reviews", {"number": 1, "look": 2, "cutoff": "2021-06-01"}), 201)
+        notes = {"held_on": "2021-06-08", "attendees": ["The chair"], "closed_minutes": "Nothing of concern"}
+        answer(trial.call("PUT", "reviews/1/notes", "committee", json=notes))
+        answer(trial.post("recommendations", {"recommendation": "continue", "review": 1}), 201)
+        answer(trial.post("recommendations/1/acknowledgements", {"comment": "Received"}, "observer"), 201)
         answer(trial.call("PUT", "mappings/outcomes", "coordinator", json={"decimal": "comma"}))
         kept = {
-            "answers": {part: answer(trial.get(part)) for part in (*PARTS, "courses", "adverse-events", "reviews/1")},
+            "answers": {part: answer(trial.get(part)) for part in (*PARTS, "courses", "adverse-events", *MEETING)},
             "later_outcomes": outcomes[32:47],
             "looks": 3,
         }
