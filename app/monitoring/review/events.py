@@ -113,6 +113,12 @@ class EventTables:
         subjects = np.bincount(rows, minlength=self.height)
         return subjects.tolist(), np.bincount(rows, events, self.height).astype(int).tolist()
 
+    def _rows_with(self, kind: str) -> set[int]:
+        """The rows that count an event of this kind of the overview."""
+        of_kind = self._rows_of_events[OVERVIEW.index(kind)] >= 0
+        counted = of_kind & self.people.treated[self._subject]
+        return {row for rows in self._rows_of_events for row in np.unique(rows[counted]).tolist()}
+
     def tables(self, columns: Columns) -> PooledSafety:
         people, pairs, width = self.people, self.pairs, len(columns.names)
         cell = pairs.row * width + columns.of[pairs.subject]
@@ -131,11 +137,17 @@ class EventTables:
                 for name, table in (figures | more).items()
             }
 
+        serious, related = self._rows_with("serious"), self._rows_with("related")
         return PooledSafety(
             treated=columns.count(people.treated),
             overview=[OverviewRow.model_validate({"kind": kind, **at(row)}) for row, kind in enumerate(OVERVIEW)],
             rows=[
-                TermRow(**heading._asdict(), **at(row, worst_grade=worst))
+                TermRow(
+                    **heading._asdict(),
+                    **at(row, worst_grade=worst),
+                    any_serious=row in serious,
+                    any_related=row in related,
+                )
                 for row, heading in enumerate(self.headings, len(OVERVIEW))
             ],
             window_days=people.design.safety_window_days,

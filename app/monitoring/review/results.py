@@ -119,6 +119,8 @@ class TermRow(Tally):
     term: str | None = Field(description="Null for a whole body system, and with `body_system` for any event.")
     worst_grade: dict[str, list[int]] = Field(description="Subjects whose worst is ungraded, and then grade 1 to 5.")
     per_100_years: Rates = Field(description="Subjects, over their time until the first event.")
+    any_serious: bool | None = Field(None, description="One of these events, on any arm, is serious. Null from 0.2.")
+    any_related: bool | None = Field(None, description="One of them is related to treatment. Null from 0.2.")
 
 
 class Listed(Model):

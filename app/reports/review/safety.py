@@ -286,6 +286,16 @@ def listings_section(safety: Safety, *, whole: bool) -> Section:
     return Section("Deaths and serious events", [*deaths, *serious])
 
 
+def _tags(rows: Sequence[TermRow]) -> dict[str, frozenset[int]]:
+    """These pick out terms, and each term still counts all its events. Release 0.2 did not record them."""
+    if rows[0].any_serious is None:
+        return {}
+    return {
+        "Terms with any serious event": frozenset(index for index, row in enumerate(rows) if row.any_serious),
+        "Terms with any related event": frozenset(index for index, row in enumerate(rows) if row.any_related),
+    }
+
+
 def terms_section(safety: PooledSafety) -> Section | None:
     """With one arm to compare, its differences stand beside the counts. More get a table of their own."""
     rows, arms = safety.rows, columns.compared_arms(safety)
@@ -305,7 +315,7 @@ def terms_section(safety: PooledSafety) -> Section | None:
             ]
             for row in rows
         ]
-        return Table(caption, header, cells, strong=strong)
+        return Table(caption, header, cells, strong=strong, folds=True, tags=_tags(rows))
 
     beside = arms if len(arms) <= SIDE_BY_SIDE else []
     blocks: list[Block] = [table("Every term: subjects (%) [events]", beside, with_counts=True)]
