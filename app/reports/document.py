@@ -14,8 +14,8 @@ Tone = Literal["neutral", "good", "bad", "caution"]
 class Cell(str):
     """Text that may also have a link, a number and a tone. It can stand for any string in a block.
 
-    `link` is a path on this server, which only a page shows. A page sorts the cell by `number`, and a workbook stores
-    that in place of the text. Without one, both read the figures in the text, so "12 (14.0%)" needs none.
+    `link` is a path on this server, which only a page shows. A page sorts the cell by `number`, or else by the first
+    figure in its text. A workbook takes `number` if it can read no figures there. So "12 (14.0%)" needs none.
     """
 
     link: str | None
@@ -77,9 +77,19 @@ class Table:
     strong: frozenset[int] = frozenset()
     """These are the indices of the rows that head a group."""
     folds: bool = False
-    """On a page, each row in `strong` folds away the rows under it, as a body system does its terms."""
+    """On a page, each row in `strong` folds away the indented rows under it, as a body system does its terms."""
     tags: Mapping[str, frozenset[int]] = field(default_factory=dict)
     """A page offers each tag, such as "Serious", as a filter. It keeps the rows with these indices."""
+
+    def headings(self) -> dict[int, int]:
+        """For each indented row, gives the index of the row that it stands under."""
+        headings, heading = {}, None
+        for index, row in enumerate(self.rows):
+            if not str(row[0])[:1].isspace():
+                heading = index
+            elif heading is not None:
+                headings[index] = heading
+        return headings
 
 
 @dataclass(frozen=True)
@@ -134,7 +144,7 @@ class Document:
     alarms: Sequence[str] = ()
     """These are safety signals, which come even before the notices."""
     contents: bool = False
-    """If this is set, a list of the sections follows the first one."""
+    """If this is set, the document lists its sections: a page always in reach, and a PDF after the first one."""
 
     @property
     def marking(self) -> str:

@@ -1,18 +1,28 @@
 """A review's tables as an Excel workbook."""
 
 import io
-from collections.abc import Iterable, Iterator
-from typing import Any
+import re
+from collections.abc import Collection, Iterator, Sequence
+from typing import Any, NamedTuple
 
 from openpyxl import Workbook
 from openpyxl.cell import WriteOnlyCell
 from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE
-from openpyxl.styles import Font
+from openpyxl.styles import Alignment, Font
 from openpyxl.utils import get_column_letter
+from openpyxl.worksheet.hyperlink import Hyperlink
 
 from ...monitoring.review.results import Comparison, PooledSafety, RateRatio
-from ..document import Cell, Document, Table, Warnings
+from ..document import Document, Table, Warnings
+from .sheets import Value, columns_of
 
+BOLD, LINK, WRAPPED = (
+    Font(bold=True),
+    Font(color="17508F", underline="single"),
+    Alignment(wrap_text=True, vertical="top"),
+)
+HEADER_ROW = 3
+"""The marking and the caption stand above it."""
 NUMBERS = (
     "Body system",
     "Term",
@@ -69,40 +79,86 @@ def _numbers(safety: PooledSafety) -> Iterator[list[Any]]:
             yield cells
 
 
-def render_workbook(document: Document, safety: PooledSafety | None) -> bytes:
-    """Writes a sheet for each table as it is printed, and one with the terms' figures as numbers."""
-    book, bold, out = Workbook(write_only=True), Font(bold=True), io.BytesIO()
+class Sheet(NamedTuple):
+    name: str
+    caption: str
+    header: Sequence[str]
+    rows: Sequence[Sequence[Value]]
+    strong: Collection[int] = ()
 
-    def add(name: str, caption: str, header: Iterable[str], rows: Iterable[Iterable[Any]]) -> None:
-        sheet = book.create_sheet(name)
 
-        def cell(value: Any, font: Font | None = None) -> Any:
-            if isinstance(value, Cell) and value.number is not None:
-                return value.number
-            if not isinstance(value, str):
-                return value
-            text = WriteOnlyCell(sheet, ILLEGAL_CHARACTERS_RE.sub(" ", str(value)))
-            text.data_type = "s"  # Text must never be read as a formula.
-            if font:
-                text.font = font
-            return text
-
-        for letter in map(get_column_letter, range(1, len(NUMBERS + IN_30_DAYS) + 1)):
-            sheet.column_dimensions[letter].width = 48 if letter == "A" else 24
-        for row in ([document.marking], [caption], header):
-            sheet.append([cell(text, bold) for text in row])
-        for values in rows:
-            sheet.append(list(map(cell, values)))
-
-    blocks = [block for section in document.sections for block in section.blocks]
-    tables = [block for block in blocks if isinstance(block, Table)]
-    points = next((block.items for block in document.sections[0].blocks if isinstance(block, Warnings)), ())
-    lines = [*document.notices, *points, "", *(table.caption for table in tables)]
-    add("Contents", document.title, [document.subtitle], ([line] for line in lines))
-    for table in tables:
-        add(table.caption.partition(":")[0], table.caption, table.header, table.rows)
+def _sheets(document: Document, safety: PooledSafety | None) -> Iterator[Sheet]:
+    tables = [block for section in document.sections for block in section.blocks if isinstance(block, Table)]
+    for place, table in enumerate(tables, 1):
+        numbered = re.match(r"Table \w+\.\d+(?=:)", table.caption)
+        header, columns = zip(*columns_of(table), strict=True)
+        name = numbered[0] if numbered else f"Sheet {place}"
+        yield Sheet(name, table.caption, header, list(zip(*columns, strict=True)), table.strong)
     if safety:
         header = NUMBERS + IN_30_DAYS if safety.rows[0].per_100_years_in_30_days else NUMBERS
-        add("Terms as numbers", "One row for each term and arm", header, _numbers(safety))
+        yield Sheet("Terms as numbers", "One row for each term and arm, not rounded", header, list(_numbers(safety)))
+
+
+def _cell(page: Any, value: Value, font: Font | None = None, *, wrapped: bool = False) -> Any:
+    if not (isinstance(value, str) or font):
+        return value
+    if isinstance(value, str):
+        cell = WriteOnlyCell(page, ILLEGAL_CHARACTERS_RE.sub(" ", str(value)))
+        cell.data_type = "s"  # Text must never be read as a formula.
+        if value.startswith(("=", "+", "-", "@")):
+            cell.quotePrefix = True  # Nor may it become one when someone edits the cell.
+    else:
+        cell = WriteOnlyCell(page, value)
+    if font:
+        cell.font = font
+    if wrapped:
+        cell.alignment = WRAPPED
+    return cell
+
+
+def _begin(book: Workbook, name: str, marking: str, caption: str, widths: Sequence[int], frozen_at: str) -> Any:
+    page = book.create_sheet(name)
+    page.freeze_panes, page.oddHeader.center.text = frozen_at, marking
+    for place, width in enumerate(widths, 1):
+        page.column_dimensions[get_column_letter(place)].width = width
+    for text in (marking, caption):
+        page.append([_cell(page, text, BOLD)])
+    return page
+
+
+def _write_contents(book: Workbook, document: Document, sheets: Sequence[Sheet]) -> None:
+    page = _begin(book, "Contents", document.marking, document.title, [18, 110], "A2")
+    page.append([_cell(page, document.subtitle, BOLD)])
+    points = next((block.items for block in document.sections[0].blocks if isinstance(block, Warnings)), ())
+    for label, lines in (("Notice", document.notices), ("Needs attention", points)):
+        for line in lines:
+            page.append([_cell(page, text, wrapped=True) for text in (label, line)])
+    page.append([])
+    page.append([_cell(page, text, BOLD) for text in ("Sheet", "Holds")])
+    for sheet in sheets:
+        link = _cell(page, sheet.name, LINK)
+        link.hyperlink = Hyperlink(ref="", location=f"'{sheet.name}'!A1")
+        page.append([link, _cell(page, sheet.caption.removeprefix(f"{sheet.name}: "))])
+
+
+def _write(book: Workbook, marking: str, sheet: Sheet) -> None:
+    widths = [16] * len(sheet.header)
+    for row in sheet.rows:
+        for place, value in enumerate(row):
+            if isinstance(value, str):
+                widths[place] = min(max(widths[place], len(value) + 4), 60)
+    page = _begin(book, sheet.name, marking, sheet.caption, widths, f"B{HEADER_ROW + 1}")
+    page.auto_filter.ref = f"A{HEADER_ROW}:{get_column_letter(len(sheet.header))}{HEADER_ROW + len(sheet.rows)}"
+    page.append([_cell(page, text, BOLD, wrapped=True) for text in sheet.header])
+    for index, row in enumerate(sheet.rows):
+        page.append([_cell(page, value, BOLD if index in sheet.strong else None) for value in row])
+
+
+def render_workbook(document: Document, safety: PooledSafety | None) -> bytes:
+    """Writes the contents, a sheet for each table, and one with the terms' figures before rounding."""
+    book, out, sheets = Workbook(write_only=True), io.BytesIO(), list(_sheets(document, safety))
+    _write_contents(book, document, sheets)
+    for sheet in sheets:
+        _write(book, document.marking, sheet)
     book.save(out)
     return out.getvalue()

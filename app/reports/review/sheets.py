@@ -1,0 +1,72 @@
+"""Turn a printed table into a sheet's columns, with one figure in each cell."""
+
+import re
+from collections.abc import Sequence
+from datetime import date
+from typing import NamedTuple
+
+from ..document import Table
+from ..figures import PARTS, figures_in
+from ..wording import NONE
+
+Value = str | float | date | None
+ENDINGS = {
+    "sign": "sign",
+    "of": "out of",
+    "second": "second",
+    "third": "third",
+    "bracketed": "in brackets",
+    "percent": "%",
+    "lower": "lower",
+    "upper": "upper",
+    "events": "events",
+    "flag": "flag",
+    "text": "text",
+}
+
+
+class Column(NamedTuple):
+    heading: str
+    values: Sequence[Value]
+
+
+def _words(text: str) -> Value:
+    if re.fullmatch(r"(19|20)\d\d-\d\d-\d\d", text):
+        try:
+            return date.fromisoformat(text)
+        except ValueError:
+            return text
+    return None if text in ("", NONE) else text
+
+
+def _split(heading: str, cells: Sequence[str]) -> list[Column]:
+    """A column of "12 (14.0%)" becomes one of counts and one of percentages."""
+    figures = [figures_in(cell) for cell in cells]
+    parts = [part for part in PARTS if any(part in cell for cell in figures)]
+    if parts in ([], ["text"]):
+        return [Column(heading, [_words(cell) for cell in cells])]
+    # A table prints "0" for "0 (0.0%) [0]".
+    bare_zero = {"value": 0}
+    others = [cell for cell in figures if cell and cell != bare_zero]
+    implied = {part: 0 for part in ("percent", "events") if others and all(part in cell for cell in others)}
+    figures = [cell | implied if cell == bare_zero else cell for cell in figures]
+    return [
+        Column(heading if part == "value" else f"{heading}: {ENDINGS[part]}", [cell.get(part) for cell in figures])
+        for part in parts
+    ]
+
+
+def columns_of(table: Table) -> list[Column]:
+    """Indents and tags become columns too, so that they survive sorting and can be filtered by."""
+    names = [row[0].strip() for row in table.rows]
+    columns = [Column(table.header[0], names)]
+    for place, heading in enumerate(table.header[1:], 1):
+        cells = [row[place] for row in table.rows]
+        columns += (
+            [Column(heading, [_words(cell) for cell in cells])] if place in table.words else _split(heading, cells)
+        )
+    if headings := table.headings():
+        columns.append(Column("Under", [names[headings[at]] if at in headings else None for at in range(len(names))]))
+    for tag, rows in table.tags.items():
+        columns.append(Column(tag, ["Yes" if at in rows else "No" for at in range(len(names))]))
+    return columns
