@@ -25,6 +25,7 @@ from ..reports.document import Cell, Section
 from ..web.problems import Problem, problem_of
 from ..web.services import services
 from .guard import NOT_SIGNED_IN, SIGN_IN_COOKIE
+from .table_view import table_view
 
 PAGE_PATHS = ("", "trials", "new-trial", "sign-in", "sign-out")
 templates = Environment(
@@ -47,6 +48,7 @@ def _blocks_of(section: Section) -> Markup:
 
 templates.filters["in_order"] = lambda value: in_order(str(value))
 templates.tests["cell"] = lambda value: isinstance(value, Cell)
+templates.globals["table_view"] = table_view
 templates.globals |= {"blocks_of": _blocks_of, "version": __version__, "when": when, "ends_soon": ends_soon}
 
 

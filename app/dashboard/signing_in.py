@@ -1,7 +1,6 @@
 """Signing in, with a token or through the provider, and signing out."""
 
 import re
-from importlib.resources import files
 from typing import Annotated
 
 from fastapi import APIRouter, Depends, Query, Request, Response
@@ -15,21 +14,17 @@ from ..access.provider import CALLBACK, OUT_OF_DATE, Flow, Provider
 from ..core.errors import Forbidden, NotFound, Unauthenticated
 from ..core.roles import Actor
 from ..web.services import services
+from . import assets
 from .guard import SESSION_COOKIE, SIGN_IN_COOKIE, Anyone, Form, check_form
 from .rendering import attempting, see, set_cookie, sign_in_page
 
 router = APIRouter()
+router.include_router(assets.router)
 FLOW_COOKIE, SIGNED_OUT_COOKIE, FLOW_SECONDS = "interlook_flow", "interlook_signed_out", 900
-STYLE = files(__package__).joinpath("static/style.css").read_bytes()
 
 
 async def _plain_form(request: Request) -> FormData:
     return await request.form(max_files=0, max_fields=10)
-
-
-@router.get("/static/style.css")
-async def style_sheet() -> Response:
-    return Response(STYLE, media_type="text/css")
 
 
 @router.get("/sign-in")

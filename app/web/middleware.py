@@ -19,8 +19,10 @@ MIB = 2**20
 BODY_BYTES = MIB // 4
 EXPIRY_HEADER = "Interlook-Token-Expires"
 METHODS = {"GET", "HEAD", "POST", "PUT", "PATCH", "DELETE", "OPTIONS"}
-POLICY = "default-src 'none'; style-src 'self'; img-src 'self' data:; form-action 'self'; base-uri 'none'"
-# The interactive API page alone runs scripts.
+POLICY = (
+    "default-src 'none'; style-src 'self'; script-src 'self'; img-src 'self' data:; form-action 'self'; base-uri 'none'"
+)
+# The interactive API page alone runs inline scripts.
 DOCS_POLICY = "default-src 'self' 'unsafe-inline' data: blob:; base-uri 'none'"
 HEADERS = {"Cache-Control": "no-store", "Referrer-Policy": "same-origin", "X-Content-Type-Options": "nosniff"}
 

@@ -28,7 +28,9 @@ MAY = {
         "read_conduct",
     },
 }
-PUBLIC = {"/healthz", "/readyz", "/docs", "/docs/oauth2-redirect", "/static/style.css"}
+PUBLIC = {"/healthz", "/readyz", "/docs", "/docs/oauth2-redirect"}
+PUBLIC |= {f"/static/{name}" for name in ("style.css", "document.css", "folds.js", "tables.js")}
+PUBLIC |= {"/static/tablesort/tablesort.min.js"}
 PUBLIC |= {"/sign-in", "/sign-in/provider", "/sign-in/callback"}
 OWN_TOKEN = {"/metrics"}
 

@@ -11,9 +11,10 @@ expect.set_options(timeout=30_000)
 
 
 class Visit:
-    def __init__(self, browser, url, service, *elsewhere):
+    def __init__(self, browser, url, service, *elsewhere, **options):
         self.service = service
-        self.page, self.troubles = browser.new_page(base_url=url, viewport={"width": 820, "height": 1180}), []
+        self.page = browser.new_page(base_url=url, viewport={"width": 820, "height": 1180}, **options)
+        self.troubles = []
         self.page.on("console", lambda message: message.type == "error" and self.troubles.append(message.text))
         self.page.on("pageerror", lambda error: self.troubles.append(str(error)))
         self.page.on("dialog", lambda dialog: self.troubles.append(dialog.message))
