@@ -5,10 +5,11 @@ from collections.abc import Sequence
 
 import click
 
-from ..monitoring.design import Design
+from ..monitoring.design import Comparison, Design
 from ..monitoring.look import ordering
-from ..monitoring.look.results import Look, Tested
-from ..reports import analysis_sets, hypotheses, stated, states, watching, wording
+from ..monitoring.look.results import Look
+from ..reports import analysis_sets, findings, naming, stated, states, watching, wording
+from ..reports.quoting import interval_to_quote
 from .output import print_table, printable
 
 
@@ -42,48 +43,51 @@ def _print_lines(*lines: str) -> None:
         click.echo("\n" + textwrap.fill(printable(line).replace("−", "-"), 100))
 
 
+def _shown(value: float | None, digits: int = 4) -> str:
+    return "-" if value is None else f"{value:.{digits}f}"
+
+
+def _bound(comparison: Comparison, critical: float | None) -> str:
+    """Writes the bound with the sign that z needs to cross it. A two-sided bound is crossed with either sign."""
+    if critical is None:
+        return "-"
+    return f"+/-{critical:.4f}" if comparison.boundary.sides == 2 else _shown(comparison.direction * critical)
+
+
 def _print_hypotheses(design: Design, looks: Sequence[Look]) -> None:
-    def shown(value: float | None, digits: int = 4) -> str:
-        return "-" if value is None else f"{value:.{digits}f}"
-
-    def bound(tested: Tested) -> str:
-        comparison = design.comparison_of(tested.arm, tested.endpoint)
-        sign = comparison.direction if comparison.boundary.sides == 1 else 1
-        return "-" if tested.boundary is None else shown(sign * tested.boundary)
-
-    def standing(tested: Tested) -> str:
-        if tested.state == "harm":
-            return f"rejected at {tested.rejected_at} (harm)"
-        return f"rejected at {tested.rejected_at}" if tested.rejected else tested.state
-
+    named = naming.names(design)
     rows = [
         [
             str(look.number),
-            tested.name,
-            str(tested.subjects),
-            str(tested.awaited),
-            shown(tested.spending_time, 3),
-            shown(tested.z),
-            bound(tested),
-            shown(tested.repeated_p, 6),
-            shown(tested.alpha, 6),
-            standing(tested),
+            named[finding.tested.name],
+            str(finding.tested.subjects),
+            str(finding.tested.awaited),
+            _shown(finding.tested.spending_time, 3),
+            _shown(finding.tested.z),
+            _bound(finding.comparison, finding.tested.boundary),
+            _shown(finding.tested.repeated_p, 6),
+            _shown(finding.tested.alpha, 6),
+            finding.label.lower(),
         ]
         for look in looks
-        for tested in look.hypotheses
+        for finding in findings.of(design, look)
     ]
     print_table(["look", "hypothesis", "subjects", "awaited", "t", "z", "bound", "repeated p", "alpha", "state"], rows)
-    look = looks[-1]
-    for index, tested in enumerate(look.hypotheses):
-        _, history = hypotheses.comparison_and_history(design, looks, index)
-        _print_lines(f"{tested.name}: {hypotheses.sentence(design, look, index)} {wording.effect_sentence(history)}")
+    look, reasons = looks[-1], []
+    for index, finding in enumerate(findings.of(design, look)):
+        words = f"{named[finding.tested.name]} ({finding.tested.name}): {findings.sentence(design, look, finding)}"
+        if quote := interval_to_quote(design, looks, index):
+            words += f" {quote.sentence}"
+            reasons.append(quote.reason)
+        _print_lines(words)
+    _print_lines(*dict.fromkeys(reasons))
     if narrowed := [
         tested.name
         for tested in look.hypotheses
         if tested.effect and tested.effect.repeated and not tested.simultaneous
     ]:
-        _print_lines(f"These intervals do not allow for the other hypotheses: {', '.join(narrowed)}.")
-    _print_lines(_accounting(look), *look.warnings)
+        _print_lines(f"These intervals do not allow for the other hypotheses: {naming.listed(design, narrowed)}.")
+    _print_lines(_accounting(look), *naming.warnings(design, look))
 
 
 def _print_watched(design: Design, looks: Sequence[Look]) -> None:
@@ -117,8 +121,8 @@ def _print_looks(design: Design, looks: Sequence[Look]) -> None:
         "subjects": [str(look.subjects) for look in looks],
         "events": ["" if look.events is None else str(look.events) for look in looks],
         "t": [f"{look.information_fraction:.3f}" for look in looks],
-        "z": ["-" if look.z is None else f"{look.z:.4f}" for look in looks],
-        "bound": ["-" if look.boundary is None else f"{look.boundary:.4f}" for look in looks],
+        "z": [_shown(look.z) for look in looks],
+        "bound": [_bound(design.first_comparison, look.boundary) for look in looks],
         "futility": ["" if look.futility_boundary is None else f"{look.futility_boundary:.4f}" for look in looks],
         "posterior": [stated.posterior_text(look) for look in looks],
         "alpha spent": [f"{look.alpha_spent:.6f}" for look in looks],
@@ -126,10 +130,10 @@ def _print_looks(design: Design, looks: Sequence[Look]) -> None:
     }
     shown = {name: cells for name, cells in columns.items() if any(cells)}
     print_table(list(shown), zip(*shown.values(), strict=True))
-    state = states.state(design, looks).sentence
+    state, quote = states.state(design, looks).sentence, interval_to_quote(design, looks)
     _print_lines(
         state,
-        wording.effect_sentence(looks),
+        f"{quote.sentence} {quote.reason}" if quote else "",
         _supportive(looks[-1]),
         _accounting(looks[-1]),
         *(warning for warning in looks[-1].warnings if warning not in state),

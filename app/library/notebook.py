@@ -9,7 +9,7 @@ from interlook.display import NO_LOOK
 
 from ..monitoring.design import Design
 from ..monitoring.look.results import Look
-from ..reports import states
+from ..reports import naming, states
 from ..reports.closed import result_sections
 from ..reports.document import Block, Chart, Facts, Table, Text, Warnings
 
@@ -48,8 +48,9 @@ def as_html(history: History, fetch_design: Callable[[], Mapping[str, Any]]) -> 
     blocks += [Text(f"{state.label}. {state.sentence}"), *result.blocks]
     if len(plan.hypotheses) > 1:
         for section in details:
-            blocks += [Text(section.title), next(block for block in section.blocks if isinstance(block, Chart))]
+            if charts := [block for block in section.blocks if isinstance(block, Chart)]:
+                blocks += [Text(section.title), charts[0]]
     if looks[-1].warnings:
-        blocks.append(Warnings(looks[-1].warnings))
+        blocks.append(Warnings(naming.warnings(plan, looks[-1])))
     # The classes keep a notebook from reading a dollar sign in a name as mathematics.
     return f'<div class="tex2jax_ignore mathjax_ignore"><p><b>{MARKING}</b></p>{"".join(map(_block, blocks))}</div>'

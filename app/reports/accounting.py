@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from ..looks.since import Since
 from ..monitoring.design import Design
 from ..monitoring.look.results import Accounting, Hold, Look, VoidedLook
-from . import wording
+from . import naming, wording
 from .common import when
 from .document import Block, Facts, Section, Table, Text
 from .wording import counted, number, share
@@ -76,9 +76,9 @@ def _voided_result(look: VoidedLook) -> str:
         return f"z = {number(look.z)} on {counted(look.subjects, 'subject')}: {wording.plain_decision(look)}"
     results = []
     for index, tested in enumerate(look.hypotheses):
-        result = f"{tested.name}: z = {number(tested.z)}"
+        result = f"{naming.as_recorded(look, tested)}: z = {number(tested.z)}"
         if tested.rejected:
-            result += ", rejected"
+            result += ", harm shown" if tested.state == "harm" else ", shown"
         elif tested.unconfirmed or tested.decision == "futility":
             result += f", {wording.uncapitalized(wording.plain_decision(look.about(index)))}"
         results.append(result)

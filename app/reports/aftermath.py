@@ -39,8 +39,7 @@ def plan_notices(view: View, look: Look | None, design_then: Design) -> list[str
         )
     for arm, after in view.state.closed_arms.items():
         if not (look and arm in look.closed_arms):
-            names = ", ".join(comparison.name for comparison in design.comparisons() if comparison.arm == arm)
             which_look = f"look after look {after}" if after else "look"
             older = " The figures below are from before that." if look else ""
-            notices.append(f"The committee has closed {arm}. No {which_look} tests {names}.{older}")
+            notices.append(f"The committee has closed {arm}. No {which_look} tests it.{older}")
     return notices

@@ -2,7 +2,7 @@
 
 from ..monitoring.design import Comparison, Design
 from ..monitoring.look.results import Look
-from . import wording
+from . import naming, wording
 from .bounds import bound_text
 from .document import Block, Section, Table, Text
 from .wording import NONE, number, share
@@ -33,7 +33,7 @@ def _results_table(design: Design, look: Look) -> Table:
     rows = [_result(comparison, look.about(index)) for index, comparison in enumerate(comparisons)]
     if len(rows) == 1:
         return Table("The result in its set", header, rows)
-    named = [[comparison.name, *row] for comparison, row in zip(comparisons, rows, strict=True)]
+    named = [[name, *row] for name, row in zip(naming.names(design).values(), rows, strict=True)]
     return Table("Each hypothesis in its set", ["Hypothesis", *header], named, words=(1,))
 
 
@@ -62,10 +62,10 @@ def sentences(design: Design, look: Look) -> list[str]:
         + "."
         for summary in look.analysis_sets
     ]
-    for index, comparison in enumerate(design.comparisons()):
+    for index, name in enumerate(naming.names(design).values()):
         if whole := look.about(index).all_randomized:
-            name = f"{comparison.name}: " if comparison.stated else ""
-            lines.append(f"{name}For all randomized, z = {number(whole.z)}.")
+            whose = f"{name}: " if design.hypotheses else ""
+            lines.append(f"{whose}For all randomized, z = {number(whole.z)}.")
     return lines
 
 

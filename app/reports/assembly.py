@@ -20,7 +20,7 @@ from ..recommendations.store import Recommendation, published, recorded
 from ..recommendations.tables import recommendations
 from ..records.tables import TABLES
 from ..reviews.signals import receded, standing, states
-from . import aftermath, amendments, hypotheses, wording
+from . import aftermath, amendments, findings, hypotheses, wording
 from .accounting import hold_notice, voided_notice, voided_section
 from .bounds import planned_section
 from .closed import as_it_stands, closed_document
@@ -130,13 +130,15 @@ class ClosedFacts(NamedTuple):
         if not self.looks:
             return self._before_any_look(caller)
         view, look = self.view, self.looks[-1]
+        closed_arms = tuple(view.state.closed_arms) if self.latest else ()
 
         def draw() -> Document:
             (data,) = store.pinned_data(caller, [look])
-            return closed_document(data.design, self.looks, data)
+            return closed_document(data.design, findings.with_arms_closed(self.looks, closed_arms), data)
 
+        key = "closed", aftermath.identity_of(view, look), closed_arms
         return as_it_stands(
-            replace(DOCUMENTS.get(("closed", aftermath.identity_of(view, look)), draw), alarms=self._alarms()),
+            replace(DOCUMENTS.get(key, draw), alarms=self._alarms()),
             chain_head=view.state.head,
             advice=_advice_section(self.advice),
             voided=self.voided,

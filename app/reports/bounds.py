@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from ..monitoring.design import Comparison, Design
 from ..monitoring.look.results import Look, Projection
 from ..monitoring.look.sequence import planned_looks
-from . import charts, stated, wording
+from . import charts, naming, stated, wording
 from .document import Block, Chart, Section, Table, Text
 from .wording import number, p_value
 
@@ -37,7 +37,8 @@ def planned_section(design: Design) -> Section:
         if first.boundary.stated_rule:
             note = stated.planned_note(first)
         if others:
-            note += f" These are {first.name}'s, at {'its starting' if first.weight else 'the whole of'} alpha."
+            whose = naming.names(design)[first.name]
+            note += f" These are for {whose}, at {'its starting' if first.weight else 'the whole of'} alpha."
         blocks.append(Text(note, quiet=True))
     blocks += stated.planned_spending(first)
     return Section("Planned bounds", blocks)

@@ -3,28 +3,29 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
-from ..monitoring.design import Comparison, Design
+from ..monitoring.design import Design
 from ..monitoring.look import accounting
 from ..monitoring.look.cohort import Selection
 from ..monitoring.look.dataset import DataSet
 from ..monitoring.look.results import Look, VoidedLook
-from . import hypotheses, states, watching, wording
+from . import hypotheses, naming, states, watching, wording
 from .accounting import accounting_blocks, voided_notice, voided_section
 from .analysis_sets import sets_section
 from .bounds import bound_text, digits_of, monitoring_section
 from .common import method_text, open_design, when, with_chain_head
 from .document import Block, Document, Facts, Headline, Section, Text, Warnings
-from .effects import correction_notice, effect_section, power_section, supportive_section
+from .effects import correction_notice, effect_section, power_section, quote_blocks, supportive_section
 from .outcomes import arms_section, centers_section, other_endpoint_sections
 from .pairs import pairs_sections
+from .quoting import interval_to_quote
 from .scheme import describe_scheme
-from .wording import NONE, chance, counted, interval, number
+from .wording import NONE, chance, counted, number
 
 
 def closed_document(design: Design, looks: Sequence[Look], data: DataSet) -> Document:
     """The document holds all that the look itself settles, so it never changes."""
-    look = looks[-1]
-    quality: Block = Warnings(look.warnings) if look.warnings else Text("No check raised a warning at this look.")
+    look, warnings = looks[-1], naming.warnings(design, looks[-1])
+    quality: Block = Warnings(warnings) if warnings else Text("No check raised a warning at this look.")
     lead, *details = result_sections(design, looks)
     sections = [
         lead,
@@ -49,7 +50,7 @@ def closed_document(design: Design, looks: Sequence[Look], data: DataSet) -> Doc
         " · ".join(filter(None, parts)),
         closed=True,
         state=states.state(design, looks),
-        headlines=_headlines(design.first_comparison, look),
+        headlines=_headlines(design, looks),
         sections=[section for section in sections if section],
         notices=correction_notice(look, data),
     )
@@ -81,10 +82,11 @@ def result_sections(design: Design, looks: Sequence[Look]) -> list[Section]:
         watched,
         sets_section(design, look),
         effect_section(comparison, looks),
-        supportive_section(look),
         power_section(comparison, look),
+        supportive_section(look),
     )
-    return [monitoring_section(comparison, looks), *filter(None, details)]
+    bounds = monitoring_section(comparison, looks)
+    return [Section(bounds.title, [*quote_blocks(design, looks), *bounds.blocks]), *filter(None, details)]
 
 
 def _accounting_section(look: Look, data: DataSet) -> Section:
@@ -97,7 +99,8 @@ def _accounting_section(look: Look, data: DataSet) -> Section:
     return Section("Who is in this look", accounting_blocks(data.design, counts, completeness, look.cutoff))
 
 
-def _headlines(comparison: Comparison, look: Look) -> list[Headline]:
+def _headlines(design: Design, looks: Sequence[Look]) -> list[Headline]:
+    comparison, look = design.first_comparison, looks[-1]
     events = f", {counted(look.events, 'event')}" if look.events is not None else ""
     analysed = counted(look.subjects, "subject")
     if counts := look.accounting:
@@ -110,7 +113,7 @@ def _headlines(comparison: Comparison, look: Look) -> list[Headline]:
     warnings = Headline("Data-quality warnings", str(len(look.warnings)), "listed below" if look.warnings else "")
     if len(look.hypotheses) > 1:
         information = Headline("Information", f"{look.information_fraction:.0%}", analysed)
-        return [information, *hypotheses.headlines(look), warnings]
+        return [information, *hypotheses.headlines(design, looks), warnings]
     digits = digits_of(look)
     headlines = [
         Headline("Information", f"{look.information_fraction:.0%}", analysed + events),
@@ -120,18 +123,15 @@ def _headlines(comparison: Comparison, look: Look) -> list[Headline]:
             f"bound {bound_text(comparison, look.boundary, digits)}",
         ),
     ]
-    if effect := look.effect:
-        limits = (
-            f"{interval(effect, effect.repeated)} (repeated {wording.repeated_level(effect)} interval)"
-            if effect.repeated
-            else "no interval"
-        )
-        headlines.append(Headline(wording.measure(effect), wording.estimate(effect, effect.estimate), limits))
-    if look.conditional_power and not (look.crossed or look.after_crossing):
+    if quote := interval_to_quote(design, looks):
+        when_ended = f", at look {quote.look.number}" if quote.look.number != look.number else ""
+        headlines.append(Headline(quote.measure, quote.estimate, f"{quote.interval} ({quote.name}{when_ended})"))
+    power = look.about(0).conditional_power
+    if power and not (look.crossed or look.after_crossing):
         headlines.append(
             Headline(
                 f"Chance of showing {wording.claim(comparison)}",
-                chance(look.conditional_power.trend),
+                chance(power.trend),
                 "if the trend holds",
             )
         )

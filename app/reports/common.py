@@ -7,7 +7,7 @@ from itertools import pairwise
 import numpy as np
 
 from ..monitoring.design import Design
-from . import charts, stated, watching, wording
+from . import charts, naming, stated, watching, wording
 from .document import Block, Chart, Document, Facts, Section, Table, Text
 from .scheme import describe_test
 
@@ -15,12 +15,12 @@ SHOWN_CENTERS = 20
 SIZE_CLASSES = (1, 2, 5, 10, 20, 50, 100)
 
 
-def method_text(design: Design, *, by_period: bool = False) -> str:
+def method_text(design: Design, *, by_period: bool | None = None) -> str:
     test = f"{describe_test(design, by_period=by_period)} It uses a normal approximation."
     return f"{test} {stated.promise(design.boundary)} They guide the committee and do not bind it."
 
 
-def open_design(design: Design, *, by_period: bool = False) -> list[tuple[str, str]]:
+def open_design(design: Design, *, by_period: bool | None = None) -> list[tuple[str, str]]:
     arms, plan = design.arms, design.schedule
     tested = ", ".join(arm for arm in design.counted_shares if arm != arms.control)
     others = f"; with no test of efficacy: {', '.join(design.uncounted_arms)}" if design.uncounted_arms else ""
@@ -32,7 +32,7 @@ def open_design(design: Design, *, by_period: bool = False) -> list[tuple[str, s
         ("Arms", f"{tested} (treatment) against {arms.control} (control){others}"),
         ("Endpoint", design.endpoint.describe()),
         *((f"Endpoint {endpoint.name}", endpoint.describe()) for endpoint in design.other_endpoints),
-        *((f"Hypothesis {comparison.name}", wording.describe_hypothesis(design, comparison)) for comparison in stated),
+        *((f"Hypothesis {comparison.name}", naming.describe_hypothesis(design, comparison)) for comparison in stated),
         *((f"Analysis set {name}", rule.describe()) for name, rule in design.tested_sets),
         ("Adjustment", adjustment),
         ("Bounds", wording.describe_boundary(design.boundary)),

@@ -6,6 +6,7 @@ from ..monitoring.design import Design
 from ..monitoring.endpoints.sample import METHOD_VERSION
 from ..monitoring.look.results import Look
 from ..monitoring.review.results import OpenReview, Review
+from . import naming
 from .wording import DECISIONS, chance, number
 
 
@@ -25,7 +26,7 @@ def _changes(then: Look, now: Look) -> Iterator[str]:
 
 def look_notice(recorded: Look, present: Look) -> list[str]:
     """`present` is the same look by the present method."""
-    subjects = [f"For {tested.name} it" for tested in recorded.hypotheses] or ["It"]
+    subjects = [f"For {naming.as_recorded(recorded, tested)} it" for tested in recorded.hypotheses] or ["It"]
     sentences = [
         f"{subject} now gives {'; '.join(changes)}."
         for index, subject in enumerate(subjects)

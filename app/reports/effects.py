@@ -3,18 +3,25 @@
 import math
 from collections.abc import Sequence
 
-from ..monitoring.design import Comparison
+from ..monitoring.design import Comparison, Design
 from ..monitoring.look import effects
 from ..monitoring.look.dataset import DataSet
 from ..monitoring.look.results import Effect, Look
 from . import charts, stated, wording
 from .document import Block, Chart, Section, Table, Text
+from .quoting import interval_to_quote
 from .wording import amount, chance, estimate, interval, number, p_value
 
 TIED = "So many values are tied that a shift would say little, so win odds take its place."
 NOT_FINITE = "The data set no finite estimate, as when an arm has no event or the arms do not overlap."
 # Methods from this one on agree on a look's z, effect and drift, which are all that `correction_notice` compares.
 ESTIMATES_CORRECTED_IN = 2
+
+
+def quote_blocks(design: Design, looks: Sequence[Look]) -> list[Block]:
+    """The first comparison's estimate with the interval to quote, which open the result."""
+    quote = interval_to_quote(design, looks)
+    return [Text(f"{quote.sentence} {quote.reason}")] if quote else []
 
 
 def effect_section(comparison: Comparison, looks: Sequence[Look]) -> Section | None:
@@ -38,10 +45,9 @@ def effect_section(comparison: Comparison, looks: Sequence[Look]) -> Section | N
             p_value(look.p_nominal),
         ]
 
-    blocks: list[Block] = [Text(wording.effect_sentence(looks))] if wording.concluding(looks) else []
     same_measure = [look for look, effect in estimated if effect.measure == latest.measure]
     description = "The effect and its intervals at each look. The next table has the numbers."
-    blocks.append(Chart(description, charts.effects(comparison, same_measure)))
+    blocks: list[Block] = [Chart(description, charts.effects(comparison, same_measure))]
     header = ["Look", "Estimate", "Repeated interval", "Repeated p", "Nominal interval", "Nominal p"]
     intervals = "nominal intervals" if levels_differ else "intervals"
     for name in dict.fromkeys(wording.measure(effect) for _, effect in reversed(estimated)):

@@ -1,5 +1,6 @@
 """Draw the graph of hypotheses: a node for each, and an arrow for each share that it would pass on."""
 
+import textwrap
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -11,6 +12,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 LABELLED_EDGES, LONGEST_NAME = 24, 16
+NAMED_NODES, LINE_LENGTH, MOST_LINES = 6, 22, 3
 BOX_STYLES: dict[str, dict[str, Any]] = {
     "benefit": {"facecolor": "#dff2e7", "edgecolor": GREEN},
     "harm": {"facecolor": "#fbe6e3", "edgecolor": RED},
@@ -18,7 +20,7 @@ BOX_STYLES: dict[str, dict[str, Any]] = {
     "holding": {"facecolor": "#e3edf9", "edgecolor": BLUE},
     "empty": {"facecolor": "white", "edgecolor": GREY, "linestyle": "--"},
 }
-WORDS = {"benefit": "rejected", "harm": "rejected: harm", "closed": "arm closed"}
+WORDS = {"benefit": "shown", "harm": "harm shown", "closed": "arm closed"}
 
 
 class Node(NamedTuple):
@@ -28,17 +30,24 @@ class Node(NamedTuple):
     passes: Mapping[str, float]
 
     @property
-    def label(self) -> str:
-        name = self.name if len(self.name) <= LONGEST_NAME else self.name[: LONGEST_NAME - 1] + "…"
-        return f"{name}\n{WORDS.get(self.state, f'α = {self.alpha:.3g}')}"
+    def standing(self) -> str:
+        return WORDS.get(self.state, f"α = {self.alpha:.3g}")
 
 
-def drawing(nodes: Sequence[Node]) -> Drawing:
+def _titles(nodes: Sequence[Node], names: Mapping[str, str]) -> dict[str, str]:
+    """Each node has its name in words if all of those fit, and otherwise the charter's id."""
+    lines = {node.name: textwrap.wrap(names[node.name], LINE_LENGTH) for node in nodes}
+    if len(nodes) <= NAMED_NODES and all(len(name) <= MOST_LINES for name in lines.values()):
+        return {charter_id: "\n".join(name) for charter_id, name in lines.items()}
+    return {name: name if len(name) <= LONGEST_NAME else name[: LONGEST_NAME - 1] + "…" for name in lines}
+
+
+def drawing(nodes: Sequence[Node], names: Mapping[str, str]) -> Drawing:
     """Places the nodes on an ellipse, clockwise from the top left. Lengths are in inches."""
-    count = len(nodes)
-    height = 1.7 if count <= 2 else min(2.6 + 0.25 * count, 7.5)
+    count, titles = len(nodes), _titles(nodes, names)
+    height = 1.7 if count <= 2 else min(3.0 + 0.25 * count, 7.5)
     angles = np.pi / 2 + np.pi / count - 2 * np.pi * np.arange(count) / count
-    reach = np.array([min(1.6 + 0.25 * count, WIDTH / 2 - 0.7), height / 2 - 0.4])
+    reach = np.array([min(1.6 + 0.25 * count, WIDTH / 2 - 1.0), height / 2 - 0.55])
     spots = np.column_stack([np.cos(angles), np.sin(angles)]) * reach
     if count == 1:
         spots[0] = 0
@@ -54,7 +63,9 @@ def drawing(nodes: Sequence[Node]) -> Drawing:
                 "boxstyle": "round,pad=0.5"
             }
             x, y = places[node.name]
-            text = axes.text(x, y, node.label, ha="center", va="center", color=INK, size=size, bbox=box)
+            text = axes.text(
+                x, y, f"{titles[node.name]}\n{node.standing}", ha="center", va="center", color=INK, size=size, bbox=box
+            )
             boxes[node.name] = text.get_bbox_patch()
         for source, target, share in edges:
             start, end, bend = places[source], places[target], 0.13

@@ -1,29 +1,22 @@
-"""The closed document's part for a design with hypotheses: where each stands, the graph, and each one's figures."""
+"""The closed document's part for a design with hypotheses: the result, each one's figures, and the graph."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
-from ..monitoring.design import Comparison, Design
-from ..monitoring.design.hypotheses import reached_from
+from ..monitoring.design import PRIMARY, Comparison, Design
 from ..monitoring.design.stated_checks import NO_FAMILYWISE_CONTROL
-from ..monitoring.endpoints.scales import RATIOS
-from ..monitoring.look import agreement
 from ..monitoring.look.results import Look, Tested
-from . import graph, wording
+from . import findings, graph, naming, wording
 from .bounds import bound_text, monitoring_section
-from .document import Block, Chart, Facts, Headline, Section, State, Table, Text, Tone
-from .effects import effect_section, power_section, supportive_section
+from .document import Block, Chart, Facts, Headline, Section, Table, Text
+from .effects import effect_section, power_section, quote_blocks, supportive_section
 from .outcomes import arms_table
+from .quoting import interval_to_quote
 from .wording import NONE, number
 
+MOST_HEADLINES = 3
 FAMILYWISE = "This keeps the chance of any false rejection, over all hypotheses and looks, at the design's alpha."
 JOINT = "Its repeated interval allows for the other hypotheses, since it holds only the alpha that it started with."
-GROUPS = {
-    "testing": "Still being tested",
-    "waiting": "Waiting for alpha",
-    "not_rejected": "Not rejected",
-    "closed": "Not rejected, with the arm closed",
-}
 NOT_JOINT = (
     "Its repeated interval agrees with its test, but does not allow for the other hypotheses, since it is narrowed by "
     "alpha that they passed on."
@@ -34,142 +27,25 @@ def _alpha(value: float) -> str:
     return f"{value:.4g}"
 
 
-def _conclusion(design: Design, comparison: Comparison, *, benefit: bool = True) -> str:
-    """Says what a rejection shows, as it reads after "shows that"."""
-    treatment, control, on = comparison.arm, comparison.control, wording.on_endpoint(design, comparison)
-    on += wording.in_set(comparison)
-    if comparison.margin is None:
-        return f"{treatment} is {'better' if benefit else 'worse'} than {control}{on}"
-    margin = wording.margin(comparison)
-    if not benefit:
-        return f"{treatment} falls short of the margin of {margin} against {control}{on}"
-    if wording.claim(comparison) == "non-inferiority":
-        return f"{treatment} is non-inferior to {control}{on}, within the margin of {margin}"
-    return f"{treatment} is better than {control}{on} by more than the margin of {margin}"
+def headlines(design: Design, looks: Sequence[Look]) -> list[Headline]:
+    """Gives the estimate of each hypothesis on the primary endpoint, unless the top of a page has no room."""
+    named = naming.names(design)
+    quotes = {
+        named[comparison.name]: interval_to_quote(design, looks, index)
+        for index, comparison in enumerate(design.comparisons())
+        if comparison.endpoint_name == PRIMARY
+    }
+    figures = [
+        Headline(name, quote.estimate, f"{wording.uncapitalized(quote.measure)}; {quote.name} {quote.interval}")
+        for name, quote in quotes.items()
+        if quote
+    ]
+    return figures if len(figures) <= MOST_HEADLINES else []
 
 
-def _standing(look: Look, tested: Tested) -> str:
-    """This is the recorded state, except that a hypothesis that no alpha can reach is no longer waiting."""
-    if tested.state != "waiting":
-        return tested.state
-    testing = (other.name for other in look.hypotheses if other.state == "testing")
-    within_reach = reached_from(testing, {other.name: other.passes for other in look.hypotheses})
-    return "waiting" if tested.name in within_reach else "not_rejected"
-
-
-def _names(look: Look, *standings: str) -> list[str]:
-    return [tested.name for tested in look.hypotheses if _standing(look, tested) in standings]
-
-
-def _is_futile(tested: Tested) -> bool:
-    """A rejection stands, even if z later falls past the futility bound."""
-    return tested.decision == "futility" and not tested.rejected
-
-
-def _interval_shows_harm(comparison: Comparison, tested: Tested) -> bool:
-    effect = tested.effect
-    if effect is None or effect.repeated is None:
-        return False
-    no_effect = 1.0 if effect.measure in RATIOS else 0.0
-    return agreement.side_of_value(comparison, effect, effect.repeated, no_effect) < 0
-
-
-def sentence(design: Design, look: Look, index: int) -> str:
-    """Says where the design's hypothesis at this index stands after the look."""
-    comparison, tested = design.comparisons(look.closed_arms)[index], look.hypotheses[index]
-    words = _verdict(design, comparison, look, tested)
-    if tested.state != "harm" and _interval_shows_harm(comparison, tested):
-        words += f" Its repeated interval has {comparison.arm} doing worse than {comparison.control} throughout."
-    return words
-
-
-def _verdict(design: Design, comparison: Comparison, look: Look, tested: Tested) -> str:
-    if tested.rejected:
-        benefit = tested.state == "benefit"
-        shown = _conclusion(design, comparison, benefit=benefit)
-        words = f"Rejected at look {tested.rejected_at}, which shows that {shown}."
-        if tested.decision != ("efficacy" if benefit else "harm"):
-            words += f" That stands, though at look {look.number} the result is no longer beyond the bound."
-        return words
-    aim = _conclusion(design, comparison)
-    if tested.state == "closed":
-        return f"Not rejected, and its arm is closed. It is not shown that {aim}."
-    why = " This look has too little data to test it." if tested.z is None else ""
-    if tested.state == "not_rejected":
-        if not why and not tested.alpha:
-            why = " No alpha reached it."
-        return f"Not rejected. It is not shown that {aim}.{why}"
-    if _standing(look, tested) == "not_rejected":
-        return f"Not rejected, and no alpha can reach it any more. It is not shown that {aim}."
-    if tested.frozen_at:
-        why += f" Its data ended at look {tested.frozen_at}, so only more alpha can reject it."
-    if tested.state == "waiting":
-        return f"Waiting. It holds no alpha until another is rejected, so it cannot yet be shown that {aim}.{why}"
-    if _is_futile(tested):
-        why = " It has crossed its futility bound, which allows, but does not require, a stop."
-    return f"Still being tested. It is not yet shown that {aim}.{why}"
-
-
-def _tone(look: Look) -> Tone:
-    if _names(look, "harm"):
-        return "bad"
-    fell_back = any(tested.rejected and tested.decision not in ("efficacy", "harm") for tested in look.hypotheses)
-    if fell_back or _is_futile(look.hypotheses[0]) or all(tested.z is None for tested in look.hypotheses):
-        return "caution"
-    return "good" if _names(look, "benefit") else "neutral"
-
-
-def _label_of_only_hypothesis(comparison: Comparison, look: Look) -> str:
-    (tested,) = look.hypotheses
-    claim = wording.claim(comparison).capitalize()
-    if tested.state == "harm":
-        return "Harm bound crossed"
-    if tested.state == "benefit":
-        return f"{claim} shown"
-    if _is_futile(tested):
-        return "Futility bound crossed"
-    return f"{claim} not shown" if look.final else f"{claim} not yet shown"
-
-
-def state(design: Design, looks: Sequence[Look]) -> State:
-    look = looks[-1]
-    if len(look.hypotheses) == 1:
-        return State(_label_of_only_hypothesis(design.first_comparison, look), sentence(design, look, 0), _tone(look))
-    harm = _names(look, "harm")
-    rejected = _names(look, "benefit") + harm
-    label = f"{len(rejected) or 'None'} of {len(look.hypotheses)} hypotheses rejected"
-    if harm:
-        label += ", with harm"
-    if len(rejected) > 3:
-        sentences = [f"Rejected: {', '.join(rejected)}."]
-    else:
-        sentences = [
-            f"{tested.name}: {sentence(design, look, index)}"
-            for index, tested in enumerate(look.hypotheses)
-            if tested.rejected
-        ]
-    for standing, words in GROUPS.items():
-        if names := _names(look, standing):
-            sentences.append(f"{words}: {', '.join(names)}.")
-    if _is_futile(look.hypotheses[0]):
-        sentences.append(f"{look.hypotheses[0].name} has crossed its futility bound.")
-    return State(label, " ".join(sentences), _tone(look))
-
-
-def headlines(look: Look) -> list[Headline]:
-    def figure(label: str, *standings: str) -> Headline:
-        names = _names(look, *standings)
-        return Headline(label, str(len(names)), ", ".join(names) if len(names) <= 6 else "see below")
-
-    rest = (
-        figure("Not rejected", "not_rejected", "closed") if look.final else figure("Still open", "testing", "waiting")
-    )
-    return [figure("Rejected", "benefit", "harm"), rest]
-
-
-def _graph(nodes: Sequence[graph.Node], caption: str) -> list[Block]:
+def _graph(design: Design, nodes: Sequence[graph.Node], caption: str) -> list[Block]:
     description = "The graph of hypotheses. The tables beside it have the numbers."
-    return [Chart(description, graph.drawing(nodes), caption)] if len(nodes) > 1 else []
+    return [Chart(description, graph.drawing(nodes, naming.names(design)), caption)] if len(nodes) > 1 else []
 
 
 def planned_section(design: Design) -> Section | None:
@@ -180,27 +56,52 @@ def planned_section(design: Design) -> Section | None:
         graph.Node(comparison.name, "", comparison.weight * comparison.boundary.alpha, comparison.passes)
         for comparison in stated
     ]
-    facts = Facts([(comparison.name, wording.describe_hypothesis(design, comparison)) for comparison in stated])
-    return Section("The hypotheses", [facts, *_graph(nodes, "The graph at the start")])
+    facts = Facts([(comparison.name, naming.describe_hypothesis(design, comparison)) for comparison in stated])
+    return Section("The hypotheses", [facts, *_graph(design, nodes, "The graph at the start")])
 
 
-def _passes_to(tested: Tested) -> str:
+def _result_section(design: Design, looks: Sequence[Look]) -> Section:
+    """Gives each hypothesis a row, with the one interval to quote."""
+    named, rows, reasons = naming.names(design), [], []
+    for index, finding in enumerate(findings.of(design, looks[-1])):
+        quote = interval_to_quote(design, looks, index)
+        rows.append(
+            {
+                "Arm": named[finding.tested.name],
+                "Result": finding.label,
+                "Estimate": f"{quote.measure} {quote.estimate}" if quote else NONE,
+                "Interval to quote": f"{quote.interval} ({quote.level}, {quote.kind})" if quote else NONE,
+                "Chance of success if the trend holds": wording.chance(finding.chance),
+            }
+        )
+        if quote:
+            reasons.append(quote.reason)
+    header = [name for name in rows[0] if any(row[name] != NONE for row in rows)]
+    caption = f"Each arm against {design.arms.control}"
+    if all(comparison.endpoint_name == PRIMARY for comparison in design.comparisons()):
+        caption += wording.on_endpoint(design, design.first_comparison)
+    table = Table(caption, header, [[row[name] for name in header] for row in rows], (1, 2, 3))
+    return Section("The result", [table, *(Text(reason, quiet=True) for reason in dict.fromkeys(reasons))])
+
+
+def _passes_to(tested: Tested, named: Mapping[str, str]) -> str:
     if len(tested.passes) > 4:
         return f"{len(tested.passes)} others"
-    return ", ".join(f"{name} ({share:.3g})" for name, share in tested.passes.items()) or NONE
+    return "; ".join(f"{named[charter_id]} ({share:.3g})" for charter_id, share in tested.passes.items()) or NONE
 
 
-def overview_table(design: Design, look: Look) -> Table:
+def _alpha_table(design: Design, look: Look) -> Table:
+    named = naming.names(design)
     rows = [
         [
-            tested.name,
+            named[tested.name],
             f"{tested.subjects:,}",
             f"{tested.awaited:,}",
             number(tested.z),
             bound_text(comparison, tested.boundary),
             wording.repeated_p(tested.repeated_p),
             _alpha(tested.alpha),
-            _passes_to(tested),
+            _passes_to(tested, named),
         ]
         for comparison, tested in zip(design.comparisons(look.closed_arms), look.hypotheses, strict=True)
     ]
@@ -233,7 +134,10 @@ def comparison_and_history(design: Design, looks: Sequence[Look], index: int) ->
 def _details(design: Design, looks: Sequence[Look], index: int) -> Section:
     comparison, history = comparison_and_history(design, looks, index)
     tested, several = looks[-1].hypotheses[index], len(looks[-1].hypotheses) > 1
-    blocks: list[Block] = [Text(sentence(design, looks[-1], index))] if several else []
+    if several:
+        blocks: list[Block] = [Text(findings.sentence(design, looks[-1], findings.of(design, looks[-1])[index]))]
+    else:
+        blocks = quote_blocks(design, looks)
     blocks += monitoring_section(comparison, history).blocks
     if effect := effect_section(comparison, history):
         blocks += effect.blocks
@@ -251,7 +155,7 @@ def _details(design: Design, looks: Sequence[Look], index: int) -> Section:
         blocks.append(arms_table(comparison.endpoint, [tested.arms.treatment, tested.arms.control]))
     if textbook := supportive_section(history[-1]):
         blocks += textbook.blocks
-    return Section(f"{tested.name}: {wording.describe_question(design, comparison)}", blocks)
+    return Section(wording.describe_question(design, comparison), blocks)
 
 
 def _rule_of_rejection(design: Design) -> str:
@@ -264,16 +168,19 @@ def _rule_of_rejection(design: Design) -> str:
     return f"A hypothesis is rejected when {condition}. It then passes that alpha on. {control}"
 
 
-def sections(design: Design, looks: Sequence[Look]) -> list[Section]:
-    look = looks[-1]
-    details = [_details(design, looks, index) for index in range(len(look.hypotheses))]
-    if len(details) == 1:
-        return details
+def _alpha_section(design: Design, look: Look) -> Section:
     nodes = [graph.Node(tested.name, tested.state, tested.alpha, tested.passes) for tested in look.hypotheses]
     blocks: list[Block] = [
-        Facts([(tested.name, sentence(design, look, index)) for index, tested in enumerate(look.hypotheses)]),
-        *_graph(nodes, f"The graph after look {look.number}"),
-        overview_table(design, look),
+        *_graph(design, nodes, f"The graph after look {look.number}"),
+        _alpha_table(design, look),
         Text(_rule_of_rejection(design), quiet=True),
     ]
-    return [Section("The hypotheses", blocks), *details]
+    return Section("How alpha is shared", blocks)
+
+
+def sections(design: Design, looks: Sequence[Look]) -> list[Section]:
+    """The result comes first, then each hypothesis's figures, and last the graph."""
+    details = [_details(design, looks, index) for index in range(len(looks[-1].hypotheses))]
+    if len(details) == 1:
+        return details
+    return [_result_section(design, looks), *details, _alpha_section(design, looks[-1])]

@@ -7,7 +7,7 @@ from ..monitoring.endpoints.observed import ArmSummary
 from ..monitoring.look.dataset import DataSet
 from ..monitoring.look.results import ArmOutcomes, Look
 from ..monitoring.look.summaries import by_arm, by_center
-from . import wording
+from . import naming, wording
 from .by_endpoint import display_of
 from .common import center_tables
 from .document import Block, Section, Table, Text
@@ -39,15 +39,17 @@ def other_endpoint_sections(design: Design, look: Look) -> list[Section]:
     blocks: list[Block] = []
     for summary in look.other_endpoints:
         endpoint = design.endpoints[summary.name]
+        display = display_of(endpoint)
         name = f"{summary.name}: {endpoint.title}" if endpoint.title else summary.name
-        blocks.append(arms_table(endpoint, summary.arms, f"{name}, unadjusted; {endpoint.better} is better"))
-        blocks += display_of(endpoint).below_other_table(summary.name, summary.arms)
+        blocks.append(arms_table(endpoint, summary.arms, f"{name}, unadjusted; {display.what_is_better}"))
+        blocks += display.below_other_table(summary.name, summary.arms)
     return [Section("Other endpoints by arm", blocks)] if blocks else []
 
 
 def _title(title: str, data: DataSet) -> str:
     """Where there are several comparisons, the title says which of them these data belong to."""
-    return f"{title}, for {data.comparison.name}" if len(data.design.comparisons()) > 1 else title
+    named = naming.names(data.design)
+    return f"{title}, for {named[data.comparison.name]}" if len(named) > 1 else title
 
 
 def arms_section(look: Look, data: DataSet) -> Section:

@@ -8,6 +8,7 @@ import numpy as np
 from ..monitoring.design import Design, Endpoint
 from ..monitoring.endpoints.observed import PairsAtLevel
 from ..monitoring.look.results import ByArm, Look
+from . import naming
 from .charts import legend_below
 from .document import Block, Chart, Section, Table, Text
 from .drawing import AMBER, BLUE, INK, Drawing, short
@@ -79,10 +80,11 @@ def _blocks(endpoint: Endpoint, arms: ByArm, levels: Sequence[PairsAtLevel]) -> 
 def pairs_sections(design: Design, look: Look) -> list[Section]:
     """A section for each comparison of a hierarchy. Two that differ only in their margin have the same pairs."""
     comparisons, sections = design.comparisons(), dict[tuple[str, str, str], Section]()
+    named = naming.names(design)
     for index, comparison in enumerate(comparisons):
         about, analysis_set = look.about(index), comparison.analysis_set
         same_data = comparison.arm, comparison.endpoint_name, analysis_set.name if analysis_set else ""
         if about.pairs and (blocks := _blocks(comparison.endpoint, about.arms, about.pairs)):
-            title = f"Wins and losses, for {comparison.name}" if len(comparisons) > 1 else "Wins and losses"
+            title = f"Wins and losses, for {named[comparison.name]}" if len(comparisons) > 1 else "Wins and losses"
             sections.setdefault(same_data, Section(title, blocks))
     return list(sections.values())

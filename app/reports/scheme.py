@@ -2,6 +2,7 @@
 
 from ..monitoring.design import Design
 from ..monitoring.look.effects import describe_strata
+from .wording import joined
 
 
 def describe_scheme(design: Design, periods: int) -> str:
@@ -15,7 +16,9 @@ def describe_scheme(design: Design, periods: int) -> str:
 
 
 def _as_designed(design: Design) -> str:
-    allocation, scheme = ":".join(map(str, design.allocation)), design.randomization
+    allocation, scheme = ":".join(map(str, design.shares.values())), design.randomization
+    if design.arms.other:
+        allocation += f" for {joined(design.arms.names)}"
     if scheme and scheme.method == "minimization":
         factors = ", ".join("centre" if name == "center" else name for name in scheme.factors)
         chance = f", with a chance of {scheme.probability:g} for the preferred arm" if scheme.probability else ""
@@ -27,7 +30,7 @@ def _as_designed(design: Design) -> str:
     return f"{allocation}, simple randomization" if scheme.method == "simple" else f"{allocation}, blocks unknown"
 
 
-def describe_test(design: Design, *, by_period: bool) -> str:
+def describe_test(design: Design, *, by_period: bool | None) -> str:
     usual = _describe_usual_test(design, by_period=by_period)
     if not any(comparison.kind.scores_use_arms for comparison in design.comparisons()):
         return usual
@@ -38,7 +41,7 @@ def describe_test(design: Design, *, by_period: bool) -> str:
     )
 
 
-def _describe_usual_test(design: Design, *, by_period: bool) -> str:
+def _describe_usual_test(design: Design, *, by_period: bool | None) -> str:
     if design.minimized:
         return (
             "The arms were assigned by minimization. The test compares them once the adjustment above, which has every "

@@ -2,13 +2,13 @@
 
 from collections.abc import Sequence
 
-from ..monitoring.design import Comparison, Design
+from ..monitoring.design import Design
 from ..monitoring.look import agreement
 from ..monitoring.look.results import Look
-from . import hypotheses, watching
+from . import findings, naming, watching
 from .by_endpoint import display_of
 from .document import State
-from .wording import DECISIONS, concluding
+from .wording import DECISIONS, concluding, on_endpoint
 
 
 def state(design: Design, looks: Sequence[Look]) -> State:
@@ -20,7 +20,8 @@ def state(design: Design, looks: Sequence[Look]) -> State:
 def grave_warnings(design: Design, look: Look) -> list[str]:
     """The look's warnings without which its result would mislead."""
     displays = [display_of(endpoint) for endpoint in design.endpoints.values()]
-    return [warning for warning in look.warnings if any(display.undermines_result(warning) for display in displays)]
+    warnings = naming.warnings(design, look)
+    return [warning for warning in warnings if any(display.undermines_result(warning) for display in displays)]
 
 
 def _with_reasons(verdict: State, reasons: Sequence[str]) -> State:
@@ -32,8 +33,8 @@ def _with_reasons(verdict: State, reasons: Sequence[str]) -> State:
 def _state_of_tests(design: Design, looks: Sequence[Look]) -> State:
     comparison = design.first_comparison
     if comparison.stated:
-        return hypotheses.state(design, looks)
-    verdict, reasons = _verdict(comparison, looks), agreement.explanations(comparison, looks[-1])
+        return findings.state(design, looks[-1])
+    verdict, reasons = _verdict(design, looks), agreement.explanations(comparison, looks[-1])
     if earlier := concluding(looks):
         earlier_reasons = [reason for reason in agreement.explanations(comparison, earlier) if reason not in reasons]
         if earlier_reasons:
@@ -44,13 +45,17 @@ def _state_of_tests(design: Design, looks: Sequence[Look]) -> State:
     return _with_reasons(verdict, reasons)
 
 
-def _after_crossing(comparison: Comparison, first: Look, latest: Look) -> State:
+def _on_outcome(design: Design) -> str:
+    return on_endpoint(design, design.first_comparison) if design.endpoint.label else ""
+
+
+def _after_crossing(design: Design, first: Look, latest: Look) -> State:
     """`first` is the first look that crossed a bound, and may be the latest look too."""
-    good = first.decision == "efficacy"
+    comparison, good = design.first_comparison, first.decision == "efficacy"
     crossed = f"{DECISIONS[first.decision]} bound crossed"
     sentence = (
-        f"At look {first.number}, {comparison.arm} did {'better' if good else 'worse'} than {comparison.control} by "
-        f"enough to cross the bound for {'benefit' if good else 'harm'}"
+        f"At look {first.number}, {comparison.arm} did {'better' if good else 'worse'} than {comparison.control}"
+        f"{_on_outcome(design)} by enough to cross the bound for {'benefit' if good else 'harm'}"
     )
     if latest.decision == first.decision:
         if latest is not first:
@@ -66,10 +71,11 @@ def _after_crossing(comparison: Comparison, first: Look, latest: Look) -> State:
     return State(label, sentence, "caution")
 
 
-def _verdict(comparison: Comparison, looks: Sequence[Look]) -> State:
-    look, treatment, control = looks[-1], comparison.arm, comparison.control
+def _verdict(design: Design, looks: Sequence[Look]) -> State:
+    comparison, look = design.first_comparison, looks[-1]
+    treatment, control = comparison.arm, comparison.control + _on_outcome(design)
     if crossings := [taken for taken in looks if taken.crossed]:
-        return _after_crossing(comparison, crossings[0], look)
+        return _after_crossing(design, crossings[0], look)
     if look.z is None:
         if look.final:
             ending = "the trial ends with no test"

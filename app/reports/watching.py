@@ -6,7 +6,7 @@ from ..monitoring.design import Design
 from ..monitoring.design.boundary import FAMILY_NAMES
 from ..monitoring.design.harm import HarmRule
 from ..monitoring.look.results import HarmCheck, Look, Reading
-from . import wording
+from . import naming, wording
 from .document import Block, Section, State, Table, Text
 from .wording import NONE, endpoint_words, number, p_value
 
@@ -49,8 +49,8 @@ def _harm_sentences(design: Design, looks: Sequence[Look]) -> list[str]:
     latest, sentences = {(check.endpoint, check.arm): check for check in looks[-1].harm}, []
     for (endpoint, arm), look in first.items():
         words = (
-            f"At look {look.number}, {arm} did worse than {design.arms.control} on {endpoint_words(endpoint)} by "
-            "enough to cross the bound for harm"
+            f"At look {look.number}, {arm} did worse than {design.arms.control} on "
+            f"{wording.outcome(design, endpoint)} by enough to cross the bound for harm"
         )
         now = latest.get((endpoint, arm))
         if look is not looks[-1] and now and now.z is not None and now.boundary is not None:
@@ -61,11 +61,11 @@ def _harm_sentences(design: Design, looks: Sequence[Look]) -> list[str]:
     return sentences
 
 
-def unconfirmed_sentence(look: Look) -> str:
+def unconfirmed_sentence(design: Design, look: Look) -> str:
     crossing = [tested for tested in look.hypotheses if tested.unconfirmed]
     arms = {tested.arm for tested in crossing} or {look.arms.treatment.name}
     lacking = dict.fromkeys(check.endpoint for check in look.confirmations if check.arm in arms and not check.confirms)
-    who = ", ".join(tested.name for tested in crossing) or look.arms.treatment.name
+    who = naming.listed(design, [tested.name for tested in crossing]) or look.arms.treatment.name
     return (
         f"At look {look.number}, {who} crossed the bound for benefit, but {' and '.join(lacking)} did not confirm it, "
         "so that crossing rejects nothing. Its alpha is spent all the same."
@@ -91,7 +91,7 @@ def state(design: Design, looks: Sequence[Look], tests: State) -> State:
         elif harmed and look.test_decision == "continue":
             sentences = ["No bound for benefit has been crossed."]
     if look.unconfirmed:
-        sentences.append(unconfirmed_sentence(look))
+        sentences.append(unconfirmed_sentence(design, look))
     elif earlier := [str(taken.number) for taken in looks if taken.unconfirmed]:
         sentences.append(
             f"The crossing at look {' and '.join(earlier)} was not confirmed, so a repeated interval is given in place "
@@ -99,11 +99,13 @@ def state(design: Design, looks: Sequence[Look], tests: State) -> State:
         )
     if futile and look.futility_check:
         sentences.append(
-            f"At look {look.number}, the result on {look.futility_check.endpoint} is past its futility bound, so the "
-            "plan allows, but does not require, a stop for futility."
+            f"At look {look.number}, the result on {wording.outcome(design, look.futility_check.endpoint)} is past its "
+            "futility bound, so the plan allows, but does not require, a stop for futility."
         )
     if harmed:
-        names = dict.fromkeys(endpoint_words(check.endpoint) for taken in looks for check in taken.harm_crossed)
+        names = dict.fromkeys(
+            wording.outcome(design, check.endpoint) for taken in looks for check in taken.harm_crossed
+        )
         when = "crossed" if look.harm_crossed else "crossed earlier"
         harm = f"bound {when} on {' and '.join(names)}"
         label = f"{label}, and harm {harm}" if shown or look.unconfirmed else f"Harm {harm}"

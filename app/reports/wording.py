@@ -87,6 +87,11 @@ def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}" if count == 1 else f"{count:,} {noun}s"
 
 
+def joined(words: Sequence[str]) -> str:
+    """Returns "A", "A and B", or "A, B and C"."""
+    return " and ".join([", ".join(words[:-1]), words[-1]]) if len(words) > 1 else "".join(words)
+
+
 def level(effect: Effect) -> str:
     return f"{effect.confidence * 100:.6g}%"
 
@@ -147,7 +152,7 @@ def plain_decision(look: Look) -> str:
 
 def decision(comparison: Comparison, look: Look) -> str:
     """`look` must have this comparison's figures, as `Look.about` gives them."""
-    if look.hypotheses and look.hypotheses[0].state == "closed":
+    if look.hypotheses and look.hypotheses[0].state == "closed" and comparison.arm in look.closed_arms:
         return "Arm closed"
     if look.hypotheses and look.decision == "continue" and not look.hypotheses[0].alpha:
         return "No alpha yet"
@@ -206,33 +211,13 @@ def concluding(looks: Sequence[Look]) -> Look | None:
     return next((look for look in looks if look.final_inference), None)
 
 
-def effect_sentence(looks: Sequence[Look]) -> str:
-    last = concluding(looks)
-    if last and last.effect and last.final_inference:
-        effect, final = last.effect, last.final_inference
-        at_margin = " at the margin" if last.hypotheses and last.hypotheses[0].margin is not None else ""
-        return (
-            f"{measure(effect)} at look {last.number}, allowing for the looks: {estimate(effect, final.estimate)} "
-            f"({level(effect)} interval {interval(effect, final.interval)}), p {_equals(final.p_value)}{at_margin}."
-        )
-    if latest := looks[-1].effect:
-        limits = (
-            f" ({repeated_level(latest)} repeated interval {interval(latest, latest.repeated)})"
-            if latest.repeated
-            else ""
-        )
-        if looks[-1].hypotheses and not limits:
-            limits = f" ({level(latest)} nominal interval {interval(latest, latest.nominal)})"
-        return f"{measure(latest)}: {estimate(latest, latest.estimate)}{limits}."
-    return ""
-
-
-def _equals(p: float) -> str:
-    return p_value(p).replace("<", "< ") if p < 0.0001 else f"= {p_value(p)}"
-
-
 def endpoint_words(name: str) -> str:
     return "the primary endpoint" if name == PRIMARY else name
+
+
+def outcome(design: Design, endpoint_name: str) -> str:
+    """Names an endpoint in the trial's own words, if the design gives it a label."""
+    return design.endpoints[endpoint_name].label or endpoint_words(endpoint_name)
 
 
 def by_look(entries: Sequence[float | None]) -> str:
@@ -242,10 +227,10 @@ def by_look(entries: Sequence[float | None]) -> str:
 
 
 def on_endpoint(design: Design, comparison: Comparison) -> str:
-    """Returns words such as " on relapse", or nothing in a design that has only one endpoint."""
-    if not design.other_endpoints:
+    """Returns words such as " on relapse", or nothing in a design whose only endpoint has no label."""
+    if not (design.other_endpoints or design.endpoint.label):
         return ""
-    return " on the primary endpoint" if comparison.endpoint_name == PRIMARY else f" on {comparison.endpoint_name}"
+    return f" on {outcome(design, comparison.endpoint_name)}"
 
 
 def in_set(comparison: Comparison) -> str:
@@ -260,21 +245,12 @@ def describe_question(design: Design, comparison: Comparison) -> str:
     )
 
 
-def describe_hypothesis(design: Design, comparison: Comparison) -> str:
-    parts = [describe_question(design, comparison), f"starts with {comparison.weight:.3g} of alpha"]
-    if passes := [f"{part:.3g} to {name}" for name, part in comparison.passes.items() if part]:
-        parts.append(f"passes {', '.join(passes)}")
-    if comparison.target:
-        parts.append(f"ends at {comparison.target:,} {target_unit(comparison)}")
-    return "; ".join(parts)
-
-
 def target_unit(comparison: Comparison) -> str:
     """Names what the comparison's target counts."""
     return "events" if comparison.kind.timed else "subjects"
 
 
-def describe_adjustment(adjustment: Adjustment, *, blocked: bool, by_period: bool) -> str:
+def describe_adjustment(adjustment: Adjustment, *, blocked: bool, by_period: bool | None) -> str:
     terms = ", ".join("centre" if name == "center" else name for name in adjustment.factors + adjustment.covariates)
     if adjustment.method == "none" or not terms:
         return "Blocks only" if blocked else f"Only for {describe_strata(by_period=by_period)}"

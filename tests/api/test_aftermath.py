@@ -32,7 +32,7 @@ def test_a_review_of_a_look_whose_file_was_undone_says_so_and_lists_the_look_onc
     assert "retracted" not in trial.page("/reviews/1", "observer")
     answer(trial.void(1, reason="Another trial's file"))
     page, printed, _ = review_texts(trial)
-    assert all("Another trial's file" in text and f"H1: z = {number(z)}" in text for text in (page, printed))
+    assert all("Another trial's file" in text and f"(H1): z = {number(z)}" in text for text in (page, printed))
 
 
 def test_a_closed_arm_an_amended_schedule_and_a_later_look_are_told(lite):
@@ -43,7 +43,7 @@ def test_a_closed_arm_an_amended_schedule_and_a_later_look_are_told(lite):
     amended = changed(PLAN | {"id": trial.id}, schedule={"at": [*at[:-1], at[-1] + 6]})
     answer(trial.post("amendments", {"design": amended, "reason": "Slow accrual"}), 201)
     for page in (trial.page(), trial.page("/reviews/1")):
-        assert "No look after look 1 tests H2, H4" in page and "amended since look 1" in page
+        assert "No look after look 1 tests it" in page and "amended since look 1" in page
     answer(trial.report(RELAPSE[180:360] + PRIMARY[180:360]))
     assert "amended since" not in trial.page() and "The latest is look 2" in trial.page("/reviews/1")
 

@@ -28,7 +28,8 @@ def test_the_reference_trial_in_parts_with_its_pages_files_and_alerts(service):
     doses.assert_as_expected(trial.looks())
     assert heard().count("boundary.crossed") == 1
     page = trial.page()
-    assert "1 of 4 hypotheses rejected" in page and "non-inferior to Placebo on the primary endpoint" in page
+    assert "Benefit shown for High on the primary endpoint" in page
+    assert "non-inferior to Placebo on the primary endpoint" in page
     assert "does not allow for the other hypotheses" in page
     history = list(csv.DictReader(io.StringIO(trial.get("looks.csv").text)))
     assert [row["H1_rejected"] for row in history] == ["FALSE", "FALSE", "TRUE"]
@@ -44,7 +45,7 @@ def test_the_reference_trial_in_parts_with_its_pages_files_and_alerts(service):
         "/method"
     ]
     answer(trial.post("reviews", {"number": 1, "look": 3}), 201)
-    assert "H4: Low against Placebo on relapse" in trial.page("/reviews/1")
+    assert "Low against Placebo on relapse" in trial.page("/reviews/1")
     assert "3 looks" in verified(trial)
 
 

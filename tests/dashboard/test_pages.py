@@ -140,7 +140,7 @@ def test_analyze_prints_a_table_and_writes_the_closed_report(tmp_path):
     printed = run(
         "analyze", folder / "records.csv", "--design", folder / "design.json", "--report", tmp_path / "r.pdf"
     ).stdout
-    assert re.search(r"2 +80 +320 +0.667 +3.7584 +2.3190 +0.038\d+ +harm", printed)
+    assert re.search(r"2 +80 +320 +0.667 +3.7584 +\+/-2.3190 +0.038\d+ +harm", printed)
     assert "Harm bound crossed" in pdf_text((tmp_path / "r.pdf").read_bytes())
 
 
@@ -154,7 +154,7 @@ def test_a_crossing_that_a_later_look_does_not_bear_out_is_no_green_headline():
 
 @pytest.mark.parametrize(
     ("others", "label"),
-    [([], "Benefit shown"), ([{"name": "H2", "weight": 0, "margin": 9}], "1 of 2 hypotheses rejected")],
+    [([], "Benefit shown"), ([{"name": "H2", "weight": 0, "margin": 9}], "Benefit shown for A for superiority")],
 )
 def test_a_rejected_hypothesis_is_never_headlined_as_futile(others, label):
     hypotheses, futility = [{"name": "H1", "weight": 1}, *others], {"method": "beta_spending", "beta": 0.1}

@@ -11,7 +11,7 @@ from app.monitoring.look.cohort import Cohort
 from app.monitoring.look.dataset import DataSet
 from app.monitoring.look.effects import Estimates
 from app.monitoring.replay import ledger_of
-from app.reports import wording
+from app.reports.quoting import interval_to_quote
 from app.simulation.paths import paths, planned_looks
 from app.simulation.scenario import Scenario
 from app.simulation.trials import draw
@@ -108,7 +108,7 @@ def test_an_arm_with_no_event_gives_no_finite_estimate(scope, eventless):
     open_end, known = limits(look.effect.nominal)[:: 1 if eventless == "A" else -1]
     assert open_end is None
     assert (known < 1) == (eventless == "A")
-    assert "not estimable" in wording.effect_sentence([look])
+    assert "not estimable" in interval_to_quote(Design(**plan), [look]).sentence
 
 
 @pytest.mark.parametrize(

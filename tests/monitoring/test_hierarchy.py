@@ -270,7 +270,7 @@ def test_a_hierarchy_can_be_second_in_a_graph_and_have_a_component_tested_after_
         (False, False),
     ]
     assert look["hypotheses"][2]["weight"] == 1
-    assert "Wins and losses, for H2" in trial.page()
+    assert "Wins and losses, for A on ranked" in trial.page()
 
 
 @pytest.mark.slow

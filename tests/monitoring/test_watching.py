@@ -204,7 +204,7 @@ def test_a_voided_look_says_all_that_it_found(changes, words):
 @pytest.mark.parametrize("confirming", [[], CONFIRM])
 def test_the_rule_of_rejection_names_confirmation_only_where_it_is_needed(confirming):
     plan = plan_with(**DOSES, boundary=rule(confirm_with=confirming))
-    overview = hypotheses.sections(Design(**plan), looks_of(plan, *records_of(plan))[:1])[0]
+    overview = hypotheses.sections(Design(**plan), looks_of(plan, *records_of(plan))[:1])[-1]
     assert ("crossing is confirmed on bleeding" in str(overview)) == bool(confirming)
 
 

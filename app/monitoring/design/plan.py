@@ -209,9 +209,9 @@ class Design(Model):
         """What is allowed, but seldom meant. None of it depends on the blocks, so every role may read it."""
         plan, comparisons, warnings = self.schedule, self.comparisons(), []
         if self.endpoint.kind.tells_of_events and plan.unit != "events":
-            outcome = "The outcome" if self.endpoint.kind.timed else "Part of the outcome"
+            outcome = self.endpoint.kind.describe_timed_outcome()
             warnings.append(
-                f"{outcome} is a time, but looks are by {plan.counted}. A subject counts as soon as any "
+                f"{outcome}, but looks are by {plan.counted}. A subject counts as soon as any "
                 "follow-up is on file, so the final look can fall just after accrual, before most of the events. "
                 "Use unit: events, unless a subject's record is sent only once follow-up is over."
             )

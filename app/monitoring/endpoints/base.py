@@ -35,6 +35,8 @@ class Declaration(Protocol):
     """What the field `value` holds, if its records have that field."""
     timed: ClassVar[bool]
     """Whether subjects are followed over time for events. A record then grows, and a cut-off shortens it."""
+    timed_outcome: ClassVar[str] = "a time"
+    """What the outcome of a timed kind is, as it reads after "The outcome is"."""
     effect_name: ClassVar[str]
     """What a design's effect or margin is, as it reads after "Give"."""
     effect_meaning: ClassVar[str]
@@ -108,6 +110,12 @@ class EndpointKind(Declaration, ABC):
         be NaN only where all of them are. The arrays have a row for each trial when trials are simulated.
         """
         raise NotImplementedError("A kind with `part_names` joins them.")
+
+    def describe_timed_outcome(self) -> str:
+        """Says why a subject's record grows with follow-up, for a kind that `tells_of_events`."""
+        if self.timed:
+            return f"The outcome is {self.timed_outcome}"
+        return f"Part of the outcome is {next(part.timed_outcome for part in self.parts.values() if part.timed)}"
 
     @property
     def tells_of_events(self) -> bool:

@@ -53,6 +53,7 @@ class Recurrent(EndpointKind):
     record_fields = ("time", "count")
     value_type = None
     timed = True
+    timed_outcome = "a count over follow-up"
     effect_name = "a rate ratio"
     effect_meaning = "treatment over control"
     effect_is_ratio = True

@@ -66,9 +66,9 @@ def warnings(cohort: Cohort, selection: Selection, *, final: bool) -> list[str]:
     if final and partly_in.any():
         cautions.append(f"The final look analyses {partly_in.sum():,} subjects whose outcome is only partly in.")
     if design.endpoint.kind.tells_of_events and design.schedule.unit != "events":
-        outcome = "The outcome" if design.endpoint.kind.timed else "Part of the outcome"
+        outcome = design.endpoint.kind.describe_timed_outcome()
         cautions.append(
-            f"{outcome} is a time, but looks are by {design.schedule.counted} and not by events. Subjects who are "
+            f"{outcome}, but looks are by {design.schedule.counted} and not by events. Subjects who are "
             "still being followed count as done, so this look may have far less information than it shows."
         )
     if design.endpoint.max_days and (beyond := (cohort.roll.measure > design.endpoint.max_days).sum()):

@@ -14,8 +14,13 @@ from .results import Effect, FinalInference, Interval
 LARGEST_DRIFT = 1e3
 
 
-def describe_strata(*, by_period: bool) -> str:
-    """Names the groups within which the arms are compared where there are no blocks."""
+def describe_strata(*, by_period: bool | None) -> str:
+    """Names the groups within which the arms are compared where there are no blocks.
+
+    Only a look tells whether there are periods, so give None for words that are true either way.
+    """
+    if by_period is None:
+        return "the groups in which subjects were randomized"
     return "period and any stratum" if by_period else "any stratum"
 
 

@@ -28,6 +28,17 @@ class Display(ABC):
     def columns(self, arm: ArmSummary, digits: int) -> dict[str, str]:
         """Returns this arm's cells in the table by arm, under their headings. `digits` suits a mean."""
 
+    @property
+    def what_is_better(self) -> str:
+        """Says which way is better, in terms of the figures that the table by arm shows."""
+        if self.center_figure == "events":
+            return f"{'fewer' if self.fewer_events_are_better else 'more'} events are better"
+        return f"{self.endpoint.better} is better"
+
+    @property
+    def fewer_events_are_better(self) -> bool:
+        return self.endpoint.better == "lower"
+
     def undermines_result(self, warning: str) -> bool:
         """Whether this warning of a look must be said in the same breath as its result."""
         return False

@@ -76,6 +76,11 @@ def _competing_table(caption: str, arms: Sequence[ArmSummary]) -> Table:
 class TimeToEventDisplay(Display):
     center_figure: Literal["events"] = "events"
 
+    @property
+    def fewer_events_are_better(self) -> bool:
+        """The design's `better` is of the time, and a longer time means fewer events."""
+        return self.endpoint.better == "higher"
+
     def columns(self, arm: ArmSummary, digits: int) -> dict[str, str]:
         return {
             "Events": f"{arm.events:,}",
