@@ -21,10 +21,14 @@ class Cell(str):
     link: str | None
     number: float | None
     tone: Tone
+    note: str
+    """A page and a PDF show this quietly beside a figure in a table, as they do its earlier value."""
 
-    def __new__(cls, text: str, link: str | None = None, number: float | None = None, tone: Tone = "neutral") -> Self:
+    def __new__(
+        cls, text: str, link: str | None = None, number: float | None = None, tone: Tone = "neutral", note: str = ""
+    ) -> Self:
         cell = super().__new__(cls, text)
-        cell.link, cell.number, cell.tone = link, number, tone
+        cell.link, cell.number, cell.tone, cell.note = link, number, tone, note
         return cell
 
 
@@ -109,6 +113,8 @@ class Section:
     blocks: Sequence[Block]
     folded: bool = False
     """A page shows only the title until the reader opens the section. A PDF prints all of it."""
+    anchor: str | None = None
+    """A page's links reach the section by this name. Without one, they go by its place."""
     rendered: dict[str, str] = field(default_factory=dict, init=False, compare=False, repr=False)
     """A renderer may keep its work here, so that a section that is remembered is drawn once."""
     drawing: Lock = field(default_factory=Lock, init=False, compare=False, repr=False)
@@ -143,6 +149,8 @@ class Document:
     """The reader must know these before the result."""
     alarms: Sequence[str] = ()
     """These are safety signals, which come even before the notices."""
+    lead: Sequence[Block] = ()
+    """These follow the state with no heading, so that they are on the first screen and the first page."""
     contents: bool = False
     """If this is set, the document lists its sections: a page always in reach, and a PDF after the first one."""
 

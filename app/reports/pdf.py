@@ -87,6 +87,11 @@ def _table(table: Table) -> list[Any]:
 
     def cell(text: str, column: int, bold: bool) -> Any:
         """Plain text is many times quicker than a paragraph, but cannot wrap."""
+        if isinstance(text, Cell) and text.note:
+            figure = _text(
+                str(text), CELL_SIZE, color=INK if text.tone == "neutral" else TONES[text.tone], alignment=TA_RIGHT
+            )
+            return [figure, _text(text.note, CELL_SIZE - 1, color=GREY, alignment=TA_RIGHT)]
         color = TONES[text.tone] if isinstance(text, Cell) and text.tone != "neutral" else INK
         simple = color == INK and not (bold or "\n" in text or text != text.strip() or needs_shaping(text))
         if simple and _width(text, "Body") <= widths[column]:
@@ -154,6 +159,7 @@ def _story(document: Document) -> list[Any]:
             [[_text(figure.value, 15, bold=True), _text(figure.note, 8, color=GREY)] for figure in figures],
         ]
         story.append(_grid(rows, [TEXT_WIDTH / len(figures)] * len(figures), ("VALIGN", (0, 0), (-1, 0), "BOTTOM")))
+    story += [flowable for block in document.lead for flowable in _flowables(block)]
     for number, section in enumerate(document.sections):
         story += _section(section, number)
         if document.contents and number == 0:

@@ -88,7 +88,8 @@ class Sheet(NamedTuple):
 
 
 def _sheets(document: Document, safety: PooledSafety | None) -> Iterator[Sheet]:
-    tables = [block for section in document.sections for block in section.blocks if isinstance(block, Table)]
+    blocks = [*document.lead, *(block for section in document.sections for block in section.blocks)]
+    tables = [block for block in blocks if isinstance(block, Table)]
     for place, table in enumerate(tables, 1):
         numbered = re.match(r"Table \w+\.\d+(?=:)", table.caption)
         header, columns = zip(*columns_of(table), strict=True)
@@ -129,8 +130,9 @@ def _begin(book: Workbook, name: str, marking: str, caption: str, widths: Sequen
 def _write_contents(book: Workbook, document: Document, sheets: Sequence[Sheet]) -> None:
     page = _begin(book, "Contents", document.marking, document.title, [18, 110], "A2")
     page.append([_cell(page, document.subtitle, BOLD)])
-    points = next((block.items for block in document.sections[0].blocks if isinstance(block, Warnings)), ())
-    for label, lines in (("Notice", document.notices), ("Needs attention", points)):
+    points = [point for block in document.sections[0].blocks if isinstance(block, Warnings) for point in block.items]
+    notices, verdict = [*document.alarms, *document.notices], [f"{document.state.label}. {document.state.sentence}"]
+    for label, lines in (("Notice", notices), ("In short", verdict), ("Needs attention", points)):
         for line in lines:
             page.append([_cell(page, text, wrapped=True) for text in (label, line)])
     page.append([])
