@@ -190,6 +190,21 @@ class Trial:
         """Put back what the batch with this id changed."""
         return self.post(f"batches/{quote(batch, safe='')}/undo", {"reason": reason})
 
+    def save_notes(self, review: int, **fields: Any) -> Answer:
+        """Change a meeting's notes, such as `commentary` or `next_on`. Fields that are left out keep their values.
+
+        To replace what someone else wrote, also give the `version` that `get("reviews/2/notes")` showed you.
+        """
+        return Answer(self.client.call("PUT", self._under(f"reviews/{review}/notes"), json=json_of(fields)))
+
+    def letter(self, number: int) -> bytes:
+        """Give a letter as a PDF. A blinded role gives the letter's number, and a closed role the recommendation's."""
+        return bytes(self.client.call("GET", self._under(f"recommendations/{number}/letter.pdf")))
+
+    def acknowledge(self, number: int, comment: str | None = None) -> Answer:
+        """Record that you have received a letter, which is numbered as for `letter`."""
+        return self.post(f"recommendations/{number}/acknowledgements", {"comment": comment})
+
     def get(self, path: str, **query: Any) -> Any:
         """Read any other route under the trial, such as `accrual` or `looks/2/report.pdf`."""
         return wrapped(self.client.call("GET", self._under(path), params=query or None))
