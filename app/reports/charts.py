@@ -99,16 +99,22 @@ def place_on_axis(measure: Measure, value: float) -> float:
 
 
 def draw_interval(
-    axes: "Axes", measure: Measure, limits: Interval, row: int, edges: tuple[float, float], **style: Any
+    axes: "Axes",
+    measure: Measure,
+    limits: Interval,
+    row: float,
+    edges: tuple[float, float],
+    color: str = BLUE,
+    **style: Any,
 ) -> None:
     """An interval that runs past an edge of the chart ends there in an arrow."""
     lower = edges[0] if limits.lower is None else place_on_axis(measure, limits.lower)
     upper = edges[1] if limits.upper is None else place_on_axis(measure, limits.upper)
     ends = np.clip([lower, upper], *edges)
-    axes.plot(ends, [row, row], color=BLUE, **style)
+    axes.plot(ends, [row, row], color=color, **style)
     for end, edge, arrow in zip(ends, edges, "<>", strict=True):
         if end == edge:
-            axes.plot(end, row, arrow, color=BLUE, clip_on=False)
+            axes.plot(end, row, arrow, color=color, clip_on=False)
 
 
 def label_favoured_arms(axes: "Axes", comparison: Comparison, measure: Measure, fontsize: float) -> None:

@@ -34,7 +34,7 @@ def closed_document(design: Design, looks: Sequence[Look], data: DataSet) -> Doc
         Section("Data quality", [quality]),
         arms_section(look, data),
         *pairs_sections(design, look),
-        *other_endpoint_sections(design, look),
+        *other_endpoint_sections(design, look, data),
         centers_section(look, data),
         _design_section(design, look),
     ]

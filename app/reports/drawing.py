@@ -22,6 +22,11 @@ STYLES: tuple[dict[str, Any], ...] = (
     {"color": AMBER, "linestyle": "--", "marker": "s"},
     {"color": INK, "linestyle": ":", "marker": "^"},
 )
+MORE_STYLES: tuple[dict[str, Any], ...] = (
+    {"linestyle": "-.", "marker": "v"},
+    {"linestyle": (0, (7, 1.5)), "marker": "P"},
+    {"linestyle": (0, (4, 1, 1, 1, 1, 1)), "marker": "X"},
+)
 SETTINGS: Any = {
     "text.parse_math": False,  # A dollar sign in an arm's name is text.
     "font.size": 10.5,
@@ -38,6 +43,12 @@ METADATA: dict[str, dict[str, None]] = {"svg": {"Date": None, "Creator": None}, 
 MATPLOTLIB = threading.RLock()  # Matplotlib's settings and font cache are shared between threads.
 warnings.filterwarnings("ignore", message="Glyph .* missing from font")
 logging.getLogger("matplotlib.font_manager").setLevel(logging.ERROR)  # A fallback font may have no bold.
+
+
+def style_of(index: int) -> dict[str, Any]:
+    """The look of one of many series. After the first six, each dash and marker comes again in another colour."""
+    styles, colors = (*STYLES, *MORE_STYLES), (BLUE, AMBER, INK, GREEN, GREY)
+    return styles[index % len(styles)] | {"color": colors[index % len(colors)]}
 
 
 @dataclass(frozen=True)
@@ -69,5 +80,5 @@ class Drawing:
         return "data:image/svg+xml;base64," + base64.b64encode(self.render("svg")).decode()
 
 
-def short(name: str) -> str:
-    return in_order(name if len(name) <= 30 else name[:29] + "…")
+def short(name: str, letters: int = 30) -> str:
+    return in_order(name if len(name) <= letters else name[: letters - 1] + "…")

@@ -4,12 +4,14 @@ from collections.abc import Sequence
 
 from ..monitoring.design import Design, Endpoint
 from ..monitoring.endpoints.observed import ArmSummary
+from ..monitoring.look.curves import endpoint_curves
 from ..monitoring.look.dataset import DataSet
 from ..monitoring.look.results import ArmOutcomes, Look
 from ..monitoring.look.summaries import by_arm, by_center
 from . import naming, wording
 from .by_endpoint import display_of
 from .common import center_tables
+from .curves import endpoint_curve_blocks
 from .document import Block, Section, Table, Text
 from .wording import counted, number
 
@@ -35,7 +37,8 @@ def arms_table(endpoint: Endpoint, arms: Sequence[ArmSummary], caption: str = "O
     return Table(caption, list(cells(arms[0])), [list(cells(arm).values()) for arm in arms])
 
 
-def other_endpoint_sections(design: Design, look: Look) -> list[Section]:
+def other_endpoint_sections(design: Design, look: Look, data: DataSet | None = None) -> list[Section]:
+    """With the look's data, each timed endpoint has its curves too."""
     blocks: list[Block] = []
     for summary in look.other_endpoints:
         endpoint = design.endpoints[summary.name]
@@ -43,6 +46,8 @@ def other_endpoint_sections(design: Design, look: Look) -> list[Section]:
         name = f"{summary.name}: {endpoint.title}" if endpoint.title else summary.name
         blocks.append(arms_table(endpoint, summary.arms, f"{name}, unadjusted; {display.what_is_better}"))
         blocks += display.below_other_table(summary.name, summary.arms)
+        if data and endpoint.kind.timed:
+            blocks += endpoint_curve_blocks(design, endpoint_curves(look, data, summary.name))
     return [Section("Other endpoints by arm", blocks)] if blocks else []
 
 

@@ -1,4 +1,4 @@
-"""What a design says of its reviews: the accrual that is planned, groups of terms, and the rules that watch for harm."""
+"""What a design says of its reviews: the planned accrual, groups of terms, and the rules that watch for harm."""
 
 from typing import Annotated, Literal, Self
 

@@ -13,6 +13,7 @@ from ...stats.weighted_logrank import Ahead, Growth
 from ..fields import wrong
 from . import follow_up
 from .assumptions import Aim, Assumptions, Pooled, Reestimated, Worth
+from .curves import Quantity
 from .drawing import Cast, Chance, ManyTrials, OutcomeScenario, PartToDraw
 from .observed import ArmSummary, Content, Observed, PairsAtLevel, Stored
 from .sample import Sample, usual_statistic
@@ -281,6 +282,10 @@ class EndpointKind(Declaration, ABC):
     @abstractmethod
     def summary(self, arm: str, observed: Observed, missing: int) -> ArmSummary:
         """Describes one arm's known outcomes, with no adjustment."""
+
+    def curve_quantities(self, observed: Observed) -> Sequence[Quantity]:
+        """What can be drawn of these outcomes over the days of follow-up."""
+        return ()
 
     def pairs_by_level(self, sample: Sample) -> list[PairsAtLevel]:
         """The wins, losses and ties between the arms, if the kind compares subjects in pairs."""

@@ -12,6 +12,7 @@ from ..errors import Conflict, Invalid, Unfit
 from ..fields import MAX_DAYS
 from .assumptions import UNLIKE_CENTERS, Aim, Assumptions, Pooled, Reestimated, Worth, required
 from .base import EndpointKind
+from .curves import Quantity
 from .drawing import Cast, Chance, ManyTrials, OutcomeScenario
 from .observed import ArmSummary, Content, Observed, Stored
 from .recurrences import Recurrences
@@ -165,6 +166,9 @@ class Recurrent(EndpointKind):
         yield Textbook("rate_ratio", "Negative binomial regression on the arm alone, with a constant rate", result)
 
     # Descriptions
+
+    def curve_quantities(self, observed: Observed) -> Sequence[Quantity]:
+        return ("mean_events",) if recurrences(observed).dated.all() else ()
 
     def summary(self, arm: str, observed: Observed, missing: int) -> ArmSummary:
         return ArmSummary(

@@ -18,6 +18,7 @@ from ...stats.textbook import Wald
 from ..errors import Invalid, Unfit
 from ..fields import wrong
 from . import time_drawing
+from .curves import Quantity
 from .drawing import Cast, Chance, ManyTrials, OutcomeScenario
 from .observed import ArmSummary, Content, Observed, Stored
 from .sample import Sample
@@ -257,6 +258,9 @@ class TimeToEvent(SizedByEvents):
             yield Textbook("hazard_ratio", f"Cox, {BY_CENTER}", cox)
             method = f"{days}, by Kaplan-Meier"
         yield Textbook("restricted_mean_difference", method, self.restricted_mean_difference(sample))
+
+    def curve_quantities(self, observed: Observed) -> Sequence[Quantity]:
+        return ("risk", "competing_risk") if competing_in(observed).any() else ("risk",)
 
     def summary(self, arm: str, observed: Observed, missing: int) -> ArmSummary:
         return ArmSummary(

@@ -1,13 +1,14 @@
-"""Centres that stand out. Nothing here depends on the arms."""
+"""Each centre's conduct, and the centres that stand out. No flag depends on the arms."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...stats.arrays import Bools, Floats, levels, total_by
+from ...stats.arrays import Bools, Floats, Ints, levels, total_by
 from ...stats.outliers import too_few, too_many
-from .population import Population
-from .results import CenterFlag, Conduct
+from .population import Columns, Population
+from .results import CenterFlag, CenterRow, Conduct
+from .summary import LEFT_EARLY, left_early
 
 FALSE_FLAGS, CONCERNS = 0.05, 3
 DUE_QUANTILE, STALE_DAYS = 0.9, 365
@@ -57,13 +58,55 @@ def undated_outcomes(people: Population) -> list[str]:
     ]
 
 
-def conduct(people: Population, *, with_safety: bool) -> Conduct:
-    outcomes, center = people.outcomes_on(), people.center
+class OutcomeStates(NamedTuple):
+    """Where each subject's primary outcome stands."""
+
+    known: Bools
+    missing: Bools
+    awaited: Bools
+    due: Bools
+    overdue: Bools
+
+
+def outcome_states(people: Population) -> OutcomeStates:
+    outcomes = people.outcomes_on()
     awaited = np.array([outcome is None for outcome in outcomes], dtype=bool)
     missing = np.array([bool(outcome and outcome.missing) for outcome in outcomes], dtype=bool)
     stale, known = _stale(people, outcomes), ~(awaited | missing)
     due = _due(people, known) | stale
-    overdue = (awaited & due) | stale
+    return OutcomeStates(known, missing, awaited, due, overdue=(awaited & due) | stale)
+
+
+def center_rows(people: Population, states: OutcomeStates, columns: Columns, *, with_safety: bool) -> list[CenterRow]:
+    center, names = people.center, list(dict.fromkeys(people.labels("center")))
+
+    def each(chosen: Bools | Ints) -> list[int]:
+        return np.bincount(center[chosen], minlength=len(names)).tolist()
+
+    figures = {"with_outcome": each(states.known), "missing": each(states.missing), "overdue": each(states.overdue)}
+    if with_safety and people.all_events:
+        serious = (event for event in people.events if event.is_serious)
+        figures["with_event"] = each(np.unique(people.places_of(people.events)))
+        figures["with_serious_event"] = each(np.unique(people.places_of(serious)))
+    if with_safety and (people.all_events or any(people.courses)):
+        figures["deaths"] = each(people.died)
+    if any(people.courses):
+        figures["left_early"] = each(left_early(people) if with_safety else np.isin(people.status, LEFT_EARLY))
+    randomized = {name: each(columns.on(name)) for name in columns.names}
+    not_given = dict.fromkeys(("left_early", "with_event", "with_serious_event", "deaths"))
+    rows = [
+        CenterRow(
+            center=name,
+            subjects={arm: counts[at] for arm, counts in randomized.items()},
+            **not_given | {field: counts[at] for field, counts in figures.items()},
+        )
+        for at, name in enumerate(names)
+    ]
+    return sorted(rows, key=lambda row: (-sum(row.subjects.values()), row.center))
+
+
+def conduct(people: Population, *, with_safety: bool) -> Conduct:
+    (known, missing, awaited, due, overdue), center = outcome_states(people), people.center
     tests: dict[str, tuple[Any, Bools, tuple[Floats, Floats]]] = {
         "overdue": (overdue, due, too_many(overdue, due, center)),
         "missing": (missing, ~awaited, too_many(missing, ~awaited, center)),

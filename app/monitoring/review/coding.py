@@ -13,9 +13,10 @@ from .results import Review, SummaryRow
 
 BY_ARM = (
     "subjects", "events", "treated", "missing", "numbers", "exposure", "worst_grade", "per_100_years",
-    "per_100_years_in_30_days", "after_window",
+    "per_100_years_in_30_days", "after_window", "by_arm", "left_out", "events_left_out", "undated_events",
+    "outcomes_in",
 )  # fmt: skip
-AGAINST_CONTROL = ("against_control", "basis", "too_late_for")
+AGAINST_CONTROL = ("against_control", "basis", "too_late_for", "concurrent_controls")
 
 
 def coded(review: Review) -> Review:

@@ -14,6 +14,7 @@ from ...stats.statistic import Fit
 from ..design import Comparison
 from ..look.dataset import layout_of
 from ..look.results import Interval
+from .curves import first_serious, leaving_treatment
 from .events import DEATHS_ROW, OVERVIEW, EventTables, listings
 from .population import Population
 from .results import Basis, In30Days, RateRatio, Safety, Tally
@@ -186,6 +187,9 @@ def closed_safety(people: Population, tables: EventTables, before: Safety | None
         treated=counted.treated,
         overview=[compared(tally, row) for row, tally in enumerate(counted.overview)],
         rows=[compared(tally, row) for row, tally in enumerate(counted.rows, len(OVERVIEW))],
+        groups=[compared(tally, row) for row, tally in enumerate(counted.groups, tables.first_group_row)],
+        stopping=[compared(tally, row) for row, tally in enumerate(counted.stopping, tables.first_stopping_row)],
+        without_action=counted.without_action,
         window_days=counted.window_days,
         dosing_known=people.dosing_known,
         not_emergent=len(people.all_events) - len(people.events),
@@ -194,4 +198,6 @@ def closed_safety(people: Population, tables: EventTables, before: Safety | None
         serious=serious,
         after_window=columns.count(people.places_of(filter(people.is_after_window, people.all_events))),
         basis={name: arm.basis for name, arm in arms.items()},
+        first_serious=first_serious(people, tables),
+        leaving_treatment=leaving_treatment(people),
     )

@@ -1,8 +1,9 @@
 """A review's tables of adverse events. A subject counts once in a row."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Sequence
 from functools import cached_property
+from itertools import compress
 from operator import attrgetter, methodcaller
 from typing import Any, NamedTuple
 
@@ -10,10 +11,12 @@ import numpy as np
 from scipy import sparse
 
 from ...stats.arrays import Bools
+from ..design.safety import EventGroup
 from ..records import AdverseEvent
 from ..records.adverse_events import SEVERE
+from .groups import term_matcher
 from .population import Columns, Population, days_of, usual_spellings
-from .results import Listed, OverviewRow, PooledSafety, Rates, Safety, TermRow
+from .results import GroupRow, Listed, OverviewRow, PooledSafety, Rates, Safety, StoppingRow, TermRow
 from .time_at_risk import Pairs, TimeAtRisk
 
 GRADES = 6
@@ -44,7 +47,10 @@ def _headings(events: Sequence[AdverseEvent]) -> list[Heading]:
 
 
 class EventTables:
-    """The rows are those of the overview, and then of the table of terms, commonest first over all arms."""
+    """The rows are those of the overview, of the table of terms, of the design's groups, and of stopping treatment.
+
+    Terms come commonest first, over all arms.
+    """
 
     def __init__(self, people: Population) -> None:
         self.people, events = people, people.events
@@ -72,6 +78,30 @@ class EventTables:
             *(np.array([table[heading] for heading in heading_of], dtype=np.intp) for table in (rows, systems)),
         ]
         self.height = len(OVERVIEW) + len(self.headings)
+        terms = [heading.term or "" for heading in heading_of]
+        self.first_group_row = self.height
+        self._group_terms = [self._add_group(group, terms) for group in people.design.event_groups]
+        self.first_stopping_row = self.height
+        self._stopping_terms = self._add_stopping(terms) if any(event.action for event in events) else []
+
+    def _add_group(self, group: EventGroup, terms: Sequence[str]) -> list[str]:
+        """Gives the group a row, and returns the terms that it counts. `terms` has each event's."""
+        is_in_group = term_matcher(group)
+        self._rows_of_events.append(np.where([is_in_group(term) for term in terms], self.height, -1))
+        self.height += 1
+        return sorted(filter(is_in_group, set(terms)))
+
+    def _add_stopping(self, terms: Sequence[str]) -> list[str | None]:
+        """Adds a row for any event that led to stopping treatment and one for each such term, and names the rows."""
+        stopped = np.array([event.action == "withdrawn" for event in self.people.events], dtype=bool)
+        pairs = set(zip(compress(terms, stopped), self._subject[stopped].tolist(), strict=True))
+        subjects = Counter(term for term, _ in pairs)
+        commonest_first = sorted(subjects, key=lambda term: (-subjects[term], term))
+        rows = {term: row for row, term in enumerate(commonest_first, self.height + 1)}
+        self._rows_of_events.append(np.where(stopped, self.height, -1))
+        self._rows_of_events.append(np.where(stopped, [rows.get(term, -1) for term in terms], -1))
+        self.height += 1 + len(rows)
+        return [None, *commonest_first]
 
     @cached_property
     def pairs(self) -> Pairs:
@@ -138,6 +168,7 @@ class EventTables:
             }
 
         serious, related = self._rows_with("serious"), self._rows_with("related")
+        groups = zip(people.design.event_groups, self._group_terms, strict=True)
         return PooledSafety(
             treated=columns.count(people.treated),
             overview=[OverviewRow.model_validate({"kind": kind, **at(row)}) for row, kind in enumerate(OVERVIEW)],
@@ -150,6 +181,15 @@ class EventTables:
                 )
                 for row, heading in enumerate(self.headings, len(OVERVIEW))
             ],
+            groups=[
+                GroupRow(name=group.name, terms=terms, **at(row))
+                for row, (group, terms) in enumerate(groups, self.first_group_row)
+            ],
+            stopping=[
+                StoppingRow(term=term, **at(row))
+                for row, term in enumerate(self._stopping_terms, self.first_stopping_row)
+            ],
+            without_action=sum(event.action is None for event in people.events),
             window_days=people.design.safety_window_days,
         )
 

@@ -8,19 +8,21 @@ from typing import Any
 
 from ... import __version__
 from ..endpoints.sample import METHOD_VERSION
+from ..look.curves import timed_curves
 from ..look.dataset import DataSet
 from ..look.results import Look
 from ..records.ledger import Ledger
 from . import attention, subjects
-from .centers import conduct, undated_outcomes
+from .centers import OutcomeStates, center_rows, conduct, outcome_states, undated_outcomes
 from .comparisons import closed_safety
 from .concerns import ranked_attention
 from .events import EventTables
 from .forecast import CLOSED, forecast
+from .groups import unmatched_terms
 from .population import Population
 from .results import Efficacy, Forecast, OpenReview, Review
 from .rules import rule_states
-from .subgroups import subgroups
+from .subgroups import subgroups, subgroups_of_other_arms
 from .summary import summary
 from .transfers import Point
 
@@ -56,7 +58,9 @@ def _codes(arms: Sequence[str], secret: str) -> dict[str, str]:
     return {arm: f"Group {letter}" for arm, letter in zip(shuffled, ascii_uppercase, strict=False)}
 
 
-def _open(people: Population, tables: EventTables, shared: dict[str, Any], before: OpenReview | None) -> OpenReview:
+def _open(
+    people: Population, tables: EventTables, states: OutcomeStates, shared: dict[str, Any], before: OpenReview | None
+) -> OpenReview:
     design = people.design
     if design.schedule_depends_on_arms:
         shared = shared | {"forecast": Forecast(as_of=people.as_of, looks=[], note=CLOSED)}
@@ -66,6 +70,8 @@ def _open(people: Population, tables: EventTables, shared: dict[str, Any], befor
         exposure=subjects.exposure(people, people.pooled),
         baseline=subjects.baseline(people, people.pooled),
         conduct=conduct(people, with_safety=design.open_safety),
+        centers=center_rows(people, states, people.pooled, with_safety=design.open_safety),
+        outcomes_in=people.pooled.count(states.known),
         safety=tables.tables(people.pooled) if design.open_safety else None,
     )
     points = [*attention.of_conduct(review), *undated_outcomes(people)]
@@ -82,13 +88,14 @@ def build_review(ledger: Ledger, occasion: Occasion, data: DataSet | None = None
         closed_arms=occasion.closed_arms,
         method_version=occasion.method_version,
     )
-    tables, efficacy = EventTables(people), None
+    tables, states, efficacy = EventTables(people), outcome_states(people), None
     if occasion.look and data:
+        look, names = history[occasion.look - 1], ledger.design.subgroups
         efficacy = Efficacy(
             looks=list(history[: occasion.look]),
-            subgroups=subgroups(
-                history[occasion.look - 1], data, occasion.method_version, names=ledger.design.subgroups
-            ),
+            subgroups=subgroups(look, data, occasion.method_version, names=names),
+            subgroups_of_other_arms=subgroups_of_other_arms(look, data, occasion.method_version, names),
+            curves=timed_curves(look, data),
         )
     shared: dict[str, Any] = {
         "number": occasion.number,
@@ -112,15 +119,18 @@ def build_review(ledger: Ledger, occasion: Occasion, data: DataSet | None = None
         exposure=subjects.exposure(people, people.as_received),
         baseline=subjects.baseline(people, people.as_randomized),
         conduct=conduct(people, with_safety=True),
+        centers=center_rows(people, states, people.as_randomized, with_safety=True),
+        outcomes_in=people.as_randomized.count(states.known),
         safety=closed_safety(people, tables, before.safety if before else None),
         doubts=[
             *attention.of_data(people),
+            *unmatched_terms(people),
             *undated_outcomes(people),
             *(point.sentence for point in occasion.about_files),
         ],
         doubts_about_arms=[point.sentence for point in occasion.about_files if point.is_about_arms],
         rules=list(rule_states(people)),
-        open=_open(people, tables, shared, before.open if before else None),
+        open=_open(people, tables, states, shared, before.open if before else None),
         method_version=occasion.method_version,
     )
     points = [*attention.of_time_on_treatment(review), *attention.against_control(review, before)]

@@ -4,7 +4,10 @@ from typing import Literal
 
 from pydantic import Field
 
+from ..design.safety import AccrualPlan
+from ..endpoints.curves import Curves
 from ..fields import Model
+from ..look.curves import EndpointCurves
 from ..look.results import Interval, Look
 
 ALL = "All"
@@ -42,6 +45,7 @@ class AccrualByMonth(Model):
     planned: int | None = Field(description="By the review's date.")
     undated: int
     months: list[MonthTotal]
+    plan: AccrualPlan | None = None
 
 
 class FlowRow(Model):
@@ -123,6 +127,28 @@ class TermRow(Tally):
     any_related: bool | None = Field(None, description="One of them is related to treatment. Null from 0.2.")
 
 
+class GroupRow(Tally):
+    """One of the design's `event_groups`. A subject counts once, however many of its terms they have had."""
+
+    name: str
+    terms: list[str] = Field(description="Those of its terms that are counted, as the table of terms spells them.")
+
+
+class StoppingRow(Tally):
+    """Events whose action is `withdrawn`."""
+
+    term: str | None = Field(description="Null for any event.")
+
+
+class TimeTo(Model):
+    """The risk of something by each day from the first dose, which is day 1, among the treated."""
+
+    curves: Curves
+    left_out: Counts = Field(description="Treated subjects whose time lacks a date.")
+    events_left_out: Counts = Field(description="Subjects who had it, but lack a date or had it after the window.")
+    undated_events: Counts = Field(description="Those whose event is put half way through their time at risk.")
+
+
 class Listed(Model):
     subject: str
     center: str
@@ -154,6 +180,9 @@ class PooledSafety(Model):
     overview: list[OverviewRow]
     rows: list[TermRow]
     window_days: int | None = Field(None, description="The design's `safety_window_days`.")
+    groups: list[GroupRow] = Field(default_factory=list)
+    stopping: list[StoppingRow] = Field(default_factory=list, description="Empty if no event gives its action.")
+    without_action: int | None = Field(None, description="The treatment-emergent events that give no action.")
 
 
 class Safety(PooledSafety):
@@ -164,6 +193,8 @@ class Safety(PooledSafety):
     serious: list[Listed]
     after_window: Counts = Field(default_factory=dict, description="Events that started after the safety window.")
     basis: dict[str, Basis] = Field(default_factory=dict, description="For each arm but the control.")
+    first_serious: TimeTo | None = Field(None, description="Null if there has been no serious event.")
+    leaving_treatment: TimeTo | None = Field(None, description="Null if nobody has left.")
 
     @property
     def closed_arms(self) -> list[str]:
@@ -204,9 +235,16 @@ class Subgroup(Model):
     p_interaction: float | None
 
 
+class ArmSubgroups(Model):
+    hypothesis: str
+    subgroups: list[Subgroup]
+
+
 class Efficacy(Model):
     looks: list[Look] = Field(description="The named look, after those before it.")
     subgroups: list[Subgroup]
+    subgroups_of_other_arms: list[ArmSubgroups] = Field(default_factory=list, description="On the primary endpoint.")
+    curves: list[EndpointCurves] = Field(default_factory=list, description="For each timed endpoint.")
 
 
 class CenterFlag(Model):
@@ -216,6 +254,20 @@ class CenterFlag(Model):
     observed: int
     expected: float = Field(description="At the other centres' rate.")
     p_familywise: float
+
+
+class CenterRow(Model):
+    """One centre. Only `subjects` is by arm. A count is null if the review has no such records."""
+
+    center: str
+    subjects: Counts = Field(description="As randomized.")
+    with_outcome: int
+    missing: int
+    overdue: int
+    left_early: int | None
+    with_event: int | None = Field(description="Subjects with a treatment-emergent event.")
+    with_serious_event: int | None
+    deaths: int | None
 
 
 class Conduct(Model):
@@ -274,6 +326,8 @@ class _Package(Model):
     exposure: dict[str, Summary] = Field(description="Days from the first dose to the last, by the arm received.")
     baseline: list[Characteristic]
     conduct: Conduct
+    centers: list[CenterRow] = Field(default_factory=list, description="The largest is first.")
+    outcomes_in: Counts = Field(default_factory=dict, description="Subjects with a primary outcome, as randomized.")
     design_version: int
     software_version: str
 

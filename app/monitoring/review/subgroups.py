@@ -10,21 +10,24 @@ from scipy.special import chdtrc
 from ...stats.arrays import Bools
 from ...stats.interaction import interaction_p
 from ...stats.inversion import Inversion
+from ..design import PRIMARY
 from ..endpoints.sample import METHOD_VERSION
 from ..endpoints.scales import RATIOS, Measure
+from ..look.cohort import Selection
 from ..look.dataset import DataSet
 from ..look.effects import Estimates, can_be_estimated
 from ..look.results import Interval, Look
-from .results import Subgroup, SubgroupLevel
+from .results import ArmSubgroups, Subgroup, SubgroupLevel
 from .subjects import levels_in, numbers_in
 
 MOST_LEVELS, NOT_KNOWN = 12, "Not known"
 
 
-def _levels(name: str, labels: list[str]) -> Iterator[tuple[str, Bools]]:
-    """A number is split at its median."""
+def _levels(name: str, labels: list[str], first_labels: list[str]) -> Iterator[tuple[str, Bools]]:
+    """A number is split at its median in the first comparison, so that all arms have the same levels."""
     if (values := numbers_in(name, labels)) is not None:
-        middle = float(np.nanmedian(values))
+        first_values = numbers_in(name, first_labels)
+        middle = float(np.nanmedian(values if first_values is None else first_values))
         yield from ((f"{middle:.6g} or less", values <= middle), (f"Over {middle:.6g}", values > middle))
     else:
         names, level_of = levels_in(labels, MOST_LEVELS)
@@ -68,15 +71,12 @@ def _cochrans_q(levels: list[SubgroupLevel], measure: Measure, critical: float) 
     return float(chdtrc(len(estimate) - 1, weight @ (estimate - weight @ estimate / weight.sum()) ** 2))
 
 
-def subgroups(
-    look: Look, data: DataSet, method_version: int = METHOD_VERSION, *, names: Sequence[str] | None = None
+def _subgroups(
+    data: DataSet, first: DataSet, measure: Measure, method_version: int, names: Sequence[str]
 ) -> list[Subgroup]:
-    """`names` are those of the review's design, which may have been amended since the look."""
-    if look.effect is None:
-        return []
-    measure, results = look.effect.measure, []
-    for name in data.design.subgroups if names is None else names:
-        levels = _levels(name, data.labels(name))
+    results = []
+    for name in names:
+        levels = _levels(name, data.labels(name), first.labels(name))
         parts = [_part(data, level, chosen, measure, method_version) for level, chosen in levels if chosen.any()]
         known = [part for part in parts if part.summary.level != NOT_KNOWN]
         if method_version > 2:
@@ -85,3 +85,35 @@ def subgroups(
             p_value = _cochrans_q([part.summary for part in known], measure, data.design.boundary.nominal_critical)
         results.append(Subgroup(name=name, levels=[part.summary for part in parts], p_interaction=p_value))
     return results
+
+
+def subgroups(
+    look: Look, data: DataSet, method_version: int = METHOD_VERSION, *, names: Sequence[str] | None = None
+) -> list[Subgroup]:
+    """`names` are those of the review's design, which may have been amended since the look."""
+    if look.effect is None:
+        return []
+    return _subgroups(
+        data, data, look.effect.measure, method_version, data.design.subgroups if names is None else names
+    )
+
+
+def subgroups_of_other_arms(
+    look: Look, first: DataSet, method_version: int, names: Sequence[str]
+) -> list[ArmSubgroups]:
+    """Takes each other arm's first hypothesis on the primary endpoint.
+
+    One whose data ended at an earlier look is passed over, since its effect is not that of this look's subjects.
+    """
+    if not (names and look.effect and look.hypotheses):
+        return []
+    selection, seen, found = Selection(first.members, look.cutoff, look.progress), {first.comparison.arm}, []
+    for comparison, tested in zip(first.design.comparisons(look.closed_arms), look.hypotheses, strict=True):
+        if comparison.endpoint_name != PRIMARY or comparison.arm in seen:
+            continue
+        seen.add(comparison.arm)
+        if tested.effect and tested.effect.measure == look.effect.measure and tested.frozen_at in (None, look.number):
+            data = DataSet.of(first.cohort, selection, comparison, look.method_version)
+            groups = _subgroups(data, first, tested.effect.measure, method_version, names)
+            found.append(ArmSubgroups(hypothesis=tested.name, subgroups=groups))
+    return found

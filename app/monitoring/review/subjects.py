@@ -36,7 +36,9 @@ def accrual(people: Population) -> AccrualByMonth:
             total = int(np.searchsorted(days, end, side="right"))
             months.append(MonthTotal(month=str(month), randomized=total, planned=planned(end)))
     count = len(people.subjects)
-    return AccrualByMonth(randomized=count, planned=planned(people.today), undated=count - len(days), months=months)
+    return AccrualByMonth(
+        randomized=count, planned=planned(people.today), undated=count - len(days), months=months, plan=plan
+    )
 
 
 def flow(people: Population, columns: Columns, *, with_safety: bool) -> list[FlowRow]:

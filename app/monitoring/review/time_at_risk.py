@@ -33,6 +33,15 @@ class Incidence(NamedTuple):
         return float(100 * self.cases[row] / self.years[row]) if self.years[row] > NO_TIME else None
 
 
+class Times(NamedTuple):
+    """Each subject's days until a first event, or until the end of their time at risk."""
+
+    days: Floats
+    """They are NaN for a subject who was not treated, or whose time lacks a date."""
+    event: Bools
+    undated: Bools
+
+
 class TimeAtRisk:
     """Time runs from the first dose to the row's first event, or else to the end of `Population.days_at_risk`.
 
@@ -61,6 +70,14 @@ class TimeAtRisk:
         days[self._deaths_row] = self._days_followed[group].sum()
         days -= np.bincount(rows, days_after_onset, self._height)
         return Incidence(np.bincount(rows, minlength=self._height), days / DAYS_A_YEAR)
+
+    def times_to(self, row: int) -> Times:
+        """The times that `incidence` adds up for this row, which is not that of deaths."""
+        days, in_row = np.where(self._days > 0, self._days, np.nan), self._row == row
+        event, undated = np.zeros((2, len(days)), dtype=bool)
+        subjects = self._subject[in_row]
+        days[subjects], event[subjects], undated[subjects] = self._onset[in_row], True, self._undated[in_row]
+        return Times(days, event, undated)
 
     def first_events(self, arm: Bools, controls: Bools) -> FirstEvents:
         """The two groups' events, except deaths, each with the arm's share of those at risk on its day.

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from typing import Literal
 
 from ...monitoring.design import Endpoint
+from ...monitoring.endpoints.curves import Curves
 from ...monitoring.endpoints.observed import ArmSummary
 from ...monitoring.look.dataset import DataSet
 from ..document import Block
@@ -42,6 +43,10 @@ class Display(ABC):
     def undermines_result(self, warning: str) -> bool:
         """Whether this warning of a look must be said in the same breath as its result."""
         return False
+
+    def curves(self, curves: Sequence[Curves], title: str = "") -> list[Block]:
+        """Draws what the kind's `curve_quantities` name, each with its numbers at risk."""
+        return []
 
     def below_primary_table(self, data: DataSet, arms: Sequence[ArmSummary]) -> list[Block]:
         """Returns the charts, tables and notes that follow the table by arm, for the primary endpoint."""

@@ -1,69 +1,77 @@
-"""Curves that step over the days since randomization, and the table that goes under them."""
+"""Curves that step over the days of follow-up, and the table of numbers at risk that goes under them."""
 
-import math
-from collections.abc import Sequence
+from collections.abc import Callable, Mapping
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-import numpy as np
-
-from ...stats.arrays import Floats, Ints
+from ...monitoring.endpoints.curves import Curve, Curves, Quantity, curves_of
+from ...monitoring.look.dataset import DataSet
 from ..charts import legend_below
-from ..document import Table
-from ..drawing import STYLES, Drawing, short
+from ..document import Block, Chart, Table
+from ..drawing import Drawing, short, style_of
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-MOST_TICKS = 8
+
+class Presentation(NamedTuple):
+    """How one quantity's curves are shown."""
+
+    description: str
+    axis: str
+    table_caption: str
+    shown: Callable[[float], float] = lambda risk: 100 * risk
+    """Turns a curve's height into the figure on the axis."""
+    cell: str = "{:.0f}%"
+    top: float | None = None
+    """The axis ends here, or else just above the highest curve."""
+    days_axis: str = "Days since randomization"
 
 
-class Curve(NamedTuple):
-    """One arm's curve, which may rise or fall. It is at `start` until its first time."""
-
-    name: str
-    times: Floats
-    heights: Floats
-    """Its height just after each of the times."""
-    start: float = 0.0
-
-    def at(self, days: Floats) -> Floats:
-        return np.append(self.start, self.heights)[np.searchsorted(self.times, days, side="right")]
+def of_both_arms(data: DataSet, quantity: Quantity) -> Curves:
+    arms = {data.comparison.arm: data.treated, data.comparison.control: ~data.treated}
+    return curves_of(quantity, data.observed, arms)
 
 
-def tick_days(longest: float) -> Floats:
-    """Round days from 0 up to the longest follow-up."""
-    longest = max(longest, 1.0)
-    least_step = longest / MOST_TICKS
-    power = 10 ** math.floor(math.log10(max(least_step, 1)))
-    step = next(power * multiple for multiple in (1, 2, 5, 10) if power * multiple >= least_step)
-    return np.arange(0, longest + 1e-9, step)
+def _named(curves: Curves) -> dict[str, Curve]:
+    """Only a review that names its arms has concurrent controls, and there the control is last."""
+    last = list(curves.by_arm)[-1]
+    concurrent = {f"{last} concurrent with {arm}": curve for arm, curve in curves.concurrent_controls.items()}
+    return curves.by_arm | concurrent
 
 
-def still_followed(follow_up: Floats, days: Floats) -> Ints:
-    """How many subjects were followed at least as far as each of the days."""
-    return len(follow_up) - np.searchsorted(np.sort(follow_up), days)
-
-
-def table_by_day(caption: str, days: Floats, rows: list[list[str]]) -> Table:
-    """Each row is an arm's name, and then a cell for each of the days."""
-    return Table(caption, ["Day", *(f"{day:,.0f}" for day in days)], rows)
-
-
-def step_curves(
-    curves: Sequence[Curve], days: Floats, axis_label: str, *, top: float | None = None, title: str = ""
-) -> Drawing:
-    """The vertical axis runs from 0 to `top`, or else to just above the highest curve."""
-    highest = max(float(curve.heights.max(initial=curve.start)) for curve in curves)
-    limits = (0, top or 1.08 * highest or 1)
+def _drawing(curves: Curves, way: Presentation) -> Drawing:
+    labels = [short(arm) for arm in curves.by_arm]
+    labels += [f"Controls concurrent with {short(arm)}" for arm in curves.concurrent_controls]
+    lines = [*curves.by_arm.values(), *curves.concurrent_controls.values()]
+    highest = max(way.shown(height) for curve in lines for height in (0, *curve.heights))
+    columns = 2 if max(map(len, labels)) > 22 else 3
 
     def draw(axes: "Axes") -> None:
-        lines = []
-        for curve, style in zip(curves, STYLES, strict=False):
-            line: dict[str, Any] = style | {"marker": "", "linewidth": 2, "where": "post"}
-            lines += axes.step(np.append(0, curve.times), np.append(curve.start, curve.heights), **line)
-        axes.set(title=title, xlabel="Days since randomization", ylabel=axis_label, ylim=limits, xticks=days)
+        drawn = []
+        for index, curve in enumerate(lines):
+            style: dict[str, Any] = style_of(index) | {"marker": "", "linewidth": 2, "where": "post"}
+            drawn += axes.step([0, *curve.days], [way.shown(height) for height in (0, *curve.heights)], **style)
+        axes.set(xlabel=way.days_axis, ylabel=way.axis, ylim=(0, way.top or 1.08 * highest or 1), xticks=curves.ticks)
         axes.set_xlim(left=0)
         axes.grid(color="#e2e6eb")
-        legend_below(axes, lines, [" " + short(curve.name) for curve in curves], columns=2)
+        legend_below(axes, drawn, [" " + label for label in labels], columns=columns)
 
-    return Drawing(draw)
+    return Drawing(draw, height=3.0 + 0.2 * ((len(lines) - 1) // columns))
+
+
+def curve_blocks(curves: Curves, way: Presentation, title: str = "") -> list[Block]:
+    """A figure, and under it each group's number at risk and height on round days."""
+    rows = []
+    for name, curve in _named(curves).items():
+        figures = (way.cell.format(way.shown(height)) for height in curve.at(curves.ticks))
+        cells = zip(curve.at_risk, figures, strict=True)
+        rows.append([name, *(f"{count:,} ({figure})" if count else "0" for count, figure in cells)])
+    caption = f"{title}: {way.table_caption[0].lower()}{way.table_caption[1:]}" if title else way.table_caption
+    return [
+        Chart(f"{way.description}. The next table has the numbers.", _drawing(curves, way), title),
+        Table(caption, ["Day", *(f"{day:,.0f}" for day in curves.ticks)], rows),
+    ]
+
+
+def on_each_arm(counts: Mapping[str, int]) -> str:
+    return ", ".join(f"{count:,} on {arm}" for arm, count in counts.items())

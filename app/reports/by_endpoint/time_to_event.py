@@ -3,17 +3,17 @@
 from collections.abc import Iterator, Sequence
 from typing import Literal
 
+from ...monitoring.endpoints.curves import Curves
 from ...monitoring.endpoints.observed import ArmSummary
 from ...monitoring.endpoints.time_to_event import TimeToEvent
 from ...monitoring.endpoints.times import competing_in
 from ...monitoring.look.dataset import DataSet
-from ...stats.arrays import Bools, Floats
+from ...stats.arrays import Bools
 from ...stats.competing import Incidence
-from ...stats.scores import RiskSets
-from ..document import Block, Chart, Table, Text
+from ..document import Block, Table, Text
 from ..wording import number
 from .base import Display
-from .curves import Curve, step_curves, still_followed, table_by_day, tick_days
+from .curves import Presentation, curve_blocks, of_both_arms
 
 COMPETING = (
     "A subject who has a competing event can no longer have the event. The curves are Aalen and Johansen's, since "
@@ -29,6 +29,13 @@ EARLY_WEIGHTS = (
     "The test gives less weight to late events, so it can favour a treatment whose early benefit is later lost. "
     "Read the curves and the restricted mean beside it."
 )
+FREE_OF_THE_EVENT = Presentation(
+    "Kaplan-Meier curves for each arm",
+    "Free of the event (%)",
+    "Numbers at risk (and free of the event)",
+    shown=lambda risk: 100 * max(1 - risk, 0),
+    top=102,
+)
 
 
 def _arms(data: DataSet) -> Iterator[tuple[str, Bools]]:
@@ -36,36 +43,12 @@ def _arms(data: DataSet) -> Iterator[tuple[str, Bools]]:
     yield data.comparison.control, ~data.treated
 
 
-def _rows_at_risk(data: DataSet, curves: Sequence[Curve], days: Floats) -> list[list[str]]:
-    rows = []
-    for (name, on_arm), curve in zip(_arms(data), curves, strict=True):
-        cells = zip(still_followed(data.measure[on_arm], days), curve.at(days), strict=True)
-        rows.append([name, *(f"{count:,} ({percent:.0f}%)" if count else "0" for count, percent in cells)])
-    return rows
-
-
-def _kaplan_meier(data: DataSet, days: Floats) -> list[Block]:
-    curves = []
-    for name, on_arm in _arms(data):
-        sets = RiskSets(data.measure[on_arm], data.event[on_arm])
-        curves.append(Curve(name, sets.time, 100 * sets.kaplan_meier(), start=100))
-    description = "Kaplan-Meier curves for both arms. The next table has the numbers."
-    return [
-        Chart(description, step_curves(curves, days, "Free of the event (%)", top=102)),
-        table_by_day("Numbers at risk (and free of the event)", days, _rows_at_risk(data, curves, days)),
-    ]
-
-
-def _incidence(data: DataSet, days: Floats, what: str, event: Bools, other_event: Bools) -> list[Block]:
-    curves = []
-    for name, on_arm in _arms(data):
-        incidence = Incidence(data.measure[on_arm], event[on_arm], other_event[on_arm])
-        curves.append(Curve(name, incidence.time, 100 * incidence.risk))
-    description = f"The cumulative incidence of {what} in both arms. The next table has the numbers."
-    return [
-        Chart(description, step_curves(curves, days, f"Have had {what} (%)")),
-        table_by_day(f"Numbers at risk (and incidence of {what})", days, _rows_at_risk(data, curves, days)),
-    ]
+def _incidence(what: str) -> Presentation:
+    return Presentation(
+        f"The cumulative incidence of {what} in each arm",
+        f"Have had {what} (%)",
+        f"Numbers at risk (and incidence of {what})",
+    )
 
 
 def _competing_table(caption: str, arms: Sequence[ArmSummary]) -> Table:
@@ -88,19 +71,22 @@ class TimeToEventDisplay(Display):
             "Median days": "not reached" if arm.median is None else number(arm.median, 0),
         }
 
+    def curves(self, curves: Sequence[Curves], title: str = "") -> list[Block]:
+        if len(curves) < 2:
+            return curve_blocks(curves[0], FREE_OF_THE_EVENT, title) if curves else []
+        of_event, of_competing = curves
+        return [
+            *curve_blocks(of_event, _incidence("the event"), title),
+            *curve_blocks(of_competing, _incidence("a competing event"), title),
+            Text(f"{COMPETING} {SUBDISTRIBUTION if self.endpoint.score == 'gray' else CAUSE_SPECIFIC}", quiet=True),
+        ]
+
     def below_primary_table(self, data: DataSet, arms: Sequence[ArmSummary]) -> list[Block]:
         if not all(arm.subjects for arm in arms):
             return []
-        days, competing = tick_days(float(data.measure.max())), competing_in(data.observed)
-        if competing.any():
-            blocks: list[Block] = [
-                _competing_table("What came first", arms),
-                *_incidence(data, days, "the event", data.event, competing),
-                *_incidence(data, days, "a competing event", competing, data.event),
-                Text(f"{COMPETING} {SUBDISTRIBUTION if self.endpoint.score == 'gray' else CAUSE_SPECIFIC}", quiet=True),
-            ]
-        else:
-            blocks = _kaplan_meier(data, days)
+        blocks = self.curves([of_both_arms(data, quantity) for quantity in data.kind.curve_quantities(data.observed)])
+        if competing_in(data.observed).any():
+            blocks.insert(0, _competing_table("What came first", arms))
         return [*blocks, *self._caution(), self._restricted_means(data)] if self.endpoint.weights else blocks
 
     def below_other_table(self, name: str, arms: Sequence[ArmSummary]) -> list[Block]:

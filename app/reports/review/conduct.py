@@ -1,9 +1,11 @@
 """The sections that the open and the closed review share. Their columns are the arms, or all of them together."""
 
-from ...monitoring.review.results import Characteristic, Counts, Forecast, OpenReview, Review, Summary
+from ...monitoring.review.results import CenterRow, Characteristic, Counts, Forecast, OpenReview, Review, Summary
+from ..common import center_tables
 from ..document import Block, Chart, Section, Table, Text
 from ..wording import NONE, chance, counted, decimals_for, marked_if_final, number, p_value, share
-from . import charts
+from . import charts, consort
+from .curves import leaving_blocks
 
 Either = Review | OpenReview
 STEPS = {
@@ -64,6 +66,8 @@ def accrual_section(review: Either) -> Section:
     plan = f", where the plan has {accrual.planned:,}" if accrual.planned is not None else ""
     centers = counted(review.conduct.centers, "centre")
     lead = f"By {review.as_of}: {counted(accrual.randomized, 'subject')} in {centers}{plan}."
+    if accrual.plan and accrual.plan.end > review.as_of:
+        lead += f" The plan is for {counted(accrual.plan.subjects, 'subject')} by {accrual.plan.end}."
     if accrual.undated:
         lead += f" Subjects with no date, who are not plotted: {accrual.undated:,}."
     blocks: list[Block] = [Text(lead)]
@@ -74,7 +78,7 @@ def accrual_section(review: Either) -> Section:
         if accrual.planned is not None:
             rows.append(["Planned", *(f"{month.planned:,}" for month in shown)])
         blocks += [
-            Chart("Subjects randomized over time. The next table has the numbers.", charts.accrual(months), "Accrual"),
+            Chart("Subjects randomized over time. The next table has the numbers.", charts.accrual(accrual), "Accrual"),
             Table("Subjects by the end of each month", ["Month", *(month.month for month in shown)], rows),
         ]
     return Section("Accrual and forecast", blocks + forecast_blocks(review.forecast))
@@ -116,13 +120,24 @@ def _baseline_table(characteristics: list[Characteristic], totals: Counts) -> Ta
     return Table("Baseline, as randomized", ["Characteristic", *heads(totals)], rows, strong=frozenset(strong))
 
 
+def _flow_table(review: Either) -> Table:
+    totals, lines = review.flow[0].subjects, []
+    for row in review.flow[1:]:
+        if row.step == "outcome_missing" and review.outcomes_in:
+            lines += [(f"Primary outcome {line.label.lower()}", line.counts) for line in consort.outcome_lines(review)]
+        elif row.step not in ONLY_IF_ANY or any(row.subjects.values()):
+            lines.append((INDENT + row.reason if row.reason else STEPS[row.step], row.subjects))
+        if row.step == "treated" and (untreated := consort.untreated(review)) and any(untreated.values()):
+            lines.append(("Not treated", untreated))
+    rows = [[label, *of_all(counts, totals)] for label, counts in lines]
+    return Table("The flow of subjects, as randomized", ["Subjects", *heads(totals)], rows)
+
+
 def subjects_section(review: Either) -> Section:
     totals = review.flow[0].subjects
-    steps = [row for row in review.flow if row.step not in ONLY_IF_ANY or any(row.subjects.values())]
-    rows = [
-        [INDENT + row.reason if row.reason else STEPS[row.step], *of_all(row.subjects, totals)] for row in steps[1:]
-    ]
-    blocks: list[Block] = [Table("The flow of subjects, as randomized", ["Subjects", *heads(totals)], rows)]
+    blocks = [*consort.diagram(review), _flow_table(review)]
+    if isinstance(review, Review):
+        blocks += leaving_blocks(review.safety)
     if any(summary.subjects for summary in review.exposure.values()):
         dosed = {name: summary.subjects for name, summary in review.exposure.items()}
         years = [number(summary.subjects * (summary.mean or 0) / 365.25, 1) for summary in review.exposure.values()]
@@ -133,6 +148,34 @@ def subjects_section(review: Either) -> Section:
     else:
         blocks.append(Text("The design names no baseline characteristics.", quiet=True))
     return Section("Subjects", blocks)
+
+
+def _center_cells(row: CenterRow) -> dict[str, str]:
+    """A centre's cells, under their headings."""
+    cells = {"Centre": row.center, "Subjects": f"{sum(row.subjects.values()):,}"}
+    if len(row.subjects) > 1:
+        cells["By arm"] = " / ".join(f"{count:,}" for count in row.subjects.values())
+    counts = {
+        "Outcomes in": row.with_outcome,
+        "Missing": row.missing,
+        "Overdue": row.overdue,
+        "Left early": row.left_early,
+        "Any event": row.with_event,
+        "Serious event": row.with_serious_event,
+        "Died": row.deaths,
+    }
+    return cells | {name: f"{count:,}" for name, count in counts.items() if count is not None}
+
+
+def _centers_table(centers: list[CenterRow]) -> list[Block]:
+    if not centers:
+        return []
+    cells = [_center_cells(row) for row in centers]
+    sizes = [sum(row.subjects.values()) for row in centers]
+    blocks = center_tables(list(cells[0]), [list(row.values()) for row in cells], sizes)
+    notes = [f"“By arm” gives those randomized to {' / '.join(centers[0].subjects)}."] if "By arm" in cells[0] else []
+    notes.append("Each figure is a number of subjects, and the outcomes are the primary ones.")
+    return [*blocks, Text(" ".join(notes), quiet=True)]
 
 
 def centers_section(review: Either) -> Section:
@@ -161,4 +204,4 @@ def centers_section(review: Either) -> Section:
         "centres. A flag is a reason to ask, and no finding of fault."
     )
     flagged = Table("Centres that stand out", header, rows, (1,)) if rows else Text("No centre stands out.")
-    return Section("Centres", [Text(lead), flagged, Text(note, quiet=True)])
+    return Section("Centres", [Text(lead), flagged, Text(note, quiet=True), *_centers_table(review.centers)])

@@ -1,16 +1,19 @@
 """A review's sections on adverse events. With `whole`, no table is cut short."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from dataclasses import replace
 
 from ...monitoring.design import Design
 from ...monitoring.design.safety import SafetyRule
 from ...monitoring.review.attention import FLAGGED
 from ...monitoring.review.comparisons import USUAL_WINDOW
-from ...monitoring.review.results import Comparison, Listed, PooledSafety, RuleState, Safety, Tally, TermRow
-from ..document import Block, Chart, Section, Table, Text, Warnings
-from ..wording import NONE, counted, describe_rule, number, p_value
-from . import charts, columns
+from ...monitoring.review.results import Listed, PooledSafety, RuleState, Safety, Tally, TermRow
+from ..document import Block, Section, Table, Text, Warnings
+from ..wording import NONE, counted, describe_rule, number
+from . import columns
 from .conduct import INDENT, heads, of_all
+from .curves import first_serious_blocks
+from .differences import difference, familywise, flag, forest_blocks, window_flag_note
 from .rates import rate_blocks
 
 KINDS = {
@@ -21,7 +24,7 @@ KINDS = {
     "fatal": "Died",
 }
 GRADES = ("Not graded", "Grade 1, or mild", "Grade 2, or moderate", "Grade 3, or severe", "Grade 4", "Grade 5")
-PLOTTED, COMMONEST, LISTED, SIDE_BY_SIDE = 20, 20, 300, 1
+COMMONEST, LISTED, SIDE_BY_SIDE, STOPPING_TERMS = 20, 300, 2, 10
 NO_PROOF = (
     "That a term is not flagged proves no safety: a trial is seldom large enough to show a rare harm, and one harm "
     "can be spread over many terms."
@@ -41,23 +44,6 @@ def _counts(row: Tally, safety: PooledSafety) -> list[str]:
     return [f"{cell} [{events:,}]" if events else cell for cell, events in cells]
 
 
-def _difference(comparison: Comparison) -> str:
-    if comparison.difference is None:
-        return NONE
-    figures = (comparison.difference, comparison.interval.lower, comparison.interval.upper)
-    difference, lower, upper = (number(100 * (figure or 0), 1) for figure in figures)
-    return f"{difference} ({lower} to {upper})"
-
-
-def _familywise(comparison: Comparison) -> str:
-    p = comparison.p_familywise
-    if p is None:
-        return NONE if comparison.z is None else ""
-    if p > 0.99:
-        return ">0.99"
-    return f"{p_value(p)} ◆" if p <= FLAGGED else p_value(p)
-
-
 def _overview_note(safety: PooledSafety) -> str:
     note = "The tables count treatment-emergent events among treated subjects, each subject once in a row."
     if safety.window_days is not None:
@@ -70,12 +56,65 @@ def _overview_note(safety: PooledSafety) -> str:
     return f"{note} A fatal event counts as serious. The row for deaths also has those that only a course records."
 
 
+def _tallies(safety: PooledSafety, title: str, first: str, rows: Sequence[tuple[str, Tally]]) -> list[Table]:
+    """Tabulates these rows' counts. The differences of a few arms stand beside them, and more get their own table."""
+    arms, counted_header = columns.compared_arms(safety), [first, *heads(columns.sizes(safety))]
+    header = [f"{arm} − {columns.controls_of(safety, arm)}" for arm in arms]
+    caption, in_points = f"{title}: subjects (%) [events]", "differences in % points, with 95% intervals"
+
+    def differences(row: Tally) -> list[str]:
+        return [difference(row.against_control[arm]) for arm in arms]
+
+    if len(arms) <= SIDE_BY_SIDE:
+        cells = [[label, *_counts(row, safety), *differences(row)] for label, row in rows]
+        return [Table(f"{caption}, and {in_points}" if arms else caption, counted_header + header, cells)]
+    return [
+        Table(caption, counted_header, [[label, *_counts(row, safety)] for label, row in rows]),
+        Table(f"{title}: {in_points}", [first, *header], [[label, *differences(row)] for label, row in rows]),
+    ]
+
+
+def _stopping_blocks(safety: PooledSafety) -> list[Block]:
+    if not safety.stopping:
+        return []
+    blocks: list[Block] = [Text("No event is recorded as having led to stopping treatment.")]
+    if len(safety.stopping) > 1:
+        rows = [(INDENT + row.term if row.term else "Any such event", row) for row in safety.stopping]
+        title = "Events that led to stopping treatment"
+        if len(rows) <= 1 + STOPPING_TERMS:
+            blocks = [*_tallies(safety, title, "Term", rows)]
+        else:
+            title += f", with the {STOPPING_TERMS} commonest of {len(rows) - 1:,} terms"
+            every_term = _tallies(safety, "Every term that led to stopping treatment", "Term", rows)
+            blocks = [*_tallies(safety, title, "Term", rows[: 1 + STOPPING_TERMS])]
+            blocks += [replace(table, long=True) for table in every_term]
+    if safety.without_action:
+        events = sum(safety.overview[0].events.values())
+        note = f"Events that give no action, and so are not counted here: {safety.without_action:,} of {events:,}."
+        blocks.append(Text(note, quiet=True))
+    return blocks
+
+
+def _group_blocks(safety: PooledSafety) -> list[Block]:
+    if not safety.groups:
+        return []
+    note = "A subject counts once in a group."
+    if columns.compared_arms(safety):
+        note += " The intervals are not adjusted, and do not allow for time at risk."
+    terms = [[row.name, "; ".join(row.terms) or "None of its terms has occurred"] for row in safety.groups]
+    return [
+        *_tallies(safety, "The design's groups of terms", "Group", [(row.name, row) for row in safety.groups]),
+        Text(note, quiet=True),
+        Table("The terms that have occurred in each group", ["Group", "Terms"], terms, (1,), long=True),
+    ]
+
+
 def overview_section(safety: PooledSafety) -> Section:
     rows = [[KINDS[row.kind], *_counts(row, safety)] for row in safety.overview]
     blocks = columns.concurrent_notes(safety)
     blocks.append(Table("Overview: subjects (%) [events]", ["Event", *heads(columns.sizes(safety))], rows))
     if arms := columns.compared_arms(safety):
-        rows = [[KINDS[row.kind], *(_difference(row.against_control[arm]) for arm in arms)] for row in safety.overview]
+        rows = [[KINDS[row.kind], *(difference(row.against_control[arm]) for arm in arms)] for row in safety.overview]
         caption = f"Difference from {list(safety.treated)[-1]}, in % points, with 95% intervals that are not adjusted"
         closed = columns.closed_arms(safety)
         header = [f"{arm}, from its concurrent controls" if arm in closed else arm for arm in arms]
@@ -90,7 +129,10 @@ def overview_section(safety: PooledSafety) -> Section:
         [GRADES[grade], *of_all(grades[grade], safety.treated)] for grade in order if any(grades[grade].values())
     ]:
         blocks.append(Table("Subjects by their worst grade", ["Worst grade", *heads(safety.treated)], rows))
-    return Section("Safety overview", [*blocks, Text(_overview_note(safety), quiet=True)])
+    blocks.append(Text(_overview_note(safety), quiet=True))
+    if isinstance(safety, Safety):
+        blocks += first_serious_blocks(safety)
+    return Section("Safety overview", [*blocks, *_stopping_blocks(safety), *_group_blocks(safety)])
 
 
 def _rule_standing(state: RuleState) -> str:
@@ -162,38 +204,6 @@ def rules_blocks(design: Design, states: Sequence[RuleState]) -> list[Block]:
     return blocks
 
 
-def _differing_terms(safety: Safety, arm: str) -> list[Block]:
-    control = columns.controls_of(safety, arm)
-    sizes = {name: columns.sizes(safety)[name] for name in (arm, control)}
-
-    def subjects(row: TermRow) -> dict[str, int]:
-        return {name: columns.cells(safety, row).subjects[name] for name in sizes}
-
-    terms = [row for row in safety.rows if row.term and row.against_control[arm].difference is not None]
-    terms = [row for row in terms if any(subjects(row).values())]
-    shown = sorted(terms, key=lambda row: -abs(row.against_control[arm].z or 0))[:PLOTTED]
-    shown.sort(key=lambda row: -(row.against_control[arm].difference or 0))
-    if not shown:
-        return []
-    rows = [
-        [
-            row.term or "",
-            *of_all(subjects(row), sizes),
-            _difference(row.against_control[arm]),
-            number(row.against_control[arm].z),
-            _familywise(row.against_control[arm]),
-        ]
-        for row in shown
-    ]
-    title = f"{arm} against {control}: the terms that differ most surely"
-    percents = {name: [100 * subjects(row)[name] / size for row in shown] for name, size in sizes.items()}
-    drawing = charts.risks(shown, arm, percents)
-    return [
-        Chart("Each term's risks and their difference. The next table has the numbers.", drawing, title),
-        Table(title, ["Term", *heads(sizes), "Difference (95% interval)", "z", "Familywise p"], rows),
-    ]
-
-
 def _time_at_risk_note(safety: PooledSafety) -> list[Block]:
     """Says which arms' tests allow for time at risk, since their differences in risk do not."""
     bases = safety.basis if isinstance(safety, Safety) else {}
@@ -208,7 +218,7 @@ def _time_at_risk_note(safety: PooledSafety) -> list[Block]:
 
 def signals_section(design: Design, safety: Safety, states: Sequence[RuleState]) -> Section | None:
     blocks, arms = rules_blocks(design, states), columns.compared_arms(safety)
-    if terms := [block for arm in arms for block in _differing_terms(safety, arm)]:
+    if terms := forest_blocks(safety):
         blocks += [*_time_at_risk_note(safety), *terms]
     if not (blocks and arms):
         return None
@@ -296,33 +306,38 @@ def _tags(rows: Sequence[TermRow]) -> dict[str, frozenset[int]]:
     }
 
 
+def _flagged_counts(row: TermRow, safety: PooledSafety) -> list[str]:
+    flags = {arm: flag(comparison) for arm, comparison in row.against_control.items()}
+    cells = zip(columns.sizes(safety), _counts(row, safety), strict=True)
+    return [f"{cell} {flags[name]}" if flags.get(name) else cell for name, cell in cells]
+
+
 def terms_section(safety: PooledSafety) -> Section | None:
-    """With one arm to compare, its differences stand beside the counts. More get a table of their own."""
+    """Each term is printed once. With several arms to compare, their differences are folded away, and not printed."""
     rows, arms = safety.rows, columns.compared_arms(safety)
     if len(rows) == 1:
         return None
     strong = frozenset(index for index, row in enumerate(rows) if not row.term)
 
-    def table(caption: str, compared: Sequence[str], *, with_counts: bool) -> Table:
-        header = ["Body system and term", *(heads(columns.sizes(safety)) if with_counts else [])]
-        for arm in compared:
-            header += [f"{arm} − {columns.controls_of(safety, arm)}", "Familywise p"]
-        cells = [
-            [
-                _label(row),
-                *(_counts(row, safety) if with_counts else []),
-                *(text(row.against_control[arm]) for arm in compared for text in (_difference, _familywise)),
-            ]
-            for row in rows
-        ]
-        return Table(caption, header, cells, strong=strong, folds=True, tags=_tags(rows))
+    def table(caption: str, header: list[str], cells: Callable[[TermRow], list[str]], *, long: bool = False) -> Table:
+        header, body = ["Body system and term", *header], [[_label(row), *cells(row)] for row in rows]
+        return Table(caption, header, body, long=long, strong=strong, folds=True, tags=_tags(rows))
 
-    beside = arms if len(arms) <= SIDE_BY_SIDE else []
-    blocks: list[Block] = [table("Every term: subjects (%) [events]", beside, with_counts=True)]
-    for start in range(0, len(arms) - len(beside), 2):
-        blocks.append(
-            table("Every term: differences in % points, with 95% intervals", arms[start : start + 2], with_counts=False)
-        )
+    def differences(row: TermRow) -> list[str]:
+        return [text(row.against_control[arm]) for arm in arms for text in (difference, familywise)]
+
+    caption, counted_header = "Every term: subjects (%) [events]", heads(columns.sizes(safety))
+    header = [name for arm in arms for name in (f"{arm} − {columns.controls_of(safety, arm)}", "Familywise p")]
+    blocks: list[Block]
+    if len(arms) <= 1:
+        blocks = [table(caption, counted_header + header, lambda row: _counts(row, safety) + differences(row))]
+    else:
+        note = "◆ marks a flagged term. The page and the workbook also have every term's differences and p-values."
+        blocks = [
+            table(caption, counted_header, lambda row: _flagged_counts(row, safety)),
+            Text(note, quiet=True),
+            table("Every term: differences in % points, with 95% intervals", header, differences, long=True),
+        ]
     if arms:
-        blocks += [*_time_at_risk_note(safety), Text(NO_PROOF, quiet=True)]
+        blocks += [*window_flag_note(rows), *_time_at_risk_note(safety), Text(NO_PROOF, quiet=True)]
     return Section("Every term, by body system", blocks)
