@@ -23,7 +23,7 @@ _FORMS = [
         rf"(?: \((?P<percent>{_NUMBER})%\))?(?: \[(?P<events>{_NUMBER})\])?",
         rf"(?P<value>{_NUMBER}|∞) \({_LIMITS}\)",
         rf"(?P<percent>{_NUMBER})% \({_LIMITS}\)",
-        _LIMITS,
+        rf"{_LIMITS}(?: \((?P<text>[^()]+)\))?",
         rf"(?P<value>{_NUMBER}) \((?P<bracketed>{_NUMBER})\)",
         rf"(?P<value>{_NUMBER}) / (?P<second>{_NUMBER}) / (?P<third>{_NUMBER})",
     )
@@ -31,7 +31,7 @@ _FORMS = [
 
 
 def _part(name: str, written: str) -> float | str:
-    if name in ("sign", "flag") or "∞" in written:
+    if name in ("sign", "flag", "text") or "∞" in written:
         return written.strip()
     return float(written.replace("−", "-").replace(",", "").removesuffix("%"))
 

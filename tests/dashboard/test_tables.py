@@ -28,6 +28,7 @@ from tests.support.data import HOSTILE, design
         ("−2.5 (−10.1 to 4.0)", {"value": -2.5, "lower": -10.1, "upper": 4}),
         ("∞ (1.20 to ∞)", {"value": "∞", "lower": 1.2, "upper": "∞"}),
         ("−3.0% to 12.5%", {"lower": -3, "upper": 12.5}),
+        ("0.4 to 2 (97.5%, repeated)", {"lower": 0.4, "upper": 2, "text": "97.5%, repeated"}),
         ("75.2 (8.59)", {"value": 75.2, "bracketed": 8.59}),
         ("4 / 2 / 0", {"value": 4, "second": 2, "third": 0}),
         ("<0.0001 ◆", {"sign": "<", "value": 0.0001, "flag": "◆"}),
@@ -97,7 +98,7 @@ def test_a_sheet_has_one_figure_in_each_cell():
     rows = [
         ["Skin", "12 (14.0%) [20]", "", "701", "–"],
         ["\u2003Rash", "0", "<0.0001 ◆", "007", "2024-03-01"],
-        ["101", "1 (1.2%) [1]", "0.25", "702", "2024-02-30"],
+        ["101", "1 (1.2%) [1]", Cell("0.25", note="was 0.5"), "702", "2024-02-30"],
     ]
     header, tags = ["Term", "High", "p", "Centre", "Onset"], {"Serious": frozenset({1})}
     book = workbook_of(Table("Terms", header, rows, words=(3, 4), tags=tags))
@@ -110,12 +111,13 @@ def test_a_sheet_has_one_figure_in_each_cell():
         ("p: sign", None, "<", None),
         ("p", None, 0.0001, 0.25),
         ("p: flag", None, "◆", None),
+        ("p: note", None, None, "was 0.5"),
         ("Centre", "701", "007", "702"),
         ("Onset", None, datetime.fromisoformat("2024-03-01"), "2024-02-30"),
         ("Under", None, "Skin", None),
         ("Serious", "No", "Yes", "No"),
     ]
-    assert (sheet.freeze_panes, sheet.auto_filter.ref) == ("B4", "A3:K6")
+    assert (sheet.freeze_panes, sheet.auto_filter.ref) == ("B4", "A3:L6")
     (link,) = (cell for cell in book["Contents"]["A"] if cell.hyperlink)
     assert (link.value, link.hyperlink.location, link.offset(0, 1).value) == ("Table 1.1", "'Table 1.1'!A1", "Terms")
 

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from datetime import date
 from typing import NamedTuple
 
-from ..document import Table
+from ..document import Cell, Table
 from ..figures import PARTS, figures_in
 from ..wording import NONE
 
@@ -65,6 +65,9 @@ def columns_of(table: Table) -> list[Column]:
         columns += (
             [Column(heading, [_words(cell) for cell in cells])] if place in table.words else _split(heading, cells)
         )
+        notes = [cell.note if isinstance(cell, Cell) else "" for cell in cells]
+        if any(notes):
+            columns.append(Column(f"{heading}: note", [note or None for note in notes]))
     if headings := table.headings():
         columns.append(Column("Under", [names[headings[at]] if at in headings else None for at in range(len(names))]))
     for tag, rows in table.tags.items():
