@@ -8,7 +8,7 @@ import click
 from ..monitoring.design import Comparison, Design
 from ..monitoring.look import ordering
 from ..monitoring.look.results import Look
-from ..reports import analysis_sets, findings, naming, stated, states, watching, wording
+from ..reports import analysis_sets, findings, hypotheses, naming, stated, states, watching, wording
 from ..reports.quoting import interval_to_quote
 from .output import print_table, printable
 
@@ -80,13 +80,7 @@ def _print_hypotheses(design: Design, looks: Sequence[Look]) -> None:
             words += f" {quote.sentence}"
             reasons.append(quote.reason)
         _print_lines(words)
-    _print_lines(*dict.fromkeys(reasons))
-    if narrowed := [
-        tested.name
-        for tested in look.hypotheses
-        if tested.effect and tested.effect.repeated and not tested.simultaneous
-    ]:
-        _print_lines(f"These intervals do not allow for the other hypotheses: {naming.listed(design, narrowed)}.")
+    _print_lines(*dict.fromkeys(reasons), hypotheses.multiplicity_note(design, look))
     _print_lines(_accounting(look), *naming.warnings(design, look))
 
 

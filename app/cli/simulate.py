@@ -1,6 +1,6 @@
 """The command `simulate`, and the tables that it prints."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from itertools import groupby
 from pathlib import Path
 from typing import Any, Literal, get_args, get_origin
@@ -13,6 +13,7 @@ from rich.progress import Progress, TaskID
 from ..monitoring.design import Design
 from ..monitoring.endpoints.drawing import OutcomeScenario
 from ..monitoring.errors import Invalid
+from ..reports import naming
 from ..simulation import paper, study
 from ..simulation.batch import METHODS
 from ..simulation.parallel import Runner, available_cores, runner
@@ -83,7 +84,7 @@ def _print_study(result: Study) -> None:
         click.echo(f"\n{line}")
 
 
-def _print_family(family: FamilyStudy) -> None:
+def _print_family(family: FamilyStudy, names: Mapping[str, str]) -> None:
     click.echo(
         f"{family.trials:,} trials of {family.subjects:,} subjects in {family.scenario.centers} centres, with a "
         f"correlation of {family.truth.correlation:g} between endpoints, seed {family.seed}.\n"
@@ -94,7 +95,8 @@ def _print_family(family: FamilyStudy) -> None:
     header, rows = ["hypothesis", "true effect", "", "rejected", *looks], []
     for hypothesis in family.hypotheses:
         meaning = "error" if hypothesis.null else "power"
-        row = [hypothesis.name, f"{hypothesis.effect:g}", meaning, shown(hypothesis.rejection)]
+        name = f"{names[hypothesis.name]} ({hypothesis.name})"
+        row = [name, f"{hypothesis.effect:g}", meaning, shown(hypothesis.rejection)]
         row += [f"{chance.value:.4f}" for chance in hypothesis.rejection_at_look]
         rows.append([*row, shown(hypothesis.harm)] if any_harm else row)
     print_table([*header, "harm"] if any_harm else header, rows, left=1)
@@ -250,14 +252,15 @@ def simulate(
     elif isinstance(result, paper.PaperTable):
         _print_paper(result)
     else:
+        names = naming.names(design) if design else {}
         if power and design:
-            whose = f" for {design.first_comparison.name}" if design.hypotheses else ""
+            whose = f" for {names[design.first_comparison.name]}" if design.hypotheses else ""
             size = f"{result.at[-1]:,} {result.unit}"
             if design.counted_set:
                 size += f" in the set {design.counted_set.name}"
             click.echo(f"Power {power:g}{whose} by {design.adjustment.method} needs about {size}.\n")
         if isinstance(result, FamilyStudy):
-            _print_family(result)
+            _print_family(result, names)
         else:
             _print_study(result)
     if plot:

@@ -16,6 +16,7 @@ from ..monitoring.fields import ONE_LINE
 from ..monitoring.look.effects import describe_strata
 from ..monitoring.look.resampling import SCORES_USE_ARMS, Resampled, ResamplingRequest, methods_for
 from ..monitoring.look.results import Look
+from ..reports import naming
 from ..reports.common import when
 from ..reports.document import Block, Facts, Section, Table, Text
 from ..reports.wording import NONE, number, p_value
@@ -128,7 +129,7 @@ def _checks_page(
     context["methods"] = _method_names(work.design, look)
     if all(comparison.kind.scores_use_arms for comparison in work.design.comparisons()):
         context["why_none"] = SCORES_USE_ARMS
-    context["hypotheses"] = {hypothesis.name: hypothesis.name for hypothesis in work.design.hypotheses}
+    context["hypotheses"] = naming.names(work.design) if work.design.hypotheses else {}
     return page(request, "checks", problem, trial_id=work.id, number=number, **{"result": []} | context)
 
 

@@ -21,7 +21,9 @@ ESTIMATES_CORRECTED_IN = 2
 def quote_blocks(design: Design, looks: Sequence[Look]) -> list[Block]:
     """The first comparison's estimate with the interval to quote, which open the result."""
     quote = interval_to_quote(design, looks)
-    return [Text(f"{quote.sentence} {quote.reason}")] if quote else []
+    if quote is None:
+        return []
+    return [Text(f"{quote.sentence} A {quote.better} value favours {design.arms.treatment}. {quote.reason}")]
 
 
 def effect_section(comparison: Comparison, looks: Sequence[Look]) -> Section | None:

@@ -274,7 +274,7 @@ def _tone(findings: Sequence[Finding]) -> Tone:
     standings = {finding.standing for finding in findings}
     if "harm" in standings:
         return "bad"
-    if any(finding.fell_back or finding.futile for finding in findings):
+    if any(finding.fell_back or finding.futile or finding.only_interval_shows_harm for finding in findings):
         return "caution"
     if all(finding.tested.z is None for finding in findings):
         return "caution"

@@ -16,11 +16,8 @@ from .wording import NONE, number
 
 MOST_HEADLINES = 3
 FAMILYWISE = "This keeps the chance of any false rejection, over all hypotheses and looks, at the design's alpha."
-JOINT = "Its repeated interval allows for the other hypotheses, since it holds only the alpha that it started with."
-NOT_JOINT = (
-    "Its repeated interval agrees with its test, but does not allow for the other hypotheses, since it is narrowed by "
-    "alpha that they passed on."
-)
+NOMINAL = "Nominal intervals never allow for the other hypotheses."
+AT_PRESENT_ALPHA = "A chance of success supposes that the trend so far holds, and that no more alpha is passed on."
 
 
 def _alpha(value: float) -> str:
@@ -60,28 +57,48 @@ def planned_section(design: Design) -> Section | None:
     return Section("The hypotheses", [facts, *_graph(design, nodes, "The graph at the start")])
 
 
+def multiplicity_note(design: Design, look: Look) -> str:
+    """Says whether the repeated intervals of several hypotheses allow for each other."""
+    repeated = [tested for tested in look.hypotheses if tested.effect and tested.effect.repeated]
+    if len(look.hypotheses) < 2 or not repeated:
+        return ""
+    if not design.boundary.keeps_alpha:
+        return "Each repeated interval agrees with its test, but is not promised to allow for the other hypotheses."
+    narrowed = [tested.name for tested in repeated if not tested.simultaneous]
+    if not narrowed:
+        return "Each repeated interval allows for the other hypotheses too, since it uses only its own share of alpha."
+    return (
+        f"For {naming.listed(design, narrowed)}, the repeated interval agrees with the test, but does not allow for "
+        "the other hypotheses, since it is narrowed by alpha that they passed on."
+    )
+
+
 def _result_section(design: Design, looks: Sequence[Look]) -> Section:
     """Gives each hypothesis a row, with the one interval to quote."""
-    named, rows, reasons = naming.names(design), [], []
-    for index, finding in enumerate(findings.of(design, looks[-1])):
+    named, found, rows, notes = naming.names(design), findings.of(design, looks[-1]), [], []
+    for index, finding in enumerate(found):
         quote = interval_to_quote(design, looks, index)
         rows.append(
             {
                 "Arm": named[finding.tested.name],
                 "Result": finding.label,
-                "Estimate": f"{quote.measure} {quote.estimate}" if quote else NONE,
+                "Estimate": f"{quote.measure} {quote.estimate} ({quote.better} is better)" if quote else NONE,
                 "Interval to quote": f"{quote.interval} ({quote.level}, {quote.kind})" if quote else NONE,
-                "Chance of success if the trend holds": wording.chance(finding.chance),
+                "Chance of success": wording.chance(finding.chance),
             }
         )
         if quote:
-            reasons.append(quote.reason)
+            notes.append(quote.reason)
+    notes.append(multiplicity_note(design, looks[-1]))
+    if any(finding.chance is not None for finding in found):
+        notes.append(AT_PRESENT_ALPHA)
     header = [name for name in rows[0] if any(row[name] != NONE for row in rows)]
     caption = f"Each arm against {design.arms.control}"
     if all(comparison.endpoint_name == PRIMARY for comparison in design.comparisons()):
         caption += wording.on_endpoint(design, design.first_comparison)
     table = Table(caption, header, [[row[name] for name in header] for row in rows], (1, 2, 3))
-    return Section("The result", [table, *(Text(reason, quiet=True) for reason in dict.fromkeys(reasons))])
+    note = " ".join(dict.fromkeys(filter(None, notes)))
+    return Section("The result", [table, Text(note, quiet=True)] if note else [table])
 
 
 def _passes_to(tested: Tested, named: Mapping[str, str]) -> str:
@@ -131,30 +148,28 @@ def comparison_and_history(design: Design, looks: Sequence[Look], index: int) ->
     return replace(comparison, schedule=schedule), history
 
 
-def _details(design: Design, looks: Sequence[Look], index: int) -> Section:
+def _details(design: Design, looks: Sequence[Look], index: int, said: set[str]) -> Section:
+    """`said` has the notes that stand in an earlier hypothesis's section, and gains those of this one."""
     comparison, history = comparison_and_history(design, looks, index)
-    tested, several = looks[-1].hypotheses[index], len(looks[-1].hypotheses) > 1
+    look, tested, several = looks[-1], looks[-1].hypotheses[index], len(looks[-1].hypotheses) > 1
+
+    def with_new_notes(section: Section | None) -> list[Block]:
+        blocks = section.blocks if section else []
+        kept = [block for block in blocks if not (isinstance(block, Text) and block.text in said)]
+        said.update(block.text for block in blocks if isinstance(block, Text))
+        return kept
+
     if several:
-        blocks: list[Block] = [Text(findings.sentence(design, looks[-1], findings.of(design, looks[-1])[index]))]
+        blocks: list[Block] = [Text(findings.sentence(design, look, findings.of(design, look)[index]))]
     else:
         blocks = quote_blocks(design, looks)
     blocks += monitoring_section(comparison, history).blocks
-    if effect := effect_section(comparison, history):
-        blocks += effect.blocks
-    if several and tested.effect:
-        joint = JOINT if tested.simultaneous else NOT_JOINT
-        if not design.boundary.keeps_alpha:
-            joint = "Its repeated interval agrees with its test, but is not promised to allow for the other hypotheses."
-        nominal = "Nominal intervals never allow for the other hypotheses."
-        blocks.append(Text(f"{joint} {nominal}" if tested.effect.repeated else nominal, quiet=True))
+    blocks += with_new_notes(effect_section(comparison, history))
     if not tested.rejected and (power := power_section(comparison, history[-1])):
         blocks += power.blocks
-        if several:
-            blocks.append(Text("These suppose that no more alpha reaches it.", quiet=True))
     if several:
         blocks.append(arms_table(comparison.endpoint, [tested.arms.treatment, tested.arms.control]))
-    if textbook := supportive_section(history[-1]):
-        blocks += textbook.blocks
+    blocks += with_new_notes(supportive_section(history[-1]))
     return Section(wording.describe_question(design, comparison), blocks)
 
 
@@ -165,7 +180,7 @@ def _rule_of_rejection(design: Design) -> str:
         if design.boundary.sides == 2:
             condition += " (only a crossing for benefit needs that)"
     control = FAMILYWISE if design.boundary.keeps_alpha else NO_FAMILYWISE_CONTROL
-    return f"A hypothesis is rejected when {condition}. It then passes that alpha on. {control}"
+    return f"A hypothesis is rejected when {condition}. It then passes that alpha on. {control} {NOMINAL}"
 
 
 def _alpha_section(design: Design, look: Look) -> Section:
@@ -180,7 +195,8 @@ def _alpha_section(design: Design, look: Look) -> Section:
 
 def sections(design: Design, looks: Sequence[Look]) -> list[Section]:
     """The result comes first, then each hypothesis's figures, and last the graph."""
-    details = [_details(design, looks, index) for index in range(len(looks[-1].hypotheses))]
+    said: set[str] = set()
+    details = [_details(design, looks, index, said) for index in range(len(looks[-1].hypotheses))]
     if len(details) == 1:
         return details
     return [_result_section(design, looks), *details, _alpha_section(design, looks[-1])]

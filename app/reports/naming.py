@@ -27,9 +27,6 @@ def _name(design: Design, comparison: Comparison, comparisons: Sequence[Comparis
         qualifier += (
             " for superiority" if comparison.margin is None else f" at a margin of {wording.margin(comparison)}"
         )
-    question = wording.describe_question(design, comparison)
-    if sum(wording.describe_question(design, other) == question for other in alike) > 1:
-        qualifier += f" ({comparison.name})"
     return _Name(comparison.arm, qualifier)
 
 

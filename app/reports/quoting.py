@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from typing import Literal, NamedTuple
 
 from ..monitoring.design import Design
+from ..monitoring.look.agreement import favourable_sign
 from ..monitoring.look.results import Effect, Interval, Look
 from . import wording
 
@@ -11,8 +12,8 @@ FINAL = "The test has ended, so quote the final interval: it and its estimate al
 REPEATED = "Quote the repeated interval: it allows for all the looks, and holds whenever the trial stops."
 REPEATED_AS_STATED = "Quote the repeated interval: it allows for all the looks, at the level that these bounds keep."
 NOMINAL = (
-    "With no bound at this look, there is only a nominal interval to quote. It makes no allowance for the looks, and "
-    "so overstates the evidence."
+    "A test with no bound at this look has only a nominal interval to quote. That makes no allowance for the looks, "
+    "and so overstates the evidence."
 )
 
 
@@ -27,6 +28,8 @@ class Quote(NamedTuple):
     effect: Effect
     value: float | None
     limits: Interval
+    better: Literal["higher", "lower"]
+    """Which way the measure moves as the arm does better."""
 
     @property
     def measure(self) -> str:
@@ -65,13 +68,15 @@ class Quote(NamedTuple):
 def interval_to_quote(design: Design, looks: Sequence[Look], index: int = 0) -> Quote | None:
     """For the comparison at this index of `design.comparisons()`. It is None if the last look has no estimate."""
     history = [look.about(index) for look in looks]
-    ended = wording.concluding(history)
-    if ended and ended.effect and (final := ended.final_inference):
-        return Quote("final", FINAL, ended, ended.effect, final.estimate, final.interval)
-    look, effect = history[-1], history[-1].effect
+    look = wording.concluding(history) or history[-1]
+    effect, final = look.effect, look.final_inference
     if effect is None:
         return None
+    rises = favourable_sign(design.comparisons()[index], effect.measure) > 0
+    better: Literal["higher", "lower"] = "higher" if rises else "lower"
+    if final:
+        return Quote("final", FINAL, look, effect, final.estimate, final.interval, better)
     if effect.repeated is None:
-        return Quote("nominal", NOMINAL, look, effect, effect.estimate, effect.nominal)
+        return Quote("nominal", NOMINAL, look, effect, effect.estimate, effect.nominal, better)
     reason = REPEATED if design.boundary.keeps_alpha else REPEATED_AS_STATED
-    return Quote("repeated", reason, look, effect, effect.estimate, effect.repeated)
+    return Quote("repeated", reason, look, effect, effect.estimate, effect.repeated, better)

@@ -47,7 +47,7 @@ def _describe_usual_test(design: Design, *, by_period: bool | None) -> str:
             "The arms were assigned by minimization. The test compares them once the adjustment above, which has every "
             "factor that was balanced, is taken out. Its variance allows for the balance that was reached."
         )
-    where = "inside blocks" if design.block_size else f"(within {describe_strata(by_period=by_period)})"
+    where = "inside blocks" if design.block_size else f"within {describe_strata(by_period=by_period)}"
     return (
         "The test is Zheng and Zelen's randomization test for multi-centre trials. It treats the outcomes as fixed and "
         f"the assignment of arms {where} as the only chance, and compares the arms once the adjustment above is "

@@ -9,6 +9,7 @@ DEMO = Design.model_validate(
         "id": "demo",
         "title": "Simulated trial: walking distance after stroke",
         "arms": {"treatment": "Early exercise", "control": "Usual care"},
+        "endpoint": {"type": "continuous", "better": "higher", "label": "Walking distance", "unit": "m"},
         "design_effect": 18,
         "futility": {"method": "beta_spending", "beta": 0.1},
         "baseline": ["age", "sex"],

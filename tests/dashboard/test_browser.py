@@ -239,7 +239,7 @@ def test_a_trial_with_two_doses_is_sized_monitored_and_amended(visit):
     ]
     answer(trial.post("looks", {"number": 1, "scheduled": True}), 201)
     visit.sign_in(trial.token("statistician"))
-    visit.shows("None of 3 hypotheses rejected", "hypotheses")
+    visit.shows("Each arm against", "hypotheses")
     visit.press("Recommend", "link")
     visit.fill(The_committee_recommends="modify")
     page.get_by_label("Close Low").check()

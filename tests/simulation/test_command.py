@@ -75,7 +75,8 @@ def test_the_search_is_for_the_power_of_the_first_hypothesis_at_its_margin_and_w
     assert found["subjects"] == pytest.approx(4 * ((norm.isf(0.0125) + norm.ppf(0.8)) / 0.4) ** 2, rel=0.08)
     assert f"{found['subjects']} for H1" in found["notes"][1]
     assert "H2" in (tmp_path / "p.svg").read_text()
-    assert "Power 0.8 for H1 by none needs" in run("simulate", *arguments, "--trials", 50, "--jobs", 1).stdout
+    printed = run("simulate", *arguments, "--trials", 50, "--jobs", 1).stdout
+    assert "Power 0.8 for A at a margin of −0.4 by none needs" in printed and "A for superiority (H2)" in printed
     assert "better than the margin of H1" in run("simulate", *arguments, "--null", "--jobs", 1, status=1).output
 
 
