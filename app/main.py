@@ -34,6 +34,7 @@ from .dashboard import (
     recommending,
     reviewing,
     signing_in,
+    subjects,
     uploading,
 )
 from .dashboard import undoing as undoing_forms
@@ -68,7 +69,7 @@ API = (
 )
 PAGES = (
     *(signing_in, pages, uploading, recommending, looking, reviewing, minuting, letters, undoing_forms),
-    *(amending, alerting, inspecting, new_trial, administration),
+    *(subjects, amending, alerting, inspecting, new_trial, administration),
 )
 # These routes read their own body, and only once the caller is known.
 LARGE_BODIES = {

@@ -1,5 +1,7 @@
 """A review of a large trial, through a running server."""
 
+from functools import partial
+
 import numpy as np
 
 from benchmarks.measuring import budget, once, peak_megabytes
@@ -42,4 +44,16 @@ def run() -> None:
         seconds = once(lambda: safety.freeze(trial))
         work = "A review of 20,000 subjects, 200,000 events and 2,000 terms, PostgreSQL"
         budget(work, seconds, 15, peak_megabytes(process), 1000)
+
+        def read(url: str) -> None:
+            answer(trial.get(url))
+
+        for work, path in (
+            ("Its first subject's page", "/S000001"),
+            ("Another subject's page", "/S000002"),
+            ("Its first list of subjects, which reads the pinned records", "?term=Term+0"),
+            ("Another list", "?row=serious"),
+        ):
+            url = f"/trials/{trial.id}/reviews/1/subjects{path}"
+            budget(work, once(partial(read, url)), None, peak_megabytes(process))
         budget("Its closed PDF", once(lambda: answer(trial.get("reviews/1/report.pdf", audience="closed"))), None)

@@ -2,16 +2,19 @@
 
 from typing import Annotated, Literal
 
-from fastapi import APIRouter, Query
+from fastapi import APIRouter, Path, Query
 
 from ..access.guard import ClosedReader, Committee, ConductReader, Statistician
+from ..monitoring.fields import MAX_LABEL, ONE_LINE
+from ..monitoring.review.case import Case
 from ..monitoring.review.coding import coded
 from ..monitoring.review.results import OpenReview, Review, RuleState
 from ..web.paging import Ordinal, Page, Paging
-from . import freezing, notes, signals, store
+from . import freezing, notes, signals, store, subjects
 
 router = APIRouter(prefix="/v1/trials/{trial_id}", tags=["reviews"])
 Naming = Annotated[Literal["named", "coded"], Query(description="With codes, nothing shows which is the control.")]
+Subject = Annotated[str, Path(pattern=ONE_LINE, max_length=MAX_LABEL, description="Percent-encoded.")]
 
 
 @router.post("/reviews", status_code=201)
@@ -35,6 +38,12 @@ def read_review(caller: ClosedReader, number: Ordinal, arms: Naming = "named") -
 @router.get("/reviews/{number}/open")
 def read_open_review(caller: ConductReader, number: Ordinal) -> OpenReview:
     return store.read_open(caller, number)
+
+
+@router.get("/reviews/{number}/subjects/{subject:path}")
+def read_review_subject(caller: ClosedReader, number: Ordinal, subject: Subject) -> Case:
+    """One subject, from the record versions that the review pinned and at its cut-off."""
+    return subjects.read_case(caller, number, subject)[0]
 
 
 @router.post("/reviews/{number}/void")

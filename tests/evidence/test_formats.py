@@ -184,6 +184,8 @@ def store_this_format(path):
             strict=True,
         ):
             answer(trial.post(route, {"records": records}))
+        details = {"started_on": "2020-06-03", "ended_on": "2020-07", "action": "withdrawn", "narrative": "Å\nB"}
+        answer(trial.post("adverse-events", {"records": [{"subject": "S000006", "id": "n", "term": "Rash"} | details]}))
         answer(trial.post("reviews", {"number": 1, "look": 2, "cutoff": "2021-06-01"}), 201)
         notes = {"held_on": "2021-06-08", "attendees": ["The chair"], "closed_minutes": "Nothing of concern"}
         answer(trial.call("PUT", "reviews/1/notes", "committee", json=notes))

@@ -15,7 +15,8 @@ class Route(NamedTuple):
 
     def url(self, **values):
         usual = {"number": 1, "kind": "outcomes", "token_id": "tok_0", "subscription_id": "sub_0", "alert_id": "msg_0"}
-        return self.path.format(**usual | {"batch": "bat_0", "member_id": "mem_0"} | values)
+        usual |= {"batch": "bat_0", "member_id": "mem_0", "subject": "S000001"}
+        return self.path.replace(":path}", "}").format(**usual | values)
 
 
 def _action(dependant):

@@ -1,0 +1,125 @@
+"""The subjects behind a count in a review. They are found by the code that made the count."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+from pydantic import Field
+
+from ...stats.arrays import Bools
+from ..errors import Invalid
+from ..fields import ONE_LINE, Model, Name, Term
+from ..records.levels import same_spelling
+from .events import OVERVIEW, EventTables
+from .groups import term_matcher
+from .population import Columns, Population
+from .summary import left_early, left_for_adverse_event
+
+Row = Literal[
+    "any",
+    "serious",
+    "severe",
+    "related",
+    "fatal",
+    "stopped_treatment",
+    "deaths",
+    "left_early",
+    "left_for_adverse_event",
+]
+
+
+class Selection(Model):
+    """A subject must meet every condition that is given, and one event must meet all those that are about events."""
+
+    row: Row | None = None
+    term: Term | None = None
+    body_system: str | None = Field(None, pattern=ONE_LINE, max_length=300, description="If blank, there is none.")
+    group: Name | None = None
+    center: Name | None = None
+    arm: Name | None = None
+    concurrent_with: Name | None = Field(None, description="Only those who could have been given this closed arm.")
+
+    @property
+    def names_terms(self) -> bool:
+        return any(name is not None for name in (self.term, self.body_system, self.group))
+
+    @property
+    def is_of_safety_tables(self) -> bool:
+        """The safety tables count the treated, by the arm received. The others count everyone, as randomized."""
+        return self.names_terms or self.row in (*OVERVIEW, "stopped_treatment")
+
+
+@dataclass(frozen=True)
+class Selected:
+    """`chosen` and `among` are over the population's subjects, in every arm."""
+
+    columns: Columns
+    chosen: Bools
+    among: Bools
+    """The subjects who could have been chosen, and so are the denominator."""
+    events: Bools | None
+    """Which of the treatment-emergent events were asked about, if any were."""
+
+
+def _rows_of_terms(tables: EventTables, selection: Selection) -> list[int]:
+    term, system = selection.term, selection.body_system
+    return [
+        row
+        for row, heading in enumerate(tables.headings, len(OVERVIEW))
+        if heading.term
+        and (term is None or same_spelling(heading.term) == same_spelling(term))
+        and (system is None or same_spelling(heading.body_system or "") == same_spelling(system))
+    ]
+
+
+def _events(tables: EventTables, selection: Selection) -> Bools | None:
+    people, conditions = tables.people, list[Bools]()
+    if selection.row == "stopped_treatment":
+        conditions.append(np.array([event.action == "withdrawn" for event in people.events], dtype=bool))
+    elif selection.row == "fatal" and selection.names_terms:
+        conditions.append(np.array([event.is_fatal for event in people.events], dtype=bool))
+    elif selection.row in OVERVIEW and selection.row != "fatal":  # A death needs no event.
+        conditions.append(_events_in(tables, [OVERVIEW.index(selection.row)]))
+    if selection.term is not None or selection.body_system is not None:
+        conditions.append(_events_in(tables, _rows_of_terms(tables, selection)))
+    if selection.group is not None:
+        groups = {group.name: group for group in people.design.event_groups}
+        if selection.group not in groups:
+            raise Invalid.at("/query/group", "The review's design has no such group of terms.")
+        is_in_group = term_matcher(groups[selection.group])
+        conditions.append(np.array([is_in_group(event.term) for event in people.events], dtype=bool))
+    return np.logical_and.reduce(conditions) if conditions else None
+
+
+def _among(people: Population, selection: Selection) -> Bools:
+    among = people.treated.copy() if selection.is_of_safety_tables else np.ones(len(people.subjects), dtype=bool)
+    if selection.center is not None:
+        among &= np.array([center == selection.center for center in people.labels("center")], dtype=bool)
+    if selection.concurrent_with is not None:
+        comparisons = {comparison.arm: comparison for comparison in people.comparisons}
+        if selection.concurrent_with not in comparisons:
+            raise Invalid.at("/query/concurrent_with", "Name one of the review's arms, other than the control.")
+        among &= people.eligible_for(comparisons[selection.concurrent_with])
+    return among
+
+
+def select(tables: EventTables, selection: Selection) -> Selected:
+    people = tables.people
+    if selection.arm is not None and selection.arm not in people.arms:
+        raise Invalid.at("/query/arm", "The review has no such arm.")
+    among, events = _among(people, selection), _events(tables, selection)
+    chosen = among.copy()
+    if events is not None:
+        chosen &= np.bincount(tables.people.places_of(tables.people.events)[events], minlength=len(chosen)) > 0
+    if selection.row in ("fatal", "deaths"):
+        chosen &= people.died
+    elif selection.row == "left_early":
+        chosen &= left_early(people)
+    elif selection.row == "left_for_adverse_event":
+        chosen &= left_for_adverse_event(people)
+    columns = people.as_received if selection.is_of_safety_tables else people.as_randomized
+    return Selected(columns, chosen, among, events)
+
+
+def _events_in(tables: EventTables, rows: list[int]) -> Bools:
+    return np.logical_or.reduce(np.isin(tables._rows_of_events, rows))

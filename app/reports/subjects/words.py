@@ -1,0 +1,41 @@
+"""How the pages about subjects put their days, courses and events."""
+
+import math
+
+from ...monitoring.look.roll import day_number
+from ..document import Cell
+from ..wording import NONE, number
+
+STATUSES = {
+    "ongoing": "In the trial",
+    "completed": "Completed",
+    "discontinued": "Discontinued",
+    "lost": "Lost to follow-up",
+    "died": "Died",
+}
+ACTIONS = {"none": "None", "reduced": "Dose reduced", "interrupted": "Interrupted", "withdrawn": "Withdrawn"}
+YES_OR_NO = {True: "Yes", False: "No", None: NONE}
+VOIDED = "This review has been voided. Do not rely on it."
+
+
+def is_whole(date: str) -> bool:
+    return len(date) == len("YYYY-MM-DD")
+
+
+def study_day(days_since_start: float) -> int:
+    """The first day is day 1, and the day before it is day −1."""
+    days = math.floor(days_since_start)
+    return days + 1 if days >= 0 else days
+
+
+def day_of(date: str | None, start: str | None) -> int | None:
+    """The study day of a date. A partial date has none."""
+    return study_day(day_number(date) - day_number(start)) if date and start and is_whole(date) else None
+
+
+def day_cell(day: int | None) -> str:
+    return NONE if day is None else Cell(number(day, 0), number=day)
+
+
+def data_to(cutoff: str | None, as_of: str) -> str:
+    return f"data to {cutoff}" if cutoff else f"all data on file on {as_of}"

@@ -1,0 +1,89 @@
+"""Read the subjects of a frozen review, from the record versions that it pinned."""
+
+from typing import NamedTuple
+
+from ..core.errors import NotFound
+from ..core.memo import Memo
+from ..core.tables import audit_entries
+from ..core.work import Caller, View
+from ..looks.store import design_of
+from ..monitoring.design import Design
+from ..monitoring.records.ledger import KINDS, Ledger
+from ..monitoring.review.case import Case, case_of
+from ..monitoring.review.events import EventTables
+from ..monitoring.review.population import Population
+from ..monitoring.review.selection import Selection
+from ..records.store import versions_of, whole_ledger
+from . import store
+from .tables import reviews
+
+# Each of these holds a whole trial's records, so few are kept.
+_TABLES = Memo(2)
+_PINS = Memo(64)
+
+
+class Pin(NamedTuple):
+    """All that decides whom a review counted, besides the records."""
+
+    seal: str
+    """The hash of the audit entry that froze it. No other review has the same, in any trial."""
+    before: int
+    """It has the versions that were stored before this audit entry."""
+    design: Design
+    cutoff: str | None
+    as_of: str
+    method_version: int
+    closed_arms: frozenset[str]
+    """The arms that it compared with only some of the controls."""
+
+    def population(self, ledger: Ledger) -> Population:
+        return Population(
+            ledger, self.cutoff, self.as_of, closed_arms=self.closed_arms, method_version=self.method_version
+        )
+
+
+def _pin(view: View, number: int) -> Pin:
+    query = view.select(reviews).with_only_columns(reviews.c.entry, reviews.c.pinned).where(reviews.c.number == number)
+    row = view.connection.execute(query).first()
+    if row is None:
+        raise NotFound(f"Review {number} has not been frozen.")
+    seal = view.connection.execute(view.select(audit_entries).where(audit_entries.c.number == row.entry)).one().hash
+
+    def read() -> Pin:
+        review = store.stored(view, number)
+        summarized = (arm for counts in review.summary for arm in counts.concurrent_controls)
+        design, closed_arms = design_of(view, review), frozenset((*review.safety.closed_arms, *summarized))
+        return Pin(seal, row.pinned, design, review.cutoff, review.as_of, review.method_version, closed_arms)
+
+    return _PINS.get(seal, read)
+
+
+def read_case(caller: Caller, number: int, subject: str) -> tuple[Case, Design]:
+    """Read one subject, and put that on the trail. The design is the one that the review was frozen under."""
+    caller.actor.require("read_closed")
+    with caller.view() as view:
+        pin = _pin(view, number)
+        ledger = Ledger(pin.design)
+        for kind in KINDS:
+            ledger.load(kind, [row for row in versions_of(view, kind, [subject]) if row.entry < pin.before])
+    people = pin.population(ledger)
+    if subject not in people.place:
+        raise NotFound(f"Review {number} has no such subject. It has those who were randomized by its cut-off.")
+    with caller.closed_read("review_subject", review=number, subject=subject):
+        return case_of(people, subject, number), pin.design
+
+
+def read_tables(caller: Caller, number: int, selection: Selection, page: int) -> EventTables:
+    """Read all of a review's subjects, and put on the trail which of them were asked for."""
+    caller.actor.require("read_closed")
+    with caller.view() as view:
+        pin = _pin(view, number)
+    with caller.closed_read("review_subjects", review=number, page=page, **selection.model_dump(exclude_none=True)):
+        pass
+
+    def read() -> EventTables:
+        with caller.view() as view:
+            ledger = whole_ledger(view, before=pin.before, design=pin.design, kinds=KINDS)
+        return EventTables(pin.population(ledger))
+
+    return _TABLES.get(pin.seal, read)
