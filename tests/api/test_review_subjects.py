@@ -208,6 +208,9 @@ def test_lists_have_the_counts_of_the_reviews_tables(tangled):
         1:4
     ]:
         asked.append(({"body_system": row["body_system"] or ""} | ({"term": row["term"]} if row["term"] else {}), row))
+    asked += [({"group": row["name"]}, row) for row in tables["groups"]]
+    for row in tables["stopping"]:
+        asked.append(({"row": "stopped_treatment"} | ({"term": row["term"]} if row["term"] else {}), row))
     for query, row in asked:
         assert by_arm(trial, **query) == {arm: (row["subjects"][arm], of) for arm, of in tables["treated"].items()}
         compared = row["against_control"]["X"]
@@ -216,3 +219,5 @@ def test_lists_have_the_counts_of_the_reviews_tables(tangled):
         assert by_arm(trial, row=row["name"]) == {arm: (s["count"], s["of"]) for arm, s in row["arms"].items()}
         concurrent = row["concurrent_controls"]["X"]
         assert by_arm(trial, row=row["name"], concurrent_with="X")["B"] == (concurrent["count"], concurrent["of"])
+    for row in review["centers"]:
+        assert {arm: count for arm, (count, _) in by_arm(trial, center=row["center"]).items()} == row["subjects"]

@@ -54,11 +54,14 @@ class EventTables:
 
     def __init__(self, people: Population) -> None:
         self.people, events = people, people.events
-        self._subject, self._grade = people.places_of(events), np.array([e.grade or 0 for e in events], dtype=np.intp)
-        self._onset = days_of(event.started_on for event in events) - people.start[self._subject] + 1
+        self.subject_of_event, self._grade = (
+            people.places_of(events),
+            np.array([e.grade or 0 for e in events], dtype=np.intp),
+        )
+        self._onset = days_of(event.started_on for event in events) - people.start[self.subject_of_event] + 1
         heading_of = _headings(events)
         had = defaultdict[Heading, set[int]](set)
-        for heading, subject in zip(heading_of, self._subject.tolist(), strict=True):
+        for heading, subject in zip(heading_of, self.subject_of_event.tolist(), strict=True):
             had[heading].add(subject)
         for heading in [heading for heading in had if heading.body_system]:
             had[Heading(heading.body_system, None)] |= had[heading]
@@ -94,7 +97,7 @@ class EventTables:
     def _add_stopping(self, terms: Sequence[str]) -> list[str | None]:
         """Adds a row for any event that led to stopping treatment and one for each such term, and names the rows."""
         stopped = np.array([event.action == "withdrawn" for event in self.people.events], dtype=bool)
-        pairs = set(zip(compress(terms, stopped), self._subject[stopped].tolist(), strict=True))
+        pairs = set(zip(compress(terms, stopped), self.subject_of_event[stopped].tolist(), strict=True))
         subjects = Counter(term for term, _ in pairs)
         commonest_first = sorted(subjects, key=lambda term: (-subjects[term], term))
         rows = {term: row for row, term in enumerate(commonest_first, self.height + 1)}
@@ -103,12 +106,16 @@ class EventTables:
         self.height += 1 + len(rows)
         return [None, *commonest_first]
 
+    def events_in(self, rows: Sequence[int]) -> Bools:
+        """Which of the treatment-emergent events are counted in any of these rows."""
+        return np.logical_or.reduce([np.isin(row_of_event, rows) for row_of_event in self._rows_of_events])
+
     @cached_property
     def pairs(self) -> Pairs:
         people, rows = self.people, np.concatenate(self._rows_of_events)
-        event = np.tile(np.arange(len(self._subject)), len(self._rows_of_events))[rows >= 0]
+        event = np.tile(np.arange(len(self.subject_of_event)), len(self._rows_of_events))[rows >= 0]
         count = max(len(people.subjects), 1)
-        cells, cell = np.unique(rows[rows >= 0] * count + self._subject[event], return_inverse=True)
+        cells, cell = np.unique(rows[rows >= 0] * count + self.subject_of_event[event], return_inverse=True)
         worst, onset = np.zeros(len(cells), dtype=np.intp), np.full(len(cells), np.nan)
         np.maximum.at(worst, cell, self._grade[event])
         np.fmin.at(onset, cell, self._onset[event])
@@ -146,7 +153,7 @@ class EventTables:
     def _rows_with(self, kind: str) -> set[int]:
         """The rows that count an event of this kind of the overview."""
         of_kind = self._rows_of_events[OVERVIEW.index(kind)] >= 0
-        counted = of_kind & self.people.treated[self._subject]
+        counted = of_kind & self.people.treated[self.subject_of_event]
         return {row for rows in self._rows_of_events for row in np.unique(rows[counted]).tolist()}
 
     def tables(self, columns: Columns) -> PooledSafety:

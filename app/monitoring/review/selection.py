@@ -11,7 +11,6 @@ from ..errors import Invalid
 from ..fields import ONE_LINE, Model, Name, Term
 from ..records.levels import same_spelling
 from .events import OVERVIEW, EventTables
-from .groups import term_matcher
 from .population import Columns, Population
 from .summary import left_early, left_for_adverse_event
 
@@ -75,19 +74,18 @@ def _rows_of_terms(tables: EventTables, selection: Selection) -> list[int]:
 def _events(tables: EventTables, selection: Selection) -> Bools | None:
     people, conditions = tables.people, list[Bools]()
     if selection.row == "stopped_treatment":
-        conditions.append(np.array([event.action == "withdrawn" for event in people.events], dtype=bool))
+        conditions.append(tables.events_in([tables.first_stopping_row]))
     elif selection.row == "fatal" and selection.names_terms:
         conditions.append(np.array([event.is_fatal for event in people.events], dtype=bool))
     elif selection.row in OVERVIEW and selection.row != "fatal":  # A death needs no event.
-        conditions.append(_events_in(tables, [OVERVIEW.index(selection.row)]))
+        conditions.append(tables.events_in([OVERVIEW.index(selection.row)]))
     if selection.term is not None or selection.body_system is not None:
-        conditions.append(_events_in(tables, _rows_of_terms(tables, selection)))
+        conditions.append(tables.events_in(_rows_of_terms(tables, selection)))
     if selection.group is not None:
-        groups = {group.name: group for group in people.design.event_groups}
+        groups = [group.name for group in people.design.event_groups]
         if selection.group not in groups:
             raise Invalid.at("/query/group", "The review's design has no such group of terms.")
-        is_in_group = term_matcher(groups[selection.group])
-        conditions.append(np.array([is_in_group(event.term) for event in people.events], dtype=bool))
+        conditions.append(tables.events_in([tables.first_group_row + groups.index(selection.group)]))
     return np.logical_and.reduce(conditions) if conditions else None
 
 
@@ -110,7 +108,7 @@ def select(tables: EventTables, selection: Selection) -> Selected:
     among, events = _among(people, selection), _events(tables, selection)
     chosen = among.copy()
     if events is not None:
-        chosen &= np.bincount(tables.people.places_of(tables.people.events)[events], minlength=len(chosen)) > 0
+        chosen &= np.bincount(tables.subject_of_event[events], minlength=len(chosen)) > 0
     if selection.row in ("fatal", "deaths"):
         chosen &= people.died
     elif selection.row == "left_early":
@@ -119,7 +117,3 @@ def select(tables: EventTables, selection: Selection) -> Selected:
         chosen &= left_for_adverse_event(people)
     columns = people.as_received if selection.is_of_safety_tables else people.as_randomized
     return Selected(columns, chosen, among, events)
-
-
-def _events_in(tables: EventTables, rows: list[int]) -> Bools:
-    return np.logical_or.reduce(np.isin(tables._rows_of_events, rows))

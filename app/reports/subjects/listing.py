@@ -106,7 +106,7 @@ def _table(tables: EventTables, selected: Selected, places: Sequence[int], links
         shown = [event for event in people.all_events if event.is_fatal]
     else:
         cells_of = _event_cells
-        on_page = selected.events & np.isin(tables.people.places_of(tables.people.events), places)
+        on_page = selected.events & np.isin(tables.subject_of_event, places)
         shown = [people.events[at] for at in np.flatnonzero(on_page).tolist()]
     for event in shown:
         events[event.subject].append(event)
