@@ -100,6 +100,8 @@ def centers_section(look: Look, data: DataSet) -> Section:
         f"{counted(len(data.analysed), 'subject')} carry no information about the treatment. That happens when "
         "a subject has no one to be compared with, as in a centre whose subjects are all on one arm."
     )
+    if not idle.subjects:
+        lead = "Every subject has someone to be compared with, and so carries information about the treatment."
     if display.center_note:
         lead += f" {display.center_note}"
     sizes = [center.treated + center.controls for center in centers]
