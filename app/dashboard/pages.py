@@ -16,6 +16,7 @@ from ..web.paging import Ordinal, Paging
 from .guard import Anyone, ClosedReader, OpenReader, Statistician
 from .letters import leading
 from .rendering import page, see
+from .reviewing import latest_meeting, review_page
 
 router = APIRouter()
 
@@ -33,7 +34,17 @@ def home(caller: Anyone, request: Request, paging: Paging, archived: bool = Fals
 
 @router.get("/trials/{trial_id}")
 def trial_page(caller: OpenReader, request: Request) -> Response:
-    return _closed_page(caller, request, None) if caller.actor.may("read_closed") else open_page(caller, request)
+    """The committee lands on its latest meeting, if it has had one. The statistician works from the closed view."""
+    if not caller.actor.may("read_closed"):
+        return open_page(caller, request)
+    with caller.view() as view:
+        meeting = None if caller.actor.may("conduct") else latest_meeting(view)
+    return review_page(caller, request, meeting) if meeting else _closed_page(caller, request, None)
+
+
+@router.get("/trials/{trial_id}/closed")
+def closed_page(caller: ClosedReader, request: Request) -> Response:
+    return _closed_page(caller, request, None)
 
 
 @router.get("/trials/{trial_id}/looks/{number}")

@@ -4,7 +4,7 @@ from typing import Any
 
 from fastapi import APIRouter, Request, Response
 
-from ..core.work import Caller
+from ..core.work import Caller, View
 from ..looks.store import count_looks
 from ..reports import routes as report_routes
 from ..reports.document import Section
@@ -30,6 +30,11 @@ def _list_page(caller: Caller, request: Request, problem: Problem | None = None,
         context |= {"reviews": store.listing(view), "looks": count_looks(view) if closed else 0}
     sections = [Section("Safety rules, as they stand now", rules)] if rules else []
     return page(request, "reviews", problem, trial_id=view.id, rules=sections, **context)
+
+
+def latest_meeting(view: View) -> int | None:
+    """The number of the last review that has not been voided."""
+    return max((review.number for review in store.listing(view) if not review.voided), default=None)
 
 
 def _whole_numbers(fields: dict[str, Any]) -> dict[str, Any]:
@@ -67,8 +72,11 @@ def review_page(
 ) -> Response:
     audience = audience or ("closed" if caller.actor.may("read_closed") else "open")
     document = stored_review(caller, number, audience, arms, "page")[1]
-    shown: dict[str, Any] = {"number": number, "audience": audience, "arms": arms}
-    return page(request, "review", trial_id=caller.trial_id, document=document, archived=False, **shown)
+    with caller.view() as view:
+        latest = latest_meeting(view)
+    shown: dict[str, Any] = {"number": number, "latest": latest, "audience": audience, "arms": arms}
+    shown["failure"] = view.state.failure if audience == "closed" and arms == "named" else None
+    return page(request, "review", trial_id=view.id, document=document, archived=view.state.archived, **shown)
 
 
 @router.get("/{number}/report.pdf")

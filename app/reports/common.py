@@ -8,7 +8,7 @@ import numpy as np
 
 from ..monitoring.design import Design
 from . import charts, naming, stated, watching, wording
-from .document import Block, Chart, Document, Facts, Section, Table, Text
+from .document import Block, Chart, Document, Facts, Table, Text
 from .scheme import describe_test
 
 SHOWN_CENTERS = 20
@@ -71,6 +71,5 @@ def with_chain_head(document: Document, head: str) -> Document:
     *sections, last = document.sections
     facts, *rest = last.blocks
     assert isinstance(facts, Facts)
-    return replace(
-        document, sections=[*sections, Section(last.title, [Facts([*facts.rows, ("Audit chain head", head)]), *rest])]
-    )
+    last = replace(last, blocks=[Facts([*facts.rows, ("Audit chain head", head)]), *rest])
+    return replace(document, sections=[*sections, last])

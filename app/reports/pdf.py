@@ -26,7 +26,7 @@ MARGIN = 48
 TEXT_WIDTH = A4[0] - 2 * MARGIN - 12
 RULE, WASH = HexColor("#c9d0d8"), HexColor("#f1f4f7")
 TONES = {"neutral": BLUE, "good": GREEN, "bad": RED, "caution": AMBER}
-CELL_SIZE, CELL_PADDING, LONG_TABLE = 8, 4, 18
+CELL_SIZE, CELL_PADDING, LONG_TABLE, LONG_LIST = 8, 4, 18, 4
 _lock = threading.Lock()  # ReportLab's fonts are shared between threads.
 
 
@@ -67,6 +67,7 @@ def _widths(table: Table) -> list[float]:
         max(
             *(_width(word, "Bold") for word in name.split(" ")),
             *(_width(row[i], "Bold" if at in table.strong else "Body") for at, row in enumerate(table.rows)),
+            *(_width(cell.note, "Body") for row in table.rows if isinstance(cell := row[i], Cell)),
             1,
         )
         for i, name in enumerate(table.header)
@@ -177,7 +178,8 @@ def _section(section: Section, number: int) -> list[Any]:
     for block in section.blocks:
         follows_heading = bool(held) and isinstance(held[0], _Landmark)
         stays_with_next = isinstance(block, Chart) or (isinstance(block, Text) and follows_heading)
-        if isinstance(block, Table) and len(block.rows) > 2 * LONG_TABLE:
+        is_long_list = isinstance(block, Warnings) and len(block.items) > LONG_LIST
+        if is_long_list or (isinstance(block, Table) and len(block.rows) > 2 * LONG_TABLE):
             story += [platypus.CondPageBreak(160), *held, *_flowables(block)]
             held = []
             continue

@@ -60,6 +60,10 @@ def share(part: float, whole: float) -> str:
     return f"{part / whole:.1%}" if whole else NONE
 
 
+def out_of(part: int, whole: int) -> str:
+    return f"{part:,}/{whole:,} ({share(part, whole)})" if whole else NONE
+
+
 def p_value(value: float | None) -> str:
     if value is None:
         return NONE

@@ -101,6 +101,12 @@ def _overview_excesses(safety: Safety, arm: str, controls: str) -> Iterator[str]
         )
 
 
+def has_excess(safety: Safety, arm: str) -> bool:
+    """Whether any term, or any grave kind of event, is more common on this arm than on its controls."""
+    terms = flagged_terms(safety, arm) + _flagged_only_in_30_days(safety, arm)
+    return bool(terms) or any(_overview_excesses(safety, arm, "its controls"))
+
+
 def against_control(review: Review, before: Review | None) -> Iterator[str]:
     safety, control = review.safety, review.arms[-1]
     for rule in review.rules:

@@ -60,7 +60,7 @@ def ranked(points: Iterable[str], review: Review) -> list[str]:
 
 
 def outcome_name(design: Design, endpoint: str) -> str:
-    return design.endpoints[endpoint].label or ("the primary outcome" if endpoint == PRIMARY else endpoint)
+    return design.endpoints[endpoint].label or ("the primary endpoint" if endpoint == PRIMARY else endpoint)
 
 
 def _percent(chance: float) -> str:

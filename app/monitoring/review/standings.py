@@ -57,7 +57,7 @@ def _crossing(looks: Sequence[Look]) -> tuple[Finding, int] | None:
 
 def _without_crossing(comparison: Comparison, look: Look) -> Finding:
     tested = look.hypotheses[0] if look.hypotheses else None
-    if comparison.closed:
+    if comparison.closed or (tested and tested.state == "closed"):
         return "closed"
     if look.effect and look.effect.repeated and side_of_null(comparison, look, look.effect.repeated) < 0:
         return "worse"

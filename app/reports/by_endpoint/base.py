@@ -8,7 +8,9 @@ from ...monitoring.design import Endpoint
 from ...monitoring.endpoints.curves import Curves
 from ...monitoring.endpoints.observed import ArmSummary
 from ...monitoring.look.dataset import DataSet
+from ...monitoring.look.results import Look
 from ..document import Block
+from ..wording import decimals_for
 
 
 class Display(ABC):
@@ -16,6 +18,9 @@ class Display(ABC):
 
     center_note = ""
     """If the figures in the table of centres need explaining, this sentence does it."""
+
+    result_heading = ""
+    """If `result` needs explaining, these words follow the outcome's name."""
 
     def __init__(self, endpoint: Endpoint) -> None:
         self.endpoint = endpoint
@@ -39,6 +44,15 @@ class Display(ABC):
     @property
     def fewer_events_are_better(self) -> bool:
         return self.endpoint.better == "lower"
+
+    @abstractmethod
+    def result(self, arm: ArmSummary, digits: int) -> str:
+        """Returns the arm's result as a clinician would quote it, such as "27/293 (9.2%)"."""
+
+    def results(self, look: Look) -> tuple[str, str]:
+        """Returns the results of the look's arm and of its controls."""
+        digits = decimals_for(look.arms.control.sd or look.arms.control.mean)
+        return self.result(look.arms.treatment, digits), self.result(look.arms.control, digits)
 
     def undermines_result(self, warning: str) -> bool:
         """Whether this warning of a look must be said in the same breath as its result."""

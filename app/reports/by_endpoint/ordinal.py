@@ -16,14 +16,21 @@ from .base import Display
 class OrdinalDisplay(Display):
     center_figure: Literal["mean"] = "mean"
     center_note = "A mean is of places on the scale, with the lowest level as 0."
+    result_heading = ", median"
 
     @property
     def _levels(self) -> list[str]:
         return self.endpoint.levels or []
 
-    def columns(self, arm: ArmSummary, digits: int) -> dict[str, str]:
+    def _median(self, arm: ArmSummary) -> str:
         middle = int(np.searchsorted(np.cumsum(arm.counts or []), arm.subjects / 2))
-        return {"Median level": self._levels[middle] if arm.subjects else NONE}
+        return self._levels[middle] if arm.subjects else NONE
+
+    def result(self, arm: ArmSummary, digits: int) -> str:
+        return f"{self._median(arm)} (n = {arm.subjects:,})"
+
+    def columns(self, arm: ArmSummary, digits: int) -> dict[str, str]:
+        return {"Median level": self._median(arm)}
 
     def below_primary_table(self, data: DataSet, arms: Sequence[ArmSummary]) -> list[Block]:
         if not all(arm.subjects for arm in arms):

@@ -26,6 +26,11 @@ MEAN_EVENTS = Presentation(
 
 class RecurrentDisplay(Display):
     center_figure: Literal["events"] = "events"
+    result_heading = ", events (and events a year)"
+
+    def result(self, arm: ArmSummary, digits: int) -> str:
+        years = (arm.follow_up or 0) / DAYS_A_YEAR
+        return f"{arm.events or 0:,} ({number((arm.events or 0) / years, 2)})" if years else NONE
 
     def columns(self, arm: ArmSummary, digits: int) -> dict[str, str]:
         years = (arm.follow_up or 0) / DAYS_A_YEAR

@@ -58,11 +58,16 @@ def _competing_table(caption: str, arms: Sequence[ArmSummary]) -> Table:
 
 class TimeToEventDisplay(Display):
     center_figure: Literal["events"] = "events"
+    result_heading = ", with the event"
 
     @property
     def fewer_events_are_better(self) -> bool:
         """The design's `better` is of the time, and a longer time means fewer events."""
         return self.endpoint.better == "higher"
+
+    def result(self, arm: ArmSummary, digits: int) -> str:
+        """It has no percentage, which would pass for a risk although follow-up differs between subjects."""
+        return f"{arm.events or 0:,}/{arm.subjects:,}"
 
     def columns(self, arm: ArmSummary, digits: int) -> dict[str, str]:
         return {

@@ -37,10 +37,14 @@ def _cell(visit: VisitSummary, digits: int) -> str:
 
 class VisitsDisplay(ContinuousDisplay):
     center_note = "A mean is of each subject's latest value, whichever visit that is from."
+    result_heading = ", mean at the last visit"
 
     @property
     def _names(self) -> list[str]:
         return [*(self.endpoint.earlier or []), LAST]
+
+    def result(self, arm: ArmSummary, digits: int) -> str:
+        return f"{number(arm.mean, digits)} (n = {_visits(arm)[-1].subjects:,})"
 
     def columns(self, arm: ArmSummary, digits: int) -> dict[str, str]:
         return {"At the last visit": f"{_visits(arm)[-1].subjects:,}", **super().columns(arm, digits)}

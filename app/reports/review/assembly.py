@@ -1,81 +1,142 @@
 """Fetch what a review's document needs from a stored trial."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 from ...core.memo import DOCUMENTS
 from ...core.work import Caller, View
 from ...looks import store as looks
 from ...monitoring.look.results import Look
+from ...monitoring.review.attention import signal_sentence
 from ...monitoring.review.coding import coded
 from ...monitoring.review.results import OpenReview, Review
 from ...reviews import signals, store
 from .. import aftermath, amendments
 from ..accounting import voided_notice, voided_section
-from ..common import with_chain_head
+from ..common import when, with_chain_head
 from ..corrections import review_notice
-from ..document import Document
-from .document import review_document
+from ..document import Cell, Document, Section, State
+from . import advice, minutes
+from .document import Setting, review_document
+from .verdict import efficacy_verdict
 
 
 def stored_review(
     caller: Caller, number: int, audience: str, arms: str, form: str
 ) -> tuple[Review | OpenReview, Document]:
     if audience == "open":
-        opened = store.read_open(caller, number)
-        with caller.view() as view:
-            method, design = store.stored(view, number).method_version, looks.design_of(view, opened)
-        document = _document(caller, opened, "open", whole=form == "xlsx")
-        corrections = review_notice(opened, method, design, arm_was_closed=False)
-        return opened, replace(document, notices=[*document.notices, *corrections])
+        return _open_review(caller, number, form)
     review = store.read_closed(caller, number, form)
     named = arms == "named"
     with caller.view() as view:
-        reasons = store.void_reasons(view)
+        reasons, history = store.void_reasons(view), looks.history(view)
         notices = [f"It was voided because: {reasons[number]}"] if number in reasons else []
-        look, about_look = _standing_look(view, review, named=named)
-        notices += about_look + amendments.on_review(view, review)
+        if review.previous in reasons:
+            notices.append(f"Review {review.previous}, with which this one is compared, has since been voided.")
+        look_voided = bool(review.efficacy and history[: review.look] != review.efficacy.looks)
+        if look_voided:
+            notices.append(f"Look {review.look}, whose efficacy this review shows, has since been voided.")
+        look = review.efficacy.looks[-1] if review.efficacy and named and not look_voided else None
+        notices += advice.stop_notice(view) + amendments.on_review(view, review)
+        if look:
+            is_latest = look == history[-1]
+            notices += aftermath.plan_notices(view, look, looks.design_of(view, look)) if is_latest else []
         # A coded review must not show that an arm has been closed.
         arm_was_closed = named and bool(view.state.closed_arms)
         notices += review_notice(
             review, review.method_version, looks.design_of(view, review), arm_was_closed=arm_was_closed
         )
         voided = looks.voided(view) if review.efficacy and named else []
-        known = {(rule.name, rule.arm) for rule in review.rules if rule.signal}
-        if named and signals.standing(view).keys() - known:
-            notices.append("A safety rule signals now that does not in this review. See the closed view.")
+        alarms, recommended = (_later_signals(view, review), advice.advice_blocks(view, review)) if named else ([], [])
+        commentary = minutes.commentary_sections(view, number) if named else []
+        added = minutes.minutes_sections(view, number, closed=True, named=named)
     notices += aftermath.data_notices(caller, view, look) if look else []
     for notice in voided_notice(voided):
         notices.append(f"{notice} That is in the review's page and PDF." if form == "xlsx" else notice)
+    if named and history and (look is None or look != history[-1]):
+        notices.insert(0, _latest_look_notice(caller, review, history, form))
     shown = review if named else coded(review)
-    document = _document(caller, shown, f"closed, {arms}", whole=form == "xlsx")
-    document = with_chain_head(replace(document, notices=[*document.notices, *notices]), view.state.head)
-    if listed := voided_section(voided):
-        listed = replace(listed, title=f"{len(document.sections) + 1}. {listed.title}")
-        document = replace(document, sections=[*document.sections, listed])
-    return shown, document
+    document = with_chain_head(_document(caller, shown, f"closed, {arms}", whole=form == "xlsx"), view.state.head)
+    first, *others = _before_appendix(document.sections, [*added, *filter(None, [voided_section(voided)])])
+    return shown, replace(
+        document,
+        state=_voided(document.state) if review.voided or (look_voided and named) else document.state,
+        alarms=alarms,
+        notices=[*document.notices, *notices],
+        lead=[*document.lead, *recommended],
+        sections=[first, *commentary, *others],
+    )
 
 
-def _standing_look(view: View, review: Review, *, named: bool) -> tuple[Look | None, list[str]]:
-    """Returns the look that the review shows, if that still counts, and notices of what has happened since."""
-    if not review.efficacy:
-        return None, []
-    history, look = looks.history(view), review.efficacy.looks[-1]
-    if history[: review.look] != review.efficacy.looks:
-        return None, [f"Look {review.look}, whose efficacy this review shows, has since been voided."]
-    if not named:
-        return None, []
-    if look != history[-1]:
-        return look, [f"This review shows look {look.number}. The latest is look {len(history)}."]
-    return look, aftermath.plan_notices(view, look, looks.design_of(view, look))
+def _open_review(caller: Caller, number: int, form: str) -> tuple[OpenReview, Document]:
+    opened = store.read_open(caller, number)
+    with caller.view() as view:
+        method, design = store.stored(view, number).method_version, looks.design_of(view, opened)
+        added = minutes.minutes_sections(view, number, closed=False, named=False)
+    document = _document(caller, opened, "open", whole=form == "xlsx")
+    notices = [*document.notices, *review_notice(opened, method, design, arm_was_closed=False)]
+    return opened, replace(document, notices=notices, sections=_before_appendix(document.sections, added))
+
+
+def _before_appendix(sections: Sequence[Section], added: Sequence[Section]) -> list[Section]:
+    place = next(place for place, section in enumerate(sections) if section.title.startswith("Appendix"))
+    return [*sections[:place], *added, *sections[place:]]
+
+
+def _voided(state: State) -> State:
+    return State("Voided: do not act on this", f"It said: {state.label}. {state.sentence}", "caution")
+
+
+def _later_signals(view: View, review: Review) -> list[str]:
+    known = {(rule.name, rule.arm) for rule in review.rules if rule.signal}
+    receded = [
+        f"The safety rule “{rule}” signalled for {arm} until {when(at)}, and is now under its bound."
+        for (rule, arm), at in signals.receded(view).items()
+        if at > (review.frozen_at or "")
+    ]
+    return receded + [
+        f"A safety rule signals now that does not in this review. {signal_sentence(*key)} That was at {when(at)}."
+        for key, at in signals.standing(view).items()
+        if key not in known
+    ]
+
+
+def _latest_look_notice(caller: Caller, review: Review, history: Sequence[Look], form: str) -> str:
+    """Tells of the latest look, which the review does not show, and puts that on the trail as a read of it.
+
+    A file of a review that names no look is meant to hold no efficacy, so it gives only the look's number.
+    """
+    latest = len(history)
+    shows = f"look {review.look}" if review.look else "no look"
+    retaken = ", as it was taken again" if review.look == latest else ""
+    words, link = (
+        f"This review shows {shows}. The latest is look {latest}{retaken}.",
+        f"/trials/{caller.trial_id}/closed",
+    )
+    if not (review.look or form == "page"):
+        return words
+    with caller.closed_read("review", review=review.number, look=latest, format=form) as work:
+        design = looks.design_of(work, history[-1])
+    state = efficacy_verdict(design, history)
+    return Cell(f"{words} {state.label}.", link, tone="bad" if state.tone == "bad" else "neutral")
 
 
 def _document(caller: Caller, review: Review | OpenReview, audience: str, *, whole: bool) -> Document:
+    named = isinstance(review, Review) and bool(review.codes)
+    with caller.view() as view:
+        closed_arms = tuple(view.state.closed_arms) if named else ()
+
     def draw() -> Document:
         with caller.view() as view:
-            design = looks.design_of(view, review)
-            efficacy = review.efficacy if isinstance(review, Review) else None
-            design_of_look = looks.design_of(view, efficacy.looks[-1]) if efficacy else None
-        return review_document(design, review, whole=whole, design_of_look=design_of_look)
+            design, setting = looks.design_of(view, review), Setting()
+            if named and isinstance(review, Review):
+                setting = Setting(
+                    design_of_look=looks.design_of(view, review.efficacy.looks[-1]) if review.efficacy else None,
+                    before=store.stored(view, review.previous) if review.previous and review.efficacy else None,
+                    closed_arms=closed_arms,
+                    subjects_url=f"/trials/{caller.trial_id}/reviews/{review.number}/subjects",
+                )
+        return review_document(design, review, setting, whole=whole)
 
-    key = ("review", audience, caller.trial_id, review.number, review.frozen_at, review.voided)
+    key = ("review", audience, caller.trial_id, review.number, review.frozen_at, review.voided, closed_arms)
     return draw() if whole else DOCUMENTS.get(key, draw)

@@ -1,12 +1,14 @@
 """A review's sections, in the order of a meeting."""
 
-from dataclasses import replace
+from collections.abc import Collection
+from dataclasses import dataclass, replace
 from datetime import date
 
 from ...monitoring.design import Design
-from ...monitoring.review.attention import against_control, deaths, signal_sentence
+from ...monitoring.review.attention import deaths
+from ...monitoring.review.concerns import Rank, rank_of, ranked_attention
 from ...monitoring.review.results import Efficacy, OpenReview, Review
-from .. import states
+from .. import findings, naming, states
 from ..closed import result_sections
 from ..common import open_design, when
 from ..document import (
@@ -15,62 +17,41 @@ from ..document import (
     Facts,
     Headline,
     Section,
-    State,
     Table,
     Text,
-    Tone,
     Warnings,
     numbered,
 )
 from ..outcomes import other_endpoint_sections
 from ..wording import NONE, counted
 from . import conduct, safety
+from .appendix import with_appendix
 from .efficacy import efficacy_pictures
+from .glance import glance_blocks
+from .verdict import verdict
 
-NOT_SAFE = "That does not show that the treatment is safe."
-CODED = "Comparisons, safety rules and efficacy would show which is the control. Only the named review has them."
-
-
-def _points(design: Design, review: Review | OpenReview) -> list[str]:
-    points = list(review.attention)
-    if isinstance(review, Review) and review.efficacy:
-        state = states.state(design, review.efficacy.looks)
-        if state.tone != "neutral":
-            signals = tuple(signal_sentence(rule.name, rule.arm) for rule in review.rules if rule.signal)
-            places = (place for place, point in enumerate(points, 1) if point.startswith(signals))
-            after_signals = max(places, default=0)
-            points.insert(after_signals, f"{state.label}. {state.sentence}")
-    return points
+DESIGN = "Appendix: design"
 
 
-def _state(design: Design, review: Review | OpenReview) -> State:
-    if isinstance(review, OpenReview):
-        return State(
-            f"Review {review.number}", "This is the trial's conduct over all arms together. It compares no arms."
-        )
-    if not review.codes:
-        return State(f"Review {review.number}, with coded arms", CODED)
-    look = states.state(design, review.efficacy.looks) if review.efficacy else None
-    efficacy = f"Efficacy, at look {review.look}: {look.label.lower()}." if look else "This review shows no efficacy."
-    if any(rule.signal for rule in review.rules):
-        return State("A safety rule has signalled", f"The points below say which. {efficacy}", "bad")
-    if any(against_control(review, None)):
-        tone: Tone = "bad" if look and look.tone == "bad" else "caution"
-        return State(
-            "An arm has more adverse events than the control", f"The points below say in what. {efficacy}", tone
-        )
-    has_events = any(review.safety.rows[0].events.values())
-    label = "No safety signal" if has_events else "No adverse events to review"
-    if look and look.tone != "neutral":
-        return State(look.label, f"{look.sentence} {label}. {NOT_SAFE}", look.tone)
-    return State(label, f"{NOT_SAFE} {efficacy}", "neutral" if has_events else "caution")
+@dataclass(frozen=True)
+class Setting:
+    """What a stored trial knows of a review, besides the review itself."""
+
+    design_of_look: Design | None = None
+    """The design under which the look was taken, if it has been amended since."""
+    before: Review | None = None
+    """The review that this one names as its previous."""
+    closed_arms: Collection[str] = ()
+    """The arms that are closed now, to which the page must promise no later test."""
+    subjects_url: str | None = None
+    """Where the review's subjects are listed, if the reader may see them."""
 
 
 def _month(day: str | None) -> str:
     return f"{date.fromisoformat(day):%b %Y}" if day else NONE
 
 
-def _headlines(review: Review | OpenReview) -> list[Headline]:
+def _headlines(review: OpenReview) -> list[Headline]:
     accrual, counts = review.accrual, review.conduct
     plan = (
         f"of {accrual.planned:,} planned by now"
@@ -101,8 +82,16 @@ def _headlines(review: Review | OpenReview) -> list[Headline]:
 
 
 def _first_section(design: Design, review: Review | OpenReview) -> Section:
-    points = _points(design, review)
-    blocks: list[Block] = [Warnings(points) if points else Text("No check raised anything.")]
+    """The points come in order of rank. Those that are only about the records have a list of their own."""
+    points, of_records = list(review.attention), []
+    if isinstance(review, Review):
+        points = ranked_attention(design, review) if review.codes else points
+        of_records = [point for point in points if rank_of(point, review) == Rank.RECORDS]
+        points = [point for point in points if point not in of_records]
+    blocks: list[Block] = [Warnings(points)] if points else []
+    if of_records:
+        blocks += [Text("About the records:"), Warnings(of_records)]
+    blocks = blocks or [Text("No check raised anything.")]
     if review.previous:
         rows = [
             [change.what, f"{change.before:,}", f"{change.now:,}", f"{change.now - change.before:+,}".replace("-", "−")]
@@ -110,9 +99,11 @@ def _first_section(design: Design, review: Review | OpenReview) -> Section:
         ]
         header = ["Over all arms", f"Review {review.previous}", "Now", "Change"]
         blocks.append(Table(f"Since review {review.previous}", header, rows))
-    else:
-        blocks.append(Text("There is no earlier review to compare with.", quiet=True))
     return Section("What needs attention", blocks)
+
+
+def _folded(section: Section | None) -> Section | None:
+    return section and replace(section, folded=True)
 
 
 def _efficacy_sections(design: Design, efficacy: Efficacy, design_of_look: Design) -> list[Section | None]:
@@ -120,21 +111,24 @@ def _efficacy_sections(design: Design, efficacy: Efficacy, design_of_look: Desig
     result, *details = result_sections(design, looks)
     analysed = counted(look.accounting.analysed if look.accounting else look.subjects, "subject")
     lead = f"{states.state(design, looks).sentence} Look {look.number} analyses {analysed}."
-    warnings = [Warnings(look.warnings)] if look.warnings else []
+    warnings = [Warnings(naming.warnings(design, look))] if look.warnings else []
     blocks = [Text(lead), *warnings, *result.blocks]
     return [
         Section(f"Efficacy at look {look.number}", blocks),
-        *details,
-        *other_endpoint_sections(design_of_look, look),
+        *map(_folded, [*details, *other_endpoint_sections(design_of_look, look)]),
         *efficacy_pictures(design_of_look, efficacy),
     ]
 
 
 def review_document(
-    design: Design, review: Review | OpenReview, *, whole: bool = False, design_of_look: Design | None = None
+    design: Design, review: Review | OpenReview, setting: Setting | None = None, *, whole: bool = False
 ) -> Document:
-    """With `whole`, no table is cut short. Give `design_of_look` if the design has been amended since the look."""
-    closed = review if isinstance(review, Review) else None
+    """With `whole`, no table is cut short."""
+    closed, setting = review if isinstance(review, Review) else None, setting or Setting()
+    efficacy = closed.efficacy if closed else None
+    if efficacy:
+        efficacy = efficacy.model_copy(update={"looks": findings.with_arms_closed(efficacy.looks, setting.closed_arms)})
+    looks = efficacy.looks if efficacy else []
     tables = review.safety
     facts = [
         *open_design(design),
@@ -144,16 +138,15 @@ def review_document(
         facts.append(("Codes", "; ".join(sorted(f"{code} is {arm}" for arm, code in closed.codes.items()))))
     sections = [
         _first_section(design, review),
-        conduct.accrual_section(review),
-        conduct.subjects_section(review),
+        _folded(conduct.accrual_section(review)),
+        _folded(conduct.subjects_section(review)),
         tables and safety.overview_section(tables),
         closed and safety.signals_section(design, closed.safety, closed.rules),
         closed and safety.listings_section(closed.safety, whole=whole),
-        tables and safety.commonest_section(tables, whole=whole),
-        *(_efficacy_sections(design, closed.efficacy, design_of_look or design) if closed and closed.efficacy else ()),
-        conduct.centers_section(review),
-        tables and safety.terms_section(tables),
-        Section("Design", [Facts(facts)]),
+        tables and _folded(safety.commonest_section(tables, whole=whole)),
+        *(_efficacy_sections(design, efficacy, setting.design_of_look or design) if efficacy else ()),
+        _folded(conduct.centers_section(review)),
+        tables and _folded(safety.terms_section(tables)),
     ]
     parts = [
         f"Review {review.number}",
@@ -161,7 +154,21 @@ def review_document(
     ]
     if review.frozen_at:
         parts.append(f"frozen {when(review.frozen_at)}")
-    notices = ["This review has been voided. Do not rely on it."] if review.voided else []
-    title, state = design.title or design.id, _state(design, review)
-    document = Document(design.id, title, " · ".join(parts), bool(closed), state, _headlines(review), notices=notices)
-    return replace(document, sections=numbered([section for section in sections if section]), contents=True)
+    lead: list[Block] = []
+    if closed:
+        lead = glance_blocks(design, closed, looks, setting.before, subjects_url=setting.subjects_url, whole=whole)
+    return Document(
+        design.id,
+        design.title or design.id,
+        " · ".join(parts),
+        closed=bool(closed),
+        state=verdict(design, review, looks),
+        headlines=_headlines(review) if isinstance(review, OpenReview) else (),
+        lead=lead,
+        sections=[
+            *with_appendix(numbered([section for section in sections if section])),
+            Section(DESIGN, [Facts(facts)], folded=True),
+        ],
+        notices=["This review has been voided. Do not rely on it."] if review.voided else [],
+        contents=True,
+    )

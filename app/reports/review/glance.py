@@ -1,0 +1,267 @@
+"""The table on a meeting's first screen: the arms as columns, and each figure beside its value at the last meeting."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+from datetime import date
+from urllib.parse import urlencode
+
+from ...monitoring.design import PRIMARY, Design
+from ...monitoring.look.results import Look
+from ...monitoring.review.concerns import uneven_arms
+from ...monitoring.review.results import Review, Share, SummaryRow
+from ...monitoring.review.standings import Standing, standings
+from .. import wording
+from ..by_endpoint import display_of
+from ..document import Block, Cell, Table, Text, Tone
+from ..quoting import Quote, interval_to_quote
+from ..wording import NONE
+from .conduct import INDENT
+
+CLOSED_ARM = "A closed arm is to be compared with its own concurrent controls, whose figure follows “against”."
+ENDINGS = {"closed": "Arm closed", "not_shown": "Not shown", "not_evaluable": "Not evaluable"}
+
+
+@dataclass
+class Row:
+    """Each mapping is by arm, and an arm with nothing to show is left out."""
+
+    label: str
+    now: dict[str, str]
+    then: dict[str, str] = field(default_factory=dict)
+    against: dict[str, str] = field(default_factory=dict)
+    """The figure of an arm's own controls, where it is not the one in the control's column."""
+    links: dict[str, str] = field(default_factory=dict)
+    tones: dict[str, Tone] = field(default_factory=dict)
+
+    def cell(self, arm: str) -> Cell:
+        notes = [
+            f"{word} {by_arm[arm]}" for word, by_arm in (("against", self.against), ("was", self.then)) if arm in by_arm
+        ]
+        return Cell(
+            self.now.get(arm, ""), self.links.get(arm), tone=self.tones.get(arm, "neutral"), note="; ".join(notes)
+        )
+
+    def spelled_out(self, arms: Sequence[str]) -> Iterator[list[str]]:
+        """Gives the notes rows of their own, so that a workbook has one figure in each cell."""
+        labels = (self.label, f"{INDENT}Its own controls", f"{INDENT}At the last review")
+        for label, by_arm in zip(labels, (self.now, self.against, self.then), strict=True):
+            if by_arm:
+                yield [label, *(by_arm.get(arm, "") for arm in arms)]
+
+
+def _share(share: Share) -> str:
+    return wording.out_of(share.count, share.of)
+
+
+def _summary_row(review: Review, summary: SummaryRow, subjects_url: str | None) -> Row:
+    row = Row(
+        summary.label,
+        {arm: _share(share) for arm, share in summary.arms.items()},
+        {arm: _share(share) for arm, share in (summary.previous or {}).items()},
+        {arm: _share(share) for arm, share in summary.concurrent_controls.items()},
+    )
+    if subjects_url:
+        counted = (arm for arm, share in summary.arms.items() if share.count)
+        row.links = {arm: f"{subjects_url}?{urlencode({'row': summary.name, 'arm': arm})}" for arm in counted}
+    if review.codes and summary.name in ("left_early", "left_for_adverse_event"):
+        pairs = uneven_arms(review, summary.name).items()
+        row.tones = {arm: "bad" for arm, (own, controls) in pairs if own.risk > controls.risk}
+    return row
+
+
+def _safety_rows(review: Review, subjects_url: str | None) -> tuple[list[Row], list[str]]:
+    """Gives the rows, and a note on any that are left out. With no records, a count of none would mislead."""
+    totals = {row.step: sum(row.subjects.values()) for row in review.flow if row.reason is None}
+    has_courses = totals["no_course"] < totals["randomized"]
+    has_events = bool(review.safety.not_emergent) or any(review.safety.rows[0].events.values())
+    on_file = {"deaths": has_courses or has_events, "serious": has_events}
+    rows = [_summary_row(review, row, subjects_url) for row in review.summary if on_file.get(row.name, has_courses)]
+    notes = [] if has_events else ["No adverse events to review: none is on file."]
+    if not has_courses:
+        notes.append("No course is on file, so it is not known who has left.")
+    return rows, notes
+
+
+def _results(design: Design, group: Sequence[Standing]) -> tuple[dict[str, str], dict[str, str]]:
+    """Gives the result by arm, and the controls' for any arm that does not share those of the control's column."""
+    display = display_of(design.endpoints[group[0].comparison.endpoint_name])
+    pairs = {standing.comparison.arm: display.results(standing.look) for standing in group}
+    fullest = max(group, key=lambda standing: standing.look.arms.control.subjects)
+    controls = pairs[fullest.comparison.arm][1]
+    by_arm = {arm: own for arm, (own, _) in pairs.items()} | {design.arms.control: controls}
+    return by_arm, {arm: theirs for arm, (_, theirs) in pairs.items() if theirs != controls}
+
+
+def _chance(standing: Standing) -> str:
+    if standing.finding == "benefit":
+        return f"Shown at look {standing.at}"
+    if standing.finding == "harm":
+        return f"{'Harm' if standing.comparison.margin is None else 'Failed'} at look {standing.at}"
+    power = standing.look.conditional_power
+    if power and standing.finding not in ENDINGS:
+        return wording.chance(power.trend)
+    return ENDINGS.get(standing.finding, "Not shown" if standing.look.final else NONE)
+
+
+def _hope(standing: Standing, *, as_planned: bool) -> str | None:
+    """The chance of success on a kinder supposition than the trend, while the question is open."""
+    power = standing.look.conditional_power
+    if power is None or standing.is_decided:
+        return None
+    return wording.chance(power.design if as_planned else power.predictive)
+
+
+def _tone(standing: Standing) -> Tone:
+    tones: dict[str, Tone] = {
+        "benefit": "good",
+        "harm": "bad",
+        "worse": "bad",
+        "futile": "caution",
+        "unlikely": "caution",
+    }
+    return tones.get(standing.finding, "neutral")
+
+
+class _Efficacy:
+    """The rows of each question that the trial asks: an endpoint, with any analysis set and margin."""
+
+    def __init__(self, design: Design, looks: Sequence[Look], looks_then: Sequence[Look]) -> None:
+        self._design, self._looks, self._looks_then = design, looks, looks_then
+        self._now = standings(design, looks)
+        self._then = standings(design, looks_then) if looks_then else []
+        self.questions: dict[tuple[str, str, float | None], list[int]] = {}
+        for index, standing in enumerate(self._now):
+            comparison = standing.comparison
+            question = comparison.endpoint_name, wording.in_set(comparison), comparison.margin
+            self.questions.setdefault(question, []).append(index)
+        self.reasons: dict[str, None] = {}
+        """Why each kind of interval in the rows so far is the one to quote."""
+
+    def _quotes(self, looks: Sequence[Look], indices: Sequence[int]) -> dict[str, Quote]:
+        quotes = {self._now[i].comparison.arm: interval_to_quote(self._design, looks, i) for i in indices if looks}
+        return {arm: quote for arm, quote in quotes.items() if quote}
+
+    def _name(self, quote: Quote) -> str:
+        """A final interval is of the look that ended the test, which may be earlier than the counts above it."""
+        return quote.name if quote.look.number == len(self._looks) else f"{quote.name}, at look {quote.look.number}"
+
+    def _estimates(self, indices: Sequence[int]) -> Iterator[Row]:
+        quotes, then = self._quotes(self._looks, indices), self._quotes(self._looks_then, indices)
+        for measure, name in dict.fromkeys((quote.measure, self._name(quote)) for quote in quotes.values()):
+            alike = {arm: q for arm, q in quotes.items() if (q.measure, self._name(q)) == (measure, name)}
+            self.reasons |= dict.fromkeys(quote.reason for quote in alike.values())
+            yield Row(
+                f"{INDENT}{measure}, with {name}",
+                {arm: f"{quote.estimate} ({quote.interval})" for arm, quote in alike.items()},
+                {arm: quote.estimate for arm, quote in then.items() if arm in alike and quote.measure == measure},
+            )
+
+    def _chances(self, now: Sequence[Standing], then: Sequence[Standing], *, in_full: bool) -> Iterator[Row]:
+        comparison = now[0].comparison
+        aim = "success" if comparison.margin is None else f"{wording.claim(comparison)} at {wording.margin(comparison)}"
+        yield Row(
+            f"{INDENT}Chance of {aim}, if the trend holds",
+            {standing.comparison.arm: _chance(standing) for standing in now},
+            {standing.comparison.arm: _chance(standing) for standing in then},
+            tones={standing.comparison.arm: _tone(standing) for standing in now},
+        )
+        as_planned = all(s.look.conditional_power.design is not None for s in now if s.look.conditional_power)
+
+        def hopes(group: Sequence[Standing]) -> dict[str, str]:
+            return {s.comparison.arm: hope for s in group if (hope := _hope(s, as_planned=as_planned))}
+
+        if in_full and hopes(now):
+            supposing = "if the effect is as planned" if as_planned else "allowing for doubt about the trend"
+            earlier = {arm: hope for arm, hope in hopes(then).items() if arm in hopes(now)}
+            yield Row(f"{INDENT}Chance, {supposing}", hopes(now), earlier)
+
+    def rows(self, indices: Sequence[int], *, in_full: bool) -> list[Row]:
+        now, then = [self._now[i] for i in indices], [self._then[i] for i in indices if self._then]
+        comparison, (results, against) = now[0].comparison, _results(self._design, now)
+        label = _result_label(self._design, comparison.endpoint_name, wording.in_set(comparison))
+        result = Row(label, results, _results(self._design, then)[0] if then else {}, against)
+        return [result, *self._estimates(indices), *self._chances(now, then, in_full=in_full)]
+
+
+def _result_label(design: Design, endpoint: str, in_set: str = "") -> str:
+    name = design.endpoints[endpoint].label or ("Primary endpoint" if endpoint == PRIMARY else endpoint)
+    return f"{name}{in_set}{display_of(design.endpoints[endpoint]).result_heading}"
+
+
+def _harm_rows(design: Design, looks: Sequence[Look], looks_then: Sequence[Look]) -> Iterator[Row]:
+    """The endpoints that no hypothesis tests, but that a bound for harm watches."""
+    tested = {comparison.endpoint_name for comparison in design.comparisons()}
+    for endpoint in (rule.endpoint for rule in design.harm if rule.endpoint not in tested):
+        display = display_of(design.endpoints[endpoint])
+        now, then = (
+            {
+                arm.name: display.result(arm, wording.decimals_for(summary.arms[-1].sd or summary.arms[-1].mean))
+                for summary in (history[-1].other_endpoints if history else ())
+                if summary.name == endpoint
+                for arm in summary.arms
+            }
+            for history in (looks, looks_then)
+        )
+        tones: dict[str, Tone] = {check.arm: "bad" for check in looks[-1].harm_crossed if check.endpoint == endpoint}
+        if now:
+            yield Row(_result_label(design, endpoint), now, then, tones=tones)
+
+
+def _looks_then(review: Review, before: Review | None) -> tuple[Sequence[Look], str | None]:
+    """The looks that the last review showed, if this one's follow from them, or else why they are not compared."""
+    if not (review.efficacy and before):
+        return [], None
+    if not before.efficacy:
+        return [], "That review showed no look."
+    looks = before.efficacy.looks
+    if len(looks) > len(review.efficacy.looks):
+        return [], "That review showed a later look than this one."
+    if review.efficacy.looks[: len(looks)] != looks:
+        return [], "The look that it showed has been voided."
+    return looks, "It showed the same look." if len(looks) == review.look else None
+
+
+def _caption(review: Review, looks: Sequence[Look]) -> str:
+    accrual = review.accrual
+    parts = [f"{accrual.randomized:,} randomized"]
+    if accrual.planned is not None:
+        parts[0] += f" of {accrual.planned:,} planned by now"
+    if looks:
+        name = wording.marked_if_final(f"look {looks[-1].number}", looks[-1].final)
+        parts.append(f"{name} has {looks[-1].information_fraction:.0%} of the planned information")
+    for due in review.forecast.looks[:1]:
+        if due.reached:
+            parts.append(f"look {due.look} is due")
+        elif due.expected_on:
+            parts.append(f"look {due.look} is expected in {date.fromisoformat(due.expected_on):%b %Y}")
+    return f"At a glance: {'; '.join(parts)}"
+
+
+def glance_blocks(
+    design: Design,
+    review: Review,
+    looks: Sequence[Look],
+    before: Review | None,
+    *,
+    subjects_url: str | None,
+    whole: bool,
+) -> list[Block]:
+    """The first question leads, then safety, and then any others. `looks` is empty if the review shows none."""
+    rows, notes = _safety_rows(review, subjects_url)
+    looks_then, about_then = _looks_then(review, before)
+    if looks:
+        efficacy = _Efficacy(design, looks, looks_then)
+        first, *others = efficacy.questions.values()
+        rows = [*efficacy.rows(first, in_full=True), *rows, *_harm_rows(design, looks, looks_then)]
+        rows += [row for indices in others for row in efficacy.rows(indices, in_full=False)]
+        notes = [*efficacy.reasons, *notes]
+    if any(row.then for row in rows):
+        notes.insert(0, " ".join(filter(None, [f"“Was” is at review {review.previous}.", about_then])))
+    if review.safety.closed_arms or (looks and looks[-1].closed_arms):
+        notes.append(CLOSED_ARM)
+    cells: list[list[str]] = [[row.label, *map(row.cell, review.arms)] for row in rows]
+    if whole:
+        cells = [line for row in rows for line in row.spelled_out(review.arms)]
+    caption = _caption(review, looks)
+    table = Table(caption, ["Figure", *review.arms], cells) if rows else Text(f"{caption}.")
+    return [table, Text(" ".join(notes), quiet=True)] if notes else [table]
