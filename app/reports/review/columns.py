@@ -28,6 +28,14 @@ def controls_of(safety: PooledSafety, arm: str) -> str:
     return f"{control} concurrent with {arm}" if arm in closed_arms(safety) else control
 
 
+def whom(safety: PooledSafety, column: str) -> dict[str, str]:
+    """The part of a `Selection` that picks out this column's subjects."""
+    for arm in closed_arms(safety):
+        if column == controls_of(safety, arm):
+            return {"arm": list(safety.treated)[-1], "concurrent_with": arm}
+    return {"arm": column}
+
+
 def sizes(safety: PooledSafety) -> Counts:
     """The treated subjects in each column."""
     against_control = safety.overview[0].against_control

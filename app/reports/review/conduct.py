@@ -3,6 +3,7 @@
 from ...monitoring.review.results import CenterRow, Characteristic, Counts, Forecast, OpenReview, Review, Summary
 from ..common import center_tables
 from ..document import Block, Chart, Section, Table, Text
+from ..subjects.links import NO_LINKS, Links
 from ..wording import NONE, chance, counted, decimals_for, marked_if_final, number, p_value, share
 from . import charts, consort
 from .curves import leaving_blocks
@@ -150,9 +151,9 @@ def subjects_section(review: Either) -> Section:
     return Section("Subjects", blocks)
 
 
-def _center_cells(row: CenterRow) -> dict[str, str]:
+def _center_cells(row: CenterRow, links: Links) -> dict[str, str]:
     """A centre's cells, under their headings."""
-    cells = {"Centre": row.center, "Subjects": f"{sum(row.subjects.values()):,}"}
+    cells = {"Centre": links.subjects(row.center, center=row.center), "Subjects": f"{sum(row.subjects.values()):,}"}
     if len(row.subjects) > 1:
         cells["By arm"] = " / ".join(f"{count:,}" for count in row.subjects.values())
     counts = {
@@ -167,10 +168,10 @@ def _center_cells(row: CenterRow) -> dict[str, str]:
     return cells | {name: f"{count:,}" for name, count in counts.items() if count is not None}
 
 
-def _centers_table(centers: list[CenterRow]) -> list[Block]:
+def _centers_table(centers: list[CenterRow], links: Links) -> list[Block]:
     if not centers:
         return []
-    cells = [_center_cells(row) for row in centers]
+    cells = [_center_cells(row, links) for row in centers]
     sizes = [sum(row.subjects.values()) for row in centers]
     blocks = center_tables(list(cells[0]), [list(row.values()) for row in cells], sizes)
     notes = [f"“By arm” gives those randomized to {' / '.join(centers[0].subjects)}."] if "By arm" in cells[0] else []
@@ -178,7 +179,7 @@ def _centers_table(centers: list[CenterRow]) -> list[Block]:
     return [*blocks, Text(" ".join(notes), quiet=True)]
 
 
-def centers_section(review: Either) -> Section:
+def centers_section(review: Either, links: Links = NO_LINKS) -> Section:
     conduct = review.conduct
     lead = (
         f"Over all centres, {conduct.with_outcome:,} primary outcomes are in, {conduct.missing:,} are declared "
@@ -187,7 +188,7 @@ def centers_section(review: Either) -> Section:
     header = ["Centre", "Concern", "Subjects", "Observed", "Expected", "Adjusted p"]
     rows = [
         [
-            flag.center,
+            links.subjects(flag.center, center=flag.center),
             CONCERNS[flag.concern],
             f"{flag.subjects:,}",
             f"{flag.observed:,}",
@@ -204,4 +205,4 @@ def centers_section(review: Either) -> Section:
         "centres. A flag is a reason to ask, and no finding of fault."
     )
     flagged = Table("Centres that stand out", header, rows, (1,)) if rows else Text("No centre stands out.")
-    return Section("Centres", [Text(lead), flagged, Text(note, quiet=True), *_centers_table(review.centers)])
+    return Section("Centres", [Text(lead), flagged, Text(note, quiet=True), *_centers_table(review.centers, links)])

@@ -6,6 +6,7 @@ from ...monitoring.review.attention import FLAGGED
 from ...monitoring.review.comparisons import USUAL_WINDOW
 from ...monitoring.review.results import Comparison, Counts, Safety, TermRow
 from ..document import Block, Chart, Table, Text
+from ..subjects.links import Links
 from ..wording import NONE, number, p_value
 from . import charts, columns
 from .conduct import heads, of_all
@@ -72,7 +73,9 @@ def _plotted_terms(safety: Safety, arms: Sequence[str], sizes: Counts) -> list[T
     return sorted(terms[:count], key=lambda row: -max(each.difference or 0 for each in compared(row)))
 
 
-def _table(safety: Safety, title: str, terms: Sequence[TermRow], arms: Sequence[str], sizes: Counts) -> Table:
+def _table(
+    safety: Safety, title: str, terms: Sequence[TermRow], arms: Sequence[str], sizes: Counts, links: Links
+) -> Table:
     """One arm leaves room for its z and p. Several have only their flags."""
 
     def against(row: TermRow) -> list[str]:
@@ -81,13 +84,15 @@ def _table(safety: Safety, title: str, terms: Sequence[TermRow], arms: Sequence[
             return [difference(compared[0]), number(compared[0].z), familywise(compared[0])]
         return [f"{difference(comparison)} {flag(comparison)}".strip() for comparison in compared]
 
-    rows = [[row.term or "", *of_all(_subjects(safety, row, sizes), sizes), *against(row)] for row in terms]
+    rows = [
+        [links.term(row.term or "", row), *of_all(_subjects(safety, row, sizes), sizes), *against(row)] for row in terms
+    ]
     if len(arms) == 1:
         return Table(title, ["Term", *heads(sizes), "Difference (95% interval)", "z", "Familywise p"], rows)
     return Table(title, ["Term", *heads(sizes), *(f"{arm}: difference (95% interval)" for arm in arms)], rows)
 
 
-def _forest(safety: Safety, arms: Sequence[str]) -> list[Block]:
+def _forest(safety: Safety, arms: Sequence[str], links: Links) -> list[Block]:
     controls = list(dict.fromkeys(columns.controls_of(safety, arm) for arm in arms))
     sizes = {name: columns.sizes(safety)[name] for name in (*arms, *controls)}
     if not (terms := _plotted_terms(safety, arms, sizes)):
@@ -104,7 +109,10 @@ def _forest(safety: Safety, arms: Sequence[str]) -> list[Block]:
     against_whom = controls[0] if len(controls) == 1 else "their concurrent controls"
     title = f"{' and '.join(arms)} against {against_whom}: the terms that differ most surely"
     description = "Each term's risks and their differences. The next table has the numbers."
-    blocks: list[Block] = [Chart(description, charts.risks(plotted), title), _table(safety, title, terms, arms, sizes)]
+    blocks: list[Block] = [
+        Chart(description, charts.risks(plotted), title),
+        _table(safety, title, terms, arms, sizes, links),
+    ]
     flagged = [row for row in plotted if any(row.marks.values())]
     if flagged and len(arms) > 1:
         rows = [[row.term, *map(familywise, row.against_control.values())] for row in flagged]
@@ -112,10 +120,10 @@ def _forest(safety: Safety, arms: Sequence[str]) -> list[Block]:
     return blocks
 
 
-def forest_blocks(safety: Safety) -> list[Block]:
+def forest_blocks(safety: Safety, links: Links) -> list[Block]:
     """One plot holds several arms. An arm with no treated subjects, or no controls, has nothing to plot."""
     against_control = safety.overview[0].against_control
     arms = [arm for arm, comparison in against_control.items() if comparison.difference is not None]
     starts = range(0, len(arms), ARMS_IN_A_PLOT)
-    blocks = [block for start in starts for block in _forest(safety, arms[start : start + ARMS_IN_A_PLOT])]
+    blocks = [block for start in starts for block in _forest(safety, arms[start : start + ARMS_IN_A_PLOT], links)]
     return blocks + window_flag_note(safety.rows)

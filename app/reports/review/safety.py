@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from typing import NamedTuple
 
 from ...monitoring.design import Design
 from ...monitoring.design.safety import SafetyRule
@@ -9,6 +10,7 @@ from ...monitoring.review.attention import FLAGGED
 from ...monitoring.review.comparisons import USUAL_WINDOW
 from ...monitoring.review.results import Listed, PooledSafety, RuleState, Safety, Tally, TermRow
 from ..document import Block, Section, Table, Text, Warnings
+from ..subjects.links import NO_LINKS, Links
 from ..wording import NONE, counted, describe_rule, number
 from . import columns
 from .conduct import INDENT, heads, of_all
@@ -32,6 +34,14 @@ NO_PROOF = (
 DEATHS = "If death is the endpoint, or part of it, deaths by arm are a look at efficacy that spends no alpha."
 
 
+class Line(NamedTuple):
+    """A row of a table, with the `Selection` that lists its subjects."""
+
+    label: str
+    tally: Tally
+    selection: dict[str, str | None]
+
+
 def _label(row: TermRow) -> str:
     if not row.term:
         return row.body_system or KINDS["any"]
@@ -42,6 +52,20 @@ def _counts(row: Tally, safety: PooledSafety) -> list[str]:
     figures = columns.cells(safety, row)
     cells = zip(of_all(figures.subjects, columns.sizes(safety)), figures.events.values(), strict=True)
     return [f"{cell} [{events:,}]" if events else cell for cell, events in cells]
+
+
+def _linked_counts(line: Line, safety: PooledSafety, links: Links) -> list[str]:
+    """Gives the label and the counts. Each leads to its subjects, if it has any."""
+    subjects = columns.cells(safety, line.tally).subjects
+    label = links.subjects(line.label, **line.selection) if any(subjects.values()) else line.label
+    cells = zip(subjects, _counts(line.tally, safety), strict=True)
+    return [
+        label,
+        *(
+            links.subjects(cell, **line.selection, **columns.whom(safety, column)) if subjects[column] else cell
+            for column, cell in cells
+        ),
+    ]
 
 
 def _overview_note(safety: PooledSafety) -> str:
@@ -56,7 +80,7 @@ def _overview_note(safety: PooledSafety) -> str:
     return f"{note} A fatal event counts as serious. The row for deaths also has those that only a course records."
 
 
-def _tallies(safety: PooledSafety, title: str, first: str, rows: Sequence[tuple[str, Tally]]) -> list[Table]:
+def _tallies(safety: PooledSafety, title: str, first: str, rows: Sequence[Line], links: Links) -> list[Table]:
     """Tabulates these rows' counts. The differences of a few arms stand beside them, and more get their own table."""
     arms, counted_header = columns.compared_arms(safety), [first, *heads(columns.sizes(safety))]
     header = [f"{arm} − {columns.controls_of(safety, arm)}" for arm in arms]
@@ -66,27 +90,32 @@ def _tallies(safety: PooledSafety, title: str, first: str, rows: Sequence[tuple[
         return [difference(row.against_control[arm]) for arm in arms]
 
     if len(arms) <= SIDE_BY_SIDE:
-        cells = [[label, *_counts(row, safety), *differences(row)] for label, row in rows]
+        cells = [[*_linked_counts(row, safety, links), *differences(row.tally)] for row in rows]
         return [Table(f"{caption}, and {in_points}" if arms else caption, counted_header + header, cells)]
     return [
-        Table(caption, counted_header, [[label, *_counts(row, safety)] for label, row in rows]),
-        Table(f"{title}: {in_points}", [first, *header], [[label, *differences(row)] for label, row in rows]),
+        Table(caption, counted_header, [_linked_counts(row, safety, links) for row in rows]),
+        Table(f"{title}: {in_points}", [first, *header], [[row.label, *differences(row.tally)] for row in rows]),
     ]
 
 
-def _stopping_blocks(safety: PooledSafety) -> list[Block]:
+def _stopping_blocks(safety: PooledSafety, links: Links) -> list[Block]:
     if not safety.stopping:
         return []
     blocks: list[Block] = [Text("No event is recorded as having led to stopping treatment.")]
     if len(safety.stopping) > 1:
-        rows = [(INDENT + row.term if row.term else "Any such event", row) for row in safety.stopping]
+        rows = [
+            Line(
+                INDENT + row.term if row.term else "Any such event", row, {"row": "stopped_treatment", "term": row.term}
+            )
+            for row in safety.stopping
+        ]
         title = "Events that led to stopping treatment"
         if len(rows) <= 1 + STOPPING_TERMS:
-            blocks = [*_tallies(safety, title, "Term", rows)]
+            blocks = [*_tallies(safety, title, "Term", rows, links)]
         else:
             title += f", with the {STOPPING_TERMS} commonest of {len(rows) - 1:,} terms"
-            every_term = _tallies(safety, "Every term that led to stopping treatment", "Term", rows)
-            blocks = [*_tallies(safety, title, "Term", rows[: 1 + STOPPING_TERMS])]
+            every_term = _tallies(safety, "Every term that led to stopping treatment", "Term", rows, links)
+            blocks = [*_tallies(safety, title, "Term", rows[: 1 + STOPPING_TERMS], links)]
             blocks += [replace(table, long=True) for table in every_term]
     if safety.without_action:
         events = sum(safety.overview[0].events.values())
@@ -95,22 +124,23 @@ def _stopping_blocks(safety: PooledSafety) -> list[Block]:
     return blocks
 
 
-def _group_blocks(safety: PooledSafety) -> list[Block]:
+def _group_blocks(safety: PooledSafety, links: Links) -> list[Block]:
     if not safety.groups:
         return []
     note = "A subject counts once in a group."
     if columns.compared_arms(safety):
         note += " The intervals are not adjusted, and do not allow for time at risk."
+    rows = [Line(row.name, row, {"group": row.name}) for row in safety.groups]
     terms = [[row.name, "; ".join(row.terms) or "None of its terms has occurred"] for row in safety.groups]
     return [
-        *_tallies(safety, "The design's groups of terms", "Group", [(row.name, row) for row in safety.groups]),
+        *_tallies(safety, "The design's groups of terms", "Group", rows, links),
         Text(note, quiet=True),
         Table("The terms that have occurred in each group", ["Group", "Terms"], terms, (1,), long=True),
     ]
 
 
-def overview_section(safety: PooledSafety) -> Section:
-    rows = [[KINDS[row.kind], *_counts(row, safety)] for row in safety.overview]
+def overview_section(safety: PooledSafety, links: Links = NO_LINKS) -> Section:
+    rows = [_linked_counts(Line(KINDS[row.kind], row, {"row": row.kind}), safety, links) for row in safety.overview]
     blocks = columns.concurrent_notes(safety)
     blocks.append(Table("Overview: subjects (%) [events]", ["Event", *heads(columns.sizes(safety))], rows))
     if arms := columns.compared_arms(safety):
@@ -132,7 +162,7 @@ def overview_section(safety: PooledSafety) -> Section:
     blocks.append(Text(_overview_note(safety), quiet=True))
     if isinstance(safety, Safety):
         blocks += first_serious_blocks(safety)
-    return Section("Safety overview", [*blocks, *_stopping_blocks(safety), *_group_blocks(safety)])
+    return Section("Safety overview", [*blocks, *_stopping_blocks(safety, links), *_group_blocks(safety, links)])
 
 
 def _rule_standing(state: RuleState) -> str:
@@ -216,9 +246,11 @@ def _time_at_risk_note(safety: PooledSafety) -> list[Block]:
     return [Text(note)] if arms else []
 
 
-def signals_section(design: Design, safety: Safety, states: Sequence[RuleState]) -> Section | None:
+def signals_section(
+    design: Design, safety: Safety, states: Sequence[RuleState], links: Links = NO_LINKS
+) -> Section | None:
     blocks, arms = rules_blocks(design, states), columns.compared_arms(safety)
-    if terms := forest_blocks(safety):
+    if terms := forest_blocks(safety, links):
         blocks += [*_time_at_risk_note(safety), *terms]
     if not (blocks and arms):
         return None
@@ -230,7 +262,7 @@ def signals_section(design: Design, safety: Safety, states: Sequence[RuleState])
     return Section("Signals", [Text(lead), *blocks])
 
 
-def commonest_section(safety: PooledSafety, *, whole: bool) -> Section | None:
+def commonest_section(safety: PooledSafety, links: Links = NO_LINKS, *, whole: bool) -> Section | None:
     terms = sorted((row for row in safety.rows if row.term), key=lambda row: -sum(row.subjects.values()))
     if not terms:
         return None
@@ -241,8 +273,9 @@ def commonest_section(safety: PooledSafety, *, whole: bool) -> Section | None:
         return " / ".join(f"{count:,}" for count in (counts[1], counts[2], sum(counts[3:])))
 
     header = ["Term", *safety.treated]
-    worst = [[_label(row).strip(), *map(grades, row.worst_grade.values())] for row in shown]
-    blocks = rate_blocks(safety, "Term", [(_label(row).strip(), row) for row in shown], which)
+    labelled = [(links.term(_label(row).strip(), row), row) for row in shown]
+    worst = [[label, *map(grades, row.worst_grade.values())] for label, row in labelled]
+    blocks = rate_blocks(safety, "Term", labelled, which)
     if any(sum(counts[1:]) for counts in shown[0].worst_grade.values()):
         blocks.append(Table(f"Subjects whose worst grade is 1 / 2 / 3 or more, for {which}", header, worst))
     return Section("Rates and grades", blocks) if blocks else None
@@ -257,14 +290,16 @@ def _listing_note(row: Listed) -> str:
     return ", ".join(notes).capitalize()
 
 
-def _listing(caption: str, date: str, rows: Sequence[Listed], arms: Sequence[str], *, whole: bool) -> list[Block]:
+def _listing(
+    caption: str, date: str, rows: Sequence[Listed], arms: Sequence[str], links: Links, *, whole: bool
+) -> list[Block]:
     if not rows:
         return [Text(f"{caption}: none.")]
     new_first = sorted(rows, key=lambda row: not row.new)
     kept = new_first if whole else new_first[:LISTED]
     cells = [
         [
-            row.subject,
+            links.subject(row.subject),
             row.center,
             row.arm,
             row.term or "Cause not given",
@@ -287,9 +322,9 @@ def _listing(caption: str, date: str, rows: Sequence[Listed], arms: Sequence[str
     return blocks
 
 
-def listings_section(safety: Safety, *, whole: bool) -> Section:
-    deaths = _listing("Deaths", "Date", safety.deaths, list(safety.treated), whole=whole)
-    serious = _listing("Serious adverse events", "Onset", safety.serious, list(safety.treated), whole=whole)
+def listings_section(safety: Safety, links: Links = NO_LINKS, *, whole: bool) -> Section:
+    deaths = _listing("Deaths", "Date", safety.deaths, list(safety.treated), links, whole=whole)
+    serious = _listing("Serious adverse events", "Onset", safety.serious, list(safety.treated), links, whole=whole)
     if safety.deaths:
         note = f"A death's date is the end of the subject's course, or else the event's onset. {DEATHS}"
         deaths.append(Text(note, quiet=True))
@@ -312,7 +347,7 @@ def _flagged_counts(row: TermRow, safety: PooledSafety) -> list[str]:
     return [f"{cell} {flags[name]}" if flags.get(name) else cell for name, cell in cells]
 
 
-def terms_section(safety: PooledSafety) -> Section | None:
+def terms_section(safety: PooledSafety, links: Links = NO_LINKS) -> Section | None:
     """Each term is printed once. With several arms to compare, their differences are folded away, and not printed."""
     rows, arms = safety.rows, columns.compared_arms(safety)
     if len(rows) == 1:
@@ -320,7 +355,8 @@ def terms_section(safety: PooledSafety) -> Section | None:
     strong = frozenset(index for index, row in enumerate(rows) if not row.term)
 
     def table(caption: str, header: list[str], cells: Callable[[TermRow], list[str]], *, long: bool = False) -> Table:
-        header, body = ["Body system and term", *header], [[_label(row), *cells(row)] for row in rows]
+        header = ["Body system and term", *header]
+        body = [[links.term(_label(row), row), *cells(row)] for row in rows]
         return Table(caption, header, body, long=long, strong=strong, folds=True, tags=_tags(rows))
 
     def differences(row: TermRow) -> list[str]:

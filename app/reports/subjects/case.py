@@ -93,13 +93,16 @@ def _baseline_section(case: Case, design: Design, links: Links) -> Section:
     rows += [(name, case.baseline.get(name) or "Not given") for name in names]
     if case.course and case.course.excluded_from:
         rows.append(("Excluded from", ", ".join(case.course.excluded_from)))
-    return Section("Baseline", [Facts(rows)])
+    notes = [] if names else [Text("The design names no baseline characteristics.", quiet=True)]
+    return Section("Baseline", [Facts(rows), *notes])
 
 
 def case_document(trial_id: str, case: Case, design: Design) -> Document:
     links, sections = Links.within(trial_id, case.review), [Section("Timeline", timeline_blocks(case, design))]
+    if any(event.narrative or event.serious for event in case.adverse_events):
+        sections.append(_narratives_section(case))
     if case.adverse_events:
-        sections += [_narratives_section(case), _events_section(case, links)]
+        sections.append(_events_section(case, links))
     sections += [_outcomes_section(case, design), _baseline_section(case, design, links)]
     subtitle = f"{design.title or trial_id} · As in review {case.review} · {data_to(case.cutoff, case.as_of)}"
     return Document(trial_id, f"Subject {case.subject}", subtitle, True, _state(case), sections=sections)

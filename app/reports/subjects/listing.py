@@ -98,8 +98,8 @@ def _course_cells(people: Population, place: int, events: Sequence[AdverseEvent]
     }
 
 
-def _table(tables: EventTables, selected: Selected, places: Sequence[int], links: Links) -> Table:
-    """A column in which nothing is known is left out."""
+def _table(tables: EventTables, selection: Selection, selected: Selected, places: Sequence[int], links: Links) -> Table:
+    """A column in which nothing is known is left out, as is that of the terms in the list of one term."""
     people, events = tables.people, defaultdict[str, list[AdverseEvent]](list)
     if selected.events is None:
         cells_of = _course_cells
@@ -121,6 +121,8 @@ def _table(tables: EventTables, selected: Selected, places: Sequence[int], links
         for place in places
     ]
     header = [name for name in rows[0] if any(row[name] != NONE for row in rows)]
+    if selection.term:
+        header.remove("Terms")
     figures = ("Subject", "Events", "First on day", "Worst grade", "Last dose on day", "Ended on day")
     words = tuple(index for index, name in enumerate(header) if name not in figures)
     tags = {
@@ -166,7 +168,7 @@ def listing(trial_id: str, review: int, tables: EventTables, selection: Selectio
     first = (page - 1) * PAGE_SIZE
     blocks: list[Block] = [_by_arm(selected, selection, links)]
     if shown := places[first : first + PAGE_SIZE].tolist():
-        blocks.append(_table(tables, selected, shown, links))
+        blocks.append(_table(tables, selection, selected, shown, links))
         note = "Day 1 is that of the first dose, or else of randomization."
         if len(shown) < len(places):
             note += f" These are subjects {first + 1:,} to {first + len(shown):,} of {len(places):,}."

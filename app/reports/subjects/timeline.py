@@ -205,7 +205,7 @@ def _picture(entries: Sequence[Entry], calendar: Calendar) -> list[Block]:
     axis = f"Study day ({'the first dose' if calendar.first_dose_on else 'randomization'} is day 1)"
     notes = []
     if any(entry.sort in ("event", "serious") and entry.until is None for entry in drawn):
-        notes.append("An event with no bar had no end on file.")
+        notes.append("An event with no bar ended on its first day, or had no end on file.")
     if any(entry.date and not is_whole(entry.date) for entry in drawn):
         notes.append("A hollow mark has only a month or a year, and is drawn at its first day.")
     if any(study_day(entry.days or 0) < EARLIEST_DAY for entry in drawn):
