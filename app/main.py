@@ -25,6 +25,7 @@ from .dashboard import (
     administration,
     alerting,
     amending,
+    assets,
     inspecting,
     letters,
     looking,
@@ -68,7 +69,7 @@ API = (
     *(recommendations, alerts, audit, evidence, health),
 )
 PAGES = (
-    *(signing_in, pages, uploading, recommending, looking, reviewing, minuting, letters, undoing_forms),
+    *(assets, signing_in, pages, uploading, recommending, looking, reviewing, minuting, letters, undoing_forms),
     *(subjects, amending, alerting, inspecting, new_trial, administration),
 )
 # These routes read their own body, and only once the caller is known.

@@ -14,12 +14,10 @@ from ..access.provider import CALLBACK, OUT_OF_DATE, Flow, Provider
 from ..core.errors import Forbidden, NotFound, Unauthenticated
 from ..core.roles import Actor
 from ..web.services import services
-from . import assets
 from .guard import SESSION_COOKIE, SIGN_IN_COOKIE, Anyone, Form, check_form
 from .rendering import attempting, see, set_cookie, sign_in_page
 
 router = APIRouter()
-router.include_router(assets.router)
 FLOW_COOKIE, SIGNED_OUT_COOKIE, FLOW_SECONDS = "interlook_flow", "interlook_signed_out", 900
 
 
