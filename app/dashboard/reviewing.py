@@ -10,11 +10,12 @@ from ..reports import routes as report_routes
 from ..reports.document import Section
 from ..reports.review.assembly import stored_review
 from ..reports.review.safety import rules_blocks
-from ..reviews import freezing, signals, store
+from ..reviews import freezing, notes, signals, store
 from ..reviews.routes import Naming
 from ..web.paging import Ordinal
 from ..web.problems import Problem
 from .guard import ConductReader, Form, Statistician, filled
+from .minuting import as_form
 from .rendering import attempting, page, see
 
 router = APIRouter(prefix="/trials/{trial_id}/reviews")
@@ -74,7 +75,9 @@ def review_page(
     document = stored_review(caller, number, audience, arms, "page")[1]
     with caller.view() as view:
         latest = latest_meeting(view)
+        form = as_form(notes.versions(view, number)[-1]) if audience == "closed" and arms == "named" else {}
     shown: dict[str, Any] = {"number": number, "latest": latest, "audience": audience, "arms": arms}
+    shown["form"] = form
     shown["failure"] = view.state.failure if audience == "closed" and arms == "named" else None
     return page(request, "review", trial_id=view.id, document=document, archived=view.state.archived, **shown)
 

@@ -4,7 +4,7 @@ import html
 import re
 
 from tests.support.data import HOSTILE
-from tests.support.meetings import met, save
+from tests.support.meetings import met, pdf_text, save
 from tests.support.service import answer, pointers
 
 OPEN = {"held_on": "2024-05-02", "attendees": ["The chair", "A cardiologist"], "open_minutes": "Accrual is slow."}
@@ -66,6 +66,25 @@ def test_a_form_that_clashes_comes_back_with_both_peoples_words(lite):
     assert saved["open_minutes"] == "Also theirs\nin two lines"
     wrong = {"version": "2", "held_on": "soon", "closed_minutes": "Typed with care"}
     assert "Typed with care" in answer(trial.call("POST", url, "committee", data=wrong), 422).decode()
+
+
+def test_each_version_of_the_review_shows_only_its_own_part_of_the_notes(lite):
+    trial = met(lite)
+    trial.page("/reviews/1")  # The document is now cached, and must not hide the notes.
+    answer(save(trial, **OPEN, **CLOSED))
+    words = {"open": "Accrual is slow.", "next": "2024-11-07", "commentary": "Arm A lags.", "closed": "We weighed"}
+    for query, role, expected in (
+        ("audience=closed", "committee", set(words)),
+        ("audience=closed&arms=coded", "statistician", {"open", "next"}),
+        ("audience=open", "statistician", {"open"}),
+        ("", "observer", {"open"}),
+    ):
+        for text in (
+            trial.page(f"/reviews/1?{query}", role),
+            pdf_text(trial.get(f"reviews/1/report.pdf?{query}", role)),
+        ):
+            assert {part for part, word in words.items() if word in text} == expected, query
+            assert "The chair; A cardiologist" in text
 
 
 def test_a_blinded_role_cannot_tell_that_the_closed_notes_have_changed(lite):

@@ -1,9 +1,10 @@
 """The sections that people add to a meeting. They can change after the review is frozen, so they are never cached."""
 
 from ...core.work import View
+from ...recommendations import letters, store
 from ...reviews import notes
 from ..common import when
-from ..document import Block, Facts, Section, Text
+from ..document import Block, Cell, Facts, Section, Text
 from ..prose import paragraphs
 
 
@@ -14,8 +15,21 @@ def _signed(title: str, history: list[notes.Notes], field: str) -> list[Section]
     return [Section(title, [*blocks, signature])] if blocks else []
 
 
-def _meeting(opened: notes.OpenNotes, next_on: str | None = None) -> list[Section]:
-    facts = [("Held on", opened.held_on), ("Present", "; ".join(opened.attendees)), ("Next meeting", next_on)]
+def _letters(view: View, review: int) -> list[tuple[str, str]]:
+    """The letters that came of this meeting, and whether they have been acknowledged."""
+    made_here = {advice.number for advice in store.recorded(view) if advice.review == review}
+    rows: list[tuple[str, str]] = []
+    for number, letter in letters.by_recommendation(view).items():
+        if number in made_here:
+            names = ", ".join(given.name for given in letter.acknowledgements)
+            state = f"Acknowledged by {names}" if names else "Not yet acknowledged"
+            link = f"/trials/{view.id}/letters/{letter.letter}"
+            rows.append((f"Letter {letter.letter}", Cell("Withdrawn" if letter.rescinded else state, link)))
+    return rows
+
+
+def _meeting(opened: notes.OpenNotes, *closed_facts: tuple[str, str | None]) -> list[Section]:
+    facts = [("Held on", opened.held_on), ("Present", "; ".join(opened.attendees)), *closed_facts]
     given = [(name, value) for name, value in facts if value]
     blocks: list[Block] = [Facts(given)] if given else []
     sections = [Section("The meeting", blocks)] if blocks else []
@@ -34,5 +48,5 @@ def minutes_sections(view: View, review: int, *, closed: bool, named: bool) -> l
     if not closed:
         return _meeting(notes.open_notes(view, review))
     history = notes.versions(view, review)
-    sections = _meeting(history[-1], history[-1].next_on)
+    sections = _meeting(history[-1], ("Next meeting", history[-1].next_on), *_letters(view, review))
     return [*sections, *_signed("Closed minutes", history, "closed_minutes")] if named else sections
