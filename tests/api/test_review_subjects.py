@@ -221,3 +221,19 @@ def test_lists_have_the_counts_of_the_reviews_tables(tangled):
         assert by_arm(trial, row=row["name"], concurrent_with="X")["B"] == (concurrent["count"], concurrent["of"])
     for row in review["centers"]:
         assert {arm: count for arm, (count, _) in by_arm(trial, center=row["center"]).items()} == row["subjects"]
+
+
+def test_each_count_in_the_review_leads_to_that_many_subjects_unless_it_is_coded_or_open(tangled):
+    trial, review = tangled
+    url = f"/trials/{trial.id}/reviews/1"
+    found = dict(links(markup(trial, url)))
+    counts = {target: text for target, text in found.items() if "arm=" in target}
+    assert any("concurrent_with=X" in target for target in counts)
+    for target, text in counts.items():
+        assert markup(trial, target).count("/subjects/S") == int(re.match(r"\d+", text)[0]), target
+    tables = review["safety"]
+    named = [row["term"] or row["body_system"] for row in tables["rows"][1:]]
+    named += [row["subject"] for row in tables["deaths"] + tables["serious"]]
+    assert {*named, "Aches & pains", "C0"} <= set(found.values())
+    for query in ("arms=coded", "audience=open"):
+        assert "/subjects" not in markup(trial, f"{url}?{query}")

@@ -23,6 +23,7 @@ from ..document import (
     numbered,
 )
 from ..outcomes import other_endpoint_sections
+from ..subjects.links import Links
 from ..wording import NONE, counted
 from . import conduct, safety
 from .appendix import with_appendix
@@ -129,7 +130,7 @@ def review_document(
     if efficacy:
         efficacy = efficacy.model_copy(update={"looks": findings.with_arms_closed(efficacy.looks, setting.closed_arms)})
     looks = efficacy.looks if efficacy else []
-    tables = review.safety
+    tables, links = review.safety, Links(setting.subjects_url)
     facts = [
         *open_design(design),
         ("Software", f"Interlook {review.software_version}, design version {review.design_version}"),
@@ -140,13 +141,13 @@ def review_document(
         _first_section(design, review),
         _folded(conduct.accrual_section(review)),
         _folded(conduct.subjects_section(review)),
-        tables and safety.overview_section(tables),
-        closed and safety.signals_section(design, closed.safety, closed.rules),
-        closed and safety.listings_section(closed.safety, whole=whole),
-        tables and _folded(safety.commonest_section(tables, whole=whole)),
+        tables and safety.overview_section(tables, links),
+        closed and safety.signals_section(design, closed.safety, closed.rules, links),
+        closed and safety.listings_section(closed.safety, links, whole=whole),
+        tables and _folded(safety.commonest_section(tables, links, whole=whole)),
         *(_efficacy_sections(design, efficacy, setting.design_of_look or design) if efficacy else ()),
-        _folded(conduct.centers_section(review)),
-        tables and _folded(safety.terms_section(tables)),
+        _folded(conduct.centers_section(review, links)),
+        tables and _folded(safety.terms_section(tables, links)),
     ]
     parts = [
         f"Review {review.number}",
