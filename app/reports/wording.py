@@ -221,7 +221,10 @@ def endpoint_words(name: str) -> str:
 
 def outcome(design: Design, endpoint_name: str) -> str:
     """Names an endpoint in the trial's own words, if the design gives it a label."""
-    return design.endpoints[endpoint_name].label or endpoint_words(endpoint_name)
+    label = design.endpoints[endpoint_name].label
+    if label and sum(endpoint.label == label for endpoint in design.endpoints.values()) > 1:
+        return f"{label} ({endpoint_name})"
+    return label or endpoint_words(endpoint_name)
 
 
 def by_look(entries: Sequence[float | None]) -> str:

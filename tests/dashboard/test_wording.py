@@ -87,6 +87,13 @@ def test_a_name_says_only_what_tells_a_hypothesis_from_the_others():
     }
 
 
+def test_two_endpoints_with_one_label_are_told_apart():
+    pain = {"type": "continuous", "better": "lower", "label": "Pain"}
+    tests = [{"name": "H1", "weight": 1}, {"name": "H2", "weight": 0, "endpoint": "late"}]
+    plan = Design(**design(endpoint=pain, other_endpoints=[pain | {"name": "late"}], hypotheses=tests))
+    assert naming.names(plan) == {"H1": "A on Pain (primary)", "H2": "A on Pain (late)"}
+
+
 def test_the_result_comes_before_the_graph_and_each_id_stands_once():
     document = document_of(doses.PLAN, (doses.PLACED, doses.PRIMARY + doses.RELAPSE), 2)
     result, titles = document.sections[0], [section.title for section in document.sections]

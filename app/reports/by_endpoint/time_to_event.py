@@ -11,7 +11,7 @@ from ...monitoring.look.dataset import DataSet
 from ...stats.arrays import Bools
 from ...stats.competing import Incidence
 from ..document import Block, Table, Text
-from ..wording import number
+from ..wording import NONE, number
 from .base import Display
 from .curves import Presentation, curve_blocks, of_both_arms
 
@@ -70,10 +70,11 @@ class TimeToEventDisplay(Display):
         return f"{arm.events or 0:,}/{arm.subjects:,}"
 
     def columns(self, arm: ArmSummary, digits: int) -> dict[str, str]:
+        no_median = "not reached" if arm.subjects else NONE
         return {
             "Events": f"{arm.events:,}",
             "Years of follow-up": number((arm.follow_up or 0) / 365.25, 1),
-            "Median days": "not reached" if arm.median is None else number(arm.median, 0),
+            "Median days": no_median if arm.median is None else number(arm.median, 0),
         }
 
     def curves(self, curves: Sequence[Curves], title: str = "") -> list[Block]:
