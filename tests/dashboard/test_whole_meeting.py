@@ -1,0 +1,74 @@
+"""A whole meeting in Chromium, from the statistician's commentary to the sponsor's acknowledgement."""
+
+import pytest
+from playwright.sync_api import expect, sync_playwright
+
+from tests.support import safety
+from tests.support.browser import Visit
+from tests.support.data import HOSTILE
+from tests.support.databases import new_database
+from tests.support.meetings import pdf_text
+from tests.support.processes import CHROMIUM, started
+
+pytestmark = pytest.mark.browser
+COMMENTARY = "Arm A has more rashes than arm B.\nNone was serious."
+STATEMENT = "Add liver tests at each visit.\nSpeed up the entry of outcomes."
+
+
+@pytest.fixture
+def visit(tmp_path):
+    with new_database("sqlite", tmp_path) as url, started(url) as server, sync_playwright() as playwright:
+        service = server.service()
+        yield Visit(playwright.chromium.launch(executable_path=CHROMIUM), server.url, service)
+
+
+def shows_at_three_widths(visit, text, name):
+    for width in (390, 768, 1280):
+        visit.page.set_viewport_size({"width": width, "height": 900})
+        visit.shows(text, f"{name}-{width}")
+
+
+def test_a_meeting_ends_in_an_acknowledged_letter(visit):
+    page, trial = visit.page, safety.send(visit.service.trial(safety.PLAN), *safety.records(subjects=40))
+    safety.freeze(trial)
+    meeting = f"/trials/{trial.id}/reviews/1"
+
+    visit.sign_in(trial.token("statistician"), meeting)
+    page.get_by_text("Edit the notes and minutes").click()
+    visit.fill(Commentary=COMMENTARY)
+    visit.press("Save the notes")
+
+    visit.sign_in(trial.token("committee"), meeting)
+    page.get_by_text("Edit the notes and minutes").click()
+    visit.fill(Held_on="2024-05-02", Present="The chair\nThe statistician", Next_meeting="2024-11-07")
+    visit.fill(Open_minutes=f"Accrual is slow. {HOSTILE}", Closed_minutes="We will watch the rashes in arm A.")
+    shows_at_three_widths(visit, "None was serious.", "meeting-form")
+    visit.press("Save the notes")
+    expect(page.get_by_text("We will watch the rashes in arm A.").first).to_be_visible()
+    visit.press("Notes and minutes", "link")
+    shows_at_three_widths(visit, "What version 2 changed", "meeting-notes")
+    visit.press("Back to the meeting", "link")
+    visit.press("Record a recommendation", "link")
+    expect(page.get_by_label("Meeting", exact=True)).to_have_value("1")
+    visit.fill(The_committee_recommends="modify", Statement=STATEMENT, Rationale="The rashes in arm A")
+    visit.press("Record the recommendation")
+    shows_at_three_widths(visit, "Draft letter", "meeting-recommended")
+    visit.press("Publish to every role")
+
+    visit.sign_in(trial.token("observer"))
+    shows_at_three_widths(visit, "Continue with changes", "meeting-sponsor")
+    expect(page.get_by_text("Add liver tests at each visit.").first).to_be_in_viewport()
+    visit.press("Read and acknowledge the letter", "link")
+    visit.fill(Comment="The sites have been told.")
+    shows_at_three_widths(visit, "Nobody has acknowledged", "meeting-letter")
+    visit.press("Acknowledge the letter")
+    visit.shows("Acknowledged by The observer", "meeting-acknowledged")
+    letter = pdf_text(trial.get(page.get_by_role("link", name="PDF").get_attribute("href"), "observer"))
+    assert "Speed up the entry of outcomes." in letter
+    assert "The sites have been told." in letter
+    page.goto(meeting)
+    expect(page.get_by_text(f"Accrual is slow. {HOSTILE}")).to_be_visible()
+    assert "rashes" not in letter + page.content()
+
+    visit.sign_in(trial.token("committee"))
+    expect(page.get_by_role("link", name="Acknowledged by The observer")).to_be_visible()
