@@ -90,6 +90,7 @@ CHOICES: dict[str, Any] = {
     "watching_fields": watching_form.FIELDS,
     "set_rows": sets_form.SET_ROWS,
     "rule_rows": safety_form.RULE_ROWS,
+    "group_rows": safety_form.GROUP_ROWS,
     "primary_types": {name: kind.label for name, kind in ENDPOINT_KINDS.items()},
     # The rows for further endpoints have no field for levels or components.
     "other_types": {

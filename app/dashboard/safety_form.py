@@ -1,4 +1,4 @@
-"""The part of the new-trial form that gives the safety window and the safety rules."""
+"""The part of the new-trial form that gives the safety window, the safety rules and the groups of terms."""
 
 from collections.abc import Callable
 from typing import Any
@@ -7,7 +7,7 @@ from starlette.datastructures import FormData
 
 from .guard import filled
 
-RULE_ROWS = 3
+RULE_ROWS, GROUP_ROWS = 3, 3
 RULE_CELLS = ("name", "events", "terms", "by", "alpha", "max_events")
 CONDITIONS: dict[str, dict[str, Any]] = {
     "serious": {"serious": True},
@@ -15,7 +15,25 @@ CONDITIONS: dict[str, dict[str, Any]] = {
     "fatal": {"fatal": True},
     "any": {},
 }
-FIELDS = ("safety_window_days", *(f"rule.{row}.{cell}" for row in range(RULE_ROWS) for cell in RULE_CELLS))
+FIELDS = (
+    "safety_window_days",
+    *(f"rule.{row}.{cell}" for row in range(RULE_ROWS) for cell in RULE_CELLS),
+    *(f"group.{row}.{cell}" for row in range(GROUP_ROWS) for cell in ("name", "terms")),
+)
+
+
+def _terms(text: str) -> list[str]:
+    """A coded term may have a comma in it, so semicolons part them."""
+    return [term.strip() for term in text.split(";") if term.strip()]
+
+
+def _groups(form: FormData) -> list[dict[str, Any]]:
+    groups = []
+    for row in range(GROUP_ROWS):
+        name, terms = f"group.{row}.name", f"group.{row}.terms"
+        if given := filled(form, name, terms):
+            groups.append({"name": given.get(name, ""), "terms": _terms(given.get(terms, ""))})
+    return groups
 
 
 def safety_of(form: FormData, number: Callable[[str], Any]) -> dict[str, Any]:
@@ -29,7 +47,9 @@ def safety_of(form: FormData, number: Callable[[str], Any]) -> dict[str, Any]:
         events = cells.pop("events", "any")
         rule = cells | CONDITIONS.get(events, {"events": events})  # The design refuses an unknown choice by name.
         rule |= {name: number(cells[name]) for name in ("alpha", "max_events") if name in cells}
-        if "terms" in cells:  # A coded term may have a comma in it.
-            rule["terms"] = [term.strip() for term in cells["terms"].split(";") if term.strip()]
+        if "terms" in cells:
+            rule["terms"] = _terms(cells["terms"])
         design.setdefault("safety_rules", []).append(rule)
+    if groups := _groups(form):
+        design["event_groups"] = groups
     return design

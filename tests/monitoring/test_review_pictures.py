@@ -197,6 +197,8 @@ def test_a_subject_counts_once_in_a_group_and_a_term_that_matches_nothing_is_nam
     )
     assert (skin.terms, liver.terms, sum(liver.subjects.values())) == (["Itch", "Rash"], [], 0)
     assert "In the group “Skin”, no event has 'Rsah'. " in " ".join(review.attention)
+    in_excess = [point for point in review.attention if "groups of terms" in point]
+    assert in_excess == ["More common on High than on Placebo, among the design's groups of terms: “Skin”."]
     assert "Rsah" not in review.open.model_dump_json()
 
 

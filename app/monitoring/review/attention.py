@@ -5,6 +5,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from itertools import compress
 
 import numpy as np
+from scipy.special import ndtri
 
 from ...stats.risks import Z_95
 from ..records.allocation import comparison_warnings, has_period_of_another_ratio, in_order_of_entry
@@ -15,6 +16,7 @@ from .population import Population
 from .results import Change, Comparison, In30Days, Listed, OpenReview, Review, RuleState, Safety
 
 FLAGGED, BEHIND_PLAN, UNLIKELY, SHOWN = 0.05, 0.8, 0.9, 8
+GROUPS_ALPHA = 0.025
 CONCERNS = {"overdue": "overdue outcomes", "missing": "missing outcomes", "few_events": "few adverse events"}
 COUNTED = {"any": "Subjects with an adverse event", "serious": "Subjects with a serious event"}
 
@@ -41,6 +43,18 @@ def _flagged_only_in_30_days(safety: Safety, arm: str) -> list[str]:
     already = flagged_terms(safety, arm)
     terms = _flagged([(row.term, row.against_control[arm].in_30_days) for row in safety.rows])
     return [term for term in terms if term not in already]
+
+
+def _groups_in_excess(safety: Safety, arm: str) -> list[str]:
+    """The groups share a one-sided 0.025. As with terms, an excess may show only within the usual window."""
+    if not safety.groups:
+        return []
+    bound = ndtri(1 - GROUPS_ALPHA / len(safety.groups))
+
+    def is_in_excess(excess: Comparison) -> bool:
+        return any(test and (test.z or 0) > bound for test in (excess, excess.in_30_days))
+
+    return [f"“{group.name}”" for group in safety.groups if is_in_excess(group.against_control[arm])]
 
 
 def _listed(names: Sequence[str]) -> str:
@@ -124,6 +138,8 @@ def against_control(review: Review, before: Review | None) -> Iterator[str]:
             yield f"{more_common}{timed}: {_listed(terms)}."
         if terms := _flagged_only_in_30_days(safety, arm):
             yield f"{more_common}, if risk ends {USUAL_WINDOW} days after the last dose: {_listed(terms)}."
+        if groups := _groups_in_excess(safety, arm):
+            yield f"More common on {arm} than on {controls}, among the design's groups of terms: {_listed(groups)}."
         yield from _overview_excesses(safety, arm, controls)
 
 

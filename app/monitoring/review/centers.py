@@ -4,8 +4,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...stats.arrays import Bools, Floats, Ints, levels, total_by
+from ...stats.arrays import Bools, Floats, levels, total_by
 from ...stats.outliers import too_few, too_many
+from .events import EventTables
 from .population import Columns, Population
 from .results import CenterFlag, CenterRow, Conduct
 from .summary import LEFT_EARLY, left_early
@@ -77,17 +78,17 @@ def outcome_states(people: Population) -> OutcomeStates:
     return OutcomeStates(known, missing, awaited, due, overdue=(awaited & due) | stale)
 
 
-def center_rows(people: Population, states: OutcomeStates, columns: Columns, *, with_safety: bool) -> list[CenterRow]:
+def center_rows(tables: EventTables, states: OutcomeStates, columns: Columns, *, with_safety: bool) -> list[CenterRow]:
+    people = tables.people
     center, names = people.center, list(dict.fromkeys(people.labels("center")))
 
-    def each(chosen: Bools | Ints) -> list[int]:
+    def each(chosen: Bools) -> list[int]:
         return np.bincount(center[chosen], minlength=len(names)).tolist()
 
     figures = {"with_outcome": each(states.known), "missing": each(states.missing), "overdue": each(states.overdue)}
     if with_safety and people.all_events:
-        serious = (event for event in people.events if event.is_serious)
-        figures["with_event"] = each(np.unique(people.places_of(people.events)))
-        figures["with_serious_event"] = each(np.unique(people.places_of(serious)))
+        figures["with_event"] = each(tables.subjects_with("any"))
+        figures["with_serious_event"] = each(tables.subjects_with("serious"))
     if with_safety and (people.all_events or any(people.courses)):
         figures["deaths"] = each(people.died)
     if any(people.courses):

@@ -30,11 +30,10 @@ def _time_to(people: Population, days: Floats, event: Bools, *, had: Bools, unda
 
 def first_serious(people: Population, tables: EventTables) -> TimeTo | None:
     """The times are those of the overview's rate of serious events. There is no curve without such an event."""
-    row, pairs = OVERVIEW.index("serious"), tables.pairs
-    had = np.isin(np.arange(len(people.subjects)), pairs.subject[pairs.row == row])
+    had = tables.subjects_with("serious")
     if not had.any():
         return None
-    times = tables.at_risk(people.design.safety_window_days).times_to(row)
+    times = tables.at_risk(people.design.safety_window_days).times_to(OVERVIEW.index("serious"))
     return _time_to(people, times.days, times.event, had=had, undated=times.undated)
 
 

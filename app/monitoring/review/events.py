@@ -3,7 +3,6 @@
 from collections import Counter, defaultdict
 from collections.abc import Sequence
 from functools import cached_property
-from itertools import compress
 from operator import attrgetter, methodcaller
 from typing import Any, NamedTuple
 
@@ -74,41 +73,52 @@ class EventTables:
         rows = {heading: row for row, heading in enumerate(self.headings, len(OVERVIEW))}
         systems = {heading: rows[Heading(heading.body_system, None)] if heading.body_system else -1 for heading in rows}
         tests: list[Any] = [attrgetter("is_serious"), methodcaller("reaches", SEVERE), attrgetter("related")]
+        self._own_row = np.array([rows[heading] for heading in heading_of], dtype=np.intp)
         self._rows_of_events = [
             np.zeros(len(events), dtype=np.intp),
             *(np.where([bool(test(event)) for event in events], row, -1) for row, test in enumerate(tests, 1)),
             np.full(len(events), len(OVERVIEW)),
-            *(np.array([table[heading] for heading in heading_of], dtype=np.intp) for table in (rows, systems)),
+            self._own_row,
+            np.array([systems[heading] for heading in heading_of], dtype=np.intp),
         ]
         self.height = len(OVERVIEW) + len(self.headings)
-        terms = [heading.term or "" for heading in heading_of]
+        # Each event's own row stands for its term, so a group is matched against the headings, and not every event.
+        self._term_in = {row: heading.term for heading, row in rows.items() if heading.term}
         self.first_group_row = self.height
-        self._group_terms = [self._add_group(group, terms) for group in people.design.event_groups]
+        self._group_terms = [self._add_group(group) for group in people.design.event_groups]
         self.first_stopping_row = self.height
-        self._stopping_terms = self._add_stopping(terms) if any(event.action for event in events) else []
+        self._stopping_terms = self._add_stopping() if any(event.action for event in events) else []
 
-    def _add_group(self, group: EventGroup, terms: Sequence[str]) -> list[str]:
-        """Gives the group a row, and returns the terms that it counts. `terms` has each event's."""
+    def _add_group(self, group: EventGroup) -> list[str]:
+        """Gives the group a row, and returns the terms that it counts."""
         is_in_group = term_matcher(group)
-        self._rows_of_events.append(np.where([is_in_group(term) for term in terms], self.height, -1))
+        counted = {row: term for row, term in self._term_in.items() if is_in_group(term)}
+        self._rows_of_events.append(np.where(np.isin(self._own_row, list(counted)), self.height, -1))
         self.height += 1
-        return sorted(filter(is_in_group, set(terms)))
+        return sorted(set(counted.values()))
 
-    def _add_stopping(self, terms: Sequence[str]) -> list[str | None]:
+    def _add_stopping(self) -> list[str | None]:
         """Adds a row for any event that led to stopping treatment and one for each such term, and names the rows."""
         stopped = np.array([event.action == "withdrawn" for event in self.people.events], dtype=bool)
-        pairs = set(zip(compress(terms, stopped), self.subject_of_event[stopped].tolist(), strict=True))
-        subjects = Counter(term for term, _ in pairs)
+        terms = [self._term_in[row] for row in self._own_row[stopped].tolist()]
+        subjects = Counter(term for term, _ in set(zip(terms, self.subject_of_event[stopped].tolist(), strict=True)))
         commonest_first = sorted(subjects, key=lambda term: (-subjects[term], term))
         rows = {term: row for row, term in enumerate(commonest_first, self.height + 1)}
-        self._rows_of_events.append(np.where(stopped, self.height, -1))
-        self._rows_of_events.append(np.where(stopped, [rows.get(term, -1) for term in terms], -1))
+        by_term = np.full(len(stopped), -1)
+        by_term[stopped] = [rows[term] for term in terms]
+        self._rows_of_events += [np.where(stopped, self.height, -1), by_term]
         self.height += 1 + len(rows)
         return [None, *commonest_first]
 
     def events_in(self, rows: Sequence[int]) -> Bools:
         """Which of the treatment-emergent events are counted in any of these rows."""
         return np.logical_or.reduce([np.isin(row_of_event, rows) for row_of_event in self._rows_of_events])
+
+    def subjects_with(self, kind: str) -> Bools:
+        """The subjects who are in this row of the overview."""
+        had = np.zeros(len(self.people.subjects), dtype=bool)
+        had[self.pairs.subject[self.pairs.row == OVERVIEW.index(kind)]] = True
+        return had
 
     @cached_property
     def pairs(self) -> Pairs:

@@ -70,7 +70,7 @@ def _open(
         exposure=subjects.exposure(people, people.pooled),
         baseline=subjects.baseline(people, people.pooled),
         conduct=conduct(people, with_safety=design.open_safety),
-        centers=center_rows(people, states, people.pooled, with_safety=design.open_safety),
+        centers=center_rows(tables, states, people.pooled, with_safety=design.open_safety),
         outcomes_in=people.pooled.count(states.known),
         safety=tables.tables(people.pooled) if design.open_safety else None,
     )
@@ -119,7 +119,7 @@ def build_review(ledger: Ledger, occasion: Occasion, data: DataSet | None = None
         exposure=subjects.exposure(people, people.as_received),
         baseline=subjects.baseline(people, people.as_randomized),
         conduct=conduct(people, with_safety=True),
-        centers=center_rows(people, states, people.as_randomized, with_safety=True),
+        centers=center_rows(tables, states, people.as_randomized, with_safety=True),
         outcomes_in=people.as_randomized.count(states.known),
         safety=closed_safety(people, tables, before.safety if before else None),
         doubts=[
