@@ -6,7 +6,21 @@ from .document import Cell
 from .wording import NONE
 
 Figures = dict[str, float | str]
-PARTS = ("sign", "value", "of", "second", "third", "bracketed", "percent", "lower", "upper", "events", "flag", "text")
+PARTS = (
+    "sign",
+    "value",
+    "of",
+    "n",
+    "second",
+    "third",
+    "bracketed",
+    "percent",
+    "lower",
+    "upper",
+    "events",
+    "flag",
+    "text",
+)
 """A cell's parts come in this order. `sign`, `flag` and `text` are words, and the rest are numbers."""
 
 # A leading zero marks a code, such as centre 007, and so does a run of digits too long for a spreadsheet to keep.
@@ -15,7 +29,7 @@ _LIMIT = f"(?:{_NUMBER}%?|−?∞)"
 _LIMITS = f"(?P<lower>{_LIMIT}) to (?P<upper>{_LIMIT})"
 _SIGN = "(?P<sign>[<>≤≥±]|under |over )?"
 _FORMS = [
-    re.compile(f"{form}(?: (?P<flag>◆))?", re.ASCII)
+    re.compile(f"{form}(?: (?P<flag>[◆◇]))?", re.ASCII)
     for form in (
         rf"{_SIGN}(?P<value>{_NUMBER})",
         rf"{_SIGN}(?P<percent>{_NUMBER})%",
@@ -26,6 +40,8 @@ _FORMS = [
         rf"{_LIMITS}(?: \((?P<text>[^()]+)\))?",
         rf"(?P<value>{_NUMBER}) \((?P<bracketed>{_NUMBER})\)",
         rf"(?P<value>{_NUMBER}) / (?P<second>{_NUMBER}) / (?P<third>{_NUMBER})",
+        rf"(?P<value>{_NUMBER}) \(n = (?P<n>{_NUMBER})\)",
+        rf"{_SIGN}(?P<value>{_NUMBER}) \((?P<text>[^()]+)\)",
     )
 ]
 

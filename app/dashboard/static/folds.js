@@ -7,7 +7,13 @@ function reveal(fragment) {
   target.scrollIntoView();
 }
 
-reveal(location.hash);
+// Pages are never cached, so Back would otherwise return from a subject to a page that has folded up again.
+const folds = [...document.querySelectorAll("main section details")];
+document.addEventListener("click", (event) => {
+  if (event.target.closest("a")) history.replaceState({ open: folds.map((fold) => fold.open) }, "");
+});
+if (history.state?.open.length === folds.length) folds.forEach((fold, place) => (fold.open = history.state.open[place]));
+else reveal(location.hash);
 addEventListener("hashchange", () => reveal(location.hash));
 
 let openedForPrinting = [];

@@ -13,6 +13,7 @@ Value = str | float | date | None
 ENDINGS = {
     "sign": "sign",
     "of": "out of",
+    "n": "n",
     "second": "second",
     "third": "third",
     "bracketed": "in brackets",
