@@ -8,7 +8,7 @@ from ..core.work import Caller, View
 from ..looks.store import count_looks
 from ..reports import routes as report_routes
 from ..reports.document import Section
-from ..reports.review.assembly import stored_review
+from ..reports.review.assembly import stored_figure, stored_review
 from ..reports.review.safety import rules_blocks
 from ..reviews import freezing, notes, signals, store
 from ..reviews.routes import Naming
@@ -80,6 +80,17 @@ def review_page(
     shown["form"] = form
     shown["failure"] = view.state.failure if audience == "closed" and arms == "named" else None
     return page(request, "review", trial_id=view.id, document=document, archived=view.state.archived, **shown)
+
+
+@router.get("/{number}/figures/{figure}.svg")
+def figure_file(
+    caller: ConductReader,
+    number: Ordinal,
+    figure: Ordinal,
+    audience: report_routes.Audience = "open",
+    arms: Naming = "named",
+) -> Response:
+    return Response(stored_figure(caller, number, audience, arms, figure), media_type="image/svg+xml")
 
 
 @router.get("/{number}/report.pdf")

@@ -1,5 +1,6 @@
 """The parts of a document. Every string is plain text, which each renderer escapes."""
 
+import itertools
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from threading import Lock
@@ -102,6 +103,8 @@ class Chart:
     description: str
     drawing: "Drawing"
     caption: str = ""
+    url: str | None = None
+    """A page fetches the chart from here once the reader nears it. With no address, it is drawn into the page."""
 
 
 Block = Text | Warnings | Facts | Table | Chart
@@ -134,6 +137,16 @@ def numbered(sections: Sequence[Section]) -> list[Section]:
                 )
         renamed.append(replace(section, title=f"{number}. {section.title}", blocks=blocks))
     return renamed
+
+
+def with_chart_urls(sections: Sequence[Section], url: str) -> list[Section]:
+    """Gives each chart an address, in which `{figure}` becomes its place among them, counted from 1."""
+    places = itertools.count(1)
+
+    def addressed(block: Block) -> Block:
+        return replace(block, url=url.replace("{figure}", str(next(places)))) if isinstance(block, Chart) else block
+
+    return [replace(section, blocks=list(map(addressed, section.blocks))) for section in sections]
 
 
 @dataclass(frozen=True)

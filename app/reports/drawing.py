@@ -7,6 +7,7 @@ import threading
 import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 from .direction import in_order
@@ -74,6 +75,15 @@ class Drawing:
             self.draw(figure.add_subplot())
             figure.savefig(out, format=kind, dpi=200, metadata=METADATA.get(kind))
         return out.getvalue(), "".join(text.get_text() for text in figure.findobj(Text))
+
+    @cached_property
+    def svg(self) -> bytes:
+        return self.render("svg")
+
+    @property
+    def pixels(self) -> tuple[int, int]:
+        """The width and height that a page keeps free until the chart has come."""
+        return round(100 * WIDTH), round(100 * self.height)
 
     def data_uri(self) -> str:
         """Shown as an image, an SVG can neither run a script nor load anything."""

@@ -24,6 +24,8 @@ POLICY = (
 )
 # The interactive API page alone runs inline scripts.
 DOCS_POLICY = "default-src 'self' 'unsafe-inline' data: blob:; base-uri 'none'"
+# A chart is styled inline, and some browsers hold an image to its own policy. It may run and load nothing.
+CHART_POLICY = "default-src 'none'; style-src 'unsafe-inline'; img-src data:; base-uri 'none'; sandbox"
 HEADERS = {"Cache-Control": "no-store", "Referrer-Policy": "same-origin", "X-Content-Type-Options": "nosniff"}
 
 
@@ -57,6 +59,8 @@ class Envelope:
             if message["type"] == "http.response.start":
                 status = message["status"]
                 policy = DOCS_POLICY if scope["path"] == "/docs" else POLICY
+                if Headers(scope=message).get("content-type") == "image/svg+xml":
+                    policy = CHART_POLICY
                 added_headers = {
                     "X-Request-Id": identity,
                     "Content-Security-Policy": f"{policy}; frame-ancestors 'none'",

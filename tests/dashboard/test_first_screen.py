@@ -1,6 +1,8 @@
 """A meeting's first screen: its verdict, its table, the order of its points, and who lands on it."""
 
+import html
 import io
+import re
 
 import pypdf
 import pytest
@@ -76,6 +78,18 @@ def test_a_coded_first_screen_names_no_arm_and_links_to_no_subject(lite):
     assert "/subjects" not in markup
     assert "Placebo" not in markup.partition("Top of the page")[0]
     assert "summary" not in answer(trial.get("reviews/2/open", "observer"))
+
+
+def test_charts_are_fetched_apart_and_each_closed_one_is_a_read(lite):
+    trial = send(lite.trial(PLAN), *records(subjects=40))
+    freeze(trial)
+    first, *_, last = re.findall(r'<img [^>]*src="([^"]+)"', trial.get(f"/trials/{trial.id}", "committee").text)
+    chart = trial.get(html.unescape(last), "committee")
+    assert b"<svg" in answer(chart)
+    assert "sandbox" in chart.headers["content-security-policy"]
+    assert "figure" in [entry["detail"].get("format") for entry in trial.trail()]
+    answer(trial.get(html.unescape(first), "observer"), 403)
+    answer(trial.get(f"/trials/{trial.id}/reviews/1/figures/99.svg", "committee"), 404)
 
 
 def test_a_later_signal_heads_the_meeting(lite):

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
+from ...core.errors import NotFound
 from ...core.memo import DOCUMENTS
 from ...core.work import Caller, View
 from ...looks import store as looks
@@ -15,7 +16,7 @@ from .. import aftermath, amendments
 from ..accounting import voided_notice, voided_section
 from ..common import when, with_chain_head
 from ..corrections import review_notice
-from ..document import Cell, Document, Section, State
+from ..document import Cell, Chart, Document, Section, State
 from . import advice, minutes
 from .document import Setting, review_document
 from .verdict import efficacy_verdict
@@ -56,7 +57,7 @@ def stored_review(
     if named and history and (look is None or look != history[-1]):
         notices.insert(0, _latest_look_notice(caller, review, history, form))
     shown = review if named else coded(review)
-    document = with_chain_head(_document(caller, shown, f"closed, {arms}", whole=form == "xlsx"), view.state.head)
+    document = with_chain_head(_document(caller, shown, whole=form == "xlsx"), view.state.head)
     first, *others = _before_appendix(document.sections, [*added, *filter(None, [voided_section(voided)])])
     return shown, replace(
         document,
@@ -73,7 +74,7 @@ def _open_review(caller: Caller, number: int, form: str) -> tuple[OpenReview, Do
     with caller.view() as view:
         method, design = store.stored(view, number).method_version, looks.design_of(view, opened)
         added = minutes.minutes_sections(view, number, closed=False, named=False)
-    document = _document(caller, opened, "open", whole=form == "xlsx")
+    document = _document(caller, opened, whole=form == "xlsx")
     notices = [*document.notices, *review_notice(opened, method, design, arm_was_closed=False)]
     return opened, replace(document, notices=notices, sections=_before_appendix(document.sections, added))
 
@@ -121,22 +122,42 @@ def _latest_look_notice(caller: Caller, review: Review, history: Sequence[Look],
     return Cell(f"{words} {state.label}.", link, tone="bad" if state.tone == "bad" else "neutral")
 
 
-def _document(caller: Caller, review: Review | OpenReview, audience: str, *, whole: bool) -> Document:
-    named = isinstance(review, Review) and bool(review.codes)
+def stored_figure(caller: Caller, number: int, audience: str, arms: str, figure: int) -> bytes:
+    """One of a review's charts, as SVG. A page fetches them one by one, so that its first screen waits for none."""
+    review: Review | OpenReview
+    if audience == "open":
+        review = store.read_open(caller, number)
+    else:
+        closed = store.read_closed(caller, number, "figure")
+        review = closed if arms == "named" else coded(closed)
+    sections = _document(caller, review, whole=False).sections
+    charts = [block for section in sections for block in section.blocks if isinstance(block, Chart)]
+    if figure > len(charts):
+        raise NotFound(f"Review {number} has no such figure.")
+    return charts[figure - 1].drawing.svg
+
+
+def _document(caller: Caller, review: Review | OpenReview, *, whole: bool) -> Document:
+    named = review if isinstance(review, Review) and review.codes else None
+    version = (
+        "audience=open" if isinstance(review, OpenReview) else f"audience=closed&arms={'named' if named else 'coded'}"
+    )
+    url = f"/trials/{caller.trial_id}/reviews/{review.number}"
     with caller.view() as view:
         closed_arms = tuple(view.state.closed_arms) if named else ()
 
     def draw() -> Document:
+        setting = Setting(closed_arms=closed_arms, figure_url=f"{url}/figures/{{figure}}.svg?{version}")
         with caller.view() as view:
-            design, setting = looks.design_of(view, review), Setting()
-            if named and isinstance(review, Review):
-                setting = Setting(
-                    design_of_look=looks.design_of(view, review.efficacy.looks[-1]) if review.efficacy else None,
-                    before=store.stored(view, review.previous) if review.previous and review.efficacy else None,
-                    closed_arms=closed_arms,
-                    subjects_url=f"/trials/{caller.trial_id}/reviews/{review.number}/subjects",
+            design = looks.design_of(view, review)
+            if named:
+                setting = replace(setting, subjects_url=f"{url}/subjects")
+            if named and named.efficacy:
+                before = store.stored(view, named.previous) if named.previous else None
+                setting = replace(
+                    setting, before=before, design_of_look=looks.design_of(view, named.efficacy.looks[-1])
                 )
         return review_document(design, review, setting, whole=whole)
 
-    key = ("review", audience, caller.trial_id, review.number, review.frozen_at, review.voided, closed_arms)
+    key = ("review", version, caller.trial_id, review.number, review.frozen_at, review.voided, closed_arms)
     return draw() if whole else DOCUMENTS.get(key, draw)

@@ -21,6 +21,7 @@ from ..document import (
     Text,
     Warnings,
     numbered,
+    with_chart_urls,
 )
 from ..outcomes import other_endpoint_sections
 from ..subjects.links import Links
@@ -46,6 +47,8 @@ class Setting:
     """The arms that are closed now, to which the page must promise no later test."""
     subjects_url: str | None = None
     """Where the review's subjects are listed, if the reader may see them."""
+    figure_url: str | None = None
+    """Where its charts are served, as `with_chart_urls` takes it."""
 
 
 def _month(day: str | None) -> str:
@@ -155,6 +158,9 @@ def review_document(
     ]
     if review.frozen_at:
         parts.append(f"frozen {when(review.frozen_at)}")
+    body = numbered([section for section in sections if section])
+    if setting.figure_url:
+        body = with_chart_urls(body, setting.figure_url)
     lead: list[Block] = []
     if closed:
         lead = glance_blocks(design, closed, looks, setting.before, subjects_url=setting.subjects_url, whole=whole)
@@ -167,7 +173,7 @@ def review_document(
         headlines=_headlines(review) if isinstance(review, OpenReview) else (),
         lead=lead,
         sections=[
-            *with_appendix(numbered([section for section in sections if section])),
+            *with_appendix(body),
             Section(DESIGN, [Facts(facts)], folded=True),
         ],
         notices=["This review has been voided. Do not rely on it."] if review.voided else [],
