@@ -22,21 +22,31 @@ if TYPE_CHECKING:
 GRID, BAND = "#e2e6eb", "#f1f4f7"
 
 
-def accrual(accrual: AccrualByMonth) -> Drawing:
-    """Each month's totals are those at its end. The plan is drawn to its own end, if the review holds it."""
+def _in_months(day: str) -> float:
+    """Where this day lies on an axis whose whole numbers are the ends of months."""
+    month = np.datetime64(day, "M")
+    first, next_first = month.astype("datetime64[D]"), (month + 1).astype("datetime64[D]")
+    return float(month.astype(int) - 1 + (np.datetime64(day) + 1 - first) / (next_first - first))
+
+
+def accrual(accrual: AccrualByMonth, as_of: str) -> Drawing:
+    """Each month's totals are those at its end, or at the review's date. The plan is drawn to its own end."""
     months, plan = accrual.months, accrual.plan
     index = np.array([month.month for month in months], dtype="datetime64[M]").astype(int)
-    planned = {int(at): month.planned or 0 for at, month in zip(index, months, strict=True)}
-    if plan and (end := int(np.datetime64(plan.end, "M").astype(int))) > index[-1]:
-        planned[end] = plan.subjects
+    places = [
+        _in_months(as_of) if as_of.startswith(month.month) else at for at, month in zip(index, months, strict=True)
+    ]
+    planned = {place: month.planned or 0 for place, month in zip(places, months, strict=True)}
+    if plan and _in_months(plan.end) > places[-1]:
+        planned[_in_months(plan.end)] = plan.subjects
 
     def draw(axes: "Axes") -> None:
-        totals = [month.randomized for month in months]
-        axes.plot(index, totals, "o-", color=BLUE, linewidth=2, markevery=[-1], label="Randomized", clip_on=False)
+        totals, last = [month.randomized for month in months], math.ceil(max(planned))
+        axes.plot(places, totals, "o-", color=BLUE, linewidth=2, markevery=[-1], label="Randomized", clip_on=False)
         if months[0].planned is not None:
             axes.plot(list(planned), list(planned.values()), "--", color=AMBER, label="Planned")
             legend_below(axes, columns=2)
-        ticks = np.arange(index[0], max(planned) + 1, (max(planned) - index[0]) // 7 + 1)
+        ticks = np.arange(index[0], last + 1, (last - index[0]) // 7 + 1)
         axes.set_xticks(ticks, [str(month) for month in ticks.astype("datetime64[M]")])
         axes.set(ylabel="Subjects", ylim=(0, None))
         axes.grid(color=GRID, axis="y")

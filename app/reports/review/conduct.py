@@ -79,7 +79,11 @@ def accrual_section(review: Either) -> Section:
         if accrual.planned is not None:
             rows.append(["Planned", *(f"{month.planned:,}" for month in shown)])
         blocks += [
-            Chart("Subjects randomized over time. The next table has the numbers.", charts.accrual(accrual), "Accrual"),
+            Chart(
+                "Subjects randomized over time. The next table has the numbers.",
+                charts.accrual(accrual, review.as_of),
+                "Accrual",
+            ),
             Table("Subjects by the end of each month", ["Month", *(month.month for month in shown)], rows),
         ]
     return Section("Accrual and forecast", blocks + forecast_blocks(review.forecast))

@@ -1,7 +1,9 @@
 """The flow of subjects as a CONSORT diagram. The lines of each box add up to the subjects of its column."""
 
 import math
+import textwrap
 from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from ...monitoring.review.results import Counts, OpenReview, Review
@@ -36,6 +38,16 @@ class Stage(NamedTuple):
 
     title: str
     lines: list[Line]
+
+
+@dataclass(frozen=True)
+class Printed:
+    """One line of one box."""
+
+    label: str
+    count: int | None = None
+    is_title: bool = False
+    is_detail: bool = False
 
 
 def _rest(totals: Counts, *parts: Counts) -> Counts:
@@ -91,8 +103,8 @@ def stages(review: Review | OpenReview) -> list[Stage]:
     return [first, *(stage for stage in later if stage.lines)]
 
 
-def _height(lines: Sequence[Line]) -> float:
-    return (1 + len(lines)) * LINE + 2 * PADDING
+def _height(lines: int) -> float:
+    return lines * LINE + 2 * PADDING
 
 
 def _drawing(totals: Counts, names: Sequence[str], rows: Sequence[Stage]) -> Drawing:
@@ -101,46 +113,52 @@ def _drawing(totals: Counts, names: Sequence[str], rows: Sequence[Stage]) -> Dra
     width, middles = pitch - 0.14, [WIDTH / 2 + (at - (len(names) - 1) / 2) * pitch for at in range(len(names))]
     size = 9.0 if len(names) < MOST_COLUMNS else 7.5
     letters = int((width - 0.6) * 118 / size)
-    first_top = 0.02 if pooled else _height([]) + 1.5 * GAP
-    height = first_top + sum(_height(stage.lines) + GAP for stage in rows) - GAP + 0.03
+    # Arms' names may differ only at their ends, so they are wrapped and not cut short.
+    wrapped = {name: textwrap.wrap("Randomized" if pooled else name, letters, max_lines=4) for name in names}
+    name_lines = max(map(len, wrapped.values()))
+    heights = [_height((1 if stage.title else name_lines) + len(stage.lines)) for stage in rows]
+    first_top = 0.02 if pooled else _height(1) + 1.5 * GAP
+    height = first_top + sum(heights) + GAP * (len(rows) - 1) + 0.03
 
     def draw(axes: "Axes") -> None:
         from matplotlib.patches import Rectangle
 
-        def box(middle: float, top: float, title: str, total: int | None, lines: Sequence[Line], name: str) -> None:
+        def box(middle: float, top: float, lines: Sequence[Printed]) -> None:
             left, right = middle - width / 2, middle + width / 2
-            axes.add_patch(Rectangle((left, top), width, _height(lines), facecolor="#f1f4f7", edgecolor=GREY))
-            texts: list[tuple[str, int | None, dict[str, Any], float]] = [(title, total, {"weight": "bold"}, 0)]
-            for line in lines:
-                color, indent = (GREY, 0.15) if line.is_detail else (INK, 0)
-                texts.append((line.label, line.counts[name], {"color": color}, indent))
-            for place, (label, count, emphasis, indent) in enumerate(texts):
-                y = top + PADDING + (place + 0.5) * LINE
-                style: dict[str, Any] = {"size": size, "va": "center", "color": INK, **emphasis}
-                axes.text(left + PADDING + indent, y, short(label, letters), **style)
-                if count is not None:
-                    axes.text(right - PADDING - indent, y, f"{count:,}", ha="right", **style)
+            axes.add_patch(Rectangle((left, top), width, _height(len(lines)), facecolor="#f1f4f7", edgecolor=GREY))
+            for place, line in enumerate(lines):
+                y, inset = top + PADDING + (place + 0.5) * LINE, PADDING + (0.15 if line.is_detail else 0)
+                style: dict[str, Any] = {"size": size, "va": "center", "color": GREY if line.is_detail else INK}
+                style["weight"] = "bold" if line.is_title else "normal"
+                axes.text(left + inset, y, short(line.label, letters), **style)
+                if line.count is not None:
+                    axes.text(right - inset, y, f"{line.count:,}", ha="right", **style)
 
         def arrow(x: float, start: float, end: float) -> None:
             axes.plot([x, x], [start, end - 0.04], color=GREY, linewidth=1)
             axes.plot(x, end - 0.045, "v", color=GREY, markersize=5)
 
         if not pooled:
-            fork = _height([]) + 0.6 * GAP
-            box(WIDTH / 2, 0.02, "Randomized", sum(totals.values()), [], "")
-            axes.plot([WIDTH / 2] * 2, [_height([]) + 0.02, fork], color=GREY, linewidth=1)
+            fork = _height(1) + 0.6 * GAP
+            box(WIDTH / 2, 0.02, [Printed("Randomized", sum(totals.values()), is_title=True)])
+            axes.plot([WIDTH / 2] * 2, [_height(1) + 0.02, fork], color=GREY, linewidth=1)
             axes.plot([middles[0], middles[-1]], [fork] * 2, color=GREY, linewidth=1)
             for middle in middles:
                 arrow(middle, fork, first_top)
         for name, middle in zip(names, middles, strict=True):
             top = first_top
-            for title, lines in rows:
-                if title:
+            first_line, *more = wrapped[name] + [""] * (name_lines - len(wrapped[name]))
+            heading = [
+                Printed(first_line, totals[name], is_title=True),
+                *(Printed(text, is_title=True) for text in more),
+            ]
+            for stage, stage_height in zip(rows, heights, strict=True):
+                if stage.title:
                     arrow(middle, top - GAP, top)
-                    box(middle, top, title, None, lines, name)
-                else:
-                    box(middle, top, "Randomized" if pooled else name, totals[name], lines, name)
-                top += _height(lines) + GAP
+                    heading = [Printed(stage.title, is_title=True)]
+                counted = [Printed(line.label, line.counts[name], is_detail=line.is_detail) for line in stage.lines]
+                box(middle, top, heading + counted)
+                top += stage_height + GAP
         axes.set(xlim=(0, WIDTH), ylim=(height, 0))
         axes.set_axis_off()
         axes.figure.set_layout_engine("none")  # type: ignore[union-attr]
