@@ -155,7 +155,10 @@ class SafetyColumns:
         if _is_coded(name) and name not in ("status", "outcome"):
             codes.check_not_merged(values, refuse=True)
         summary = _summary(name, codes.raw, values) if _is_coded(name) else None
-        self.readings.append(ColumnReading.of(name, sheet.header[at], how, codes.raw, values, summary))
+        reading = ColumnReading.of(name, sheet.header[at], how, codes.raw, values, summary)
+        if name == "narrative":  # A report of an import can end up in a job's log.
+            reading = reading.model_copy(update={"examples": []})
+        self.readings.append(reading)
         self.values[name] = values
         return values
 

@@ -184,7 +184,8 @@ def test_reshuffled_arms_change_nothing_that_blinded_roles_learn_of_safety(lite,
     randomizations = [r | {"arm": "X"} if other and i % 4 == 3 else r for i, r in enumerate(randomizations)]
     events += safety.bleeding([r["subject"] for r in randomizations if r["arm"] == "A"][:9])
     real, *view = reviewed_view(lite, plan, randomizations, outcomes, courses, events)
-    shuffled, *twin = reviewed_view(lite, plan, reshuffled(randomizations, 4), outcomes, courses, events)
+    told = [event | {"narrative": "Closed words"} for event in events]  # No design shows a narrative in the open.
+    shuffled, *twin = reviewed_view(lite, plan, reshuffled(randomizations, 4), outcomes, courses, told)
     assert (real["rules"][0]["signal"], shuffled["rules"][0]["signal"]) == (True, False)
     assert view == twin
     assert sum("Muscle pain" in text for _, text in view[0]) >= 4

@@ -223,6 +223,7 @@ def test_lists_have_the_counts_of_the_reviews_tables(tangled):
         assert {arm: count for arm, (count, _) in by_arm(trial, center=row["center"]).items()} == row["subjects"]
 
 
+@pytest.mark.slow
 def test_each_count_in_the_review_leads_to_that_many_subjects_unless_it_is_coded_or_open(tangled):
     trial, review = tangled
     url = f"/trials/{trial.id}/reviews/1"

@@ -31,7 +31,8 @@ def details(trial):
 
 def test_a_file_that_was_taken_without_its_details_is_not_refused_for_them(files):
     files.take(MESSY, columns=dict.fromkeys(("ended_on", "action", "narrative")))
-    warnings = " ".join(files.take(MESSY).warnings)
+    reading = files.take(MESSY)
+    warnings = " ".join(reading.warnings)
     assert details(files) == [
         ("2020-04", "withdrawn", "It itched.\nIt spread."),
         (None, None, None),
@@ -40,7 +41,7 @@ def test_a_file_that_was_taken_without_its_details_is_not_refused_for_them(files
     ]
     for words in ("'AEENDTC' was left blank in row 3", "before its start", "'AEACN' was left blank", "20,000"):
         assert words in warnings
-    assert "long" not in warnings
+    assert not any(words in reading.model_dump_json() for words in ("long long", "itched"))
     files.take(MESSY)
     assert files.written == 0
 

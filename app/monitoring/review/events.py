@@ -1,5 +1,6 @@
 """A review's tables of adverse events. A subject counts once in a row."""
 
+import math
 from collections import Counter, defaultdict
 from collections.abc import Sequence
 from functools import cached_property
@@ -211,9 +212,10 @@ class EventTables:
         )
 
 
-def _study_day(days_since_start: float) -> int:
+def study_day(days_since_start: float) -> int:
     """The first day is day 1, and the day before it is day −1."""
-    return int(days_since_start) + 1 if days_since_start >= 0 else int(days_since_start)
+    days = math.floor(days_since_start)
+    return days + 1 if days >= 0 else days
 
 
 def listings(people: Population, before: Safety | None) -> tuple[list[Listed], list[Listed]]:
@@ -230,7 +232,7 @@ def listings(people: Population, before: Safety | None) -> tuple[list[Listed], l
             id=event and event.id,
             term=event.term if event else course and course.reason,
             date=date,
-            day=None if np.isnan(day) else _study_day(day),
+            day=None if np.isnan(day) else study_day(day),
             grade=event and event.grade,
             related=None if not event or event.related is None else bool(event.related),
             emergent=people.is_emergent(event) if event else bool(people.treated[index]),

@@ -121,7 +121,7 @@ def _table(tables: EventTables, selection: Selection, selected: Selected, places
         for place in places
     ]
     header = [name for name in rows[0] if any(row[name] != NONE for row in rows)]
-    if selection.term:
+    if selection.term and "Terms" in header:
         header.remove("Terms")
     figures = ("Subject", "Events", "First on day", "Worst grade", "Last dose on day", "Ended on day")
     words = tuple(index for index, name in enumerate(header) if name not in figures)

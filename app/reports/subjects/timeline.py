@@ -8,10 +8,11 @@ from typing import TYPE_CHECKING, Any, Literal
 from ...monitoring.design import PRIMARY, Design, Endpoint
 from ...monitoring.look.roll import day_number
 from ...monitoring.review.case import Case, CaseEvent, CaseOutcome
+from ...monitoring.review.events import study_day
 from ..document import Block, Chart, Table, Text
 from ..drawing import AMBER, BLUE, GREEN, GREY, INK, RED, Drawing, short
 from ..wording import NONE, counted
-from .words import STATUSES, day_cell, day_of, is_whole, study_day
+from .words import STATUSES, day_cell, day_of, is_whole
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

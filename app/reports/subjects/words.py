@@ -1,8 +1,7 @@
 """How the pages about subjects put their days, courses and events."""
 
-import math
-
 from ...monitoring.look.roll import day_number
+from ...monitoring.review.events import study_day
 from ..document import Cell
 from ..wording import NONE, number
 
@@ -20,12 +19,6 @@ VOIDED = "This review has been voided. Do not rely on it."
 
 def is_whole(date: str) -> bool:
     return len(date) == len("YYYY-MM-DD")
-
-
-def study_day(days_since_start: float) -> int:
-    """The first day is day 1, and the day before it is day −1."""
-    days = math.floor(days_since_start)
-    return days + 1 if days >= 0 else days
 
 
 def day_of(date: str | None, start: str | None) -> int | None:
