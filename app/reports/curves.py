@@ -13,9 +13,9 @@ def endpoint_curve_blocks(design: Design, found: EndpointCurves) -> list[Block]:
     if is_primary and (analysis_set := design.first_comparison.analysis_set):
         title += f", in the set “{analysis_set.name}”"
     if not found.has_outcomes:
-        return [Text(f"{title}: no outcome is in, so there are no curves.", quiet=True)]
+        return [Text(f"{title}: no outcome is in, so there are no curves.")]
     blocks = display_of(endpoint).curves(found.curves, title)
     if found.curves and any(found.left_out.values()):
         note = f"Left out of these curves, since the outcome is missing or awaited: {on_each_arm(found.left_out)}."
-        blocks.append(Text(note, quiet=True))
+        blocks.append(Text(note))
     return blocks

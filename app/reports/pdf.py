@@ -179,7 +179,7 @@ def _section(section: Section, number: int) -> list[Any]:
         follows_heading = bool(held) and isinstance(held[0], _Landmark)
         stays_with_next = isinstance(block, Chart) or (isinstance(block, Text) and follows_heading)
         is_long_list = isinstance(block, Warnings) and len(block.items) > LONG_LIST
-        if is_long_list or (isinstance(block, Table) and len(block.rows) > 2 * LONG_TABLE):
+        if is_long_list or (isinstance(block, Table) and not block.long and len(block.rows) > 2 * LONG_TABLE):
             story += [platypus.CondPageBreak(160), *held, *_flowables(block)]
             held = []
             continue

@@ -45,7 +45,7 @@ class RecurrentDisplay(Display):
         return DEATHS_DIFFER in warning
 
     def curves(self, curves: Sequence[Curves], title: str = "") -> list[Block]:
-        return curve_blocks(curves[0], MEAN_EVENTS, title) if curves else [Text(NO_DAYS, quiet=True)]
+        return curve_blocks(curves[0], MEAN_EVENTS, title) if curves else [Text(NO_DAYS)]
 
     def below_primary_table(self, data: DataSet, arms: Sequence[ArmSummary]) -> list[Block]:
         note = Text(DEATHS, quiet=True)

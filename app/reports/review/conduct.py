@@ -180,7 +180,7 @@ def _centers_table(centers: list[CenterRow], links: Links) -> list[Block]:
     blocks = center_tables(list(cells[0]), [list(row.values()) for row in cells], sizes)
     notes = [f"“By arm” gives those randomized to {' / '.join(centers[0].subjects)}."] if "By arm" in cells[0] else []
     notes.append("Each figure is a number of subjects, and the outcomes are the primary ones.")
-    return [*blocks, Text(" ".join(notes), quiet=True)]
+    return [*blocks, Text(" ".join(notes))]
 
 
 def centers_section(review: Either, links: Links = NO_LINKS) -> Section:

@@ -22,7 +22,7 @@ def _blocks(safety: Safety, time_to: TimeTo, title: str, what: str, notes: list[
         "Subjects (%)",
         f"Numbers at risk (and the share who {what})",
         cell="{:.1f}%",
-        days_axis="Day of treatment" if safety.dosing_known else "Day, where randomization is day 1",
+        days_axis=f"Day, where {'the first dose' if safety.dosing_known else 'randomization'} is day 1",
     )
     blocks = curve_blocks(time_to.curves, way, title)
     if gaps:

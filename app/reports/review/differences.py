@@ -49,7 +49,7 @@ def familywise(comparison: Comparison) -> str:
 
 def window_flag_note(rows: Sequence[TermRow]) -> list[Block]:
     flags = {flag(comparison) for row in rows for comparison in row.against_control.values()}
-    return [Text(IN_WINDOW, quiet=True)] if FLAG_IN_WINDOW in flags else []
+    return [Text(IN_WINDOW)] if FLAG_IN_WINDOW in flags else []
 
 
 def _subjects(safety: Safety, row: TermRow, sizes: Counts) -> Counts:

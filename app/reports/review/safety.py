@@ -120,7 +120,7 @@ def _stopping_blocks(safety: PooledSafety, links: Links) -> list[Block]:
     if safety.without_action:
         events = sum(safety.overview[0].events.values())
         note = f"Events that give no action, and so are not counted here: {safety.without_action:,} of {events:,}."
-        blocks.append(Text(note, quiet=True))
+        blocks.append(Text(note))
     return blocks
 
 
@@ -371,7 +371,7 @@ def terms_section(safety: PooledSafety, links: Links = NO_LINKS) -> Section | No
         note = "◆ marks a flagged term. The page and the workbook also have every term's differences and p-values."
         blocks = [
             table(caption, counted_header, lambda row: _flagged_counts(row, safety)),
-            Text(note, quiet=True),
+            Text(note),
             table("Every term: differences in % points, with 95% intervals", header, differences, long=True),
         ]
     if arms:
