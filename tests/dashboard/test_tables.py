@@ -33,6 +33,7 @@ from tests.support.data import HOSTILE, design
         ("0.19 (0.0236 ◇)", {"value": 0.19, "text": "0.0236 ◇"}),
         ("4.327 (n\u00a0=\u00a049)", {"value": 4.327, "n": 49}),
         ("75.2 (8.59)", {"value": 75.2, "bracketed": 8.59}),
+        ("14 / 13", {"value": 14, "second": 13}),
         ("4 / 2 / 0", {"value": 4, "second": 2, "third": 0}),
         ("<0.0001 ◆", {"sign": "<", "value": 0.0001, "flag": "◆"}),
         ("under 1%", {"sign": "under", "percent": 1}),
