@@ -77,6 +77,8 @@ LARGE_BODIES = {
     r"/v1/trials/[^/]+/(randomizations|outcomes|adverse-events|courses)": 64 * MIB,
     r"/v1/trials/[^/]+/imports|/trials/[^/]+/upload": MAX_BYTES,
 }
+# A form spells a Chinese character in nine bytes, so the longest minutes need more than the usual limit.
+NOTES_BODY = {r"(/v1)?/trials/[^/]+/reviews/[^/]+/notes": MIB}
 
 
 def create_app(settings: Settings) -> FastAPI:
@@ -115,7 +117,7 @@ def create_app(settings: Settings) -> FastAPI:
         app.add_exception_handler(kind, on_error)
     app.state.metrics = Metrics()
     app.state.provider = Provider(settings) if settings.oidc_issuer else None
-    app.add_middleware(Envelope, metrics=app.state.metrics, on_error=on_error, large_bodies=LARGE_BODIES)
+    app.add_middleware(Envelope, metrics=app.state.metrics, on_error=on_error, large_bodies=LARGE_BODIES | NOTES_BODY)
     if settings.cors_origins:
         app.add_middleware(
             CORSMiddleware,

@@ -68,7 +68,7 @@ def by_recommendation(view: View) -> dict[int, Letter]:
     if not order:
         return {}
     places = {number: place for place, number in enumerate(order, 1)}
-    recorded, given = store.recorded(view), _standing_acknowledgements(view)
+    recorded, given = store.for_open_data(view), _standing_acknowledgements(view)
     letters = {}
     for number, place in places.items():
         advice = recorded[number - 1]

@@ -46,6 +46,15 @@ def recorded(view: View) -> list[Recommendation]:
     return view.remembered("recommendations", (recommendations, publications, voids), lambda: _recorded(view)).copy()
 
 
+def for_open_data(view: View) -> list[Recommendation]:
+    """The recommendations, which are up to date only as far as the published ones go.
+
+    A cached answer arrives faster. This cache ignores a recommendation until it is published, so that the speed of an
+    open route does not show that one has been recorded.
+    """
+    return view.remembered("published recommendations", (publications, voids), lambda: _recorded(view)).copy()
+
+
 def _recorded(view: View) -> list[Recommendation]:
     link = (publications.c.trial == view.key) & (publications.c.number == recommendations.c.number)
     void = (
@@ -87,7 +96,7 @@ def published_successor(everything: list[Recommendation], advice: Recommendation
 
 def published(view: View) -> list[Published]:
     """The published recommendations. One shows as rescinded only once its replacement is published too."""
-    everything = recorded(view)
+    everything = for_open_data(view)
     return [
         open_part(view, advice, rescinded=published_successor(everything, advice) is not None)
         for advice in everything

@@ -10,7 +10,7 @@ import openpyxl
 import pypdf
 import pytest
 
-from tests.support import safety
+from tests.support import meetings, safety
 from tests.support.data import TIMED, as_csv, design, rule, simulated
 from tests.support.routes import ROUTES
 from tests.support.service import BLINDED, answer
@@ -172,6 +172,9 @@ def reviewed_view(service, plan, randomizations, outcomes, courses, events, role
     trial.send(randomizations, outcomes)
     receipts = [safety.courses(trial, courses), safety.events(trial, events)]
     review = safety.freeze(trial, cutoff="2021-01-01", look=1)
+    results = str(review["rules"])
+    answer(meetings.save(trial, open_minutes="All came.", commentary=results, closed_minutes=results))
+    meetings.recommend(trial, review=1, rationale=results[:2000], publish=True)
     seen = [trial.get(url, role) for url in every_page(trial, own) for role in roles]
     return review, scrubbed(trial, seen), scrubbed(trial, receipts)
 

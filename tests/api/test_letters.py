@@ -6,6 +6,8 @@ import zipfile
 
 import pytest
 
+from app.core import work
+from app.core.memo import Memo
 from app.evidence.archive import read_archive
 from app.evidence.verify import Mismatch, check_chain
 from interlook import Client
@@ -111,6 +113,30 @@ def test_no_route_shows_a_blinded_role_that_a_recommendation_is_withheld(lite):
     view = seen(withheld=True)
     assert view == seen(withheld=False)
     assert [status for status, _ in view[:8]] == [201, 200, 200, 200, 404, 404, 404, 404]
+
+
+def test_recording_a_recommendation_makes_no_open_route_compute_again(lite, monkeypatch):
+    trial, keys, figures = met(lite), set(), Memo(100)
+
+    class Watched:
+        def get(self, key, compute):
+            keys.add(key)
+            return figures.get(key, compute)
+
+    def keys_read():
+        keys.clear()
+        for path in ("status", "letters", "recommendations"):
+            answer(trial.get(path, "observer"))
+        return set(keys)
+
+    monkeypatch.setattr(work, "FIGURES", Watched())
+    recommend(trial, publish=True)
+    keys_read()  # The first read also fills the caches that the others are built from.
+    before = keys_read()
+    recommend(trial, "stop", rescinds=1, reason="New deaths")
+    assert keys_read() == before
+    answer(trial.post("recommendations/2/publish"))
+    assert keys_read() != before
 
 
 @pytest.mark.parametrize(("kind", "named"), [("plain", True), ("untested arm", False)])

@@ -37,6 +37,14 @@ def test_bad_notes_are_refused_whole(lite):
     assert answer(trial.get("reviews/1/notes/versions"))["items"] == []
 
 
+def test_the_longest_notes_fit_in_a_form_and_the_longest_list_of_attendees_in_a_pdf(lite):
+    trial = met(lite)
+    form = dict.fromkeys(("commentary", "closed_minutes"), "試" * 20_000)
+    form |= {"version": "0", "attendees": "\n".join(f"Member {number} " + "of note " * 20 for number in range(100))}
+    answer(trial.call("POST", f"/trials/{trial.id}/reviews/1/notes", "statistician", data=form), 303)
+    assert "Member 99" in pdf_text(trial.get("reviews/1/report.pdf", "observer"))
+
+
 def test_two_editors_lose_none_of_each_others_words(lite):
     trial = met(lite)
     answer(save(trial, "statistician", version=0, commentary="First thoughts", closed_minutes=None))

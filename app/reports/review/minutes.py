@@ -29,9 +29,11 @@ def _letters(view: View, review: int) -> list[tuple[str, str]]:
 
 
 def _meeting(opened: notes.OpenNotes, *closed_facts: tuple[str, str | None]) -> list[Section]:
-    facts = [("Held on", opened.held_on), ("Present", "; ".join(opened.attendees)), *closed_facts]
+    facts = [("Held on", opened.held_on), *closed_facts]
     given = [(name, value) for name, value in facts if value]
     blocks: list[Block] = [Facts(given)] if given else []
+    if opened.attendees:  # A long list must be able to run over a page, which a row of facts cannot.
+        blocks.append(Text(f"Present: {'; '.join(opened.attendees)}"))
     sections = [Section("The meeting", blocks)] if blocks else []
     if opened.open_minutes:
         sections.append(Section("Open minutes", paragraphs(opened.open_minutes)))
