@@ -3,6 +3,8 @@
 import html
 import re
 
+import pytest
+
 from tests.support.data import HOSTILE
 from tests.support.meetings import met, pdf_text, save
 from tests.support.service import answer, pointers
@@ -37,6 +39,7 @@ def test_bad_notes_are_refused_whole(lite):
     assert answer(trial.get("reviews/1/notes/versions"))["items"] == []
 
 
+@pytest.mark.slow
 def test_the_longest_notes_fit_in_a_form_and_the_longest_list_of_attendees_in_a_pdf(lite):
     trial = met(lite)
     form = dict.fromkeys(("commentary", "closed_minutes"), "試" * 20_000)
