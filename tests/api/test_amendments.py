@@ -61,7 +61,7 @@ def test_what_decides_nothing_changes_after_a_look_and_after_the_last(service, t
     assert {change["bears_on"] for change in version["changes"]} == {"wording", "description"}
     assert [group["name"] for group in freeze(trial, look=1)["efficacy"]["subgroups"]] == ["sex"]
     assert "changed what is described (other_endpoints, subgroups, open_safety)" in trial.page("/reviews/1")
-    assert "changed what is described (other_endpoints). It came after look 1." in trial.page()
+    assert "changed what is described (other_endpoints). It came after look 1." in trial.page("/closed")
 
     answer(trial.report([{"subject": placed[0]["subject"], "endpoint": "pain", "value": 3.5}]))
     for misfit in ([], [PAIN | {"type": "binary"}]):

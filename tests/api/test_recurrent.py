@@ -86,7 +86,11 @@ def test_a_review_and_its_pages_show_subgroups_curves_and_deaths(lite):
     (by_center,) = answer(trial.get("reviews/1", "committee"))["efficacy"]["subgroups"]
     assert [row["interval"]["lower"] < 0.5 < row["interval"]["upper"] for row in by_center["levels"]] == [True] * 3
     assert by_center["p_interaction"] > 0.05
-    for text in (trial.page(), pdf_text(answer(trial.get("looks/2/report.pdf", "committee", audience="closed")))):
+    assert trial.page().index("Deaths differ between the arms") < trial.page().index("At a glance")
+    for text in (
+        trial.page("/closed"),
+        pdf_text(answer(trial.get("looks/2/report.pdf", "committee", audience="closed"))),
+    ):
         assert text.index("Deaths differ between the arms") < text.index("Test statistic")
         assert "Numbers still followed (and the mean number of events)" in text
     assert "Deaths differ" not in trial.page(role="observer")

@@ -41,7 +41,7 @@ def test_a_rule_by_time_at_risk_asks_for_doses_and_follows_them(lite):
     heard, treated = trial.listen("committee", "closed"), on_arm("A", placed)
     receipt = answer(events(trial, [event | {"started_on": "2023-03-01"} for event in bleeding(treated[:12])]))
     assert "cannot count an event without a course" in str(receipt["warnings"])
-    assert "cannot signal, since no dose is on file" in trial.page()
+    assert "cannot signal, since no dose is on file" in trial.page("/closed")
     assert "no dose is on file for" not in trial.page(role="coordinator")
 
     dosed = [{"subject": record["subject"], "first_dose_on": "2023-01-01"} for record in placed]
@@ -54,7 +54,7 @@ def test_a_rule_by_time_at_risk_asks_for_doses_and_follows_them(lite):
     assert "Safety rules by time at risk" in trial.page("/reviews")
 
     answer(events(trial, [event | {"started_on": "2023-03-01"} for event in bleeding(on_arm("B", placed)[:12])]))
-    assert "is now under its bound" in trial.page()
+    assert "is now under its bound" in trial.page("/closed")
     assert "verified" in verified(trial)
 
 
@@ -65,13 +65,13 @@ def test_rules_are_checked_when_an_arm_is_closed_or_reopened_and_a_stray_subject
     trial = lite.trial(doses.PLAN | {"safety_rules": [EXCESS]}).send(early + later, [])
     answer(events(trial, bleeding(on_arm("Placebo", later)[-8:])))
     answer(events(trial, bleeding(on_arm("Low", early)[:8])))
-    assert "has signalled" not in trial.page()
+    assert "has signalled" not in trial.page("/closed")
     closing = {"recommendation": "modify", "closes": ["Low"], "rationale": "Futile"}
     answer(trial.post("recommendations", closing, "committee"), 201)
-    assert "has signalled for Low" in trial.page()
+    assert "has signalled for Low" in trial.page("/closed")
     freeze(trial)
     answer(trial.post("recommendations", {"recommendation": "continue", "rescinds": 1, "reason": "Misheard"}), 201)
-    assert "has signalled" not in trial.page()
+    assert "has signalled" not in trial.page("/closed")
     answer(trial.post("recommendations", closing, "committee"), 201)
     answer(trial.randomize([next(record for record in doses.PLACED[300:] if record["arm"] == "Low")]))
     assert signals(trial) == ["safety.signal", "safety.lapsed", "safety.signal"]

@@ -1,4 +1,4 @@
-"""A review's first page: what needs attention, and what has changed."""
+"""What needs attention in a review, and what has changed. `concerns.py` adds to these points, and ranks them."""
 
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
@@ -116,8 +116,8 @@ def _overview_excesses(safety: Safety, arm: str, controls: str) -> Iterator[str]
 
 
 def has_excess(safety: Safety, arm: str) -> bool:
-    """Whether any term, or any grave kind of event, is more common on this arm than on its controls."""
-    terms = flagged_terms(safety, arm) + _flagged_only_in_30_days(safety, arm)
+    """Whether a term, a group of terms or a grave kind of event is more common on this arm than on its controls."""
+    terms = flagged_terms(safety, arm) + _flagged_only_in_30_days(safety, arm) + _groups_in_excess(safety, arm)
     return bool(terms) or any(_overview_excesses(safety, arm, "its controls"))
 
 

@@ -151,7 +151,7 @@ def subjects_section(review: Either) -> Section:
     if review.baseline:
         blocks.append(_baseline_table(review.baseline, totals))
     else:
-        blocks.append(Text("The design names no baseline characteristics.", quiet=True))
+        blocks.append(Text("The design names no baseline characteristics."))
     return Section("Subjects", blocks)
 
 

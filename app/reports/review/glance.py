@@ -1,6 +1,6 @@
 """The table on a meeting's first screen: the arms as columns, and each figure beside its value at the last meeting."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass, field
 from datetime import date
 from urllib.parse import urlencode
@@ -100,6 +100,8 @@ def _chance(standing: Standing) -> str:
     power = standing.look.conditional_power
     if power and standing.finding not in ENDINGS:
         return wording.chance(power.trend)
+    if standing.finding == "open" and any(tested.state == "waiting" for tested in standing.look.hypotheses):
+        return "Not yet tested"
     return ENDINGS.get(standing.finding, "Not shown" if standing.look.final else NONE)
 
 
@@ -123,16 +125,16 @@ def _tone(standing: Standing) -> Tone:
 
 
 class _Efficacy:
-    """The rows of each question that the trial asks: an endpoint, with any analysis set and margin."""
+    """The rows of each question that the trial asks: an endpoint, in any analysis set."""
 
     def __init__(self, design: Design, looks: Sequence[Look], looks_then: Sequence[Look]) -> None:
         self._design, self._looks, self._looks_then = design, looks, looks_then
         self._now = standings(design, looks)
         self._then = standings(design, looks_then) if looks_then else []
-        self.questions: dict[tuple[str, str, float | None], list[int]] = {}
+        self.questions: dict[tuple[str, str], list[int]] = {}
         for index, standing in enumerate(self._now):
             comparison = standing.comparison
-            question = comparison.endpoint_name, wording.in_set(comparison), comparison.margin
+            question = comparison.endpoint_name, wording.in_set(comparison)
             self.questions.setdefault(question, []).append(index)
         self.reasons: dict[str, None] = {}
         """Why each kind of interval in the rows so far is the one to quote."""
@@ -175,12 +177,25 @@ class _Efficacy:
             earlier = {arm: hope for arm, hope in hopes(then).items() if arm in hopes(now)}
             yield Row(f"{INDENT}Chance, {supposing}", hopes(now), earlier)
 
+    def _at(self, indices: Collection[int]) -> tuple[list[Standing], list[Standing]]:
+        """These comparisons as they stand now, and as they stood at the last review if it showed a look."""
+        return [self._now[i] for i in indices], [self._then[i] for i in indices if self._then]
+
     def rows(self, indices: Sequence[int], *, in_full: bool) -> list[Row]:
-        now, then = [self._now[i] for i in indices], [self._then[i] for i in indices if self._then]
-        comparison, (results, against) = now[0].comparison, _results(self._design, now)
+        """An arm that is tested at several margins has a chance for each, and the interval of its first."""
+        first_of_arm, by_margin = dict[str, int](), dict[float | None, list[int]]()
+        for index in indices:
+            comparison = self._now[index].comparison
+            first_of_arm.setdefault(comparison.arm, index)
+            by_margin.setdefault(comparison.margin, []).append(index)
+        now, then = self._at(first_of_arm.values())
+        results, against = _results(self._design, now)
         label = _result_label(self._design, comparison.endpoint_name, wording.in_set(comparison))
-        result = Row(label, results, _results(self._design, then)[0] if then else {}, against)
-        return [result, *self._estimates(indices), *self._chances(now, then, in_full=in_full)]
+        return [
+            Row(label, results, _results(self._design, then)[0] if then else {}, against),
+            *self._estimates(list(first_of_arm.values())),
+            *(row for group in by_margin.values() for row in self._chances(*self._at(group), in_full=in_full)),
+        ]
 
 
 def _result_label(design: Design, endpoint: str, in_set: str = "") -> str:

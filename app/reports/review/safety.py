@@ -318,7 +318,7 @@ def _listing(
     blocks: list[Block] = [Table(caption, header, cells, words)]
     if len(kept) < len(rows):
         note = f"These are {len(kept):,} of {len(rows):,}, new ones first. The workbook has them all."
-        blocks.append(Text(note, quiet=True))
+        blocks.append(Text(note))
     return blocks
 
 

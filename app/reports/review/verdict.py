@@ -21,7 +21,7 @@ def _label(design: Design, word: str, why: str, group: Sequence[Standing]) -> st
     """Names the arms, unless the finding is the same for every comparison."""
     if len(design.comparisons()) == len(group):
         return f"{word}: {why}"
-    return f"{word} for {naming.listed(design, [standing.comparison.name for standing in group])}"
+    return f"{word}: {why} for {naming.listed(design, [standing.comparison.name for standing in group])}"
 
 
 def _futile(design: Design, found: Sequence[Standing]) -> list[Standing]:
@@ -64,7 +64,7 @@ def efficacy_verdict(design: Design, looks: Sequence[Look]) -> State:
     if futile := _futile(design, found):
         crossed = all(s.finding == "futile" for s in futile)
         labels.append(
-            _label(design, "Futility", "its bound is crossed" if crossed else "little chance of success", futile)
+            _label(design, "Futility", "the bound is crossed" if crossed else "little chance of success", futile)
         )
         tones.append("good" if shown else "caution")
         if not (crossed or futile[0].comparison.stated):
