@@ -79,7 +79,8 @@ def test_a_form_that_clashes_comes_back_with_both_peoples_words(lite):
     assert "Typed with care" in answer(trial.call("POST", url, "committee", data=wrong), 422).decode()
 
 
-def test_each_version_of_the_review_shows_only_its_own_part_of_the_notes(lite):
+@pytest.mark.parametrize("form", ["page", pytest.param("pdf", marks=pytest.mark.slow)])
+def test_each_version_of_the_review_shows_only_its_own_part_of_the_notes(lite, form):
     trial = met(lite)
     trial.page("/reviews/1")  # The document is now cached, and must not hide the notes.
     answer(save(trial, **OPEN, **CLOSED))
@@ -90,12 +91,12 @@ def test_each_version_of_the_review_shows_only_its_own_part_of_the_notes(lite):
         ("audience=open", "statistician", {"open"}),
         ("", "observer", {"open"}),
     ):
-        for text in (
-            trial.page(f"/reviews/1?{query}", role),
-            pdf_text(trial.get(f"reviews/1/report.pdf?{query}", role)),
-        ):
-            assert {part for part, word in words.items() if word in text} == expected, query
-            assert "The chair; A cardiologist" in text
+        if form == "page":
+            text = trial.page(f"/reviews/1?{query}", role)
+        else:
+            text = pdf_text(trial.get(f"reviews/1/report.pdf?{query}", role))
+        assert {part for part, word in words.items() if word in text} == expected, query
+        assert "The chair; A cardiologist" in text
 
 
 def test_a_blinded_role_cannot_tell_that_the_closed_notes_have_changed(lite):
