@@ -7,10 +7,15 @@ from collections.abc import Collection
 from dataclasses import replace
 
 from ..monitoring.design import PRIMARY, Arms, Comparison, Design, Endpoint, Hypothesis
-from ..monitoring.endpoints.catalog import ENDPOINT_KINDS
 from ..monitoring.endpoints.ordinal import Ordinal
 
-SCORES = {name: kind.score_names for name, kind in ENDPOINT_KINDS.items()}
+# Later scores stay out of this, since a program may make a design from each, and some of them need further keys.
+SCORES = {
+    "continuous": ("value", "rank"),
+    "binary": ("value",),
+    "ordinal": ("rank",),
+    "time_to_event": ("logrank", "gehan"),
+}
 
 
 def comparison_in(design: Design, closed: Collection[str] = ()) -> Comparison:

@@ -13,6 +13,7 @@ import numpy as np
 
 from ...stats.arrays import Bools, Floats, Ints, encode
 from ..design import Comparison
+from ..endpoints.base import EndpointKind
 from ..endpoints.observed import Observed
 from ..endpoints.sample import METHOD_VERSION, Layout, Sample
 from ..records import Randomization
@@ -122,13 +123,17 @@ class DataSet(Sample):
     def _has_periods(self) -> bool:
         return any(self.cohort.randomizations[row].period for row in self.listed.tolist())
 
+    def _kind_of(self, source: str) -> EndpointKind:
+        """The kind of one of the endpoints whose records this comparison reads."""
+        return self.design.endpoints[source].kind if source in self.kind.parts else self.kind
+
     def columns(self) -> list[str]:
         covariates, period = self.comparison.adjustment.record_covariates, []
         if self._has_periods:
             period = ["randomization_period" if "period" in covariates else "period"]
         outcomes: list[str] = []
         for name, observed in self.cohort.roll.sources_at(self.cutoff, self.listed).items():
-            fields = self.design.endpoints[name].kind.exported_fields(observed.of(observed.known))
+            fields = self._kind_of(name).exported_fields(observed.of(observed.known))
             of_part = (name if field == "value" else f"{name}_{field}" for field in fields)
             outcomes += list(of_part if name in self.kind.parts else fields)
         return [*PLACING, *period, *covariates, *outcomes]
@@ -146,7 +151,7 @@ class DataSet(Sample):
         for name in design.adjustment.record_covariates:
             columns.append([cohort.covariates[i].get(name) for i in listed])
         for name, observed in cohort.roll.sources_at(self.cutoff, self.listed).items():
-            for values in design.endpoints[name].kind.exported(observed.of(observed.known)):
+            for values in self._kind_of(name).exported(observed.of(observed.known)):
                 column = np.full(len(listed), None)
                 column[observed.known] = values
                 columns.append(column)
