@@ -36,7 +36,10 @@ def take_outcomes(
     The `unrandomized` subjects get no record. The rows in `waiting` are awaited, whatever an empty cell means.
     """
     subjects, outcomes = columns.values["subject"], TakenOutcomes()
-    content = _content(layout, columns, empty_is_missing=options.empty == "missing")
+    # One option serves all of a file's endpoints. It must not take the survivors out of one that reports only events.
+    reports_only_events = layout.endpoint.settings.follow_up == "cutoff" and not layout.endpoint.is_primary
+    empty_is_missing = options.empty == "missing" and not reports_only_events
+    content = _content(layout, columns, empty_is_missing=empty_is_missing)
     taken = _rows_with_content(layout, content)
     if unrandomized or not all(taken):
         answered = set(compress(subjects, taken))
@@ -51,7 +54,7 @@ def take_outcomes(
                 outcomes.awaited += 1
             else:
                 outcomes.empty.append(subject)
-                if options.empty == "missing":
+                if empty_is_missing:
                     _declare_missing(content, index)
                     taken[index] = True
                 else:
