@@ -154,9 +154,12 @@ def _notes(design: Design, simulated: Design, scenario: Scenario, truth: Truth) 
     if design.boundary.prior:
         notes.append("A prior's bounds need each look's information, so the trials are analysed one at a time.")
     if design.schedule.unit == "randomized" and design.schedule.max_awaited:
-        notes.append("Each look has all its subjects' outcomes. A real interim look may be taken with a few awaited.")
+        notes.append("A real interim look may be taken with a few outcomes awaited. Here none is.")
     if design.harm:
-        notes.append("An arm stops when it crosses a harm bound. That is counted as harm, but not as a rejection.")
+        notes.append(
+            "An arm stops when it crosses a harm bound. That is counted as harm, but not as a rejection. "
+            "A trial that crosses for benefit at the same look counts as both."
+        )
     for name in dict.fromkeys(comparison.endpoint_name for comparison in watching.all_watching(simulated)):
         if name not in endpoints and name not in truth.effects:
             notes.append(f"No arm has an effect on {name}. To suppose one, give --true {name}=EFFECT.")

@@ -89,6 +89,17 @@ class _Arm:
         return math.log(max(wins, 1) / max(losses, 1))
 
 
+def _why_out_of_reach(arm: _Arm) -> str:
+    fixed = [f"{rule.name!r} at {one:g}" for rule, one in zip(arm.rules, arm.stated, strict=True) if one is not None]
+    detail = f"No effect on the components gives a win ratio of {arm.win_ratio:g} here."
+    if not fixed:
+        return detail
+    return (
+        f"{detail} A hypothesis or a rule fixes the effect on {' and '.join(fixed)}, and the others settle too few "
+        "pairs to make up the rest. Give other effects with --true, or check --median-days, --follow-up-days and --sd."
+    )
+
+
 @lru_cache(maxsize=64)
 def _effects(arm: _Arm) -> list[float]:
     """The effect on each component that gives the arm its win ratio."""
@@ -111,7 +122,7 @@ def _effects(arm: _Arm) -> list[float]:
         tolerance=2e-3,
     )
     if strength is None:
-        raise Invalid.at("/effect", f"No effect on the components gives a win ratio of {arm.win_ratio:g} here.")
+        raise Invalid.at("/effect", _why_out_of_reach(arm))
     return arm.effects_at(strength)
 
 
