@@ -252,6 +252,15 @@ class EndpointKind(Declaration, ABC):
         """The score's information and mean at each later look, as multiples of this sample's."""
         return Growth(ahead.growth, ahead.growth)
 
+    @property
+    def matures(self) -> bool:
+        """Whether more events tell more of a subject, but not in proportion. It then has `growth_with_follow_up`."""
+        return False
+
+    def growth_with_follow_up(self, sample: Sample, subjects: Floats, events: Floats) -> Growth:
+        """The score's growth by later looks, which have these multiples of the present subjects and events."""
+        raise NotImplementedError("A kind that `matures` has this.")
+
     def worth_in_finished(self, sample: Sample, finished: Bools) -> float | None:
         """How many `finished` subjects this sample is worth, where the others have only some of their parts on file.
 

@@ -10,8 +10,9 @@ from typing import Any
 
 import numpy as np
 
-from ...stats import pairs
+from ...stats import maturing, pairs
 from ...stats.arrays import Floats, Ints
+from ...stats.weighted_logrank import Growth
 from ..errors import Unfit
 from ..fields import wrong
 from . import hierarchy_drawing
@@ -25,6 +26,8 @@ from .standings import Rule, Standings, standings
 from .values import observed_values, spread_warnings
 
 CONTRARY_Z = 1.645  # This is lenient, since a committee should hear of harm before it is proved.
+UNLIKE_GAPS_Z = 2.58
+CONTRARY_LEVEL = "The hierarchy as a whole favours the treatment"
 
 
 def _treated_against_controls(sample: Sample) -> pairs.Tally:
@@ -115,6 +118,18 @@ class Hierarchy(EndpointKind):
     def design_effect_is_within_centers(self) -> bool:
         return False
 
+    @property
+    def matures(self) -> bool:
+        return self.tells_of_events
+
+    def growth_with_follow_up(self, sample: Sample, subjects: Floats, events: Floats) -> Growth:
+        levels = self.pairs_by_level(sample)
+        tied = np.array([level.ties / max(level.wins + level.losses + level.ties, 1) for level in levels])
+        if (tied == 1).all():  # Only pairs within an arm are settled, so there is nothing to go by.
+            return Growth(events, events)
+        timed, recur = np.array([(rule.kind.timed, rule.kind.events_recur) for rule in self._rules]).T
+        return maturing.of_wins(tied, timed, recur, subjects, events)
+
     def textbook(self, sample: Sample) -> Iterator[Textbook]:
         controls = standings(sample.observed).against_the_rest(~sample.treated)
         result = pairs.unmatched_win_ratio(sample.once(_treated_against_controls), controls)
@@ -139,14 +154,28 @@ class Hierarchy(EndpointKind):
         return sum(kind.evidence_count(outcomes.of(outcomes.known)) for kind, outcomes in components)
 
     def warnings(self, sample: Sample, margin: float | None) -> list[str]:
-        return self._contrary_levels(sample) + spread_warnings(sample)
+        return self._contrary_levels(sample) + self._uneven_gaps(sample) + spread_warnings(sample)
+
+    def _uneven_gaps(self, sample: Sample) -> list[str]:
+        """An event on the first component, such as death, explains the lack of the others, so it is not counted."""
+        components, treated, warnings = standings(sample.observed).components, sample.treated, []
+        first_event = components[0].known & components[0].event
+        for name, outcomes in zip(self.part_names, components, strict=True):
+            lacking = ~outcomes.known & ~first_event
+            if abs(sample.fit.statistic(lacking.astype(float)).z or 0) >= UNLIKE_GAPS_Z:
+                warnings.append(
+                    f"{name!r} is missing or awaited for {lacking[treated].mean():.0%} on treatment and "
+                    f"{lacking[~treated].mean():.0%} on control. Those subjects tie at that level, which flatters an "
+                    "arm whose worse outcomes are the ones that are not known."
+                )
+        return warnings
 
     def _contrary_levels(self, sample: Sample) -> list[str]:
         """Many wins on a lesser outcome can hide losses on death."""
         if sample.statistic.score <= 0:
             return []
         return [
-            f"The hierarchy as a whole favours the treatment, but {level.endpoint!r} favours the control. The "
+            f"{CONTRARY_LEVEL}, but {level.endpoint!r} favours the control. The "
             f"treatment wins {level.wins:,} pairs at that level and loses {level.losses:,}."
             for level, net_wins in zip(self.pairs_by_level(sample), standings(sample.observed).net_wins, strict=True)
             if level.losses > level.wins and (sample.fit.statistic(net_wins).z or 0) < -CONTRARY_Z

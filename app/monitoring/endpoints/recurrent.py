@@ -6,8 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from ...stats import counts, inversion
+from ...stats import counts, inversion, maturing
 from ...stats.arrays import Bools, Floats, Ints
+from ...stats.weighted_logrank import Growth
 from ..errors import Conflict, Invalid, Unfit
 from ..fields import MAX_DAYS
 from .assumptions import UNLIKE_CENTERS, Aim, Assumptions, Pooled, Reestimated, Worth, required
@@ -44,6 +45,14 @@ def deaths_differ(observed: Recurrences, treated: Bools) -> bool:
 
 def _exposure(sample: Sample) -> counts.Exposure:
     return recurrences(sample.observed).exposure()
+
+
+def _mean_follow_up(days: Floats, over: Bools, longest: float | None) -> float:
+    """The days for which a subject will have been followed in the end, if deaths and losses keep their rate."""
+    if not longest:
+        return float(days.mean())
+    leaving = float((over & (days < longest)).sum() / np.minimum(days, longest).sum())
+    return max(-math.expm1(-leaving * longest) / leaving, 1.0) if leaving else longest
 
 
 class Recurrent(EndpointKind):
@@ -155,6 +164,17 @@ class Recurrent(EndpointKind):
         return "averaged over follow-up, centres and any strata"
 
     @property
+    def matures(self) -> bool:
+        return True
+
+    def growth_with_follow_up(self, sample: Sample, subjects: Floats, events: Floats) -> Growth:
+        """The dispersion that counts is the one that gives the look's own variance, after its adjustment."""
+        model = self._model(sample, 0.0)
+        weights = (sample.fit.contrast() * model.weights(damped=self._damped)) ** 2
+        dispersion = float((sample.statistic.variance - weights @ model.mean) / (weights @ model.mean**2))
+        return maturing.of_counts(model, max(dispersion, 0.0), subjects, events, damped=self._damped)
+
+    @property
     def found_by_search(self) -> bool:
         return True
 
@@ -243,9 +263,11 @@ class Recurrent(EndpointKind):
         found = {
             "events_per_year": rate / (1 + pooled.active_share * ((assumed.effect or 1) - 1)),
             "dispersion": float(model.dispersion[0]),
-            "mean_follow_up_days": longest or float(time.mean()),
+            "mean_follow_up_days": _mean_follow_up(time, pooled.follow_up_over | events.died, longest),
         }
-        followed = "for max_days" if longest else "for no longer than so far, since the design has no max_days"
+        followed = "for no longer than so far, since the design has no max_days"
+        if longest:
+            followed = "for max_days, unless they die or leave, as they have done so far"
         notes = (
             f"Subjects are supposed to be followed {followed}.",
             "The pooled dispersion includes any effect and any differences between centres, so it errs high.",

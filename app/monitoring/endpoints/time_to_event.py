@@ -41,6 +41,7 @@ WITHIN = {
     "center": "within a centre and any stratum, averaged over follow-up",
     "frailty": "within a centre and any stratum, averaged over follow-up",
 }
+COMPETING_DIFFER = "Competing events come at a"
 
 
 def _competing_cox(sample: Sample) -> Wald | None:
@@ -58,7 +59,7 @@ def _competing_warnings(sample: Sample) -> list[str]:
     if z is None or abs(z) < UNLIKE_COMPETING_Z:
         return []
     return [
-        f"Competing events come at a {'lower' if z > 0 else 'higher'} rate on treatment, with "
+        f"{COMPETING_DIFFER} {'lower' if z > 0 else 'higher'} rate on treatment, with "
         f"{competing[treated].sum():,} there and {competing[~treated].sum():,} on control. A subject who has one can "
         "no longer have the event, so fewer events need not be a benefit. Read the curves of both."
     ]

@@ -2,8 +2,8 @@
 
 It keeps pace with the schedule, with four exceptions. Once an arm is closed, the open arms share all the new subjects.
 A final look by subjects randomized waits for the outcomes that an interim look went without. Where another
-endpoint times the looks, a comparison cannot outgrow the accrual plan. And a subject who is between visits has given
-part of their information already, with the rest to come.
+endpoint times the looks, a single outcome cannot outgrow the accrual plan. And a subject who is between visits has
+given part of their information already, with the rest to come.
 """
 
 from collections.abc import Collection
@@ -17,6 +17,7 @@ from ..design import PRIMARY, Comparison, Schedule
 from ..endpoints.assumptions import USUAL_EVENT_SHARE
 from .cohort import Cohort, Selection
 from .dataset import DataSet, outcomes_by
+from .roll import day_number
 from .timing import LEAST_GROWTH, within_accrual
 
 QUIET_DAYS = 90
@@ -88,7 +89,11 @@ def projected_information(data: DataSet, growth: Floats) -> Growth | None:
     `growth` gives the events at those looks, as a multiple of this one's. Under any other schedule, later looks are
     supposed to add subjects like the present ones, so the result is None.
     """
-    if data.kind.events_count_equally or data.design.schedule.unit != "events" or not data.event.any():
+    if data.design.schedule.unit != "events":
+        return None
+    if data.kind.matures and data.comparison.boundary.information == "observed":
+        return _with_follow_up(data, growth)
+    if data.kind.events_count_equally or not data.event.any():
         return None
     roll, subjects = data.cohort.roll, len(data.analysed)
     ended = roll.over[data.analysed] & (roll.measure[data.analysed] <= data.measure)
@@ -102,6 +107,26 @@ def projected_information(data: DataSet, growth: Floats) -> Growth | None:
         in_the_end = data.event.sum() * growth[-1] / USUAL_EVENT_SHARE
     ahead = Ahead(growth, ~ended, max(in_the_end - len(data.listed), 0), subjects / (np.ptp(entered) + 1))
     return data.kind.information_growth(data, ahead)
+
+
+def _with_follow_up(data: DataSet, growth: Floats) -> Growth | None:
+    """Some later events are those of new subjects, and the rest come from following everyone for longer."""
+    counts_subjects = data.comparison.target and not data.kind.timed
+    horizon = data.horizon()
+    if counts_subjects or horizon is None or data.statistic.z is None:
+        return None
+    today, entered = day_number(horizon), data.cohort.roll.day
+    entered = entered[entered <= today]
+    if plan := data.design.accrual_plan:
+        in_the_end = max(plan.subjects / len(entered), 1)
+    elif today - entered.max() > QUIET_DAYS:
+        in_the_end = 1
+    else:
+        return None
+    events = np.maximum(growth, LEAST_GROWTH)
+    subjects = 1 + (events - 1) * min((in_the_end - 1) / (events[-1] - 1), 1)
+    found = data.kind.growth_with_follow_up(data, subjects, events)
+    return found._replace(information=np.maximum.accumulate(np.maximum(found.information, LEAST_GROWTH)))
 
 
 def _subjects_in_look(cohort: Cohort, selection: Selection, on_its_arms: Bools) -> int:

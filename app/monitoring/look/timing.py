@@ -59,6 +59,8 @@ def within_accrual(
     design, name = cohort.design, comparison.endpoint_name
     if design.schedule.endpoint in (None, name) or design.accrual_plan is None or growth[-1] <= LEAST_GROWTH:
         return growth
+    if comparison.kind.matures:  # Its subjects go on telling more after the last has been randomized.
+        return growth
     with_outcome = cohort.for_endpoint(name)
     rows = np.flatnonzero(cohort.members_on(name, selection))
     events = comparison.kind.events(outcomes_by(selection.cutoff, with_outcome, rows))

@@ -2,6 +2,7 @@
 
 from typing import Literal
 
+from ...monitoring.endpoints.hierarchy import CONTRARY_LEVEL
 from ...monitoring.endpoints.observed import ArmSummary
 from .base import Display
 
@@ -12,3 +13,6 @@ class HierarchyDisplay(Display):
 
     def columns(self, arm: ArmSummary, digits: int) -> dict[str, str]:
         return {}
+
+    def undermines_result(self, warning: str) -> bool:
+        return CONTRARY_LEVEL in warning

@@ -3,8 +3,9 @@
 from collections.abc import Iterator, Sequence
 from typing import Literal
 
+from ...monitoring.endpoints.fleming_harrington import AGAINST_THE_MEAN
 from ...monitoring.endpoints.observed import ArmSummary
-from ...monitoring.endpoints.time_to_event import TimeToEvent
+from ...monitoring.endpoints.time_to_event import COMPETING_DIFFER, TimeToEvent
 from ...monitoring.endpoints.times import competing_in
 from ...monitoring.look.dataset import DataSet
 from ...stats.arrays import Bools, Floats
@@ -82,6 +83,9 @@ class TimeToEventDisplay(Display):
             "Years of follow-up": number((arm.follow_up or 0) / 365.25, 1),
             "Median days": "not reached" if arm.median is None else number(arm.median, 0),
         }
+
+    def undermines_result(self, warning: str) -> bool:
+        return COMPETING_DIFFER in warning or AGAINST_THE_MEAN in warning
 
     def below_primary_table(self, data: DataSet, arms: Sequence[ArmSummary]) -> list[Block]:
         if not all(arm.subjects for arm in arms):
