@@ -103,7 +103,7 @@ class Status(Counts):
     paused: bool = Field(description="After a void, no look is taken until the statistician takes one.")
     archived: bool
     recommendations: list[Published]
-    other_endpoints: list[EndpointCounts] = Field(description="A randomizer gets none that is a time.")
+    other_endpoints: list[EndpointCounts] = Field(description="A randomizer gets no time, and none of a hierarchy.")
 
 
 def tables_seen(design: Design, sight: Sight) -> list[sa.Table]:
@@ -150,8 +150,27 @@ def _accrual(view: View, sight: Sight, before: int | None) -> Accrual:
     )
 
 
+def _telling_of_events(design: Design) -> set[str]:
+    """Names the endpoints whose counts can tell of an event."""
+    names = {name for name, endpoint in design.endpoints.items() if endpoint.kind.timed}
+    for name, endpoint in design.endpoints.items():
+        if not endpoint.kind.record_fields:
+            names.update((name, *endpoint.kind.part_names))
+    return names
+
+
+def _all_in(view: View, parts: tuple[str, ...]) -> tuple[int, int]:
+    """Counts the subjects who have a record on every part, and those of them for whom any part is known."""
+    latest = current(view, other_outcomes).subquery()
+    known = sa.func.count(sa.func.coalesce(latest.c.value, latest.c.time))
+    query = sa.select(known).where(latest.c.endpoint.in_(parts)).group_by(latest.c.subject)
+    known_parts = view.connection.scalars(query.having(sa.func.count() == len(parts))).all()
+    return len(known_parts), sum(map(bool, known_parts))
+
+
 def _other_endpoints(view: View, sight: Sight, randomized: int) -> list[EndpointCounts]:
-    names = [endpoint.name for endpoint in view.design.other_endpoints if sight.other_times or not endpoint.kind.timed]
+    hidden = () if sight.other_times else _telling_of_events(view.design)
+    names = [endpoint.name for endpoint in view.design.other_endpoints if endpoint.name not in hidden]
     if not names:
         return []
     latest = current(view, other_outcomes).subquery()
@@ -167,7 +186,8 @@ def _other_endpoints(view: View, sight: Sight, randomized: int) -> list[Endpoint
     sent = view.remembered("other endpoints", (other_outcomes,), count) if sight.other_times else count()
     counts = []
     for name in names:
-        records, known = sent.get(name, (0, 0))
+        parts = view.design.resolved_by(name)
+        records, known = sent.get(name, (0, 0)) if name in parts else _all_in(view, parts)
         counts.append(
             EndpointCounts(name=name, with_outcome=known, missing=records - known, awaited=randomized - records)
         )

@@ -19,7 +19,10 @@ class Sight:
     holds: bool
     """The reader may know that a look is waiting for its data, and why."""
     other_times: bool
-    """The reader may know how many subjects have an outcome on each other endpoint that is a time."""
+    """The reader may know how many subjects have an outcome on each other endpoint that can tell of an event.
+
+    Those are the times, and a hierarchy with its components, of which the later ones are missing after a death.
+    """
 
     @property
     def progress(self) -> bool:

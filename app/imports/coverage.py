@@ -3,8 +3,10 @@
 from collections.abc import Collection, Iterable
 from typing import Any
 
+from ..monitoring.design import PRIMARY
 from ..monitoring.records import ADVERSE_EVENT, OTHER_OUTCOME, Kind
 from .cells import text_of
+from .headers import DERIVATION
 from .labels import loose_id
 from .reading import ReadFile, Taken
 from .sdtm import Domain, domain_of
@@ -35,6 +37,18 @@ class Coverage:
             columns = [run.records.column(name) for name in self._kind.key]
             keys.update(columns[0] if len(columns) == 1 else zip(*columns, strict=True))
         return keys
+
+    def listed_by_visit(self, keys: Collection[Any]) -> set[Any]:
+        """Those of these outcomes whose subject is in a file that has their endpoint by visit or by derivation."""
+        listed: set[Any] = set()
+        for run in self._runs:
+            if "value" in run.layout.fields and run.layout.helpers.keys() & {"visit", DERIVATION}:
+                written = {loose_id(text_of(cell)) for cell in set(run.sheet.columns[run.layout.fields["subject"]])}
+                for key in keys:
+                    subject, endpoint = (key, PRIMARY) if isinstance(key, str) else key
+                    if endpoint == run.layout.endpoint.name and loose_id(subject) in written:
+                        listed.add(key)
+        return listed
 
     def passed_over(self, subjects: Collection[str]) -> set[str]:
         """Those of these subjects who have a row that made no record, as it was filtered out or is awaited."""

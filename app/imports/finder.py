@@ -5,7 +5,6 @@ from dataclasses import replace
 
 from ..monitoring.design import Design
 from ..monitoring.records.kind import Column
-from .endpoints import joined_endpoints
 from .headers import (
     DATE_FIELDS,
     DERIVATION,
@@ -270,12 +269,12 @@ class Finder:
                 if (at := places.get(f"redcap{name}", places.get(name))) is not None:
                     layout.helpers[role] = at
 
-    def take_adam_notes(self, design: Design) -> None:
+    def take_adam_notes(self) -> None:
         """Finds the columns that could show a censored time to be a death, or a value to be imputed."""
         wanted: list[str] = []
         if self.endpoint.is_recurrent or self.endpoint.settings.kind.needs_competing:
             wanted += DESCRIPTIONS
-        if "value" in self.layout.fields and self.endpoint.name in joined_endpoints(design):
+        if "value" in self.layout.fields:
             wanted.append(DERIVATION)
         self.layout.helpers |= {name: self.keys.index(name) for name in wanted if name in self.keys}
 
@@ -403,7 +402,7 @@ def find_layout(table: Table, design: Design, part: Part, dictionary: Dictionary
         layout.complete_when = finder.conditions("complete_when")
         finder.take_checkboxes()
     finder.take_helpers()
-    finder.take_adam_notes(design)
+    finder.take_adam_notes()
     finder.take_date_of_value()
     finder.doubt_rows_beside_counts()
     if layout.has_event_rows:

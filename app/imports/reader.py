@@ -17,11 +17,11 @@ from .formats import open_table
 from .forms import hold_back_unfinished
 from .headers import DERIVATION, MEASURED_ON, key, recogniser
 from .ids import settle_blocks
-from .imputed import blank_imputed
+from .imputed import blank_imputed, doubt_imputed
 from .layout import Layout, refuse_faulty
 from .options import Dictionary, ImportOptions, Kind, Mapping, parse_dictionary
 from .outcomes import take_outcomes
-from .parameters import refuse_several_parameters, refuse_several_units
+from .parameters import refuse_several_parameters, refuse_several_units, refuse_visits_in_other_units
 from .parts import CODE_HEADERS, EndpointRows, divide
 from .randomizations import take_randomizations, without_arm
 from .reading import ColumnReading, ReadFile, Reading, Taken, warn_of_what_is_left_out
@@ -31,6 +31,7 @@ from .set_flags import set_headers
 from .sheet import Sheet, read_sheets
 from .stored import Stored
 from .table import Table
+from .unread_parts import doubt_unread_parts
 from .unused import unused_options
 from .visits import merge_visits
 
@@ -98,6 +99,7 @@ class FileRecords(ReadFile):
             if layout.endpoint.is_primary and len(layouts) > 1:
                 # The other parts must know whom this same file randomizes, and whom it does not.
                 stored, unrandomized = stored.with_randomized(self.randomizations), set(read[-1].unrandomized)
+        refuse_visits_in_other_units([(part.sheet, part.layout) for part in read])
         self.outcomes = JoinedRecords(taken.records for taken in self._outcomes)
         for taken in self._outcomes:  # The primary's outcomes are stored in one table, and all the others in another.
             self._add(OUTCOME if taken.layout.endpoint.is_primary else OTHER_OUTCOME, taken)
@@ -156,11 +158,12 @@ class FileRecords(ReadFile):
             refuse_several_parameters(sheet, layout)
         else:
             sheet.keep([number in numbers for number in sheet.numbers])
-        blank_imputed(sheet, layout)
+        blank_imputed(sheet, layout, self._design)
         hold_back_unfinished(sheet, layout)
         merge_visits(sheet, layout, self._dictionary)
         refuse_baselines(sheet, layout)
         refuse_several_units(sheet, layout)
+        doubt_imputed(sheet, layout)
 
     def _take_outcomes(
         self, sheet: Sheet, layout: Layout, columns: Columns, stored: Stored, unrandomized: Collection[str]
@@ -187,6 +190,8 @@ class FileRecords(ReadFile):
             if part is first or column.field in part.layout.endpoint.fields
         ]
         endpoints = [taken.layout.endpoint.name for taken in self._outcomes]
+        unread = [header for at, header in enumerate(table.header) if at not in accounted]
+        doubt_unread_parts(self._design, [taken.layout for taken in self._outcomes], unread)
         return Reading.of(
             first.sheet,
             kind,

@@ -15,7 +15,7 @@ from ..imports.transfer import Transfer
 from ..looks.store import count_looks
 from ..monitoring.errors import Fault, Invalid
 from ..monitoring.fields import Model
-from ..monitoring.records import ADVERSE_EVENT, COURSE, OTHER_OUTCOME, RANDOMIZATION
+from ..monitoring.records import ADVERSE_EVENT, COURSE, OTHER_OUTCOME, OUTCOME_KINDS, RANDOMIZATION
 from ..monitoring.records.kind import some_of
 from ..monitoring.records.ledger import LOOK_KINDS, Change
 from ..monitoring.records.levels import same_spelling
@@ -24,6 +24,7 @@ from ..records.store import current
 from ..records.tables import courses, withdrawals
 from .dispositions import absent_ends, without_ends
 from .receipts import MAX_NAMED
+from .stored_outcomes import losing_events, values_left_standing
 from .totals import Holding, subject_of, totals_of
 from .undoing import LEFT_TOGETHER, LOOKS_STAND
 
@@ -81,6 +82,7 @@ class Reconciliation:
         self._absent: dict[AnyKind, set[Any]] = {}
         """The keys of the absent records, for each kind that the files cover wholly."""
         self._spared: dict[AnyKind, str] = {}
+        self._left_standing: list[tuple[AnyKind, str]] = []
         for kind in batch:
             coverage = Coverage(kind, self._files)
             self._before[kind] = Holding.stored(work, kind, coverage.endpoints())
@@ -134,6 +136,9 @@ class Reconciliation:
                 f"The stored {kind.plural} of {some_of(sorted(passed_over))} are kept, since the file has rows of "
                 "theirs that are empty, awaited or filtered out."
             )
+        if kind in OUTCOME_KINDS:
+            kept = coverage.listed_by_visit([key for key in lacking if subject_of(key) in passed_over])
+            self._left_standing += [(kind, warning) for warning in values_left_standing(self._work, kind, kept)]
         subjects -= passed_over
         return {key for key in lacking if subject_of(key) in subjects}
 
@@ -146,6 +151,7 @@ class Reconciliation:
     def warnings(self) -> Iterator[tuple[AnyKind, str]]:
         """What the sender is told of the retractions, with the kind of record that each warning is about."""
         yield from self._spared.items()
+        yield from self._left_standing
         if RANDOMIZATION in self.to_retract:
             yield RANDOMIZATION, LEFT_TOGETHER
         used_by_looks = [kind for kind in LOOK_KINDS if kind in self.to_retract]
@@ -190,12 +196,16 @@ class Reconciliation:
             _check_expected(expected, totals_of(in_file), totals_of(in_trial))
         replaced = sorted(changes[ADVERSE_EVENT].replaced)
         lost = _lost(before, after, set(replaced))
+        with_fewer_events: set[str] = set()
+        for kind in OUTCOME_KINDS:
+            if kind in before:
+                with_fewer_events |= losing_events(self._work, kind, rows[kind], changes[kind].corrections)
         return Reconciled(
             totals=totals,
             absent=Absent(count=count, subjects=subjects[:MAX_NAMED], retracted=self._retracting and count > 0),
             changed_identity=[EventId(subject=subject, id=id_) for subject, id_ in replaced[:MAX_NAMED]],
             lost=lost,
-            ask_first=_question(lost, sorted(self.to_retract.get(RANDOMIZATION, ()))),
+            ask_first=_question(lost, sorted(with_fewer_events), sorted(self.to_retract.get(RANDOMIZATION, ()))),
         )
 
 
@@ -242,13 +252,17 @@ def _lost(before: Mapping[AnyKind, Holding], after: Mapping[AnyKind, Holding], r
     return Lost(deaths=len(dead), serious=serious.total(), subjects=subjects[:MAX_NAMED])
 
 
-def _question(lost: Lost | None, leaving: list[str]) -> str | None:
+def _question(lost: Lost | None, with_fewer_events: list[str], leaving: list[str]) -> str | None:
     """The question about subjects who leave is the same whatever they take along, which a randomizer must not learn."""
     sentences = []
     if lost and lost.subjects:
         counts = {"death": lost.deaths, "serious event": lost.serious}
         what = [f"{count:,} {noun}s" if count > 1 else f"1 {noun}" for noun, count in counts.items() if count]
         sentences.append(f"This file takes {' and '.join(what)} off the record of {some_of(lost.subjects)}.")
+    if with_fewer_events:
+        sentences.append(
+            f"This file takes recurrent or competing events off the record of {some_of(with_fewer_events)}."
+        )
     if leaving:
         sentences.append(f"This file takes {some_of(leaving)} out of the trial, with any outcome or event of theirs.")
     return " ".join(sentences) or None

@@ -1,6 +1,7 @@
 """What has happened to a look's records since it was taken."""
 
 from collections import Counter
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
@@ -30,7 +31,9 @@ class Since(NamedTuple):
     moved: int = 0
     """These have since come into an analysis set that it tested, or left one."""
     late_events: int = 0
-    """These events are from before the cut-off, but were reported after the look."""
+    """These events are from before the cut-off, but were reported after the look. This counts events, not subjects."""
+    late_competing: int = 0
+    """These had a competing event before the cut-off, which was reported after the look."""
     late_losses: int = 0
     """Under `follow_up: cutoff`, these were taken to be at risk until the cut-off, but lost or withdrawn before it."""
     late_others: int = 0
@@ -48,7 +51,7 @@ def _changed(view: View, look: Look) -> Ledger:
     if supposed:
         news = sa.true()
     elif look.cutoff:
-        news = (outcomes.c.event == 1) | (outcomes.c.event_count > 0)
+        news = (outcomes.c.event == 1) | (outcomes.c.event_count > 0) | (outcomes.c.competing == 1)
     on_parts = other_outcomes.c.endpoint.in_(_parts_tested(view.design))
     may_matter = {
         randomizations: randomizations.c.version > 1,
@@ -81,22 +84,29 @@ def _known_by(now: Ledger, outcome: AnyOutcome, cutoff: str | None) -> bool:
     return now.design.endpoints[outcome.endpoint].kind.known_by(outcome, cutoff, days)
 
 
+def _late_events(outcome: AnyOutcome, then: AnyOutcome | None, window: float) -> list[str]:
+    """Names a field of `Since` for each event in the window that the look did not have."""
+    late = ["late_events"] * (events_by(outcome, window) - (events_by(then, window) if then else 0))
+    if outcome.competing and int(outcome.time or 0) <= window and not (then and then.competing):
+        late.append("late_competing")
+    return late
+
+
 def _news_of(
     now: Ledger, subject: str, cutoff: str | None, *, was_at_risk: bool, then: AnyOutcome | None = None
-) -> str | None:
+) -> list[str]:
     """`then` is the outcome that the look had, if it had one."""
     outcome: AnyOutcome | None = now.outcomes.get(subject)
     window = _days_to(cutoff, now.randomizations[subject])
-    known_then = events_by(then, window) if then else 0
-    if outcome and events_by(outcome, window) > known_then:
-        return "late_events"
+    if outcome and (late := _late_events(outcome, then, window)):
+        return late
     if outcome and outcome.event:
-        return None
+        return []
     if was_at_risk:
         outcome = ended_if_lost(now, outcome or no_news(subject))
     lost = outcome and (outcome.missing or outcome.ended or subject in now.withdrawals)
     early = outcome and (outcome.time or 0) < min(window, now.design.endpoint.max_days or window)
-    return "late_losses" if was_at_risk and lost and early else None
+    return ["late_losses"] if was_at_risk and lost and early else []
 
 
 def _change_of(now: Ledger, placed: Randomization, outcome: AnyOutcome, cutoff: str | None) -> str | None:
@@ -121,20 +131,19 @@ def _change_of(now: Ledger, placed: Randomization, outcome: AnyOutcome, cutoff: 
     return "corrected" if RANDOMIZATION.differing(now.design, placed, now.randomizations[placed.subject]) else None
 
 
-def _with_late_events(now: Ledger, then: Cohort, arrivals: set[int], cutoff: str | None) -> list[str]:
-    """The look's subjects whose event on this endpoint is from before the cut-off, but was not then on file."""
-    earlier, late = {outcome.subject: outcome for outcome in then.outcomes}, []
+def _with_late_events(now: Ledger, then: Cohort, arrivals: set[int], cutoff: str | None) -> dict[str, list[str]]:
+    """The look's subjects with events on this endpoint that are from before the cut-off, but were not then on file."""
+    earlier, late = {outcome.subject: outcome for outcome in then.outcomes}, {}
     for subject, outcome in now.outcomes_on(then.endpoint_name).items():
         placed = now.randomizations[subject]
-        window = _days_to(cutoff, placed)
-        known_then = events_by(earlier[subject], window) if subject in earlier else 0
-        if placed.arrival in arrivals and events_by(outcome, window) > known_then:
-            late.append(subject)
+        events = _late_events(outcome, earlier.get(subject), _days_to(cutoff, placed))
+        if events and placed.arrival in arrivals:
+            late[subject] = events
     return late
 
 
-def _changes_on_other_endpoints(now: Ledger, look: Look, data: DataSet) -> dict[str, str]:
-    cohort, changes = data.cohort, dict[str, str]()
+def _changes_on_other_endpoints(now: Ledger, look: Look, data: DataSet) -> dict[str, list[str]]:
+    cohort, changes, revised = data.cohort, dict[str, list[str]](), dict[str, list[str]]()
     if not (now.randomizations and cohort.design.other_endpoints):
         return changes
     selection, comparisons = (
@@ -145,7 +154,8 @@ def _changes_on_other_endpoints(now: Ledger, look: Look, data: DataSet) -> dict[
     for name in (endpoint.name for endpoint in cohort.design.other_endpoints):
         then = cohort.for_endpoint(name)
         if name in _parts_tested(cohort.design):
-            changes |= dict.fromkeys(_with_late_events(now, then, arrivals, look.cutoff), "late_events")
+            for subject, events in _with_late_events(now, then, arrivals, look.cutoff).items():
+                changes[subject] = [*(news for news in changes.get(subject, ()) if news != "late_others"), *events]
         if look.final:
             tested = [
                 one for one in comparisons if name in (one.endpoint_name, *one.kind.part_names) and not one.closed
@@ -156,14 +166,14 @@ def _changes_on_other_endpoints(now: Ledger, look: Look, data: DataSet) -> dict[
                 placed = now.randomizations[subject]
                 was_awaited = subject not in known_then and placed.arrival in arrivals and placed.arm in arms
                 if was_awaited and not outcome.missing and _known_by(now, outcome, look.cutoff):
-                    changes.setdefault(subject, "late_others")
+                    changes.setdefault(subject, ["late_others"])
         for row in np.flatnonzero(cohort.members_on(name, selection)).tolist():
             placed = then.randomizations[row]
             if placed.subject in now.randomizations and (
                 change := _change_of(now, placed, then.outcomes[row], look.cutoff)
             ):
-                changes[placed.subject] = change
-    return changes
+                revised[placed.subject] = [change]
+    return changes | revised
 
 
 def _moved_between_sets(now: Ledger, data: DataSet) -> int:
@@ -186,15 +196,16 @@ def since(caller: Caller, look: Look) -> Since:
     (data,) = pinned_data(caller, [look])
     cohort = data.cohort
     others = now.randomizations.keys() | now.shelf(RANDOMIZATION).removed.keys()
-    found, elsewhere = [], _changes_on_other_endpoints(now, look, data)
+    found, elsewhere = list[list[str]](), _changes_on_other_endpoints(now, look, data)
     for row in np.flatnonzero(data.members).tolist() if others else ():
         if (placed := cohort.randomizations[row]).subject in others:
             others.remove(placed.subject)
             change = _change_of(now, placed, cohort.outcomes[row], look.cutoff)
+            changes = [change] if change else []
             if change is None and not cohort.roll.over[row]:
                 at_risk = now.design.endpoint.follow_up == "cutoff"
-                change = _news_of(now, placed.subject, look.cutoff, was_at_risk=at_risk, then=cohort.outcomes[row])
-            found.append(elsewhere.pop(placed.subject, change))
+                changes = _news_of(now, placed.subject, look.cutoff, was_at_risk=at_risk, then=cohort.outcomes[row])
+            found.append(elsewhere.pop(placed.subject, changes))
     found += elsewhere.values()
     found += [_news_of(now, subject, look.cutoff, was_at_risk=False) for subject in others & now.randomizations.keys()]
-    return Since(**Counter(filter(None, found)), moved=_moved_between_sets(now, data))
+    return Since(**Counter(chain.from_iterable(found)), moved=_moved_between_sets(now, data))

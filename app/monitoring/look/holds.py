@@ -66,9 +66,11 @@ def reasons_at(roll: Roll, cutoff: str, today: str | None) -> list[str]:
             f"These centres have sent no outcome for the subjects randomized by {cutoff}: {some_of(silent)}."
         )
     if timed and (share := completeness(roll, cutoff)) < HOLDING_COMPLETENESS:
+        recurs = "count" in (*roll.endpoint.kind.record_fields, *roll.endpoint.kind.optional_fields)
         reasons.append(
             f"Only {percent(share, limit=HOLDING_COMPLETENESS)} of the follow-up that was possible by {cutoff} is "
             f"on file, and a look needs {HOLDING_COMPLETENESS:.0%}. Send each subject's latest contact."
+            + (" Where follow-up ended in death, mark the record as competing." if recurs else "")
         )
     if today and cutoff > today:
         ahead = roll.dated_after(today, events=True)

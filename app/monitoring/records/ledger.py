@@ -44,6 +44,11 @@ WAS_RETRACTED = (
 )
 
 
+def _declares_missing(row: Any) -> bool:
+    """This is no new data, so it is taken after a withdrawal, as for an endpoint that an amendment has since added."""
+    return isinstance(row, AnyOutcome) and row.missing
+
+
 @dataclass
 class Change:
     """What a batch did. `followed_up` counts the corrections that only bring news, such as longer follow-up."""
@@ -243,7 +248,7 @@ class Ledger:
                 row = draft(kind.filled_in(record, stored, self.design) if stored else record, arrival)
                 old = current.setdefault(key := key_of(row), row)
                 if old is row:
-                    if withdrawn and row.subject in withdrawn:
+                    if withdrawn and row.subject in withdrawn and not _declares_missing(row):
                         change.skipped.append(current.pop(key).subject)
                         continue
                     arrival += 1

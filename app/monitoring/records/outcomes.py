@@ -216,6 +216,13 @@ def _has_ended(record: OutcomeRecord, content: Content, before: AnyOutcome | Non
     return before is not None and before.time == content.time and bool(before.ended) and not before.competing
 
 
+def loses_events(old: AnyOutcome, new: AnyOutcome) -> bool:
+    """Whether the new version takes recurrent events or a competing event off the record."""
+    if new.removed:
+        return bool(old.count or old.competing)
+    return (new.count or 0) < (old.count or 0) or bool(old.competing and not new.competing)
+
+
 class OutcomeRules(Kind[OutcomeRecord, OutcomeRow]):
     """The rules for an outcome on any endpoint. A subclass says only how its table holds one."""
 
@@ -299,6 +306,16 @@ class OutcomeRules(Kind[OutcomeRecord, OutcomeRow]):
         if self.is_incidental(differing):
             return Fault(f"{pointer}/measured_on", "This differs from the stored outcome's date.")
         return Fault(pointer, "This differs from the stored outcome.")
+
+    def doubt(self, old: OutcomeRow, new: OutcomeRow) -> str | None:
+        whose = repr(new.subject) if new.endpoint == PRIMARY else f"{new.subject!r} on {new.endpoint!r}"
+        if loses_events(old, new):
+            return f"This takes an event off the record of {whose}. Each record must have all the events so far."
+        if old.competing and new.time != old.time:
+            return f"This moves the competing event of {whose} to another day. If there was none, send competing as 0."
+        if old.event_days and new.event_days is None:
+            return f"This count replaces the days of the events of {whose}. To keep them, send event_days."
+        return None
 
     def only_extends(self, old: OutcomeRow, draft: OutcomeRow) -> bool:
         """A value has gained its date, or the rest of it. Or a subject who was still being followed has been followed

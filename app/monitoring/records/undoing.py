@@ -113,6 +113,13 @@ class Revision:
             if record.endpoint and record.endpoint not in ledger.design.endpoints
         ]:
             raise Invalid("Some endpoints are not known, so nothing was retracted.", faults)
+        parts = ", ".join(map(repr, ledger.design.endpoint.kind.part_names))
+        if faults := [
+            Fault(f"/records/{place}/endpoint", f"A hierarchy has no outcomes of its own. Name one of {parts}.")
+            for place, record in enumerate(records)
+            if record.kind is OUTCOME and not ledger.design.endpoint.kind.record_fields
+        ]:
+            raise Invalid("Some outcomes name no component, so nothing was retracted.", faults)
         for record in dict.fromkeys(records):
             if record.what == "withdrawal" and (withdrawal := ledger.withdrawals.get(record.subject)):
                 self._await_again(record.subject, withdrawal.entry)
