@@ -78,7 +78,8 @@ def test_the_r_example_recomputes_z(lite, tmp_path, name):
 
 def test_the_json_examples_are_valid():
     assert all(Design(**EXAMPLE | json.loads(block)).hypotheses for block in blocks("docs/hypotheses.md", "json"))
-    assert Mapping(**json.loads(blocks("docs/imports.md", "json")[0])).model_fields_set == set(Mapping.model_fields)
+    mappings = [Mapping(**json.loads(block)) for block in blocks("docs/imports.md", "json")]
+    assert any(mapping.model_fields_set == set(Mapping.model_fields) for mapping in mappings)
     assert all(Futility(**json.loads(line)) for line in blocks("docs/inference.md", "json")[0].splitlines())
 
 
