@@ -2,6 +2,7 @@
 
 from typing import Literal
 
+from ...monitoring.endpoints.hierarchy import CONTRARY_LEVEL
 from ...monitoring.endpoints.observed import ArmSummary
 from ...monitoring.look.results import Look
 from ..wording import NONE, share
@@ -24,3 +25,6 @@ class HierarchyDisplay(Display):
 
     def columns(self, arm: ArmSummary, digits: int) -> dict[str, str]:
         return {}
+
+    def undermines_result(self, warning: str) -> bool:
+        return CONTRARY_LEVEL in warning

@@ -4,8 +4,9 @@ from collections.abc import Iterator, Sequence
 from typing import Literal
 
 from ...monitoring.endpoints.curves import Curves
+from ...monitoring.endpoints.fleming_harrington import AGAINST_THE_MEAN
 from ...monitoring.endpoints.observed import ArmSummary
-from ...monitoring.endpoints.time_to_event import TimeToEvent
+from ...monitoring.endpoints.time_to_event import COMPETING_DIFFER, TimeToEvent
 from ...monitoring.endpoints.times import competing_in
 from ...monitoring.look.dataset import DataSet
 from ...stats.arrays import Bools
@@ -86,6 +87,9 @@ class TimeToEventDisplay(Display):
             *curve_blocks(of_competing, _incidence("a competing event"), title),
             Text(f"{COMPETING} {SUBDISTRIBUTION if self.endpoint.score == 'gray' else CAUSE_SPECIFIC}", quiet=True),
         ]
+
+    def undermines_result(self, warning: str) -> bool:
+        return COMPETING_DIFFER in warning or AGAINST_THE_MEAN in warning
 
     def below_primary_table(self, data: DataSet, arms: Sequence[ArmSummary]) -> list[Block]:
         if not all(arm.subjects for arm in arms):
