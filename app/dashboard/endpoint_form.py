@@ -11,6 +11,7 @@ from .guard import filled
 
 COMPONENT_ROWS = 3
 CHOSEN = ("endpoint.score", "endpoint.measure")
+WITH_NO_FRAILTY = ("gray", "fleming_harrington")
 FIELDS = (
     *CHOSEN,
     "endpoint.weights",
@@ -36,6 +37,8 @@ def _components(form: FormData, number: Callable[[str], Any]) -> list[dict[str, 
 def options_of(form: FormData, number: Callable[[str], Any], names: Callable[[str], list[str]]) -> dict[str, Any]:
     """The values that this part of the form gives, by their paths in the design."""
     values: dict[str, Any] = dict(filled(form, *CHOSEN))
+    if values.get("endpoint.score") in WITH_NO_FRAILTY and form.get("endpoint.score_scope") == "frailty":
+        values["endpoint.score_scope"] = "stratum"  # The form's first choice says so.
     for path, text in filled(form, "endpoint.weights").items():
         values[path] = [number(weight) for weight in re.findall(r"[^\s,]+", text)]
     for path, text in filled(form, "endpoint.earlier").items():

@@ -19,7 +19,8 @@ FORM = {
     "schedule.unit": "randomized",
     "schedule.at": "100, 200",
 }
-TIMES = {"endpoint.type": "time_to_event", "endpoint.score_scope": "pooled"}
+TIMES = {"endpoint.type": "time_to_event"}
+MARGIN = {"test.0.margin": "1.3"}
 PARTS = {"other.0.name": "death", "other.0.type": "time_to_event", "other.0.better": "higher"}
 PARTS |= {"other.1.name": "week8", "other.1.type": "continuous", "other.1.better": "higher"}
 LEVELS = {"component.0.endpoint": "death", "component.1.endpoint": "week8", "component.1.threshold": "5"}
@@ -27,7 +28,13 @@ OPEN_FOLD = "<details open>\n  <summary>A ratio of risks"
 CASES = {
     "ratio": ({"endpoint.type": "binary", "endpoint.measure": "odds_ratio"}, {"measure": "odds_ratio"}),
     "counts": ({"endpoint.type": "recurrent"}, {"score": "negative_binomial"}),
-    "competing": (TIMES | {"endpoint.score": "gray"}, {"score": "gray"}),
+    "competing": (TIMES | {"endpoint.score": "gray"}, {"score": "gray", "score_scope": "stratum"}),
+    "competing-margin": (TIMES | MARGIN | {"endpoint.score": "gray"}, {"score": "gray"}),
+    "competing-pooled": (
+        TIMES | {"endpoint.score": "gray", "endpoint.score_scope": "pooled"},
+        {"score_scope": "pooled"},
+    ),
+    "times": (TIMES, {"score": "logrank", "score_scope": "frailty"}),
     "late": (TIMES | {"endpoint.score": "fleming_harrington", "endpoint.weights": "0, 1"}, {"weights": [0, 1]}),
     "visits": (PARTS | {"endpoint.type": "continuous", "endpoint.earlier": "week8"}, {"earlier": ["week8"]}),
     "hierarchy": (PARTS | LEVELS | {"endpoint.type": "hierarchy"}, {"type": "hierarchy"}),
