@@ -5,10 +5,10 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import bdtr
+from scipy.special import bdtr, ndtri_exp
 
 from .arrays import Bools, Floats, Ints, levels, total_by
-from .inversion import MAX_LOG_RATIO, Inversion
+from .inversion import MAX_LOG_RATIO, Inversion, Moments
 from .scores import RiskSets
 from .statistic import Fit
 from .textbook import Wald
@@ -17,6 +17,7 @@ MAX_STEPS = 200
 SETTLED = 1e-7  # Newton's next step would be far smaller than the last.
 DISPERSION_RANGE = (1e-9, 1e4)
 LARGEST_DRAWN_MEAN, LARGEST_DRAWN_COUNT = 500.0, 2000
+LEAST_Z = 0.01
 Exposure = Callable[[Floats], Floats]
 """Gives what each subject's expected count is proportional to, when their rates are in the given proportions."""
 
@@ -174,7 +175,34 @@ def rate_ratio(fit: Fit, count: Floats, exposure: Exposure, *, damped: bool, inf
         return float(residuals @ fit.treated), fit.blocks.variance(residuals) * change
 
     unit = min(2 / max(float(count.sum()), 1) ** 0.5, 0.25)
-    return Inversion(moments, unit=unit, reach=MAX_LOG_RATIO, precision=1e-6, infinite=infinite)
+    tested = _no_surer_than_exact(moments, float(count.sum()), exposure, fit.treated, infinite) if infinite else moments
+    return Inversion(tested, unit=unit, reach=MAX_LOG_RATIO, precision=1e-6, infinite=infinite)
+
+
+def _no_surer_than_exact(moments: Moments, events: float, exposure: Exposure, treated: Bools, side: int) -> Moments:
+    """Raises the variance where one arm has no event, so that z says no more than the exact Poisson test does.
+
+    `side` is 1 if that arm is the control, and otherwise −1. If it has the share p of the expected events, then it
+    has none with the chance (1 − p) to the power of the events. At a ratio of 1, z must be the look's own. Where that
+    is beyond the exact z, the same excess is allowed at every ratio.
+    """
+    with_events = treated if side > 0 else ~treated
+
+    def exact_z(effect: float) -> float:
+        expected = exposure(np.where(treated, math.exp(effect), 1.0))
+        share = np.clip(expected[with_events].sum() / expected.sum(), 1e-12, 1 - 1e-12)
+        return -float(ndtri_exp(events * math.log(share)))
+
+    null_score, null_variance = moments(0.0)
+    excess = max(side * null_score / null_variance**0.5 - exact_z(0.0), 0.0) if null_variance > 0 else 0.0
+
+    def held(effect: float) -> tuple[float, float]:
+        score, variance = moments(effect)
+        if effect == 0 or side * score <= 0:
+            return score, variance
+        return score, max(variance, (score / max(exact_z(effect) + excess, LEAST_Z)) ** 2)
+
+    return held
 
 
 def negative_binomial_regression(count: Floats, time: Floats, treated: Bools) -> Wald | None:

@@ -133,12 +133,12 @@ def tally(levels: Sequence[Level], subjects: Ints, opponents: Ints) -> Tally:
     return Tally(wins, losses)
 
 
-def win_ratio(fit: Fit, null: Statistic, decided: int) -> Inversion:
+def win_ratio(fit: Fit, null: Statistic, decided: int, *, infinite: int = 0) -> Inversion:
     """Inverts the test for the log of the win ratio. `decided` counts the pairs between the arms that do not tie.
 
     With no adjustment, U is the wins less the losses, so U over the decided pairs estimates u = (ratio − 1) /
     (ratio + 1). An adjustment shrinks U as it does the arm's sum of squares. The variance is the look's own times
-    1 − u², as a binomial's would be.
+    1 − u², as a binomial's would be. `infinite` is 1 if the treatment loses no pair, and −1 if it wins none.
     """
     count, treated = len(fit.treated), int(fit.treated.sum())
     share_kept = float(fit.contrast() @ fit.treated) * count / (treated * (count - treated))
@@ -149,7 +149,8 @@ def win_ratio(fit: Fit, null: Statistic, decided: int) -> Inversion:
         excess = math.tanh(effect / 2)
         return null.score - excess * all_won, null.variance * (1 - excess**2)
 
-    infinite = int(np.sign(null.score)) if math.isclose(abs(null.score), all_won) else 0
+    if not infinite and math.isclose(abs(null.score), all_won):
+        infinite = int(np.sign(null.score))
     unit = min(2 * null.variance**0.5 / all_won, 0.05)
     return Inversion(moments, unit=unit, reach=MAX_LOG_RATIO, precision=1e-10, infinite=infinite)
 

@@ -179,6 +179,19 @@ def test_the_simulator_decides_as_the_service_does(score):
     assert stopped.any()
 
 
+@pytest.mark.parametrize("unit", ["events", "randomized"])
+@pytest.mark.parametrize(("own_effect", "low_dose"), [({}, 0.65), ({"design_effect": 0.9}, 0.9)])
+def test_the_events_of_three_arms_are_those_of_each_arms_rate(unit, own_effect, low_dose):
+    arms = {"treatment": "A", "control": "B", "other": ["L"]}
+    hypotheses = [{"name": "A", "weight": 0.5}, {"name": "L", "arm": "L", "weight": 0.5, **own_effect}]
+    changes = {"arms": arms, "allocation": [1, 1, 1], "block_size": 6, "hypotheses": hypotheses, "design_effect": 0.65}
+    assumed = Assumptions(events_per_year=1, dispersion=0.5, mean_follow_up_days=365.25)
+    found = size(Design(**plan_of(unit=unit, **changes)), assumed)
+    by_hand = 3 * (norm.isf(0.0125) + norm.isf(0.1)) ** 2 * (1 + 1 / 0.65 + 2 * 0.5) / np.log(0.65) ** 2
+    assert found.subjects == pytest.approx(by_hand, abs=4)
+    assert found.events == pytest.approx(found.subjects * (1 + 0.65 + low_dose) / 3, abs=1)
+
+
 def test_the_formula_for_one_look_is_that_of_the_negative_binomial_model():
     plan = plan_of(design_effect=0.7, block_size=None, adjustment={"method": "none"})
     assumed = Assumptions(events_per_year=1, dispersion=0.5, mean_follow_up_days=365.25)

@@ -326,6 +326,10 @@ class EndpointKind(Declaration, ABC):
         """The events for each analysed subject, if `fixed_size` counts events."""
         return None
 
+    def event_share_over(self, assumed: Assumptions, effects: Floats, shares: Floats) -> float | None:
+        """The same over arms with these effects and shares. By default, they have events as the sized pair does."""
+        return self.event_share(assumed)
+
     def effective_size(self, assumed: Assumptions, worth: Worth) -> Floats:
         """What each look's subjects are worth, in the unit of `fixed_size`."""
         return worth.adjusted

@@ -34,6 +34,21 @@ def _treated_against_controls(sample: Sample) -> pairs.Tally:
     return standings(sample.observed).against_the_rest(sample.treated)
 
 
+def _wins_and_losses(sample: Sample) -> tuple[int, int]:
+    tally = sample.once(_treated_against_controls)
+    return int(tally.wins.sum()), int(tally.losses.sum())
+
+
+def _one_sided_warnings(sample: Sample) -> list[str]:
+    wins, losses = _wins_and_losses(sample)
+    if bool(wins) == bool(losses):
+        return []
+    return [
+        f"The treatment {'loses' if wins else 'wins'} no pair. The win ratio has no finite estimate, and its one limit "
+        "may claim too much."
+    ]
+
+
 class Hierarchy(EndpointKind):
     label = "Hierarchy of outcomes"
     score_names = ("wins",)
@@ -106,8 +121,11 @@ class Hierarchy(EndpointKind):
         return "win_ratio"
 
     def scale(self, sample: Sample, chosen: Measure | None, critical: float) -> Scale:
-        decided = int(np.sum(sample.once(_treated_against_controls)))
-        return Scale(self.measure, pairs.win_ratio(sample.fit, sample.statistic, decided) if decided else None)
+        wins, losses = _wins_and_losses(sample)
+        if not (wins or losses):
+            return Scale(self.measure, None)
+        infinite = 0 if wins and losses else int(np.sign(wins - losses))
+        return Scale(self.measure, pairs.win_ratio(sample.fit, sample.statistic, wins + losses, infinite=infinite))
 
     @property
     def averaged_over(self) -> str:
@@ -154,7 +172,8 @@ class Hierarchy(EndpointKind):
         return sum(kind.evidence_count(outcomes.of(outcomes.known)) for kind, outcomes in components)
 
     def warnings(self, sample: Sample, margin: float | None) -> list[str]:
-        return self._contrary_levels(sample) + self._uneven_gaps(sample) + spread_warnings(sample)
+        of_levels = self._contrary_levels(sample) + self._uneven_gaps(sample)
+        return of_levels + _one_sided_warnings(sample) + spread_warnings(sample)
 
     def _uneven_gaps(self, sample: Sample) -> list[str]:
         """An event on the first component, such as death, explains the lack of the others, so it is not counted."""

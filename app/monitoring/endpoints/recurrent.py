@@ -43,6 +43,17 @@ def deaths_differ(observed: Recurrences, treated: Bools) -> bool:
     return counts.binomial_p(int(observed.died[treated].sum()), deaths, share) < UNLIKE_ARMS_P
 
 
+def _sparse_arm_warnings(observed: Recurrences, treated: Bools) -> list[str]:
+    """An arm with next to no events sets the interval's width, however many the other has."""
+    on_treatment, on_control = (int((observed.count[arm] > 0).sum()) for arm in (treated, ~treated))
+    if min(on_treatment, on_control) >= LEAST_EVENTS:
+        return []
+    counted = f"The subjects with an event are {on_treatment:,} on treatment and {on_control:,} on control."
+    if on_treatment and on_control:
+        return [f"{counted} With so few on an arm, the rate ratio's interval may be too narrow."]
+    return [f"{counted} The rate ratio has no finite estimate, and its one limit may claim too much."]
+
+
 def _exposure(sample: Sample) -> counts.Exposure:
     return recurrences(sample.observed).exposure()
 
@@ -206,7 +217,8 @@ class Recurrent(EndpointKind):
         return int((observed.event_counts > 0).sum())
 
     def warnings(self, sample: Sample, margin: float | None) -> list[str]:
-        events, treated, warnings = recurrences(sample.observed), sample.treated, []
+        events, treated = recurrences(sample.observed), sample.treated
+        warnings = _sparse_arm_warnings(events, treated)
         if deaths_differ(events, treated):
             warnings.append(
                 f"{DEATHS_DIFFER}: {events.died[treated].sum():,} on treatment and "
@@ -234,6 +246,9 @@ class Recurrent(EndpointKind):
             raise Invalid.at("/event_share", "Recurrent events are sized from events_per_year. Leave out event_share.")
         mean = self._control_mean(assumed) * (1 + treated_share * (effect - 1))
         return assumed.model_copy(update={"event_share": mean})
+
+    def event_share_over(self, assumed: Assumptions, effects: Floats, shares: Floats) -> float:
+        return self._control_mean(assumed) * float(np.average(effects, weights=shares))
 
     def fixed_size(self, assumed: Assumptions, aim: Aim) -> float:
         """The variance of the log rate ratio is the negative binomial model's, at the rates that are supposed."""

@@ -13,7 +13,7 @@ from ...stats.arrays import Floats
 from ...stats.boundaries import mirror
 from ...stats.integration import crossing
 from ...stats.roots import falling_root
-from ..design import EXAMPLE, Comparison, Design
+from ..design import EXAMPLE, PRIMARY, Comparison, Design
 from ..design.boundary import finite
 from ..endpoints.assumptions import Assumptions
 from ..endpoints.timeline import Timeline, check_timeline
@@ -125,6 +125,14 @@ class _Plan(NamedTuple):
         return _Stops(above, for_harm, np.maximum(below - for_harm, 0))
 
 
+def _effects_and_shares(design: Design, effect: float) -> tuple[Floats, Floats]:
+    """For each arm that the schedule counts. A further arm has the sized effect, unless a hypothesis gives its own."""
+    stated = {one.arm: one.design_effect for one in design.hypotheses if one.endpoint == PRIMARY and one.design_effect}
+    known = stated | {design.arms.treatment: effect, design.arms.control: design.endpoint.kind.no_effect}
+    shares = design.counted_shares
+    return np.array([known.get(arm, effect) for arm in shares]), np.array(list(shares.values()), dtype=float)
+
+
 class _Sizer:
     """Relates the schedule's unit to the subjects of the sized comparison, and those to its power."""
 
@@ -151,6 +159,7 @@ class _Sizer:
         self.assumed = assumed
         self.fixed = size_with_one_look(comparison, assumed, self.effect)
         self.event_share = comparison.kind.event_share(assumed)
+        self.overall_event_share = comparison.kind.event_share_over(assumed, *_effects_and_shares(design, self.effect))
         unit, counted_shares = design.schedule.unit, sum(design.counted_shares.values())
         if self.event_share and unit != "events" and not assumed.event_share:
             raise Invalid.at("/event_share", "Give event_share, or look by events: times are sized in events.")
@@ -162,7 +171,7 @@ class _Sizer:
         if unit == "blocks":
             self.step, self.per_unit = 1, comparison.block_places or 1.0
         elif unit == "events":
-            self.step, self.per_unit = 1, self.pair_share / (self.event_share or 1) / (1 - assumed.missing)
+            self.step, self.per_unit = 1, self.pair_share / (self.overall_event_share or 1) / (1 - assumed.missing)
 
         self.fixed_total = self.fixed / self.per_unit / (self.event_share or 1)
         if unit == "events":
@@ -326,7 +335,8 @@ def size(whole: Design, assumed: Assumptions) -> Size:
     plan = sizer.plan(replace(sizer.comparison, schedule=sized.schedule), np.array(at, dtype=float), assumed)
     with_effect, with_none = plan.stops(plan.means), plan.stops(np.zeros(len(at)))
     subjects = at[-1] * sizer.per_unit / sizer.pair_share
-    events = round(subjects * (1 - assumed.missing) * sizer.event_share) if sizer.event_share else None
+    event_share = sizer.overall_event_share
+    events = round(subjects * (1 - assumed.missing) * event_share) if event_share else None
     if given.unit == "blocks" and assumed.blocks_within:
         places = round(sizer.per_unit / sizer.pair_share)
         subjects = randomized_to_fill(subjects, assumed.blocks_within, places)
