@@ -5,13 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from .arrays import Bools, Floats, Ints
-from .roots import falling_root
+from .events_ahead import EventsAhead, Pool
 from .scores import RiskSets
-
-GROUPS = 50
-"""Those still at risk, and those to come, are each taken in this many groups."""
-FARTHEST = 50.0
-"""A projection ends at this multiple of the mean time to an event."""
 
 
 class WeightedSets(RiskSets):
@@ -31,11 +26,7 @@ class Ahead(NamedTuple):
 
     growth: Floats
     """The events at each later look, as a multiple of those so far."""
-    still_followed: Bools
-    newcomers: float
-    """The subjects who are yet to be randomized."""
-    pace: float
-    """How many of them come in a day."""
+    pool: Pool
 
 
 class Growth(NamedTuple):
@@ -54,29 +45,13 @@ def information_growth(time: Floats, event: Bools, powers: tuple[float, float], 
     look's events will be in, and the weights that they will have.
     """
     events, (rho, gamma) = int(event.sum()), powers
-    hazard = events / time.sum()
-    leaving = (~event & ~ahead.still_followed & (time < longest)).sum() / events
-    # From here on, the unit of time is the mean time to an event, and the hazard of leaving is `leaving`.
-    middles, end = (np.arange(GROUPS) + 0.5) / GROUPS, hazard * longest
-    at_risk = hazard * time[ahead.still_followed & (time < longest)]
-    reached = np.append(np.quantile(at_risk, middles) if len(at_risk) else np.zeros(GROUPS), np.zeros(GROUPS))
-    waiting = np.append(np.zeros(GROUPS), middles * hazard * ahead.newcomers / ahead.pace)
-    subjects = np.repeat([len(at_risk), ahead.newcomers], GROUPS) / GROUPS
-    steps = np.linspace(0, 1, GROUPS + 1)[:, None]
-
-    def to_come(wait: float) -> tuple[Floats, Floats]:
-        """The events within this wait, by group and step of follow-up, and their weights."""
-        further = steps * np.clip(wait - waiting, 0, end - reached)
-        counts = subjects * -np.diff(np.exp(-(1 + leaving) * further), axis=0) / (1 + leaving)
-        survival = np.exp(-reached - (further[1:] + further[:-1]) / 2)
-        return counts, survival**rho * (1 - survival) ** gamma
+    to_come = EventsAhead(time, events, ahead.pool, longest)
 
     def mean_weights(wanted: float) -> Floats:
         """The mean square and the mean of so many further events' weights, or of as many as can ever come."""
-        wait = falling_root(
-            lambda wait: wanted - to_come(wait)[0].sum(), start=0.0, step=0.1, reach=FARTHEST, tolerance=1e-9
-        )
-        counts, weights = to_come(FARTHEST if wait is None else wait)
+        counts, days = to_come.by_step(to_come.wait_for(wanted))
+        survival = np.exp(-to_come.hazard * days)
+        weights = survival**rho * (1 - survival) ** gamma
         return _totals(counts, weights) / counts.sum() if counts.any() else so_far / events
 
     sets = WeightedSets(time, event, powers)

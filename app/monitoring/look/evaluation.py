@@ -37,6 +37,7 @@ from .results import (
 from .sequence import SequentialTest, side_crossed
 from .supportive import supportive
 from .traces import Trace, correlation_by_fraction, correlation_with, retained_freedom
+from .weighted_growth import why_not_projected
 
 ROUNDING = 1e-12
 
@@ -112,14 +113,17 @@ class Evaluation(Protocol):
     def verdict(self, standing: Standing) -> Verdict: ...
 
 
-def evaluate(data: DataSet, past: Past, occasion: Occasion, *, awaited: int, growth: Floats) -> Evaluation:
+def evaluate(
+    data: DataSet, past: Past, occasion: Occasion, *, awaited: int, growth: Floats, projects: bool = True
+) -> Evaluation:
     """Evaluates the comparison that these data are for.
 
     `awaited` counts its subjects who have no outcome yet. `growth` is its size at each later look, relative to now.
+    `projects` is false for a rule that shows nothing of later looks, and so need not say why it cannot.
     """
     if past.frozen:
         return _AtItsTarget(data.comparison, past, past.frozen, occasion)
-    return _OnNewData(data, past, occasion, awaited, growth)
+    return _OnNewData(data, past, occasion, awaited, growth, projects=projects)
 
 
 def _not_rejected(occasion: Occasion) -> Decision:
@@ -127,9 +131,11 @@ def _not_rejected(occasion: Occasion) -> Decision:
 
 
 class _OnNewData:
-    def __init__(self, data: DataSet, past: Past, occasion: Occasion, awaited: int, growth: Floats) -> None:
+    def __init__(
+        self, data: DataSet, past: Past, occasion: Occasion, awaited: int, growth: Floats, *, projects: bool
+    ) -> None:
         self._data, self._past, self._occasion, self._awaited = data, past, occasion, awaited
-        self._comparison, self._growth = data.comparison, growth
+        self._comparison, self._growth, self._projects = data.comparison, growth, projects
         comparison = data.comparison
         self._estimates = Estimates(comparison, data) if can_be_tested(comparison, data) else None
         self._statistic = self._estimates.statistic if self._estimates else data.statistic
@@ -209,7 +215,14 @@ class _OnNewData:
         if self._final:
             return None
         by_own_count = np.array(self._remaining) / max(self._progress, 0.5)
-        return projected_information(self._data, by_own_count if self._comparison.target else self._growth)
+        growth = by_own_count if self._comparison.target else self._growth
+        return projected_information(self._data, growth, self._occasion.closed_arms)
+
+    @cached_property
+    def _why_not_projected(self) -> str | None:
+        if self._final or not (self._projects and self._goes_on) or self._statistic.z is None:
+            return None
+        return why_not_projected(self._data)
 
     @cached_property
     def _retained(self) -> float:
@@ -229,7 +242,7 @@ class _OnNewData:
         last = self._past.tests[-1].look if self._past.tests else None
         if last and self._statistic.z is not None and self._statistic.variance < last.variance:
             warnings.append(f"The variance is lower than at look {last.number}, as can follow a correction.")
-        return warnings
+        return [*warnings, self._why_not_projected] if self._why_not_projected else warnings
 
     @cached_property
     def evidence(self) -> Evidence:
@@ -286,7 +299,9 @@ class _OnNewData:
 
         test, benefit, drift = self._test(standing.weight), comparison.direction * z, estimates.design_drift()
         futility = test.futility_bounds(drift, self._drift_per_gain())
-        if self._by_second_method and standing.rejected_at:
+        looks_ahead = self._goes_on and not self._why_not_projected
+        lacks_its_power = self._why_not_projected and comparison.futility and comparison.futility.threshold
+        if lacks_its_power or (self._by_second_method and standing.rejected_at):
             futility = [-math.inf] * len(futility)
         decision = test.decide(benefit, futility[0])
         if decision == "not_rejected":  # At its own target it can still get more alpha, until the trial's last look.
@@ -305,8 +320,8 @@ class _OnNewData:
             boundary=finite(test.bound),
             futility_boundary=finite(comparison.direction * futility[0]),
             effect=effect,
-            conditional_power=test.power(benefit, drift) if self._goes_on else None,
-            projected=test.projections(futility)[1:] if self._goes_on else [],
+            conditional_power=test.power(benefit, drift) if looks_ahead else None,
+            projected=test.projections(futility)[1:] if looks_ahead else [],
             final_inference=estimates.final_inference(z, test.stagewise(benefit)) if concludes else None,
         )
 

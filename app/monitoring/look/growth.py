@@ -3,7 +3,7 @@
 It keeps pace with the schedule, with four exceptions. Once an arm is closed, the open arms share all the new subjects.
 A final look by subjects randomized waits for the outcomes that an interim look went without. Where another
 endpoint times the looks, a single outcome cannot outgrow the accrual plan. And a subject who is between visits has
-given part of their information already, with the rest to come.
+given part of their information already, with the rest to come. `weighted_growth.py` has the scores that weight events.
 """
 
 from collections.abc import Collection
@@ -12,16 +12,14 @@ from typing import NamedTuple
 import numpy as np
 
 from ...stats.arrays import Bools, Floats
-from ...stats.weighted_logrank import Ahead, Growth
+from ...stats.weighted_logrank import Growth
 from ..design import PRIMARY, Comparison, Schedule
 from ..endpoints.assumptions import USUAL_EVENT_SHARE
 from .cohort import Cohort, Selection
 from .dataset import DataSet, outcomes_by
 from .roll import day_number
-from .timing import LEAST_GROWTH, within_accrual
-
-QUIET_DAYS = 90
-"""Where the design has no accrual plan, accrual is taken to have ended after this many days with no new subject."""
+from .timing import LEAST_GROWTH, QUIET_DAYS, within_accrual
+from .weighted_growth import own_events, weighted_information, why_not_projected
 
 
 def pace_of_schedule(schedule: Schedule, progress: int) -> Floats:
@@ -65,6 +63,11 @@ def expected_growth(
     growth = pace_of_schedule(schedule, selection.progress)
     if not len(growth):
         return growth
+    timed_by_another = schedule.unit == "events" and comparison.endpoint_name != cohort.design.timing_endpoint
+    if timed_by_another and not comparison.kind.events_count_equally:
+        projected = own_events(cohort, selection, DataSet.of(cohort, selection, comparison), closed)
+        if projected is not None:
+            return projected
     if closed:
         growth = _after_closing(cohort, selection, comparison, closed)
     waits_for_all = schedule.unit == "randomized" and comparison.endpoint_name == PRIMARY
@@ -83,7 +86,7 @@ def expected_growth(
     return within_accrual(growth, cohort, selection, comparison, mean_worth=mean_worth)
 
 
-def projected_information(data: DataSet, growth: Floats) -> Growth | None:
+def projected_information(data: DataSet, growth: Floats, closed: Collection[str]) -> Growth | None:
     """How the score will grow by each later look, where its information does not keep pace with the events.
 
     `growth` gives the events at those looks, as a multiple of this one's. Under any other schedule, later looks are
@@ -93,20 +96,9 @@ def projected_information(data: DataSet, growth: Floats) -> Growth | None:
         return None
     if data.kind.matures and data.comparison.boundary.information == "observed":
         return _with_follow_up(data, growth)
-    if data.kind.events_count_equally or not data.event.any():
+    if data.kind.events_count_equally or not data.event.any() or why_not_projected(data):
         return None
-    roll, subjects = data.cohort.roll, len(data.analysed)
-    ended = roll.over[data.analysed] & (roll.measure[data.analysed] <= data.measure)
-    entered = roll.day[data.analysed]
-    if plan := data.design.accrual_plan:
-        pair_share = sum(data.comparison.allocation) / sum(data.design.shares.values())
-        in_the_end = plan.subjects * pair_share
-    elif (entered + data.measure).max() - entered.max() > QUIET_DAYS:
-        in_the_end = subjects
-    else:
-        in_the_end = data.event.sum() * growth[-1] / USUAL_EVENT_SHARE
-    ahead = Ahead(growth, ~ended, max(in_the_end - len(data.listed), 0), subjects / (np.ptp(entered) + 1))
-    return data.kind.information_growth(data, ahead)
+    return weighted_information(data, growth, closed)
 
 
 def _with_follow_up(data: DataSet, growth: Floats) -> Growth | None:

@@ -10,6 +10,8 @@ from .dataset import outcomes_by
 from .roll import Roll, day_number
 
 LEAST_GROWTH = 1.01
+QUIET_DAYS = 90
+"""Where the design has no accrual plan, accrual is taken to have ended after this many days with no new subject."""
 
 
 def reasons_at(cohort: Cohort, cutoff: str, today: str | None) -> list[str]:

@@ -109,7 +109,7 @@ def watch(
         data = DataSet.of(cohort, selection, comparison, method_version)
         count = awaited_in(cohort, selection, data)
         growth = pace_of_schedule(design.schedule, selection.progress)
-        return evaluate(data, past, occasion, awaited=count, growth=growth)
+        return evaluate(data, past, occasion, awaited=count, growth=growth, projects=False)
 
     harm, traces = [], {}
     for comparison in watching.for_harm(design, closed):
