@@ -56,6 +56,7 @@ def test_a_closed_arm_is_compared_only_with_the_controls_of_its_time(lite, endpo
     arms = {"treatment": "A", "control": "B", "other": ["C"]}
     plan = design([20, 40, 200], "events", endpoint=endpoint, arms=arms, block_size=6)
     plan |= {"hypotheses": [first, second | {"arm": "C"}]}
+    plan |= {"accrual_plan": {"subjects": 240, "start": "2020-01-01", "end": "2021-12-31"}}
     placed, outcomes = simulated(plan, subjects=240, competing_median_days=500)
     trial = lite.trial(plan).send(placed[:60], outcomes[:60])
     closing = {"recommendation": "modify", "closes": ["C"], "rationale": "Futile"}
