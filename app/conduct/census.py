@@ -57,18 +57,28 @@ def _latest(
     return latest
 
 
-def _known(view: View, entry: int, subjects: set[str] | None) -> dict[str, bool]:
-    """For each subject whose primary outcome is all in, whether any of it has a value or a time."""
-    table, sources = outcome_table(view.design), []
-    is_known = [sa.func.coalesce(table.c.value, table.c.time).is_not(None)]
-    for name in view.design.resolved_by(PRIMARY):
+def known_outcomes(view: View, endpoint: str, entry: int, subjects: set[str] | None = None) -> dict[str, bool]:
+    """For each subject whose outcome on this endpoint is all in, whether any of it has a value or a time.
+
+    A part that reports only events needs no record. If every part is of that sort, one record is enough.
+    """
+    sources: dict[str, dict[str, bool]] = {}
+    for name in view.design.resolved_by(endpoint):
+        table = outcomes if name == PRIMARY else other_outcomes
+        is_known = [sa.func.coalesce(table.c.value, table.c.time).is_not(None)]
         only = [] if name == PRIMARY else [table.c.endpoint == name]
         latest = _latest(view, table, is_known, entry, subjects, *only)
-        sources.append({subject: bool(cells[0]) for subject, cells in latest.items() if cells})
-    known, *others = sources
-    for source in others:
-        known = {subject: so_far or source[subject] for subject, so_far in known.items() if subject in source}
-    return known
+        sources[name] = {subject: bool(cells[0]) for subject, cells in latest.items() if cells}
+    if endpoint in sources:
+        return sources[endpoint]
+    needed = [sources[name] for name in view.design.waits_for(endpoint)]
+    all_in = set[str]().union(*sources.values()).intersection(*needed)
+    return {subject: any(source.get(subject, True) for source in sources.values()) for subject in all_in}
+
+
+def outcome_sources(design: Design) -> tuple[tuple[str, ...], ...]:
+    """What a count of primary outcomes takes from the design, for use in a cache key."""
+    return design.resolved_by(PRIMARY), design.waits_for(PRIMARY)
 
 
 def _count(view: View, entry: int, subjects: set[str] | None, *, with_outcomes: bool) -> Counter[Group]:
@@ -78,7 +88,7 @@ def _count(view: View, entry: int, subjects: set[str] | None, *, with_outcomes: 
         sa.func.substr(placed.randomized_on, 1, 7),
         sa.case((placed.randomized_on.is_(None), placed.placed)),
     )
-    known = _known(view, entry, subjects) if with_outcomes else {}
+    known = known_outcomes(view, PRIMARY, entry, subjects) if with_outcomes else {}
     rows = _latest(view, randomizations, placing, entry, subjects).items()
     counts = Counter((*cells, known.get(subject)) for subject, cells in rows if cells)
     return Counter({Group._make(group): count for group, count in counts.items()})
@@ -100,7 +110,7 @@ def _changed_since(view: View, earlier: _Counted, tables: Iterable[sa.Table]) ->
 def census(view: View, *, with_outcomes: bool, before: int | None = None) -> Counter[Group]:
     """Count the subjects in each group, as the trial stands or as it stood before an audit entry."""
     tables = [randomizations, outcome_table(view.design)] if with_outcomes else [randomizations]
-    sources = view.design.resolved_by(PRIMARY) if with_outcomes else ()
+    sources = outcome_sources(view.design) if with_outcomes else ()
     now = view.state.entries
 
     def count() -> Counter[Group]:

@@ -25,7 +25,7 @@ from ..monitoring.look.results import Hold, Look
 from ..recommendations.store import Published, published
 from ..records.store import current, in_chunks
 from ..records.tables import other_outcomes, randomizations
-from .census import Group, census, outcome_table
+from .census import Group, census, known_outcomes, outcome_sources, outcome_table
 
 PERCENT_STEP = 5
 Stage = Literal["awaiting_records", "monitoring", "finished", "stopped"]
@@ -86,7 +86,8 @@ class EndpointCounts(Model):
     name: str
     with_outcome: int
     missing: int
-    awaited: int = Field(description="With no record. Under `follow_up: cutoff` they are taken to be at risk.")
+    awaited: int
+    at_risk: int = Field(0, description="With no record, and so free of the event under `follow_up: cutoff`.")
 
 
 class Status(Counts):
@@ -127,12 +128,12 @@ def _by_month(view: View, groups: Mapping[Group, int]) -> list[MonthCount]:
 
 def accrual(view: View, sight: Sight, *, before: int | None = None) -> Accrual:
     """The counts by month and by centre, as the trial stands or as it stood before an audit entry."""
-    key = ("accrual", sight, before, view.design.resolved_by(PRIMARY))
+    key = ("accrual", sight, before, outcome_sources(view.design))
     return view.remembered(key, tables_seen(view.design, sight), lambda: _accrual(view, sight, before))
 
 
 def _accrual(view: View, sight: Sight, before: int | None) -> Accrual:
-    unheard = "at_risk" if view.design.endpoint.follow_up == "cutoff" else "awaited"
+    unheard = "awaited" if view.design.waits_for(PRIMARY) else "at_risk"
     counted_as = {None: unheard, True: "with_outcome", False: "missing"}
     groups = census(view, with_outcomes=sight.outcomes, before=before)
     by_center = defaultdict[str, Counter[str]](Counter)
@@ -159,13 +160,10 @@ def _telling_of_events(design: Design) -> set[str]:
     return names
 
 
-def _all_in(view: View, parts: tuple[str, ...]) -> tuple[int, int]:
-    """Counts the subjects who have a record on every part, and those of them for whom any part is known."""
-    latest = current(view, other_outcomes).subquery()
-    known = sa.func.count(sa.func.coalesce(latest.c.value, latest.c.time))
-    query = sa.select(known).where(latest.c.endpoint.in_(parts)).group_by(latest.c.subject)
-    known_parts = view.connection.scalars(query.having(sa.func.count() == len(parts))).all()
-    return len(known_parts), sum(map(bool, known_parts))
+def _all_in(view: View, hierarchy: str) -> tuple[int, int]:
+    """Counts the subjects whose every part is in, and those of them for whom any part is known."""
+    known = known_outcomes(view, hierarchy, view.state.entries)
+    return len(known), sum(known.values())
 
 
 def _other_endpoints(view: View, sight: Sight, randomized: int) -> list[EndpointCounts]:
@@ -186,10 +184,10 @@ def _other_endpoints(view: View, sight: Sight, randomized: int) -> list[Endpoint
     sent = view.remembered("other endpoints", (other_outcomes,), count) if sight.other_times else count()
     counts = []
     for name in names:
-        parts = view.design.resolved_by(name)
-        records, known = sent.get(name, (0, 0)) if name in parts else _all_in(view, parts)
+        records, known = sent.get(name, (0, 0)) if name in view.design.resolved_by(name) else _all_in(view, name)
+        awaited, at_risk = (randomized - records, 0) if view.design.waits_for(name) else (0, randomized - records)
         counts.append(
-            EndpointCounts(name=name, with_outcome=known, missing=records - known, awaited=randomized - records)
+            EndpointCounts(name=name, with_outcome=known, missing=records - known, awaited=awaited, at_risk=at_risk)
         )
     return counts
 
@@ -246,7 +244,7 @@ def next_look(view: View, number: int, target: int) -> NextLook:
     done = float(view.state.progress)
     due = done >= target and not view.state.held
     if by_blocks and not due:
-        key, tables = ("blocks' worth", view.design.resolved_by(PRIMARY)), (randomizations, outcome_table(view.design))
+        key, tables = ("blocks' worth", outcome_sources(view.design)), (randomizations, outcome_table(view.design))
         done = view.remembered(key, tables, lambda: _blocks_worth(view))
     whole_steps = int(100 * done / target / PERCENT_STEP + 1e-9)
     percent = 100 if due else min(whole_steps * PERCENT_STEP, 100 - PERCENT_STEP)

@@ -9,6 +9,7 @@ from ..monitoring.records.kind import some_of
 from ..monitoring.records.values import MAX_DATED_EVENTS
 from .columns import Columns
 from .competing import COMPETING
+from .event_timing import doubt_gap_times
 from .headers import DATE_FIELDS
 from .layout import Layout
 from .reading import STANDS_FOR
@@ -19,6 +20,10 @@ OF_ONE_ROW = ("time", "event", "start", "ended", COMPETING, *DATE_FIELDS)
 NO_LAST_ROW = (
     "This subject's rows are all events, so the end of follow-up is not known. Add a censored row for its last day, "
     "even if that is the day of an event."
+)
+NO_ROW_OF_LAST_CONTACT = (
+    "Each of this subject's rows has an event's date, and a last contact is read only from a row with none. Add a row "
+    "that has the last contact and no event's date, even if that is the day of an event."
 )
 
 
@@ -91,7 +96,8 @@ class _EventRows:
 
     def _check_last_row(self, rows: list[int]) -> None:
         if (end := next((row for row in rows if not self.events[row]), None)) is None:
-            self.fault("event", rows[-1], NO_LAST_ROW)
+            has_both_dates = self.layout.fields.keys() >= set(DATE_FIELDS)
+            self.fault("event", rows[-1], NO_ROW_OF_LAST_CONTACT if has_both_dates else NO_LAST_ROW)
         elif self.times[rows[-1]] > self.times[end]:
             detail = (
                 f"This comes after the end of follow-up, which row {self.sheet.numbers[end]} puts on day "
@@ -117,7 +123,9 @@ def fold_event_rows(sheet: Sheet, layout: Layout, columns: Columns) -> None:
         folded[COMPETING] = list(map(read.died, followed))
     sheet.refuse_faults()
 
-    days = [[read.times[row] for row in rows if read.events[row]] if rows else None for rows in followed]
+    events = [[row for row in rows if read.events[row]] for rows in followed]
+    doubt_gap_times(sheet, layout, read.times, dict(zip(rows_of, events, strict=True)))
+    days = [[read.times[row] for row in own] if rows else None for own, rows in zip(events, followed, strict=True)]
     folded["event_days"], folded["count"] = days, [None if one is None else len(one) for one in days]
     folded["time"] = [read.times[rows[-1]] if rows else None for rows in followed]
     if "ended" in values:

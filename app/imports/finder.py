@@ -13,6 +13,9 @@ from .headers import (
     KNOWN,
     MEASURED_ON,
     RANDOMIZATION_FIELDS,
+    SEQUENCE,
+    SEQUENCES,
+    STARTS,
     UNNAMED,
     key,
 )
@@ -278,17 +281,18 @@ class Finder:
             wanted.append(DERIVATION)
         self.layout.helpers |= {name: self.keys.index(name) for name in wanted if name in self.keys}
 
-    def doubt_rows_beside_counts(self) -> None:
-        """Beside a status or a start, the time may be that of the first event, or the end of one interval."""
-        if self.layout.fields.keys().isdisjoint(("count", "event_days")):
-            return
-        for name in ("event", "censored", "start"):
-            for at in sorted(set(self.matches(name)) - self.layout.used):
-                sentence = (
-                    f"The file counts each subject's events, so the column {self.header[at]!r} was not read. "
-                    "Check that the time is the whole of follow-up, from randomization."
-                )
-                self.layout.doubt("beside a count", sentence, at=at, option="columns")
+    def take_event_timing(self) -> None:
+        """Finds the columns that could show that the times of recurrent events do not run from randomization."""
+        layout, places = self.layout, list[int]()
+        if layout.has_event_rows and "time" in layout.fields and "start" not in layout.fields:
+            starts = {key(lead + name) for name in STARTS for lead in ("", self.endpoint.name)}
+            places = [at for at, header_key in enumerate(self.keys) if header_key in starts]
+            if sequence := next((name for name in SEQUENCES if name in self.keys), None):
+                layout.helpers[SEQUENCE] = self.keys.index(sequence)
+        elif not layout.fields.keys().isdisjoint(("count", "event_days")):
+            # Beside a status or a start, the time may be that of the first event, or the end of one interval.
+            places = [at for name in ("event", "censored", "start") for at in self.matches(name)]
+        layout.unread_timing = sorted(set(places) - layout.used)
 
     def take_date_of_value(self) -> None:
         """A value needs no date, so a choice between several columns is only a warning."""
@@ -404,7 +408,7 @@ def find_layout(table: Table, design: Design, part: Part, dictionary: Dictionary
     finder.take_helpers()
     finder.take_adam_notes()
     finder.take_date_of_value()
-    finder.doubt_rows_beside_counts()
+    finder.take_event_timing()
     if layout.has_event_rows:
         finder.check_event_rows()
     layout.fields = {name: fields[name] for name in finder.known if name in fields}

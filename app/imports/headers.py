@@ -32,6 +32,11 @@ HELPERS = ("paramcd", "param", "avalu", "timeunit", "unit", "adt", "startdt")
 DESCRIPTIONS = ("evntdesc", "cnsdtdsc")
 # The column in which ADaM says how a row was derived, such as by carrying the last observation forward.
 DERIVATION = "dtype"
+# The helper that numbers a subject's recurrent events, and its usual headers.
+SEQUENCE = "sequence"
+SEQUENCES = ("aseq", "enum", "eventnumber", "episode", "seq", "sequence", "redcaprepeatinstance")
+# Headers that may be those of an interval's start. Only the first two are sure enough to be read as one.
+STARTS = ("start", "tstart", "begin", "tbegin", "from", "entry", "t0", "time0", "startday", "starttime", "timestart")
 # What R, pandas and readr call a first column that has no name.
 UNNAMED = ("", "unnamed0", "1")
 

@@ -46,6 +46,8 @@ class Layout:
     """For a checkbox, the boxes that REDCap adds for missing-data codes."""
     stages: list[int] = field(default_factory=list)
     """The columns that could mark a row as a baseline."""
+    unread_timing: list[int] = field(default_factory=list)
+    """The columns that give no field, but could change what the time of a recurrent endpoint means."""
     set_aside: set[int] = field(default_factory=set)
     """The columns that hold none of this part's fields, but have a known purpose and so do not count as ignored."""
     mapped_labels: dict[str, dict[str, str]] = field(default_factory=dict)
@@ -91,7 +93,7 @@ class Layout:
     @property
     def wanted(self) -> set[int]:
         """Returns the columns to read, which include those that only serve a check."""
-        return self.used.union(self.helpers.values(), self.stages, *self.missing_boxes.values())
+        return self.used.union(self.helpers.values(), self.stages, self.unread_timing, *self.missing_boxes.values())
 
     def field_at(self, at: int | None) -> str | None:
         return next((name for name, place in (self.fields | self.covariates).items() if place == at), None)

@@ -178,6 +178,12 @@ def _coded_rows(table: Table, design: Design, mapping: Mapping, at: int) -> Endp
             f"These name none of the design's endpoints ({some_of(design.endpoints, 21)}): {some_of(unknown)}. Say "
             f'which is which in the option values, such as {{"endpoint": {{"{unknown[0]}": "THE ENDPOINT"}}}}.'
         )
+        if len(unknown) == len(by_code) and primary_endpoint(design).earlier_visits:
+            question = (
+                f"These name none of the design's endpoints: {some_of(unknown)}. Choose the one that has the primary "
+                f'endpoint\'s visits in the option filter, such as {{"{header}": "{unknown[0]}"}}. Give any other '
+                "endpoint's code in the option values."
+            )
         row, value = min(by_code[unknown[0]]), unknown[0][:80]
         finding = Finding(question, field=ENDPOINT, option="values", row=row, column=header, value=value)
         raise FaultyFile(NOTHING_STORED, [finding])

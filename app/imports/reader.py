@@ -11,6 +11,7 @@ from .baselines import refuse_baselines
 from .columns import Columns
 from .course_headers import holds_courses
 from .event_rows import fold_event_rows
+from .event_timing import doubt_unread_timing
 from .finder import find_layout
 from .findings import NOTHING_STORED, FaultyFile, Finding, each_once
 from .formats import open_table
@@ -158,6 +159,7 @@ class FileRecords(ReadFile):
             refuse_several_parameters(sheet, layout)
         else:
             sheet.keep([number in numbers for number in sheet.numbers])
+        doubt_unread_timing(sheet, layout)
         blank_imputed(sheet, layout, self._design)
         hold_back_unfinished(sheet, layout)
         merge_visits(sheet, layout, self._dictionary)

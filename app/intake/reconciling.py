@@ -218,6 +218,8 @@ def _check_expected(expected: Totals, in_file: Totals, in_trial: Totals) -> None
             detail = f"This kind of file has no total of {name}. Leave it out."
         elif sent != count:
             detail = f"The total of {name} would be {sent:,} by this file, and {count:,} were expected."
+            if name == "rows":
+                detail += " It counts records: a subject's outcome is one, however many rows give its events."
         elif held != count:
             detail = (
                 f"The file has the {count:,} {name} expected, but the trial would have {held:,}, since it keeps "

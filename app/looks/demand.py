@@ -83,6 +83,7 @@ def preview(view: View, choice: LookChoice) -> Preview:
     _check(choice)
     monitor = taking.monitor_of(view)
     selection, number = _select(view, monitor, choice), len(monitor.history) + 1
+    monitor.check_cutoff(selection)
     final = monitor.is_final(selection, choice.final)
     return Preview(
         number=number,

@@ -8,7 +8,7 @@ import numpy as np
 import sqlalchemy as sa
 
 from ..core.work import Caller, View
-from ..monitoring.design import Design
+from ..monitoring.design import PRIMARY, Design
 from ..monitoring.endpoints.follow_up import events_by
 from ..monitoring.look.cohort import Cohort, Selection, ended_if_lost, no_news
 from ..monitoring.look.dataset import DataSet
@@ -36,6 +36,8 @@ class Since(NamedTuple):
     """These had a competing event before the cut-off, which was reported after the look."""
     late_losses: int = 0
     """Under `follow_up: cutoff`, these were taken to be at risk until the cut-off, but lost or withdrawn before it."""
+    late_values: int = 0
+    """These visits and measured components are dated by the cut-off, but came after the look. This counts values."""
     late_others: int = 0
     """At a final look, these were awaited on another endpoint that it tests for their arm, and are now in."""
 
@@ -44,15 +46,22 @@ def _parts_tested(design: Design) -> set[str]:
     return {name for comparison in design.comparisons() for name in comparison.kind.part_names}
 
 
+def _values_joined(design: Design) -> set[str]:
+    """Names the endpoints whose values a comparison joins with others: its visits, or its measured components."""
+    joining = {comparison.endpoint_name for comparison in design.comparisons() if comparison.kind.part_names}
+    return {name for name in joining | _parts_tested(design) if design.endpoints[name].kind.value_type}
+
+
 def _changed(view: View, look: Look) -> Ledger:
     """The subjects with a later version that could matter, as they are now."""
     entry, subjects, supposed = entry_of(view, look), set[str](), view.design.endpoint.follow_up == "cutoff"
     news: sa.ColumnElement[bool] = sa.false()
-    if supposed:
+    joined = _values_joined(view.design) if look.cutoff else set()
+    if supposed or PRIMARY in joined:
         news = sa.true()
     elif look.cutoff:
         news = (outcomes.c.event == 1) | (outcomes.c.event_count > 0) | (outcomes.c.competing == 1)
-    on_parts = other_outcomes.c.endpoint.in_(_parts_tested(view.design))
+    on_parts = other_outcomes.c.endpoint.in_(_parts_tested(view.design) | joined)
     may_matter = {
         randomizations: randomizations.c.version > 1,
         outcomes: (outcomes.c.version > 1) | news,
@@ -176,6 +185,27 @@ def _changes_on_other_endpoints(now: Ledger, look: Look, data: DataSet) -> dict[
     return changes | revised
 
 
+def _late_values(now: Ledger, look: Look, data: DataSet) -> int:
+    """At a final look, those of the other endpoints are counted as `late_others`."""
+    cohort, late = data.cohort, 0
+    names = {name for name in _values_joined(cohort.design) if name == PRIMARY or not look.final}
+    if not (names and look.cutoff):
+        return 0
+    arrivals = set(cohort.subjects_of(Selection(data.members, look.cutoff, look.progress)).tolist())
+    for name in names:
+        kind = cohort.design.endpoints[name].kind
+        sent = {outcome.subject: outcome for outcome in cohort.for_endpoint(name).outcomes if outcome.version > 0}
+        for subject, outcome in now.outcomes_on(name).items():
+            placed = now.randomizations[subject]
+            was_known = subject in sent and _known_by(now, sent[subject], look.cutoff)
+            if was_known or outcome.missing or placed.arrival not in arrivals:
+                continue
+            is_dated = kind.is_dated(outcome, randomization_dated=placed.randomized_on is not None)
+            if is_dated and _known_by(now, outcome, look.cutoff):
+                late += 1
+    return late
+
+
 def _moved_between_sets(now: Ledger, data: DataSet) -> int:
     cohort, moved = data.cohort, set[str]()
     for analysis_set in cohort.design.tested_sets:
@@ -208,4 +238,5 @@ def since(caller: Caller, look: Look) -> Since:
             found.append(elsewhere.pop(placed.subject, changes))
     found += elsewhere.values()
     found += [_news_of(now, subject, look.cutoff, was_at_risk=False) for subject in others & now.randomizations.keys()]
-    return Since(**Counter(chain.from_iterable(found)), moved=_moved_between_sets(now, data))
+    counts = Counter(chain.from_iterable(found))
+    return Since(**counts, moved=_moved_between_sets(now, data), late_values=_late_values(now, look, data))

@@ -6,6 +6,7 @@ from .errors import Conflict, Fault, Refusal
 from .fields import MAX_LOOKS
 from .look.results import Look
 from .records import OTHER_OUTCOME, OUTCOME
+from .records.kind import some_of
 from .records.ledger import LOOK_KINDS, Ledger
 
 HINTS = {
@@ -18,6 +19,7 @@ HINTS = {
 
 def check_fits_records(design: Design, stored: Ledger) -> None:
     """Refuses a design under which the stored records would not have been accepted."""
+    _check_primary_takes_records(design, stored)
     _check_levels(design, stored)
     trial = Ledger(design)
     try:
@@ -33,6 +35,22 @@ def check_fits_records(design: Design, stored: Ledger) -> None:
         details = [overfull] if isinstance(refusal, Conflict) else sorted({f.detail for f in refusal.faults})
         faults = [Fault("/design", detail) for detail in details]
         raise Conflict("The stored records do not fit the amended design.", faults) from None
+
+
+def _check_primary_takes_records(design: Design, stored: Ledger) -> None:
+    if design.endpoint.kind.record_fields or not stored.outcomes:
+        return
+    withdrawn = [subject for subject, row in stored.outcomes.items() if row.missing and subject in stored.withdrawals]
+    details = []
+    if len(withdrawn) < len(stored.outcomes):
+        details.append("A hierarchy has no outcomes of its own, so first retract those of the primary endpoint.")
+    if withdrawn:
+        details.append(
+            "A hierarchy has no outcomes of its own, but a withdrawal has declared the primary outcome missing for "
+            f"{some_of(withdrawn)}. Retract each withdrawal, amend the design, and then send the withdrawal again."
+        )
+    faults = [Fault("/design/endpoint", detail) for detail in details]
+    raise Conflict("The stored records do not fit the amended design.", faults)
 
 
 def _check_levels(design: Design, stored: Ledger) -> None:

@@ -52,6 +52,8 @@ def changes_notice(look: Look, since: Since) -> list[str]:
         parts.append(f"sites reported {counted(since.late_events, 'more event')} from before its cut-off")
     if since.late_competing:
         parts.append(f"sites reported {counted(since.late_competing, 'competing event')} from before its cut-off")
+    if since.late_values:
+        parts.append(f"sites reported {counted(since.late_values, 'more value')} from before its cut-off")
     if since.late_losses:
         parts.append(f"{counted(since.late_losses, 'subject')} whom it took to be at risk had been lost")
     if since.late_others:

@@ -5,7 +5,7 @@ from itertools import accumulate
 
 from .. import __version__
 from ..conduct.status import Accrual, Counts, OpenLook, Status
-from ..monitoring.design import Design
+from ..monitoring.design import PRIMARY, Design
 from ..monitoring.review.results import Forecast
 from ..recommendations.store import Published
 from . import charts, wording
@@ -58,7 +58,11 @@ def open_view(design: Design, status: Status, accrual: Accrual, forecast: Foreca
             [endpoint.name, f"{endpoint.with_outcome:,}", f"{endpoint.missing:,}", f"{endpoint.awaited:,}"]
             for endpoint in status.other_endpoints
         ]
-        table = Table("Subjects, over all arms", ["Endpoint", "With an outcome", "Missing", "Awaited"], rows)
+        header = ["Endpoint", "With an outcome", "Missing", "Awaited"]
+        if any(endpoint.at_risk for endpoint in status.other_endpoints):
+            header.append("No event reported")
+            rows = [[*row, f"{one.at_risk:,}"] for row, one in zip(rows, status.other_endpoints, strict=True)]
+        table = Table("Subjects, over all arms", header, rows)
         sections.insert(1, Section("Other endpoints", [table]))
     if forecast:
         sections.insert(1, Section("Forecast", forecast_blocks(forecast)))
@@ -95,9 +99,7 @@ def _headlines(design: Design, accrual: Accrual) -> list[Headline]:
 
 def _outcome_counts(design: Design, counts: Counts) -> dict[str, int]:
     """Returns the counts by their labels, leaving out any that the reader may not know."""
-    unheard = (
-        {"No event reported": counts.at_risk} if design.endpoint.follow_up == "cutoff" else {"Awaited": counts.awaited}
-    )
+    unheard = {"Awaited": counts.awaited} if design.waits_for(PRIMARY) else {"No event reported": counts.at_risk}
     by_label = {"With an outcome": counts.with_outcome, **unheard, "Missing": counts.missing}
     return {label: count for label, count in by_label.items() if count is not None}
 

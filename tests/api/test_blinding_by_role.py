@@ -51,8 +51,8 @@ def test_counts_of_outcomes(lite, kind, role):
     assert accrual["by_center"] == [{"center": "C"} | counts]
     assert accrual["counts_outcomes"] == ("outcomes" in told)
 
-    relapse = {"name": "relapse", "with_outcome": 2, "missing": 1, "awaited": 21}
-    death = {"name": "death", "with_outcome": 1, "missing": 0, "awaited": 23}
+    relapse = {"name": "relapse", "with_outcome": 2, "missing": 1, "awaited": 21, "at_risk": 0}
+    death = {"name": "death", "with_outcome": 1, "missing": 0, "awaited": 23, "at_risk": 0}
     assert status["other_endpoints"] == ([relapse, death] if "deaths" in told else [relapse])
 
 

@@ -66,7 +66,9 @@ def test_another_endpoints_records_have_versions_and_can_be_undone(service):
     assert answer(trial.post("retractions", retraction, "coordinator"))["changed"] == 1
     answer(trial.withdraw("S0009"))
     answer(trial.retract("subject", "S0003"))
-    assert trial.status()["other_endpoints"] == [{"name": "relapse", "with_outcome": 1, "missing": 1, "awaited": 9}]
+    assert trial.status()["other_endpoints"] == [
+        {"name": "relapse", "with_outcome": 1, "missing": 1, "awaited": 9, "at_risk": 0}
+    ]
     answer(trial.retract("withdrawal", "S0009"))
     assert [(row["subject"], row["endpoint"]) for row in stored(trial)] == [
         ("S0001", "primary"),

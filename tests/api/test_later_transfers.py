@@ -51,7 +51,13 @@ def test_the_status_counts_a_second_hierarchy_by_its_components(service):
     trial = started(service, other_endpoints=[*PARTS, {"name": "win"} | HIERARCHY])
     answer(trial.report(components("S0") + components("S1")[:2]))
     answer(trial.withdraw("S2"))
-    assert trial.status()["other_endpoints"][-1] == {"name": "win", "with_outcome": 1, "missing": 1, "awaited": 6}
+    assert trial.status()["other_endpoints"][-1] == {
+        "name": "win",
+        "with_outcome": 1,
+        "missing": 1,
+        "awaited": 6,
+        "at_risk": 0,
+    }
 
 
 def test_a_transfer_that_loses_events_asks_first(service):

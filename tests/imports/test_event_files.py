@@ -33,7 +33,7 @@ def events_of(file):
         ('subject,time,count,event_days a,300,2,"[30,210]" b,5,0,NA', {}),
         ('subject,time,event_days a,300,"30,210" b,5,[]', {"decimal": "point"}),
         ("subject,time,event_days a,300,30|210 b,5,NA", {"values": {"event_days": {"NA": "[]"}}}),
-        ("subject,time,event a,300,0 b,5,0 a,210,1 a,30,1", {}),
+        ("subject,time,event a,300,0 b,5,0 a,210,1 a,30,1", {"confirmed": ["gap times:time"]}),
         ("id,tstart,tstop,status a,0,30,1 a,210,300,0 a,30,210,1 b,0,5,0", {}),
         ("USUBJID,PARAMCD,AVAL,CNSR a,HOSP,31,0 a,HOSP,211,0 a,HOSP,301,1 b,HOSP,6,2", {}),
         ('[{"subject":"a","time":300,"event_days":[30,210]},{"subject":"b","time":5,"event_days":[]}]', {}),

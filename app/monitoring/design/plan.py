@@ -87,6 +87,10 @@ class Design(Model):
         kind = self.endpoints[name].kind
         return (name,) if kind.record_fields else kind.part_names
 
+    def waits_for(self, name: str) -> tuple[str, ...]:
+        """Those of `resolved_by` whose record can be awaited. Under `follow_up: cutoff`, no record means no event."""
+        return tuple(source for source in self.resolved_by(name) if self.endpoints[source].follow_up != "cutoff")
+
     @property
     def minimized(self) -> bool:
         return self.randomization is not None and self.randomization.method == "minimization"

@@ -13,7 +13,7 @@ from ..endpoints.sample import METHOD_VERSION
 from ..errors import Conflict
 from ..fields import MAX_LOOKS
 from ..records.kind import some_of
-from . import accounting, agreement, other_endpoints, sets, summaries, timing
+from . import accounting, agreement, chronology, other_endpoints, sets, summaries, timing
 from .cohort import Cohort, Selection
 from .dataset import DataSet
 from .evaluation import Occasion
@@ -138,6 +138,7 @@ class Monitor:
         cautions = accounting.warnings(self.cohort, selection, final=final)
         cautions += other_endpoints.warnings(self.cohort, selection, final=final)
         cautions += sets.warnings(self.cohort, selection)
+        cautions += chronology.warnings(self.cohort, selection)
         if self.history:
             cautions += accounting.departed(self.cohort, self.history[-1].members, len(self.history))
         if self.today and (ahead := self.cohort.roll.dated_after(self.today, events=False)):
@@ -145,6 +146,13 @@ class Monitor:
                 f"The date of randomization is in the future for {some_of(ahead)}, which may leave them out."
             )
         return cautions
+
+    def check_cutoff(self, selection: Selection) -> None:
+        """Cuts the outcomes as `take` would, and so refuses a cut-off that they cannot take. It tests nothing."""
+        if selection.cutoff:
+            for comparison in self.design.comparisons(self.closed):
+                DataSet.of(self.cohort, selection, comparison)
+            other_endpoints.summaries(self.cohort, selection)
 
     def take(self, selection: Selection, *, final: bool = False, method_version: int = METHOD_VERSION) -> Taken:
         """Evaluates every comparison on these subjects, and adds the look to the history."""

@@ -223,6 +223,13 @@ def loses_events(old: AnyOutcome, new: AnyOutcome) -> bool:
     return (new.count or 0) < (old.count or 0) or bool(old.competing and not new.competing)
 
 
+def _rewrites_days(old: AnyOutcome, new: AnyOutcome) -> bool:
+    """Whether the new version gives other days of events for the follow-up that the old one covered."""
+    if old.event_days is None or new.event_days is None:
+        return False
+    return old.event_days != tuple(day for day in new.event_days if day <= (old.time or 0))
+
+
 class OutcomeRules(Kind[OutcomeRecord, OutcomeRow]):
     """The rules for an outcome on any endpoint. A subclass says only how its table holds one."""
 
@@ -315,6 +322,8 @@ class OutcomeRules(Kind[OutcomeRecord, OutcomeRow]):
             return f"This moves the competing event of {whose} to another day. If there was none, send competing as 0."
         if old.event_days and new.event_days is None:
             return f"This count replaces the days of the events of {whose}. To keep them, send event_days."
+        if _rewrites_days(old, new):
+            return f"This adds or moves an event of {whose} within the follow-up that was already on file."
         return None
 
     def only_extends(self, old: OutcomeRow, draft: OutcomeRow) -> bool:

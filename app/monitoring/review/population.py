@@ -11,6 +11,7 @@ import numpy as np
 from ...stats.arrays import Bools, Floats, Ints, encode
 from ..design import PRIMARY, Comparison
 from ..endpoints.sample import METHOD_VERSION
+from ..look.cohort import no_news
 from ..look.roll import Roll, day_number
 from ..records import AdverseEvent, AnyOutcome, Course
 from ..records.adverse_events import DEATH
@@ -117,10 +118,17 @@ class Population:
         late = roll.on_arms(comparison.arm) & (roll.rank > roll.rank[paused].min(initial=len(roll.rank)))
         return [self.subjects[row] for row in sorted(np.flatnonzero(late[:count]), key=roll.rank.__getitem__)]
 
+    def _outcomes_as_part(self, endpoint: str) -> list[AnyOutcome | None]:
+        """A part that reports only events is never awaited."""
+        outcomes = self.outcomes_on(endpoint)
+        if self.design.waits_for(endpoint):
+            return outcomes
+        return [outcome or no_news(subject, endpoint) for subject, outcome in zip(self.subjects, outcomes, strict=True)]
+
     def outcomes_on(self, endpoint: str = PRIMARY) -> list[AnyOutcome | None]:
         """Each subject's outcome as it stood at the cut-off, or None if it was then awaited."""
         if endpoint not in (sources := self.design.resolved_by(endpoint)):
-            return [_all_together(parts) for parts in zip(*map(self.outcomes_on, sources), strict=True)]
+            return [_all_together(parts) for parts in zip(*map(self._outcomes_as_part, sources), strict=True)]
         stored = self.ledger.outcomes_on(endpoint)
         outcomes = [stored.get(subject) for subject in self.subjects]
         # The first two methods counted whatever was on file.
