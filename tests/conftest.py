@@ -1,3 +1,4 @@
+import gc
 import os
 import shutil
 from contextlib import ExitStack
@@ -15,6 +16,7 @@ settings.register_profile("quick", derandomize=True, deadline=None, suppress_hea
 settings.register_profile("thorough", settings.get_profile("quick"), max_examples=800)
 settings.load_profile(os.environ.get("INTERLOOK_TEST_PROFILE", "quick"))
 threadpool_limits(1)
+gc.set_threshold(200_000, 20, 20)  # As the command does.
 
 # The tests must never meet a real deployment's settings.
 for name in [name for name in os.environ if name.startswith(("INTERLOOK_", "REDCAP_")) and "_TEST_" not in name]:

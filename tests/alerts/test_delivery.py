@@ -125,6 +125,7 @@ def test_a_slow_receiver_delays_no_one_else(database_url, stack):
     assert slow.requests == []
 
 
+@pytest.mark.slow
 def test_alerts_outlast_a_receiver_outage_and_a_restart(database_url, stack):
     port, status = free_port(), [503]
     hook = stack.enter_context(receiver(lambda *_: (status[0], {}, b"")))

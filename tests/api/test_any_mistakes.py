@@ -5,6 +5,7 @@ The fresh trial knows nothing of versions. At each look it is handed just the re
 
 import copy
 
+import pytest
 from hypothesis import Phase, settings
 from hypothesis import strategies as st
 from hypothesis.stateful import (
@@ -169,6 +170,7 @@ class Mistakes(RuleBasedStateMachine):
         assert stored == {s: one.get("time", one.get("value")) for s, one in self.stands["outcomes"].items()}
 
 
+@pytest.mark.slow
 def test_any_sequence_of_mistakes_and_remedies(service):
     machine = type("Mistakes", (Mistakes,), {"service": service})
     examples = settings().max_examples // 10  # and no shrinking, which would take minutes

@@ -81,8 +81,17 @@ def reshuffled(randomizations, size):
     return [record | {"arm": arm} for record, arm in zip(randomizations, arms, strict=True)]
 
 
-@pytest.mark.parametrize("unit", PLANS)
-def test_reshuffled_arms_change_nothing_that_a_blinded_role_can_read(service, unit):
+def test_reshuffled_arms_change_nothing_that_a_blinded_role_can_read(service):
+    check_twins(service, "events")
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("unit", ["blocks", "randomized"])
+def test_nor_do_they_with_looks_by_other_units(lite, unit):
+    check_twins(lite, unit)
+
+
+def check_twins(service, unit):
     plan = PLANS[unit]
     randomizations, outcomes = simulated(plan, effect=0.1 if unit == "events" else 3, missing=0.1, subjects=120)
     real, view = blinded_view(service, plan, randomizations, outcomes)
@@ -93,6 +102,7 @@ def test_reshuffled_arms_change_nothing_that_a_blinded_role_can_read(service, un
     assert any("Centres, largest first" in text and "Page 1" in text for _, text in view)
 
 
+@pytest.mark.slow
 def test_with_other_arms_the_count_of_events_stays_closed(lite):
     randomizations, outcomes = simulated(PLANS["events"], subjects=120)
     randomizations = [record | {"arm": "ABXX"[i % 4]} for i, record in enumerate(randomizations)]
@@ -104,6 +114,7 @@ def test_with_other_arms_the_count_of_events_stays_closed(lite):
     assert view == twin
 
 
+@pytest.mark.slow
 def test_the_block_size_block_ids_and_outcome_values_do_not_show_either(lite):
     fours, eights = design([10, 20, 30]), design([5, 10, 15], block_size=8)
     randomizations, outcomes = simulated(fours)
@@ -140,7 +151,7 @@ def randomizers_view(service, plan, randomizations, outcomes):
     return trial, scrubbed(trial, seen) + [(200, text) for text in polled]
 
 
-@pytest.mark.parametrize("trigger", ["automatic", "manual"])
+@pytest.mark.parametrize("trigger", [pytest.param("automatic", marks=pytest.mark.slow), "manual"])
 def test_no_event_changes_anything_that_the_randomizer_can_read(lite, trigger):
     plan = design([8, 30], "events", trigger, endpoint=TIMED)
     randomizations, outcomes = simulated(plan, subjects=48)

@@ -2,7 +2,7 @@
 
 from tests.dashboard.test_pages import csrf, sign_in
 from tests.support.data import design, rule, simulated
-from tests.support.processes import run
+from tests.support.processes import verified
 from tests.support.service import Trial, answer
 
 PLAN = design(
@@ -29,7 +29,7 @@ def test_only_closed_subscribers_can_tell_harm_or_an_unconfirmed_crossing_from_n
         ] * 2
         told[name] = {audience: heard() for audience, heard in hooks.items()}
         assert "rossed" not in trial.get("status", "observer").text
-    assert run("verify", INTERLOOK_DATABASE_URL=lite.database_url).stdout.count("2 looks") == 3
+        assert "2 looks" in verified(trial)
     assert told["harm"]["open"] == told["unconfirmed"]["open"] == told["nothing"]["open"]
     assert told["unconfirmed"]["closed"] == told["nothing"]["closed"]
     assert told["harm"]["closed"].count("boundary.crossed") == 2

@@ -64,7 +64,7 @@ def test_the_database_refuses_updates_and_deletes(database_url):
         ("UPDATE randomizations SET center = 'X' WHERE subject = 'S000040'", "randomizations stored by audit entry 3"),
         ("DELETE FROM outcomes WHERE subject = 'S000001' AND version = 1", "outcomes stored by audit entry 5"),
         (
-            "INSERT INTO outcomes VALUES (1, 'S000046', 1, NULL, NULL, 1, 999, 50, 999, NULL, NULL, NULL)",
+            "INSERT INTO outcomes VALUES (1, 'S000046', 1, NULL, NULL, 1, 999, 50, 999" + ", NULL" * 6 + ")",
             "audit entry 999",
         ),
         ("UPDATE looks SET body = replace(body, '\"final\":false', '\"final\":true')", "looks stored by audit entry 6"),

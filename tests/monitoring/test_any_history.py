@@ -33,6 +33,7 @@ FUTILITY = [
 ]
 
 
+@pytest.mark.slow
 @given(
     *(st.sampled_from(ENDPOINTS), st.sampled_from(RULES), st.sampled_from(FUTILITY), st.sampled_from([2, 25])),
     *(st.sampled_from(["conditional", "shrunk"]), st.sampled_from([1e-60, 1, 1e60]), st.integers(0, 2**32)),

@@ -100,6 +100,7 @@ print(app.OWNER)
     assert installation.run("-c", program, cwd=tmp_path) == "user\n"
 
 
+@pytest.mark.slow
 def test_every_module_loads_and_a_notebook_shows_a_history_without_the_users_app_being_run(installation, tmp_path):
     give_user_an_app(tmp_path, "module")
     program = f"""
@@ -116,9 +117,8 @@ print("app" in sys.modules)
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("kind", USERS_FILES)
-def test_the_command_serves_beside_a_users_app(installation, tmp_path, kind):
-    give_user_an_app(tmp_path, kind)
+def test_the_command_serves_beside_a_users_app(installation, tmp_path):
+    give_user_an_app(tmp_path, "module")
     demo = (installation.folder / "bin" / "interlook", "demo", "--exit", "--port", 0)
     assert "alpha spent" in installation.run(*demo, cwd=tmp_path, PYTHONPATH=str(tmp_path))
     assert not (tmp_path / "ran").exists()

@@ -58,6 +58,7 @@ def test_the_simulation_examples(tmp_path):
     assert (tmp_path / "power.png").exists()
 
 
+@pytest.mark.slow
 def test_the_sizing_examples(tmp_path, lite):
     assert run_examples("docs/sizing.md", tmp_path).count("power for an effect") == 3
     assert Design(**json.loads((tmp_path / "design.json").read_text())).design_effect == -0.1

@@ -5,6 +5,7 @@ import subprocess
 import sys
 from pathlib import Path
 
+import httpx
 import pytest
 
 from tests.support.data import TIMED, design, simulated
@@ -26,6 +27,8 @@ def test_the_api_keeps_to_its_document(database_url, backend, tmp_path):
         (tmp_path / "schemathesis.toml").write_text(
             f'[parameters]\n"path.trial_id" = "{trial.id}"\n"path.number" = 1\n'
         )
+        # The document is slow to build the first time, and Schemathesis waits only ten seconds for it.
+        httpx.get(f"{server.url}/openapi.json", timeout=120, trust_env=False).raise_for_status()
         phases = "examples,coverage,fuzzing" if EXAMPLES > 8 else "examples,fuzzing"
         for token, which in ((trial.token("statistician"), "--exclude-path-regex"), (ADMIN, "--include-path-regex")):
             command = [

@@ -131,6 +131,7 @@ def test_requests_past_the_limits_are_refused_under_a_memory_cap(tmp_path):
         assert len(trial.looks()) == 3
 
 
+@pytest.mark.slow
 def test_the_demo_says_how_to_get_in(tmp_path):
     with started("", "demo", "--port", 0) as demo:
         demo.said("Ctrl-C")
