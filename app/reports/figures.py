@@ -41,6 +41,7 @@ _FORMS = [
         rf"(?P<value>{_NUMBER}) \((?P<bracketed>{_NUMBER})\)",
         rf"(?P<value>{_NUMBER}) / (?P<second>{_NUMBER})(?: / (?P<third>{_NUMBER}))?",
         rf"(?P<value>{_NUMBER}) \(n = (?P<n>{_NUMBER})\)",
+        rf"(?P<value>{_NUMBER}) \({NONE}\)",
         rf"{_SIGN}(?P<value>{_NUMBER}) \((?P<text>[^()]+)\)",
     )
 ]

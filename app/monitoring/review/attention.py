@@ -14,6 +14,7 @@ from ..records.levels import same_spelling
 from .comparisons import USUAL_WINDOW, differ_much
 from .population import Population
 from .results import Change, Comparison, In30Days, Listed, OpenReview, Review, RuleState, Safety
+from .summary import left_for_unclear_reason, withdrew_with_no_end
 
 FLAGGED, BEHIND_PLAN, UNLIKELY, SHOWN = 0.05, 0.8, 0.9, 8
 GROUPS_ALPHA = 0.025
@@ -165,6 +166,8 @@ def of_shares(people: Population, rules: Sequence[RuleState]) -> Iterator[str]:
 
 def since(review: Review, before: Review) -> Iterator[str]:
     """Says what the committee was told at the last review, and no longer holds."""
+    if review.as_of < before.as_of:
+        yield f"Review {before.number}, with which this one is compared, has later data: to {before.as_of}."
     signals = {(rule.name, rule.arm) for rule in review.rules if rule.signal}
     watched = {(rule.name, rule.arm) for rule in review.rules}
     for rule in (rule for rule in before.rules if rule.signal and (rule.name, rule.arm) not in signals):
@@ -184,8 +187,12 @@ def _about_counts(review: Review, rows: Sequence[Listed]) -> Iterator[str]:
     """Says what a reader must know before comparing the arms' counts of these deaths or events."""
     safety, control = review.safety, review.arms[-1]
     outside = [row for row in rows if not row.emergent]
-    if early := sum(not row.after_window for row in outside):
+    if any(any(row.subjects.values()) for row in review.flow if row.step == "other_arm"):
+        yield "These are by the arm received."
+    if early := sum(row.before_treatment for row in outside):
         yield f"Of these, {early:,} came before treatment."
+    if flagged := sum(not (row.before_treatment or row.after_window) for row in outside):
+        yield f"Those that are otherwise not treatment-emergent number {flagged:,}."
     if late := sum(row.after_window for row in outside):
         yield f"Those that came after the safety window number {late:,}."
     if differ_much(safety.treated.values()):
@@ -257,6 +264,16 @@ def of_data(people: Population) -> Iterator[str]:
         yield f"The reason for leaving is a death, but no record counts one, for {some_of(hidden)}."
     if withdrawn := sum(subject in people.place for subject in people.ledger.withdrawals):
         yield f"Subjects who have withdrawn consent: {withdrawn:,}. No later report is taken, even of a death."
+    if unended := int(withdrew_with_no_end(people).sum()):
+        yield (
+            f"Subjects who have withdrawn consent, but whose course has no end: {unended:,}. They are not counted as "
+            "having left, and their time at risk runs on. Retract the withdrawal, send the course, and withdraw again."
+        )
+    if unclear := int(left_for_unclear_reason(people).sum()):
+        yield (
+            f"Subjects whose reason for discontinuing is blank, coded or not understood: {unclear:,}. They are not "
+            "counted as having left for an adverse event, though they may have. The flow of subjects has the reasons."
+        )
     if absent := [name for name in dict.fromkeys(design.baseline + design.subgroups) if not any(people.labels(name))]:
         yield f"No subject has a value for {some_of(absent)}, which the design names for reviews."
     seen = {same_spelling(term) for term in {event.term for event in events}}

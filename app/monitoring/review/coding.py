@@ -50,6 +50,7 @@ def coded(review: Review) -> Review:
             arms=keyed(row.arms),
             # An arm that an amendment has added or renamed would be known by its lack of an earlier count.
             previous=keyed(row.previous) if row.previous and row.previous.keys() == row.arms.keys() else None,
+            unclear=keyed(row.unclear),
         )
         for row in review.summary
     ]

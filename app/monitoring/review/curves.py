@@ -40,11 +40,12 @@ def first_serious(people: Population, tables: EventTables) -> TimeTo | None:
 def leaving_treatment(people: Population) -> TimeTo | None:
     """A subject leaves at their last dose, if their course ended early or an adverse event stopped the treatment.
 
-    With no last dose on file, the end of the course stands in for it. There is no curve until someone has left.
+    With no last dose on file, the end of the course stands in for it. There is no curve until someone has left,
+    nor with no course on file, since it would then show everyone as staying.
     """
     left = np.isin(people.status, LEFT_EARLY) | (people.died & people.in_trial)
     left[people.places_of(event for event in people.events if event.action == "withdrawn")] = True
-    if not (left & people.treated).any():
+    if not (any(people.courses) and (left & people.treated).any()):
         return None
     last = days_of(course and (course.last_dose_on or course.ended_on) for course in people.courses)
     last = np.where(np.isnan(last) & people.in_trial & ~left, people.today, np.minimum(last, people.today))

@@ -46,6 +46,11 @@ def _headings(events: Sequence[AdverseEvent]) -> list[Heading]:
     return [known[event.body_system, event.term] for event in events]
 
 
+def _death_date(fatal: AdverseEvent) -> str | None:
+    """A fatal event ends in the death. If the day of that is not known, the onset stands in for it."""
+    return fatal.ended_on if len(fatal.ended_on or "") == len("YYYY-MM-DD") else fatal.started_on
+
+
 class EventTables:
     """The rows are those of the overview, of the table of terms, of the design's groups, and of stopping treatment.
 
@@ -132,7 +137,7 @@ class EventTables:
         np.fmin.at(onset, cell, self._onset[event])
         dead, fatal = np.flatnonzero(people.died), [event for event in people.all_events if event.is_fatal]
         fatal_counts, fatal_onset = np.bincount(people.places_of(fatal), minlength=count), np.full(count, np.nan)
-        np.fmin.at(fatal_onset, people.places_of(fatal), days_of(event.started_on for event in fatal))
+        np.fmin.at(fatal_onset, people.places_of(fatal), days_of(map(_death_date, fatal)))
         by_course = people.status[dead] == "died"
         died_on_day = np.where(by_course, people.days_followed[dead], fatal_onset[dead] - people.start[dead] + 1)
         deaths = (np.full(len(dead), DEATHS_ROW), dead, fatal_counts[dead], np.zeros_like(dead), died_on_day)
@@ -248,7 +253,7 @@ def listings(people: Population, before: Safety | None) -> tuple[list[Listed], l
     deaths = []
     for index in np.flatnonzero(people.died).tolist():
         course, cause = people.courses[index], causes.get(people.subjects[index])
-        date = (course.ended_on if course and course.status == "died" else None) or (cause and cause.started_on)
+        date = (course.ended_on if course and course.status == "died" else None) or (cause and _death_date(cause))
         deaths.append(listed(index, cause, date, new=people.subjects[index] not in known_dead))
     return deaths, [
         listed(people.place[e.subject], e, e.started_on, new=(e.subject, e.id) not in known) for e in serious

@@ -179,16 +179,16 @@ class Population:
     def _as_at_cutoff(self, event: AdverseEvent) -> AdverseEvent:
         """An event had not yet ended if its end is after the cut-off, nor stopped the treatment if a dose is.
 
-        It was not yet fatal if the subject's course dates the death after the cut-off. It is still serious.
+        It was not yet fatal if the death is after the cut-off, by the course or else by the event's own end. It is
+        still serious.
         """
-        course = self.ledger.courses.get(event.subject)
-        if not self.by_cutoff(event.ended_on):
+        course, had_ended = self.ledger.courses.get(event.subject), self.by_cutoff(event.ended_on)
+        if not had_ended:
             event = event._replace(ended_on=None)
         if event.action == "withdrawn" and course and not self.by_cutoff(course.last_dose_on):
             event = event._replace(action=None)
-        if not event.is_fatal:
-            return event
-        if not course or course.status != "died" or course.status_by(self.cutoff) == "died":
+        had_died = course.status_by(self.cutoff) == "died" if course and course.status == "died" else had_ended
+        if had_died or not event.is_fatal:
             return event
         return event._replace(fatal=0, serious=1, grade=min(event.grade, DEATH - 1) if event.grade else None)
 

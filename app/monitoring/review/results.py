@@ -155,7 +155,7 @@ class Listed(Model):
     arm: str = Field(description="As received.")
     id: str | None = Field(description="Null for a death that only the course records.")
     term: str | None
-    date: str | None = Field(description="Of onset; for a death, of the course's end if that is known.")
+    date: str | None = Field(description="Of onset; for a death, of the course's or the event's end if that is known.")
     day: int | None = Field(description="From the first dose, which is day 1.")
     grade: int | None
     related: bool | None
@@ -163,6 +163,12 @@ class Listed(Model):
     new: bool = Field(description="It was not in the last review.")
     after_window: bool = Field(False, description="It started after the design's safety window.")
     too_late_for: list[str] = Field(default_factory=list, description="Arms that closed before the subject came.")
+
+    @property
+    def before_treatment(self) -> bool:
+        """An event that began on treatment can be left out of the tables too, by its own flag."""
+        never_treated, began_earlier = self.id is None, self.day is not None and self.day < 1
+        return not self.emergent and (never_treated or began_earlier)
 
 
 class Basis(Model):
@@ -309,6 +315,14 @@ class SummaryRow(Model):
     concurrent_controls: dict[str, Share] = Field(
         default_factory=dict, description="For each closed arm, the controls who could have been given it."
     )
+    unclear: Counts = Field(
+        default_factory=dict, description="Subjects who are not counted, since the records cannot tell if they belong."
+    )
+
+    @property
+    def tells_nothing(self) -> bool:
+        """Nobody is counted, but some might be. Counts of none would then mislead."""
+        return any(self.unclear.values()) and not any(share.count for share in self.arms.values())
 
 
 class _Package(Model):
@@ -351,3 +365,11 @@ class Review(_Package):
 
     def summary_row(self, name: SummaryName) -> SummaryRow:
         return next(row for row in self.summary if row.name == name)
+
+    @property
+    def has_courses(self) -> bool:
+        """In the flow, a subject with a fatal event has died even if they have no course."""
+        if self.centers:
+            return self.centers[0].left_early is not None
+        totals = {row.step: sum(row.subjects.values()) for row in self.flow if row.reason is None}
+        return totals["no_course"] + totals["died"] < totals["randomized"]

@@ -105,6 +105,8 @@ def select(tables: EventTables, selection: Selection) -> Selected:
     people = tables.people
     if selection.arm is not None and selection.arm not in people.arms:
         raise Invalid.at("/query/arm", "The review has no such arm.")
+    if selection.center is not None and selection.center not in people.labels("center"):
+        raise Invalid.at("/query/center", "The review has no such centre.")
     among, events = _among(people, selection), _events(tables, selection)
     chosen = among.copy()
     if events is not None:

@@ -8,6 +8,7 @@ from ...monitoring.look.dataset import DataSet
 from ..charts import legend_below
 from ..document import Block, Chart, Table
 from ..drawing import Drawing, short, style_of
+from ..wording import NONE
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -65,7 +66,7 @@ def curve_blocks(curves: Curves, way: Presentation, title: str = "") -> list[Blo
     for name, curve in _named(curves).items():
         figures = (way.cell.format(way.shown(height)) for height in curve.at(curves.ticks))
         cells = zip(curve.at_risk, figures, strict=True)
-        rows.append([name, *(f"{count:,} ({figure})" if count else "0" for count, figure in cells)])
+        rows.append([name, *(f"{count:,} ({figure if count else NONE})" for count, figure in cells)])
     caption = f"{title}: {way.table_caption[0].lower()}{way.table_caption[1:]}" if title else way.table_caption
     return [
         Chart(f"{way.description}. The next table has the numbers.", _drawing(curves, way), title),

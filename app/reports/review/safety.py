@@ -286,7 +286,7 @@ def _listing_note(row: Listed) -> str:
     if row.after_window:
         notes.append("after the safety window")
     elif not row.emergent:
-        notes.append("before treatment")
+        notes.append("before treatment" if row.before_treatment else "not treatment-emergent")
     return ", ".join(notes).capitalize()
 
 
@@ -326,7 +326,7 @@ def listings_section(safety: Safety, links: Links = NO_LINKS, *, whole: bool) ->
     deaths = _listing("Deaths", "Date", safety.deaths, list(safety.treated), links, whole=whole)
     serious = _listing("Serious adverse events", "Onset", safety.serious, list(safety.treated), links, whole=whole)
     if safety.deaths:
-        note = f"A death's date is the end of the subject's course, or else the event's onset. {DEATHS}"
+        note = f"A death's date is the end of the subject's course, or else the event's end or onset. {DEATHS}"
         deaths.append(Text(note, quiet=True))
     return Section("Deaths and serious events", [*deaths, *serious])
 

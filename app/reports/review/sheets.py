@@ -47,10 +47,9 @@ def _split(heading: str, cells: Sequence[str]) -> list[Column]:
     if parts in ([], ["text"]):
         return [Column(heading, [_words(cell) for cell in cells])]
     # A table prints "0" for "0 (0.0%) [0]".
-    bare_zero = {"value": 0}
-    others = [cell for cell in figures if cell and cell != bare_zero]
+    others = [cell for cell in figures if cell and cell != {"value": 0}]
     implied = {part: 0 for part in ("percent", "events") if others and all(part in cell for cell in others)}
-    figures = [cell | implied if cell == bare_zero else cell for cell in figures]
+    figures = [read | implied if cell == "0" else read for cell, read in zip(cells, figures, strict=True)]
     return [
         Column(heading if part == "value" else f"{heading}: {ENDINGS[part]}", [cell.get(part) for cell in figures])
         for part in parts
@@ -62,6 +61,8 @@ def columns_of(table: Table) -> list[Column]:
     names = [row[0].strip() for row in table.rows]
     columns = [Column(table.header[0], names)]
     for place, heading in enumerate(table.header[1:], 1):
+        if table.header.count(heading) > 1:  # On a page, the column before it says whose it is.
+            heading = f"{table.header[place - 1]}: {heading}"
         cells = [row[place] for row in table.rows]
         columns += (
             [Column(heading, [_words(cell) for cell in cells])] if place in table.words else _split(heading, cells)

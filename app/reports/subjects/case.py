@@ -13,6 +13,8 @@ def _state(case: Case) -> State:
     course, events = case.course, case.adverse_events
     status = "died" if case.died else course and course.status
     label = STATUSES[status] if status else "No course on file"
+    if case.consent_withdrawn and status in (None, "ongoing"):
+        label = "Consent withdrawn, at a date that is not on file"
     day = day_of(course.ended_on, Calendar(case).start) if course and course.status == status else None
     if day is not None:
         label += f" on day {number(day, 0)}"
