@@ -61,6 +61,19 @@ def _harm_sentences(design: Design, looks: Sequence[Look]) -> list[str]:
     return sentences
 
 
+def _harmed_on(design: Design, looks: Sequence[Look]) -> str:
+    """Names the endpoints whose harm bounds have been crossed, each with its arms if the trial tests several."""
+    arms_by_endpoint: dict[str, dict[str, None]] = {}
+    for look in looks:
+        for check in look.harm_crossed:
+            arms_by_endpoint.setdefault(check.endpoint, {})[check.arm] = None
+    several = len(design.tested_arms) > 1
+    return " and ".join(
+        wording.outcome(design, endpoint) + (f" for {wording.joined(list(arms))}" if several else "")
+        for endpoint, arms in arms_by_endpoint.items()
+    )
+
+
 def unconfirmed_sentence(design: Design, look: Look) -> str:
     crossing = [tested for tested in look.hypotheses if tested.unconfirmed]
     arms = {tested.arm for tested in crossing} or {look.arms.treatment.name}
@@ -103,11 +116,8 @@ def state(design: Design, looks: Sequence[Look], tests: State) -> State:
             "futility bound, so the plan allows, but does not require, a stop for futility."
         )
     if harmed:
-        names = dict.fromkeys(
-            wording.outcome(design, check.endpoint) for taken in looks for check in taken.harm_crossed
-        )
         when = "crossed" if look.harm_crossed else "crossed earlier"
-        harm = f"bound {when} on {' and '.join(names)}"
+        harm = f"bound {when} on {_harmed_on(design, looks)}"
         label = f"{label}, and harm {harm}" if shown or look.unconfirmed else f"Harm {harm}"
         tone = "bad"
     return State(label, " ".join([*harmed, *sentences]), tone)

@@ -42,13 +42,18 @@ def standing(view: View) -> dict[tuple[str, str], str]:
     return _whose_latest_is(view, SIGNAL)
 
 
+def lapsed(view: View) -> dict[tuple[str, str], str]:
+    """The rules that have signalled and no longer do, by rule and arm, each with the time when its signal ended."""
+    return _whose_latest_is(view, LAPSED)
+
+
 def receded(view: View) -> dict[tuple[str, str], str]:
     """The rules by time at risk that have signalled and no longer do, each with the time when its signal ended.
 
     Unlike a walk, such a rule can fall back under its bound without any record being corrected.
     """
     by_time = {rule.name for rule in view.design.safety_rules if rule.by == "time_at_risk"}
-    return {(rule, arm): at for (rule, arm), at in _whose_latest_is(view, LAPSED).items() if rule in by_time}
+    return {(rule, arm): at for (rule, arm), at in lapsed(view).items() if rule in by_time}
 
 
 def watch_rules(work: Work, whole: Ledger | None = None) -> None:

@@ -6,6 +6,7 @@ from ...core.work import View
 from ...monitoring.review.results import Review
 from ...recommendations.store import Recommendation, recorded, standing_stop
 from ...recommendations.tables import recommendations
+from ...reviews.since import pinned_before
 from ...reviews.tables import reviews
 from .. import wording
 from ..document import Block, Facts
@@ -13,18 +14,45 @@ from ..document import Block, Facts
 MOST_LETTERS = 200
 
 
+def _entries(view: View) -> dict[int, int]:
+    """The audit entry of each recommendation, by its number."""
+    query = view.select(recommendations).with_only_columns(*recommendations.c["number", "entry"])
+    return {row.number: row.entry for row in view.connection.execute(query)}
+
+
+def closed_before(view: View, review: Review) -> tuple[str, ...]:
+    """The arms that were closed when the review was frozen, and still are."""
+    if not view.state.closed_arms:
+        return ()
+    entries, pinned = _entries(view), pinned_before(view, review.number)
+    earlier = [each for each in recorded(view) if entries[each.number] < pinned]
+    rescinded = {each.rescinds for each in earlier}
+    closed = {arm for each in earlier if each.number not in rescinded for arm in each.closes}
+    return tuple(arm for arm in view.state.closed_arms if arm in closed)
+
+
+def later_closings(view: View, review: Review) -> list[str]:
+    known = closed_before(view, review)
+    return [
+        f"The committee has closed {arm}. The figures below are from before that."
+        for arm in view.state.closed_arms
+        if arm not in known
+    ]
+
+
 def _meetings(view: View, advice: Sequence[Recommendation]) -> dict[int, int]:
     """Each recommendation's review: the one that it names, or else the last to be frozen before it, or else 0."""
     frozen = view.connection.scalars(view.select(reviews).with_only_columns(reviews.c.entry)).all()
-    query = view.select(recommendations).with_only_columns(*recommendations.c["number", "entry"])
-    entries = {row.number: row.entry for row in view.connection.execute(query)}
+    entries = _entries(view)
     return {each.number: each.review or sum(entry < entries[each.number] for entry in frozen) for each in advice}
 
 
 def _in_words(advice: Recommendation) -> str:
-    words = wording.advice(advice.recommendation, advice.closes, rescinded=bool(advice.rescinded_by))
+    words = wording.advice(advice.recommendation, advice.closes)
     marks = [advice.recorded_at[:10]]
-    if not (advice.published_at or advice.rescinded_by):
+    if advice.rescinded_by:
+        marks.append("rescinded")
+    elif not advice.published_at:
         marks.append("not yet published")
     if advice.look_voided:
         marks.append(f"on look {advice.look}, since voided")
@@ -49,6 +77,8 @@ def advice_blocks(view: View, review: Review) -> list[Block]:
             rows.append((label, " ".join(map(_in_words, made))))
         elif label == then and previous:
             rows.append((label, "Nothing was recorded."))
+            if earlier := [each for each in advice if meeting[each.number] < previous and not each.rescinded_by]:
+                rows.append(("Recommended earlier", _in_words(earlier[-1])))
     return [Facts(rows)] if rows else []
 
 

@@ -8,18 +8,18 @@ from ...core.memo import DOCUMENTS
 from ...core.work import Caller, View
 from ...looks import store as looks
 from ...monitoring.look.results import Look
-from ...monitoring.review.attention import signal_sentence
 from ...monitoring.review.coding import coded
 from ...monitoring.review.results import OpenReview, Review
-from ...reviews import signals, store
+from ...recommendations.store import standing_stop
+from ...reviews import store
 from .. import aftermath, amendments
 from ..accounting import voided_notice, voided_section
-from ..common import when, with_chain_head
+from ..common import with_chain_head
 from ..corrections import review_notice
 from ..document import Cell, Chart, Document, Section, State
-from . import advice, minutes
+from . import advice, minutes, news
 from .document import Setting, review_document
-from .verdict import efficacy_verdict
+from .verdict import efficacy_verdict, safety_verdict
 
 
 def stored_review(
@@ -39,16 +39,20 @@ def stored_review(
             notices.append(f"Look {review.look}, whose efficacy this review shows, has since been voided.")
         look = review.efficacy.looks[-1] if review.efficacy and named and not look_voided else None
         notices += advice.stop_notice(view) + amendments.on_review(view, review)
-        if look:
-            is_latest = look == history[-1]
-            notices += aftermath.plan_notices(view, look, looks.design_of(view, look)) if is_latest else []
+        if look and look == history[-1]:
+            notices += aftermath.plan_notices(view, look, looks.design_of(view, look))
+        elif named:
+            notices += advice.later_closings(view, review)
+        notices += news.lapsed_signals(view, review) if named else []
+        notices += news.records_notice(view, review)
         # A coded review must not show that an arm has been closed.
         arm_was_closed = named and bool(view.state.closed_arms)
         notices += review_notice(
             review, review.method_version, looks.design_of(view, review), arm_was_closed=arm_was_closed
         )
         voided = looks.voided(view) if review.efficacy and named else []
-        alarms, recommended = (_later_signals(view, review), advice.advice_blocks(view, review)) if named else ([], [])
+        alarms = news.later_signals(view, review) if named else []
+        recommended = advice.advice_blocks(view, review) if named else []
         commentary = minutes.commentary_sections(view, number) if named else []
         added = minutes.minutes_sections(view, number, closed=True, named=named)
     notices += aftermath.data_notices(caller, view, look) if look else []
@@ -61,7 +65,7 @@ def stored_review(
     first, *others = _before_appendix(document.sections, [*added, *filter(None, [voided_section(voided)])])
     return shown, replace(
         document,
-        state=_voided(document.state) if review.voided or (look_voided and named) else document.state,
+        state=_voided(document.state, review) if review.voided or (look_voided and named) else document.state,
         alarms=alarms,
         notices=[*document.notices, *notices],
         lead=[*document.lead, *recommended],
@@ -84,22 +88,13 @@ def _before_appendix(sections: Sequence[Section], added: Sequence[Section]) -> l
     return [*sections[:place], *added, *sections[place:]]
 
 
-def _voided(state: State) -> State:
+def _voided(state: State, review: Review) -> State:
+    """If only its look has been voided, what the review says of safety still holds."""
+    safety = None if review.voided else safety_verdict(review)
+    if safety:
+        sentence = f"{safety.sentence} That does not rest on look {review.look}, whose figures below no longer count."
+        return State(f"{safety.label} · Voided look: do not act on its result", sentence, safety.tone)
     return State("Voided: do not act on this", f"It said: {state.label}. {state.sentence}", "caution")
-
-
-def _later_signals(view: View, review: Review) -> list[str]:
-    known = {(rule.name, rule.arm) for rule in review.rules if rule.signal}
-    receded = [
-        f"The safety rule “{rule}” signalled for {arm} until {when(at)}, and is now under its bound."
-        for (rule, arm), at in signals.receded(view).items()
-        if at > (review.frozen_at or "")
-    ]
-    return receded + [
-        f"A safety rule signals now that does not in this review. {signal_sentence(*key)} That was at {when(at)}."
-        for key, at in signals.standing(view).items()
-        if key not in known
-    ]
 
 
 def _latest_look_notice(caller: Caller, review: Review, history: Sequence[Look], form: str) -> str:
@@ -137,6 +132,14 @@ def stored_figure(caller: Caller, number: int, audience: str, arms: str, figure:
     return charts[figure - 1].drawing.svg
 
 
+def _forecast_stands(view: View, review: Review) -> bool:
+    """Whether the look that the review foretells is still to come."""
+    history = looks.history(view)
+    if standing_stop(view) or (history and history[-1].final):
+        return False
+    return all(due.look > len(history) for due in review.forecast.looks)
+
+
 def _document(caller: Caller, review: Review | OpenReview, *, whole: bool) -> Document:
     named = review if isinstance(review, Review) and review.codes else None
     version = (
@@ -144,10 +147,16 @@ def _document(caller: Caller, review: Review | OpenReview, *, whole: bool) -> Do
     )
     url = f"/trials/{caller.trial_id}/reviews/{review.number}"
     with caller.view() as view:
-        closed_arms = tuple(view.state.closed_arms) if named else ()
+        closed_arms = advice.closed_before(view, named) if named else ()
+        # An open review must not show that a stop has been recorded.
+        forecast_stands = isinstance(review, OpenReview) or _forecast_stands(view, review)
 
     def draw() -> Document:
-        setting = Setting(closed_arms=closed_arms, figure_url=f"{url}/figures/{{figure}}.svg?{version}")
+        setting = Setting(
+            closed_arms=closed_arms,
+            forecast_stands=forecast_stands,
+            figure_url=f"{url}/figures/{{figure}}.svg?{version}",
+        )
         with caller.view() as view:
             design = looks.design_of(view, review)
             if named:
@@ -160,4 +169,4 @@ def _document(caller: Caller, review: Review | OpenReview, *, whole: bool) -> Do
         return review_document(design, review, setting, whole=whole)
 
     key = ("review", version, caller.trial_id, review.number, review.frozen_at, review.voided, closed_arms)
-    return draw() if whole else DOCUMENTS.get(key, draw)
+    return draw() if whole else DOCUMENTS.get((*key, forecast_stands), draw)

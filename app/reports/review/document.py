@@ -44,7 +44,9 @@ class Setting:
     before: Review | None = None
     """The review that this one names as its previous."""
     closed_arms: Collection[str] = ()
-    """The arms that are closed now, to which the page must promise no later test."""
+    """The arms that were closed before the review was frozen, to which the page must promise no later test."""
+    forecast_stands: bool = True
+    """This is false once the look that the review foretells has been taken, or the looks have ended."""
     subjects_url: str | None = None
     """Where the review's subjects are listed, if the reader may see them."""
     figure_url: str | None = None
@@ -90,6 +92,9 @@ def _first_section(design: Design, review: Review | OpenReview) -> Section:
     points, of_records = list(review.attention), []
     if isinstance(review, Review):
         points = ranked_attention(design, review) if review.codes else points
+        if review.efficacy:
+            place = sum(rank_of(point, review) <= Rank.SIGNAL for point in points)
+            points[place:place] = states.grave_warnings(design, review.efficacy.looks[-1])
         of_records = [point for point in points if rank_of(point, review) == Rank.RECORDS]
         points = [point for point in points if point not in of_records]
     blocks: list[Block] = [Warnings(points)] if points else []
@@ -163,7 +168,15 @@ def review_document(
         body = with_chart_urls(body, setting.figure_url)
     lead: list[Block] = []
     if closed:
-        lead = glance_blocks(design, closed, looks, setting.before, subjects_url=setting.subjects_url, whole=whole)
+        lead = glance_blocks(
+            design,
+            closed,
+            looks,
+            setting.before,
+            subjects_url=setting.subjects_url,
+            forecast_stands=setting.forecast_stands,
+            whole=whole,
+        )
     return Document(
         design.id,
         design.title or design.id,

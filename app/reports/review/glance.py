@@ -1,6 +1,6 @@
 """The table on a meeting's first screen: the arms as columns, and each figure beside its value at the last meeting."""
 
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 from dataclasses import dataclass, field
 from datetime import date
 from urllib.parse import urlencode
@@ -10,6 +10,7 @@ from ...monitoring.look.results import Look
 from ...monitoring.review.concerns import uneven_arms
 from ...monitoring.review.results import Review, Share, SummaryRow
 from ...monitoring.review.standings import Standing, standings
+from ...monitoring.review.summary import LABELS
 from .. import wording
 from ..by_endpoint import display_of
 from ..document import Block, Cell, Table, Text, Tone
@@ -18,6 +19,8 @@ from ..wording import NONE
 from .conduct import INDENT
 
 CLOSED_ARM = "A closed arm is to be compared with its own concurrent controls, whose figure follows “against”."
+OWN_CONTROLS = "The figure after “against” is that of the controls in that arm's own comparison."
+DEATHS_COUNTED = "“Deaths” counts courses and fatal events, and so not a death that was sent only as an outcome."
 ENDINGS = {"closed": "Arm closed", "not_shown": "Not shown", "not_evaluable": "Not evaluable"}
 
 
@@ -34,9 +37,9 @@ class Row:
     tones: dict[str, Tone] = field(default_factory=dict)
 
     def cell(self, arm: str) -> Cell:
-        notes = [
-            f"{word} {by_arm[arm]}" for word, by_arm in (("against", self.against), ("was", self.then)) if arm in by_arm
-        ]
+        notes = [f"against {self.against[arm]}"] if arm in self.against else []
+        if arm in self.then:
+            notes.append(f"{'this arm was' if notes else 'was'} {self.then[arm]}")
         return Cell(
             self.now.get(arm, ""), self.links.get(arm), tone=self.tones.get(arm, "neutral"), note="; ".join(notes)
         )
@@ -83,9 +86,19 @@ def _safety_rows(review: Review, subjects_url: str | None) -> tuple[list[Row], l
 
 
 def _results(design: Design, group: Sequence[Standing]) -> tuple[dict[str, str], dict[str, str]]:
-    """Gives the result by arm, and the controls' for any arm that does not share those of the control's column."""
-    display = display_of(design.endpoints[group[0].comparison.endpoint_name])
-    pairs = {standing.comparison.arm: display.results(standing.look) for standing in group}
+    return _by_arm(design, group, display_of(design.endpoints[group[0].comparison.endpoint_name]).results)
+
+
+def _competing(look: Look) -> tuple[str, str]:
+    own, controls = (f"{arm.competing or 0:,}/{arm.subjects:,}" for arm in (look.arms.treatment, look.arms.control))
+    return own, controls
+
+
+def _by_arm(
+    design: Design, group: Sequence[Standing], figures: Callable[[Look], tuple[str, str]]
+) -> tuple[dict[str, str], dict[str, str]]:
+    """Gives a figure by arm, and the controls' for any arm that does not share those of the control's column."""
+    pairs = {standing.comparison.arm: figures(standing.look) for standing in group}
     fullest = max(group, key=lambda standing: standing.look.arms.control.subjects)
     controls = pairs[fullest.comparison.arm][1]
     by_arm = {arm: own for arm, (own, _) in pairs.items()} | {design.arms.control: controls}
@@ -164,7 +177,7 @@ class _Efficacy:
         yield Row(
             f"{INDENT}Chance of {aim}, if the trend holds",
             {standing.comparison.arm: _chance(standing) for standing in now},
-            {standing.comparison.arm: _chance(standing) for standing in then},
+            {standing.comparison.arm: _chance(standing) for standing in then if not standing.is_decided},
             tones={standing.comparison.arm: _tone(standing) for standing in now},
         )
         as_planned = all(s.look.conditional_power.design is not None for s in now if s.look.conditional_power)
@@ -176,6 +189,14 @@ class _Efficacy:
             supposing = "if the effect is as planned" if as_planned else "allowing for doubt about the trend"
             earlier = {arm: hope for arm, hope in hopes(then).items() if arm in hopes(now)}
             yield Row(f"{INDENT}Chance, {supposing}", hopes(now), earlier)
+
+    def _deaths(self, endpoint: str, now: Sequence[Standing], then: Sequence[Standing]) -> Iterator[Row]:
+        """Death ends a subject's recurrent events, so an arm can have fewer of them because more have died."""
+        ended = any(s.look.arms.treatment.competing or s.look.arms.control.competing for s in now)
+        if ended and self._design.endpoints[endpoint].type == "recurrent":
+            deaths, against = _by_arm(self._design, now, _competing)
+            earlier = _by_arm(self._design, then, _competing)[0] if then else {}
+            yield Row(f"{INDENT}Follow-up ended in death", deaths, earlier, against)
 
     def _at(self, indices: Collection[int]) -> tuple[list[Standing], list[Standing]]:
         """These comparisons as they stand now, and as they stood at the last review if it showed a look."""
@@ -193,6 +214,7 @@ class _Efficacy:
         label = _result_label(self._design, comparison.endpoint_name, wording.in_set(comparison))
         return [
             Row(label, results, _results(self._design, then)[0] if then else {}, against),
+            *self._deaths(comparison.endpoint_name, now, then),
             *self._estimates(list(first_of_arm.values())),
             *(row for group in by_margin.values() for row in self._chances(*self._at(group), in_full=in_full)),
         ]
@@ -203,10 +225,12 @@ def _result_label(design: Design, endpoint: str, in_set: str = "") -> str:
     return f"{name}{in_set}{display_of(design.endpoints[endpoint]).result_heading}"
 
 
-def _harm_rows(design: Design, looks: Sequence[Look], looks_then: Sequence[Look]) -> Iterator[Row]:
-    """The endpoints that no hypothesis tests, but that a bound for harm watches."""
-    tested = {comparison.endpoint_name for comparison in design.comparisons()}
-    for endpoint in (rule.endpoint for rule in design.harm if rule.endpoint not in tested):
+def _untested_rows(design: Design, looks: Sequence[Look], looks_then: Sequence[Look]) -> Iterator[Row]:
+    """The endpoints that no hypothesis tests alone, but that a bound for harm watches or a tested hierarchy ranks."""
+    tested = dict.fromkeys(comparison.endpoint_name for comparison in design.comparisons())
+    components = [part.endpoint for name in tested for part in design.endpoints[name].components or ()]
+    watched = dict.fromkeys([*components, *(rule.endpoint for rule in design.harm)])
+    for endpoint in (name for name in watched if name not in tested):
         display = display_of(design.endpoints[endpoint])
         now, then = (
             {
@@ -236,7 +260,7 @@ def _looks_then(review: Review, before: Review | None) -> tuple[Sequence[Look], 
     return looks, "It showed the same look." if len(looks) == review.look else None
 
 
-def _caption(review: Review, looks: Sequence[Look]) -> str:
+def _caption(review: Review, looks: Sequence[Look], *, forecast_stands: bool) -> str:
     accrual = review.accrual
     parts = [f"{accrual.randomized:,} randomized"]
     if accrual.planned is not None:
@@ -244,7 +268,7 @@ def _caption(review: Review, looks: Sequence[Look]) -> str:
     if looks:
         name = wording.marked_if_final(f"look {looks[-1].number}", looks[-1].final)
         parts.append(f"{name} has {looks[-1].information_fraction:.0%} of the planned information")
-    for due in review.forecast.looks[:1]:
+    for due in review.forecast.looks[:1] if forecast_stands else ():
         if due.reached:
             parts.append(f"look {due.look} is due")
         elif due.expected_on:
@@ -259,24 +283,36 @@ def glance_blocks(
     before: Review | None,
     *,
     subjects_url: str | None,
+    forecast_stands: bool,
     whole: bool,
 ) -> list[Block]:
     """The first question leads, then safety, and then any others. `looks` is empty if the review shows none."""
     rows, notes = _safety_rows(review, subjects_url)
+    has_deaths, untested = any(row.label == LABELS["deaths"] for row in rows), list[Row]()
+    if has_deaths and any(endpoint.type in ("time_to_event", "recurrent") for endpoint in design.endpoints.values()):
+        notes.append(DEATHS_COUNTED)
     looks_then, about_then = _looks_then(review, before)
     if looks:
         efficacy = _Efficacy(design, looks, looks_then)
         first, *others = efficacy.questions.values()
-        rows = [*efficacy.rows(first, in_full=True), *rows, *_harm_rows(design, looks, looks_then)]
+        untested = list(_untested_rows(design, looks, looks_then))
+        rows = [*efficacy.rows(first, in_full=True), *rows, *untested]
         rows += [row for indices in others for row in efficacy.rows(indices, in_full=False)]
         notes = [*efficacy.reasons, *notes]
     if any(row.then for row in rows):
         notes.insert(0, " ".join(filter(None, [f"“Was” is at review {review.previous}.", about_then])))
     if review.safety.closed_arms or (looks and looks[-1].closed_arms):
         notes.append(CLOSED_ARM)
+        if untested and looks[-1].closed_arms:
+            labels = wording.joined([f"“{row.label}”" for row in untested])
+            notes.append(
+                f"That figure is not on record for {labels}, where the control's column has later subjects too."
+            )
+    elif any(row.against for row in rows):
+        notes.append(OWN_CONTROLS)
     cells: list[list[str]] = [[row.label, *map(row.cell, review.arms)] for row in rows]
     if whole:
         cells = [line for row in rows for line in row.spelled_out(review.arms)]
-    caption = _caption(review, looks)
+    caption = _caption(review, looks, forecast_stands=forecast_stands)
     table = Table(caption, ["Figure", *review.arms], cells) if rows else Text(f"{caption}.")
     return [table, Text(" ".join(notes), quiet=True)] if notes else [table]

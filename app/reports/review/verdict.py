@@ -1,6 +1,6 @@
 """A review's verdict: a label that says which way the trial is going, and the sentences behind it."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 
 from ...monitoring.design import Design
 from ...monitoring.look.results import Look
@@ -14,6 +14,7 @@ from ..wording import joined
 
 NOT_SAFE = "That does not show that the treatment is safe."
 CODED = "Comparisons, safety rules and efficacy would show which is the control. Only the named review has them."
+NOTHING_YET = "Nothing yet: neither benefit nor harm is shown"
 GRAVITY: tuple[Tone, ...] = ("neutral", "good", "caution", "bad")
 
 
@@ -70,7 +71,7 @@ def efficacy_verdict(design: Design, looks: Sequence[Look]) -> State:
         if not (crossed or futile[0].comparison.stated):
             sentence = " ".join([_little_chance(design, futile[0]), *states.grave_warnings(design, looks[-1])])
     if not labels and any(s.finding in ("open", "unlikely") for s in found) and not looks[-1].final:
-        labels.append("Nothing yet: neither benefit nor harm is shown")
+        labels.append(NOTHING_YET)
         power = found[0].look.conditional_power
         if found[0].finding == "open" and power and power.trend < LITTLE_CHANCE:
             sentence += " The trend is poor, but it is too early to rely on it."
@@ -85,9 +86,36 @@ def _left_for_adverse_events(review: Review, more: Mapping[str, tuple[Share, Sha
     return f"More subjects left for an adverse event on {arms} than {among} ({controls})."
 
 
-def _safety_verdict(review: Review) -> State | None:
-    if signals := [signal_sentence(rule.name, rule.arm) for rule in review.rules if rule.signal]:
-        return State("Safety signal", " ".join(signals), "bad")
+def _for_arms(review: Review, label: str, arms: Collection[str]) -> str:
+    """Names the arms, unless the finding is the same for all of them."""
+    named = [arm for arm in review.arms[:-1] if arm in arms]
+    return label if len(named) in (0, len(review.arms) - 1) else f"{label} for {joined(named)}"
+
+
+def _more_deaths(review: Review) -> dict[str, str]:
+    """A sentence for each arm whose interval for the difference in deaths is wholly above 0."""
+    safety, sentences = review.safety, {}
+    fatal = next(row for row in safety.overview if row.kind == "fatal")
+    for arm, excess in fatal.against_control.items():
+        if (excess.interval.lower or 0) > 0:
+            control = review.arms[-1]
+            died, of, among = fatal.subjects[control], safety.treated[control], f"on {control}"
+            if arm in safety.closed_arms:
+                died, of, among = excess.control_subjects or 0, excess.controls or 0, "among its concurrent controls"
+            own = f"{fatal.subjects[arm]:,}/{safety.treated[arm]:,}"
+            sentences[arm] = f"More of the treated died on {arm} ({own}) than {among} ({died:,}/{of:,})."
+    return sentences
+
+
+def safety_verdict(review: Review) -> State | None:
+    deaths = _more_deaths(review)
+    if signals := [rule for rule in review.rules if rule.signal]:
+        signalled = {rule.arm for rule in signals}
+        label = _for_arms(review, "Safety signal", signalled)
+        if others := deaths.keys() - signalled:
+            label += f" · {_for_arms(review, 'Safety concern', others)}"
+        said = [*(signal_sentence(rule.name, rule.arm) for rule in signals), *deaths.values()]
+        return State(label, " ".join(said), "bad")
     uneven = uneven_arms(review, "left_for_adverse_event")
     leaving = {arm: (own, controls) for arm, (own, controls) in uneven.items() if own.risk > controls.risk}
     sentences = [_left_for_adverse_events(review, leaving)] if leaving else []
@@ -96,7 +124,8 @@ def _safety_verdict(review: Review) -> State | None:
         sentences.append("Some adverse events are more common there too.")
     elif excess:
         sentences.append(f"Some adverse events are more common on {joined(excess)} than on {review.arms[-1]}.")
-    return State("Safety concern", " ".join(sentences), "caution") if sentences else None
+    label = _for_arms(review, "Safety concern", {*leaving, *excess})
+    return State(label, " ".join([*deaths.values(), *sentences]), "caution") if sentences else None
 
 
 def _data_verdict(review: Review) -> State | None:
@@ -123,10 +152,12 @@ def verdict(design: Design, review: Review | OpenReview, looks: Sequence[Look]) 
         return State(f"Review {review.number}", sentence)
     if not review.codes:
         return State(f"Review {review.number}, with coded arms", CODED)
-    data, safety = _data_verdict(review), _safety_verdict(review)
+    data, safety = _data_verdict(review), safety_verdict(review)
     efficacy = efficacy_verdict(design, looks) if looks else _without_efficacy(review, safety)
     if data and efficacy.tone == "neutral":  # That nothing shows means little when the data are bad.
         efficacy = State("", efficacy.sentence)
+    if safety and efficacy.label == NOTHING_YET:  # To say that no harm is shown would seem to deny the safety finding.
+        efficacy = State("Nothing yet on efficacy", efficacy.sentence, efficacy.tone)
     if efficacy.tone == "bad":
         order = [efficacy, safety, data]
     elif safety and safety.tone == "bad":
