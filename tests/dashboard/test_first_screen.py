@@ -119,4 +119,5 @@ def test_the_pilot_s_first_page_has_the_decision(lite):
         assert words in first_page
     openings = [point.split()[0] for point in answer(trial.get("reviews/2"))["attention"]]
     assert list(dict.fromkeys(openings))[:4] == ["Futility:", "More", "Deaths", "Uneven"]
-    assert openings[-1] == "Events"
+    review = answer(trial.get("reviews/2"))
+    assert review["attention"][-len(review["doubts"]) :] == review["doubts"]

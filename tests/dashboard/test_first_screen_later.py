@@ -18,7 +18,7 @@ def first_screen(trial, number=1):
     return trial.page(f"/reviews/{number}", "committee").partition("Top of the page")[0]
 
 
-def two_doses(lite, outcomes=None, **more):
+def two_doses(service, outcomes=None, **more):
     """Forty subjects an arm, at look 1 of 2. By default High does a little worse than Placebo, and Low better."""
     plan = {
         "arms": {"treatment": "High", "control": "Placebo", "other": ["Low"]},
@@ -27,7 +27,7 @@ def two_doses(lite, outcomes=None, **more):
         "hypotheses": [{"name": "H1", "weight": 0.5}, {"name": "H2", "arm": "Low", "weight": 0.5}],
         "safety_rules": [EXCESS],
     }
-    trial = lite.trial(design([120, 240], "randomized", "manual", **plan | more))
+    trial = service.trial(design([120, 240], "randomized", "manual", **plan | more))
     shift = {"High": -1, "Low": 1.2, "Placebo": 0}
     outcomes = outcomes or (lambda arm, number: [{"value": number % 10 + shift[arm]}])
     placed, sent = [], []
@@ -67,8 +67,8 @@ def test_a_signal_that_lapses_has_a_notice_until_it_returns(lite):
     assert not any(words in first_screen(trial) for words in (lapse, "Since this review"))
 
 
-def test_deaths_and_serious_events_after_the_freeze_have_a_closed_notice(lite):
-    trial = two_doses(lite)
+def test_deaths_and_serious_events_after_the_freeze_have_a_closed_notice(service):
+    trial = two_doses(service)
     answer(courses(trial, deaths(["P0"])))
     freeze(trial)
     answer(courses(trial, deaths(["H0", "H1"])))
@@ -154,6 +154,15 @@ def test_recurrent_events_are_shown_with_the_deaths_that_ended_them(lite):
     trial = two_doses(lite, outcomes, endpoint={"type": "recurrent", "better": "lower"})
     freeze(trial, look=1)
     assert "Follow-up ended in death 7/40 3/40 2/40" in first_screen(trial)
+
+
+def test_a_review_says_when_the_one_before_it_has_later_data(lite):
+    trial = lite.trial(verdicts.PLAN)
+    verdicts.send(trial, verdicts.records(*verdicts.TRIALS["nothing yet"]), 0, 100)
+    for number, cutoff in enumerate(("2023-04-01", "2023-02-01", "2023-02-01"), 1):
+        freeze(trial, number, cutoff=cutoff)
+    assert "Review 1, with which this one is compared, has later data, to 2023-04-01." in first_screen(trial, 2)
+    assert "has later data" not in first_screen(trial, 3)
 
 
 @pytest.mark.parametrize("ending", ["stop", "look"])

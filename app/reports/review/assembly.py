@@ -34,6 +34,7 @@ def stored_review(
         notices = [f"It was voided because: {reasons[number]}"] if number in reasons else []
         if review.previous in reasons:
             notices.append(f"Review {review.previous}, with which this one is compared, has since been voided.")
+        notices += _out_of_order(view, review)
         look_voided = bool(review.efficacy and history[: review.look] != review.efficacy.looks)
         if look_voided:
             notices.append(f"Look {review.look}, whose efficacy this review shows, has since been voided.")
@@ -86,6 +87,16 @@ def _open_review(caller: Caller, number: int, form: str) -> tuple[OpenReview, Do
 def _before_appendix(sections: Sequence[Section], added: Sequence[Section]) -> list[Section]:
     place = next(place for place, section in enumerate(sections) if section.title.startswith("Appendix"))
     return [*sections[:place], *added, *sections[place:]]
+
+
+def _out_of_order(view: View, review: Review) -> list[str]:
+    """Without this notice, an earlier cut-off would pass for a fall in every count."""
+    data_to = {listed.number: listed.cutoff or listed.frozen_at[:10] for listed in store.listing(view)}
+    if not review.previous or data_to[review.previous] <= review.as_of:
+        return []
+    return [
+        f"Review {review.previous}, with which this one is compared, has later data, to {data_to[review.previous]}."
+    ]
 
 
 def _voided(state: State, review: Review) -> State:
