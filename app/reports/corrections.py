@@ -1,13 +1,11 @@
-"""What to tell the reader of a look or review that the present method, or the present records, would not give."""
+"""What to tell the reader of a look or review that an earlier method computed, and the present one would not."""
 
 from collections.abc import Iterator
 
 from ..monitoring.design import Design
 from ..monitoring.endpoints.sample import METHOD_VERSION
 from ..monitoring.look.results import Look
-from ..monitoring.review.drift import Drift
 from ..monitoring.review.results import OpenReview, Review
-from ..monitoring.review.summary import LABELS
 from . import naming
 from .wording import DECISIONS, chance, number
 
@@ -36,20 +34,6 @@ def look_notice(recorded: Look, present: Look) -> list[str]:
     ]
     lead = f"Look {recorded.number} is shown as it was recorded. The method has since been corrected."
     return [" ".join([lead, *sentences])] if sentences else []
-
-
-def drift_notice(drift: Drift) -> list[str]:
-    """It names no arm, so a coded review can have it too."""
-    rows = []
-    for name, (added, removed) in drift.items():
-        moves = [f"{verb} {count:,}" for verb, count in (("gain", added), ("lose", removed)) if count]
-        rows.append(f"“{LABELS[name]}” would {' and '.join(moves)}")
-    if not rows:
-        return []
-    return [
-        f"Records from up to this review's date have since been added, corrected or retracted. {'; '.join(rows)}. "
-        "Freeze a new review for the present figures."
-    ]
 
 
 def review_notice(

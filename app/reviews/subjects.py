@@ -1,6 +1,6 @@
 """Read the subjects of a frozen review, from the record versions that it pinned."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from ..core.errors import NotFound
 from ..core.memo import Memo
@@ -8,25 +8,18 @@ from ..core.tables import audit_entries
 from ..core.work import Caller, View
 from ..looks.store import design_of
 from ..monitoring.design import Design
-from ..monitoring.records.adverse_events import ADVERSE_EVENT
-from ..monitoring.records.courses import COURSE
-from ..monitoring.records.kind import Kind
 from ..monitoring.records.ledger import KINDS, Ledger
-from ..monitoring.records.randomizations import RANDOMIZATION
 from ..monitoring.review.case import Case, case_of
-from ..monitoring.review.drift import Drift, drift
 from ..monitoring.review.events import EventTables
 from ..monitoring.review.population import Population
 from ..monitoring.review.selection import Selection
 from ..records.store import versions_of, whole_ledger
-from ..records.tables import TABLES
 from . import store
 from .tables import reviews
 
 # Each of these holds a whole trial's records, so few are kept.
 _TABLES = Memo(2)
 _PINS = Memo(64)
-_SAFETY_KINDS: tuple[Kind[Any, Any], ...] = (RANDOMIZATION, COURSE, ADVERSE_EVENT)
 
 
 class Pin(NamedTuple):
@@ -78,25 +71,6 @@ def read_case(caller: Caller, number: int, subject: str) -> tuple[Case, Design]:
         raise NotFound(f"Review {number} has no such subject. It has those who were randomized by its cut-off.")
     with caller.closed_read("review_subject", review=number, subject=subject):
         return case_of(people, subject, number), pin.design
-
-
-def drift_since(view: View, number: int) -> Drift:
-    """How the records that came after a review would change its counts. Only the subjects of those are read."""
-    pin, tables = _pin(view, number), tuple(TABLES[kind] for kind in _SAFETY_KINDS)
-
-    def compare() -> Drift:
-        subjects = set[str]()
-        for table in tables:
-            later = view.select(table).with_only_columns(table.c.subject).where(table.c.entry >= pin.before)
-            subjects.update(view.connection.scalars(later.distinct()))
-        then, now = Ledger(pin.design), Ledger(pin.design)
-        for kind in _SAFETY_KINDS:
-            versions = list(versions_of(view, kind, subjects))
-            then.load(kind, [row for row in versions if row.entry < pin.before])
-            now.load(kind, versions)
-        return drift(then, now, pin.as_of)
-
-    return view.remembered(("drift", pin.seal), tables, compare)
 
 
 def read_tables(caller: Caller, number: int, selection: Selection, page: int) -> EventTables:

@@ -238,3 +238,9 @@ def test_each_count_in_the_review_leads_to_that_many_subjects_unless_it_is_coded
     assert {*named, "Aches & pains", "C0"} <= set(found.values())
     for query in ("arms=coded", "audience=open"):
         assert "/subjects" not in markup(trial, f"{url}?{query}")
+
+
+def test_a_centre_that_the_review_lacks_is_refused_and_not_listed_as_empty(trial):
+    lists = f"/trials/{trial.id}/reviews/1/subjects"
+    statuses = [trial.call("GET", f"{lists}?center={center}", "committee").status_code for center in "CD"]
+    assert statuses == [200, 422]

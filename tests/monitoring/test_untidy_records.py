@@ -44,7 +44,7 @@ def test_which_reasons_are_understood():
     unclear = [None, "3", "DS02", "Unerwünschtes Ereignis", "不良事件", "Rash", "Withdrawn for nausea", "Other: rash"]
     clear = ["AE", "Not an AE", "WITHDRAWAL BY SUBJECT", "Withdrew consent", "LACK_OF_EFFICACY", "Physician decision"]
     assert [reason for reason in unclear if not is_unclear(reason)] == []
-    assert [reason for reason in [*clear, "Progressive disease", "Other"] if is_unclear(reason)] == []
+    assert [reason for reason in [*clear, "Progressive disease", "I/E Not Met", "Other"] if is_unclear(reason)] == []
 
 
 def test_reasons_that_are_not_understood_are_counted_apart():
@@ -61,7 +61,7 @@ def test_reasons_that_are_not_understood_are_counted_apart():
 
 def test_a_fatal_event_is_no_sign_that_courses_are_on_file():
     first = reviewed(events=[FATAL])
-    assert not first.has_courses
+    assert [row[0] for row in table(first, "At a glance").rows] == ["Deaths", "With a serious event"]
     assert first.safety.leaving_treatment is None
     later = reviewed([left("S1", "AE")], [FATAL], before=first)
     assert [row.name for row in later.summary if row.previous] == ["deaths", "serious"]
@@ -97,9 +97,19 @@ def test_an_event_on_treatment_is_never_said_to_be_before_it():
     assert "0 on A, 2 on B. These are by the arm received. Of these, 1 came before treatment." in point
 
 
-def test_a_review_says_if_the_last_one_had_later_data():
-    review = reviewed(cutoff="2024-02-01", before=reviewed())
-    assert "Review 1, with which this one is compared, has later data: to 2025-01-01." in review.attention
+def test_the_first_screen_says_when_it_cannot_tell():
+    def cells(*courses):
+        *_, row = table(reviewed(courses), "At a glance").rows
+        return [(cell, cell.note) for cell in row[1:]]
+
+    assert cells(left("S0", "3")) == [("Not known", "1 unclear"), ("Not known", "")]
+    assert cells(left("S0", "3"), left("S1", "AE")) == [("0/4 (0.0%)", "1 unclear"), ("1/4 (25.0%)", "")]
+    assert cells(left("S0", "Withdrew consent")) == [("0/4 (0.0%)", "")] * 2
+
+
+def test_a_workbook_puts_a_row_under_the_nearest_that_is_indented_less():
+    rows = [[name, "1"] for name in ("Score", "  Was", "  Chance", "    Was", "  Effect", "Deaths")]
+    assert columns_of(Table("", ["Figure", "A"], rows))[-1].values == [None, "Score", "Score", "Chance", "Score", None]
 
 
 def test_a_workbook_gives_a_curve_no_height_where_nobody_is_at_risk():

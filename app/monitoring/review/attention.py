@@ -166,8 +166,6 @@ def of_shares(people: Population, rules: Sequence[RuleState]) -> Iterator[str]:
 
 def since(review: Review, before: Review) -> Iterator[str]:
     """Says what the committee was told at the last review, and no longer holds."""
-    if review.as_of < before.as_of:
-        yield f"Review {before.number}, with which this one is compared, has later data: to {before.as_of}."
     signals = {(rule.name, rule.arm) for rule in review.rules if rule.signal}
     watched = {(rule.name, rule.arm) for rule in review.rules}
     for rule in (rule for rule in before.rules if rule.signal and (rule.name, rule.arm) not in signals):

@@ -22,7 +22,7 @@ _NAMES_ONE = re.compile(_ADVERSE_EVENT, re.IGNORECASE)
 _DENIES_ONE = re.compile(rf"\b(no|non|not|without|unrelated|other than)\b[^,;.:]*{_ADVERSE_EVENT}", re.IGNORECASE)
 _NAMES_ANOTHER = re.compile(
     r"\b(consent|withdrawal by|efficacy|progressi(on|ve)|relapse|protocol|(non-?)?(complian|adheren)\w*|pregnan\w*"
-    r"|(in)?eligib\w*|criteri(a|on)|lost to follow|moved|relocated|sponsor|administrative|death|died|screen failure"
+    r"|(in)?eligib\w*|criteri(a|on)|i/e|lost to follow|moved|relocated|sponsor|administrative|death|died|screen failure"
     r"|(subject|patient|participant|physician|investigator)('s)? (decision|request|choice)"
     r"|(never|not) (dosed|treated))\b|^other$",
     re.IGNORECASE,

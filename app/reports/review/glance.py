@@ -10,7 +10,7 @@ from ...monitoring.look.results import Look
 from ...monitoring.review.concerns import uneven_arms
 from ...monitoring.review.results import Review, Share, SummaryRow
 from ...monitoring.review.standings import Standing, standings
-from ...monitoring.review.summary import LABELS
+from ...monitoring.review.summary import LABELS, is_on_file
 from .. import wording
 from ..by_endpoint import display_of
 from ..document import Block, Cell, Table, Text, Tone
@@ -21,6 +21,10 @@ from .conduct import INDENT
 CLOSED_ARM = "A closed arm is to be compared with its own concurrent controls, whose figure follows “against”."
 OWN_CONTROLS = "The figure after “against” is that of the controls in that arm's own comparison."
 DEATHS_COUNTED = "“Deaths” counts courses and fatal events, and so not a death that was sent only as an outcome."
+UNCLEAR = {
+    "left_early": "“Unclear” subjects have withdrawn consent, but no course says when they left.",
+    "left_for_adverse_event": "“Unclear” reasons for leaving are blank, coded or not understood, and may be events.",
+}
 ENDINGS = {"closed": "Arm closed", "not_shown": "Not shown", "not_evaluable": "Not evaluable"}
 
 
@@ -33,21 +37,26 @@ class Row:
     then: dict[str, str] = field(default_factory=dict)
     against: dict[str, str] = field(default_factory=dict)
     """The figure of an arm's own controls, where it is not the one in the control's column."""
+    unclear: dict[str, str] = field(default_factory=dict)
+    """How many more subjects may belong in the count."""
     links: dict[str, str] = field(default_factory=dict)
     tones: dict[str, Tone] = field(default_factory=dict)
 
     def cell(self, arm: str) -> Cell:
-        notes = [f"against {self.against[arm]}"] if arm in self.against else []
+        notes = [f"{self.unclear[arm]} unclear"] if arm in self.unclear else []
+        if arm in self.against:
+            notes.append(f"against {self.against[arm]}")
         if arm in self.then:
-            notes.append(f"{'this arm was' if notes else 'was'} {self.then[arm]}")
+            notes.append(f"{'this arm was' if arm in self.against else 'was'} {self.then[arm]}")
         return Cell(
             self.now.get(arm, ""), self.links.get(arm), tone=self.tones.get(arm, "neutral"), note="; ".join(notes)
         )
 
     def spelled_out(self, arms: Sequence[str]) -> Iterator[list[str]]:
         """Gives the notes rows of their own, so that a workbook has one figure in each cell."""
-        labels = (self.label, f"{INDENT}Its own controls", f"{INDENT}At the last review")
-        for label, by_arm in zip(labels, (self.now, self.against, self.then), strict=True):
+        indent = INDENT * (2 if self.label.startswith(INDENT) else 1)
+        labels = (self.label, f"{indent}Unclear", f"{indent}Its own controls", f"{indent}At the last review")
+        for label, by_arm in zip(labels, (self.now, self.unclear, self.against, self.then), strict=True):
             if by_arm:
                 yield [label, *(by_arm.get(arm, "") for arm in arms)]
 
@@ -62,7 +71,10 @@ def _summary_row(review: Review, summary: SummaryRow, subjects_url: str | None) 
         {arm: _share(share) for arm, share in summary.arms.items()},
         {arm: _share(share) for arm, share in (summary.previous or {}).items()},
         {arm: _share(share) for arm, share in summary.concurrent_controls.items()},
+        {arm: f"{count:,}" for arm, count in summary.unclear.items() if count},
     )
+    if summary.tells_nothing:
+        row.now, row.against = dict.fromkeys(summary.arms, "Not known"), {}
     if subjects_url:
         counted = (arm for arm, share in summary.arms.items() if share.count)
         row.links = {arm: f"{subjects_url}?{urlencode({'row': summary.name, 'arm': arm})}" for arm in counted}
@@ -74,13 +86,12 @@ def _summary_row(review: Review, summary: SummaryRow, subjects_url: str | None) 
 
 def _safety_rows(review: Review, subjects_url: str | None) -> tuple[list[Row], list[str]]:
     """Gives the rows, and a note on any that are left out. With no records, a count of none would mislead."""
-    totals = {row.step: sum(row.subjects.values()) for row in review.flow if row.reason is None}
-    has_courses = totals["no_course"] < totals["randomized"]
-    has_events = bool(review.safety.not_emergent) or any(review.safety.rows[0].events.values())
-    on_file = {"deaths": has_courses or has_events, "serious": has_events}
-    rows = [_summary_row(review, row, subjects_url) for row in review.summary if on_file.get(row.name, has_courses)]
-    notes = [] if has_events else ["No adverse events to review: none is on file."]
-    if not has_courses:
+    shown = [row for row in review.summary if is_on_file(review, row.name)]
+    rows = [_summary_row(review, row, subjects_url) for row in shown]
+    notes = [UNCLEAR[row.name] for row in shown if row.unclear]
+    if not is_on_file(review, "serious"):
+        notes.append("No adverse events to review: none is on file.")
+    if not review.has_courses:
         notes.append("No course is on file, so it is not known who has left.")
     return rows, notes
 

@@ -56,6 +56,19 @@ def _split(heading: str, cells: Sequence[str]) -> list[Column]:
     ]
 
 
+def _parents(table: Table) -> dict[int, int]:
+    """For each indented row, gives the index of the last row before it that is indented less."""
+    depths = [len(row[0]) - len(row[0].lstrip()) for row in table.rows]
+    parents, enclosing = {}, list[int]()
+    for index, depth in enumerate(depths):
+        while enclosing and depths[enclosing[-1]] >= depth:
+            enclosing.pop()
+        if enclosing:
+            parents[index] = enclosing[-1]
+        enclosing.append(index)
+    return parents
+
+
 def columns_of(table: Table) -> list[Column]:
     """Indents and tags become columns too, so that they survive sorting and can be filtered by."""
     names = [row[0].strip() for row in table.rows]
@@ -70,7 +83,7 @@ def columns_of(table: Table) -> list[Column]:
         notes = [cell.note if isinstance(cell, Cell) else "" for cell in cells]
         if any(notes):
             columns.append(Column(f"{heading}: note", [note or None for note in notes]))
-    if headings := table.headings():
+    if headings := _parents(table):
         columns.append(Column("Under", [names[headings[at]] if at in headings else None for at in range(len(names))]))
     for tag, rows in table.tags.items():
         columns.append(Column(tag, ["Yes" if at in rows else "No" for at in range(len(names))]))
