@@ -33,7 +33,7 @@ def crowd(service):
         for start in range(0, 48, 8):
             trial.send(placed[start : start + 8], outcomes[start : start + 8]).status()
         answer(trial.post("reviews", {"number": 1}), 201)
-        assert len(trial.looks()) == 3 and ("Look 3" in trial.page() if seed < 2 else True)
+        assert len(trial.looks()) == 3 and ("The latest is look 3" in trial.page() if seed < 2 else True)
         return trial
 
     with ThreadPoolExecutor(8) as threads:
