@@ -155,7 +155,7 @@ def _state(selection: Selection, count: int) -> State:
     if selection.is_of_safety_tables and (selection.row != "fatal" or selection.names_terms):
         sentence += " Only treatment-emergent events count."
     if selection.concurrent_with:
-        sentence += f" Those who came after {selection.concurrent_with} was closed are left out."
+        sentence += f" Only those who could have been given {selection.concurrent_with} are counted."
     return State(label, sentence)
 
 
