@@ -36,6 +36,7 @@ from .drawing import MATPLOTLIB
 
 UNSEEN, UNSEEN_ADVANCE, INVISIBLE = "Unseen", 0.5, 3
 JOINERS = "\u200c\u200d"
+IDEOGRAPH = re.compile(r"[\u4e00-\u9fff]")
 _OUTLINER = TextToPath()
 
 
@@ -78,13 +79,19 @@ def _faces(text: str, bold: bool) -> FT2Font:
 
 
 @lru_cache(maxsize=4096)
-def _em_width(text: str, bold: bool) -> float:
+def _measured(text: str, bold: bool) -> float:
     """Measure the text at a font size of 1. It is put between full stops, so that spaces at either end count."""
     with MATPLOTLIB:
         font = _font(text, bold)
         with_stops, _, _ = _OUTLINER.get_text_width_height_descent(f".{text}.", font, False)
         stops, _, _ = _OUTLINER.get_text_width_height_descent("..", font, False)
     return (with_stops - stops) / _OUTLINER.FONT_SCALE
+
+
+def _em_width(text: str, bold: bool) -> float:
+    """Chinese characters are each one em wide, and are slow to measure, so only the text between them is measured."""
+    between = IDEOGRAPH.split(text)
+    return len(between) - 1 + sum(_measured(run, bold) for run in between if run)
 
 
 def shaped_width(text: str, size: float, *, bold: bool) -> float:
@@ -117,26 +124,49 @@ class ShapedText(platypus.Flowable):  # type: ignore[misc]
         super().__init__()
         self._text, self.style, self._bold = _showable(text), style, style.fontName == "Bold"
         self.spaceBefore, self.spaceAfter, self._lines = style.spaceBefore, style.spaceAfter, list[str]()
+        self._wrapped_to: float | None = None
 
     def _width_of(self, text: str) -> float:
         return self.style.fontSize * _em_width(text, self._bold)
 
+    def _fits(self, pieces: list[str], room: float) -> bool:
+        return self._width_of("".join(pieces).rstrip()) <= room
+
+    def _broken_into_lines(self, room: float) -> list[str]:
+        """Lines break at spaces, and inside a word only where it is too long for one.
+
+        Measuring is slow, so each line starts with as many pieces as the last one took, and is then adjusted.
+        """
+        words = re.findall(r"\S+ ?", self._text)
+        pieces = [piece for word in words for piece in ([word] if self._fits([word], room) else word)]
+        lines, start, count = [], 0, 1
+        while start < len(pieces):
+            count = min(count, len(pieces) - start)
+            while count > 1 and not self._fits(pieces[start : start + count], room):
+                count -= 1
+            while start + count < len(pieces) and self._fits(pieces[start : start + count + 1], room):
+                count += 1
+            lines.append("".join(pieces[start : start + count]))
+            start += count
+        return lines or [""]
+
     def wrap(self, width: float, _: float) -> tuple[float, float]:
-        """Lines break at spaces, and inside a word only where it is too long for one."""
-        room, self._lines = width - self.style.leftIndent, [""]
-        for word in re.findall(r"\S+ ?", self._text):
-            for piece in [word] if self._width_of(word.rstrip()) <= room else word:
-                if self._lines[-1] and self._width_of((self._lines[-1] + piece).rstrip()) > room:
-                    self._lines.append("")
-                self._lines[-1] += piece
+        if width != self._wrapped_to:
+            self._lines, self._wrapped_to = self._broken_into_lines(width - self.style.leftIndent), width
         self.width, self.height = width, len(self._lines) * self.style.leading
         return self.width, self.height
+
+    def _part(self, lines: list[str]) -> "ShapedText":
+        """A part keeps its lines, or else the rest of a long text would be measured again on every page."""
+        part = ShapedText("".join(lines), self.style)
+        part._lines, part._wrapped_to = lines, self._wrapped_to
+        return part
 
     def split(self, width: float, height: float) -> list["ShapedText"]:
         self.wrap(width, height)
         fitting = int(height / self.style.leading)
         parts = self._lines[:fitting], self._lines[fitting:]
-        return [ShapedText("".join(lines), self.style) for lines in parts] if all(parts) else []
+        return [self._part(lines) for lines in parts] if all(parts) else []
 
     def draw(self) -> None:
         _register_unseen()

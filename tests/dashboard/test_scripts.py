@@ -2,6 +2,7 @@
 
 import io
 import subprocess
+from itertools import pairwise
 
 import numpy as np
 import pytest
@@ -9,8 +10,9 @@ from matplotlib.font_manager import FontProperties
 from matplotlib.image import imread
 from matplotlib.textpath import TextToPath
 from pypdf import PdfReader
+from reportlab.lib.styles import ParagraphStyle
 
-from app.reports import fonts
+from app.reports import fonts, shaping
 from app.reports.document import Document, Section, State, Table, Text
 from app.reports.drawing import Drawing
 from app.reports.pdf import render_pdf
@@ -37,6 +39,30 @@ def test_names_can_be_read_back_and_a_long_text_runs_over_pages():
     assert all(name in text for name in NAMES[:3]) and all(set(name) <= set(text) for name in NAMES)
     assert ("U+" in text, text.count("试"), text.count("\f") > 1) == (False, 1400, True)
     assert len(made) < 200_000  # each glyph is stored once
+
+
+def test_a_long_text_is_measured_a_few_times_a_line_and_no_line_is_broken_early(monkeypatch):
+    text, measured = "".join(np.random.default_rng(0).choice(list("试验北京协和医院。i1"), 6000)), []
+
+    def em_width(text, bold):
+        measured.append(text)
+        return sum(0.5 if character.isascii() else 1 for character in text)
+
+    monkeypatch.setattr(shaping, "_em_width", em_width)
+    rest, lines = shaping.ShapedText(text, ParagraphStyle("text", fontSize=10, leading=10)), []
+    while parts := rest.split(500, 100):
+        page, rest = parts
+        page.wrap(500, 100)
+        lines += page._lines
+    assert len(measured) < 8 * len(lines)
+    assert "".join(lines + rest._lines) == text
+    assert all(em_width(line, False) <= 50 < em_width(line + after[0], False) for line, after in pairwise(lines))
+
+
+@pytest.mark.parametrize("bold", [False, True])
+def test_chinese_is_as_wide_as_the_font_makes_it(bold):
+    text = "北京协和医院有 12 名受试者。Hb 低"
+    assert shaped_width(text, 1, bold=bold) == pytest.approx(shaping._measured(text, bold), rel=0.002)
 
 
 def test_arabic_runs_from_the_right_and_is_joined():
