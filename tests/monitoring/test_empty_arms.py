@@ -1,4 +1,4 @@
-"""A rate ratio when one arm has no event, and a win ratio when one arm wins no pair."""
+"""A rate ratio or a hazard ratio when one arm has no event, and a win ratio when one arm wins no pair."""
 
 import numpy as np
 import pytest
@@ -52,6 +52,27 @@ def test_that_limit_agrees_with_the_test_and_with_a_margin(events):
 def test_an_arm_with_next_to_no_events_is_warned_of():
     look = look_at(events_on("B", 67, 0, on_other=1))
     assert any("1 on treatment" in warning and "may be too narrow" in warning for warning in look.warnings)
+
+
+@pytest.mark.parametrize(
+    "settings",
+    [
+        {},
+        {"score": "gehan"},
+        {"score_scope": "frailty"},
+        {"score": "gray"},
+        {"score": "fleming_harrington", "weights": [0, 1]},
+    ],
+)
+@pytest.mark.parametrize(("on_a", "on_b"), [(0, 30), (30, 0), (1, 30), (0, 0)])
+def test_a_hazard_ratio_with_no_event_on_one_arm_is_warned_of(settings, on_a, on_b):
+    outcomes = [
+        {"subject": row["subject"], "time": 365, "event": False}
+        | ({"time": 10 + i, "event": True} if i // 2 < {"A": on_a, "B": on_b}[row["arm"]] else {})
+        for i, row in enumerate(PLACED)
+    ]
+    warning = f"{on_a} on treatment and {on_b} on control. The hazard ratio has no finite estimate"
+    assert any(warning in each for each in look_at(outcomes, TIMED | settings).warnings) == (bool(on_a) != bool(on_b))
 
 
 @pytest.mark.parametrize("dying", "AB")

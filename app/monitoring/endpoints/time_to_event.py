@@ -66,6 +66,17 @@ def _competing_warnings(sample: Sample) -> list[str]:
     ]
 
 
+def _empty_arm_warnings(sample: Sample) -> list[str]:
+    """The interval takes its variance from the other arm's events, so it can be far tighter than an exact one."""
+    if not inversion.eventless_arm(sample.event, sample.treated):
+        return []
+    on_treatment, on_control = (int(sample.event[arm].sum()) for arm in (sample.treated, ~sample.treated))
+    return [
+        f"The subjects with an event are {on_treatment:,} on treatment and {on_control:,} on control. The hazard ratio "
+        "has no finite estimate, and its one limit may claim far too much."
+    ]
+
+
 def fitted_frailty(sample: Sample) -> tuple[FrailtyModel, Frailties]:
     model = FrailtyModel(RiskSets(sample.values, sample.event, sample.stratum), sample.center)
     return model, model.fit()
@@ -132,7 +143,7 @@ class TimeToEvent(SizedByEvents):
             raise wrong(detail, *where)
 
     def warnings(self, sample: Sample, margin: float | None) -> list[str]:
-        return self._margin_warnings(sample, margin) + _competing_warnings(sample)
+        return self._margin_warnings(sample, margin) + _empty_arm_warnings(sample) + _competing_warnings(sample)
 
     def _margin_warnings(self, sample: Sample, margin: float | None) -> list[str]:
         if margin is None or self.settings.score_scope != "stratum":
