@@ -57,16 +57,22 @@ def on_report(view: View, up_to: int) -> list[str]:
     return list(filter(None, notices))
 
 
+def after_review(view: View, review: Review) -> list[str]:
+    """The marks of the amendments since a review that change what decides."""
+    notices = (
+        _notice(version, [change for change in version.changes if change.bears_on == "decision"])
+        for version in _marked(view)
+        if version.version > review.design_version
+    )
+    return [f"{notice} This review is of the design before that." for notice in notices if notice]
+
+
 def on_review(view: View, review: Review) -> list[str]:
-    """The marks of the amendments that a review was made under, and of later ones that change what decides."""
+    """The marks of the amendments that a review was made under."""
     marked, notices = _marked(view), []
     previous_version = stored(view, review.previous).design_version if marked and review.previous else None
     for version in marked:
-        if version.version > review.design_version:
-            deciding = [change for change in version.changes if change.bears_on == "decision"]
-            if notice := _notice(version, deciding):
-                notices.append(f"{notice} This review is of the design before that.")
-        elif notice := _notice(version, version.changes):
+        if version.version <= review.design_version and (notice := _notice(version, version.changes)):
             if previous_version and previous_version < version.version:
                 notice += f" Some of what has changed since review {review.previous} may be due to that."
                 if any(change.key == "arms" for change in version.changes):

@@ -162,6 +162,8 @@ class Document:
     """The reader must know these before the result."""
     alarms: Sequence[str] = ()
     """These are safety signals, which come even before the notices."""
+    asides: Sequence[str] = ()
+    """These lesser notices come last. A meeting's page folds them away if they would crowd out the verdict."""
     lead: Sequence[Block] = ()
     """These follow the state with no heading, so that they are on the first screen and the first page."""
     contents: bool = False

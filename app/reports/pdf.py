@@ -152,6 +152,7 @@ def _story(document: Document) -> list[Any]:
         _text(document.subtitle, color=GREY, spaceBefore=2, spaceAfter=10),
         *(_text(f"⚠ {alarm}", 12, bold=True, color=RED, spaceAfter=6) for alarm in document.alarms),
         *(_text(f"⚠ {notice}", bold=True, color=AMBER, spaceAfter=6) for notice in document.notices),
+        *(_text(f"⚠ {aside}", color=AMBER, spaceAfter=6) for aside in document.asides),
         _grid([[state]], [TEXT_WIDTH], *box, spaceAfter=8),
     ]
     if figures := document.headlines:

@@ -6,6 +6,7 @@ import pytest
 
 from tests.support import verdicts
 from tests.support.data import design
+from tests.support.reading import pdf_text
 from tests.support.safety import EXCESS, bleeding, courses, events, freeze
 from tests.support.service import answer
 
@@ -111,6 +112,37 @@ def test_a_voided_look_does_not_void_a_safety_signal(lite):
     assert "Voided: do not act on this" in first_screen(trial)
 
 
+def eventful(service):
+    """A meeting since which nearly everything has happened."""
+    trial = two_doses(service)
+    freeze(trial, look=1)
+    answer(events(trial, bleeding(SUBJECTS["High"][:12])))
+    answer(courses(trial, deaths(["H0", "H1"])))
+    answer(trial.post("looks/1/void", {"reason": "Wrong units"}))
+    answer(trial.post("looks", {"number": 1, "revision": 2}), 201)
+    close(trial, "High")
+    freeze(trial, 2, look=1)
+    answer(trial.post("recommendations", {"recommendation": "stop"}, "committee"), 201)
+    return trial
+
+
+def test_notices_come_in_order_and_only_the_lesser_are_folded(lite):
+    trial = eventful(lite)
+    in_view, _, folded = first_screen(trial).partition("1 more notice")
+    in_order = [
+        "A safety rule signals now",
+        "Look 1, whose efficacy this review shows, has since been voided.",
+        "The committee recorded a stop",
+        "The latest is look 1, as it was taken again.",
+        "2 deaths reported",
+        "The committee has closed High.",
+        "This is an earlier meeting.",
+    ]
+    assert sorted(in_order, key=in_view.index) == in_order
+    assert folded.strip().startswith("1 look has been voided.")
+    assert "1 look has been voided." in pdf_text(answer(trial.get("reviews/1/report.pdf", audience="closed")))
+
+
 def test_the_verdict_names_the_arm_that_is_harmed_and_gives_an_excess_of_deaths(lite):
     def outcomes(arm, number):
         return [{"value": number % 10}, {"endpoint": "bleed", "value": int(number < (25 if arm == "Low" else 3))}]
@@ -144,7 +176,7 @@ def test_a_hierarchy_shows_the_deaths_that_its_wins_would_hide(lite):
     assert "not a death that was sent only as an outcome" in screen
     assert "that arm's own comparison" in screen
     points = trial.page("/reviews/1", "committee").rpartition("What needs attention")[2].partition("Deaths: ")[0]
-    assert "favours the control" in points
+    assert "but “Death” favours the control" in points
 
 
 def test_recurrent_events_are_shown_with_the_deaths_that_ended_them(lite):

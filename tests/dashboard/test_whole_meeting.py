@@ -3,6 +3,7 @@
 import pytest
 from playwright.sync_api import expect, sync_playwright
 
+from tests.dashboard.test_first_screen_later import eventful
 from tests.support import safety
 from tests.support.browser import Visit
 from tests.support.data import HOSTILE
@@ -72,3 +73,25 @@ def test_a_meeting_ends_in_an_acknowledged_letter(visit):
 
     visit.sign_in(trial.token("committee"))
     expect(page.get_by_role("link", name="Acknowledged by The observer")).to_be_visible()
+
+
+def test_many_notices_leave_the_verdict_on_the_first_screen_and_wrapped_labels_keep_their_indent(visit):
+    page, trial = visit.page, eventful(visit.service)
+    visit.sign_in(trial.token("committee"), f"/trials/{trial.id}/reviews/1")
+    page.set_viewport_size({"width": 1280, "height": 720})
+    expect(page.locator(".notices")).to_have_count(1)
+    expect(page.locator(".state")).to_be_in_viewport(ratio=1)
+    for words in ("A safety rule signals now", "recorded a stop", "2 deaths reported", "has since been voided"):
+        expect(page.locator(".notices").get_by_text(words)).to_be_in_viewport()
+    expect(page.get_by_text("1 look has been voided.")).to_be_hidden()
+    shows_at_three_widths(visit, "1 more notice", "notices")
+
+    page.set_viewport_size({"width": 700, "height": 900})
+    starts_of_lines = """label => {
+        const words = document.createRange();
+        words.selectNodeContents(label);
+        words.setStart(label.firstChild, 1);
+        return [...words.getClientRects()].map(line => line.left);
+    }"""
+    first, second, *_ = page.locator(".lead th.indented").first.evaluate(starts_of_lines)
+    assert second == pytest.approx(first, abs=1)

@@ -175,6 +175,10 @@ class Hierarchy(EndpointKind):
         of_levels = self._contrary_levels(sample) + self._uneven_gaps(sample)
         return of_levels + _one_sided_warnings(sample) + spread_warnings(sample)
 
+    def _called(self, component: str) -> str:
+        label = self.parts[component].settings.label
+        return f"“{label}”" if label else repr(component)
+
     def _uneven_gaps(self, sample: Sample) -> list[str]:
         """An event on the first component, such as death, explains the lack of the others, so it is not counted."""
         components, treated, warnings = standings(sample.observed).components, sample.treated, []
@@ -183,7 +187,7 @@ class Hierarchy(EndpointKind):
             lacking = ~outcomes.known & ~first_event
             if abs(sample.fit.statistic(lacking.astype(float)).z or 0) >= UNLIKE_GAPS_Z:
                 warnings.append(
-                    f"{name!r} is missing or awaited for {lacking[treated].mean():.0%} on treatment and "
+                    f"{self._called(name)} is missing or awaited for {lacking[treated].mean():.0%} on treatment and "
                     f"{lacking[~treated].mean():.0%} on control. Those subjects tie at that level, which flatters an "
                     "arm whose worse outcomes are the ones that are not known."
                 )
@@ -194,7 +198,7 @@ class Hierarchy(EndpointKind):
         if sample.statistic.score <= 0:
             return []
         return [
-            f"{CONTRARY_LEVEL}, but {level.endpoint!r} favours the control. The "
+            f"{CONTRARY_LEVEL}, but {self._called(level.endpoint)} favours the control. The "
             f"treatment wins {level.wins:,} pairs at that level and loses {level.losses:,}."
             for level, net_wins in zip(self.pairs_by_level(sample), standings(sample.observed).net_wins, strict=True)
             if level.losses > level.wins and (sample.fit.statistic(net_wins).z or 0) < -CONTRARY_Z

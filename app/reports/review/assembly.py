@@ -31,36 +31,33 @@ def stored_review(
     named = arms == "named"
     with caller.view() as view:
         reasons, history = store.void_reasons(view), looks.history(view)
-        notices = [f"It was voided because: {reasons[number]}"] if number in reasons else []
-        if review.previous in reasons:
-            notices.append(f"Review {review.previous}, with which this one is compared, has since been voided.")
-        notices += _out_of_order(view, review)
         look_voided = bool(review.efficacy and history[: review.look] != review.efficacy.looks)
-        if look_voided:
-            notices.append(f"Look {review.look}, whose efficacy this review shows, has since been voided.")
         look = review.efficacy.looks[-1] if review.efficacy and named and not look_voided else None
-        notices += advice.stop_notice(view) + amendments.on_review(view, review)
-        if look and look == history[-1]:
-            notices += aftermath.plan_notices(view, look, looks.design_of(view, look))
-        elif named:
-            notices += advice.later_closings(view, review)
-        notices += news.lapsed_signals(view, review) if named else []
-        notices += news.records_notice(view, review)
-        # A coded review must not show that an arm has been closed.
-        arm_was_closed = named and bool(view.state.closed_arms)
-        notices += review_notice(
-            review, review.method_version, looks.design_of(view, review), arm_was_closed=arm_was_closed
-        )
         voided = looks.voided(view) if review.efficacy and named else []
+        voids = [f"It was voided because: {reasons[number]}"] if number in reasons else []
+        if look_voided:
+            voids.append(f"Look {review.look}, whose efficacy this review shows, has since been voided.")
+        if review.previous in reasons:
+            voids.append(f"Review {review.previous}, with which this one is compared, has since been voided.")
+        stop, changes = advice.stop_notice(view), news.records_notice(view, review)
+        changes += news.lapsed_signals(view, review) if named else []
+        if look and look == history[-1]:
+            changes += aftermath.plan_notices(view, look, looks.design_of(view, look))
+        elif named:
+            changes += advice.later_closings(view, review)
+        changes += amendments.after_review(view, review)
+        asides = _asides(view, review, named=named)
         alarms = news.later_signals(view, review) if named else []
         recommended = advice.advice_blocks(view, review) if named else []
         commentary = minutes.commentary_sections(view, number) if named else []
         added = minutes.minutes_sections(view, number, closed=True, named=named)
-    notices += aftermath.data_notices(caller, view, look) if look else []
+    changes += aftermath.data_notices(caller, view, look) if look else []
     for notice in voided_notice(voided):
-        notices.append(f"{notice} That is in the review's page and PDF." if form == "xlsx" else notice)
-    if named and history and (look is None or look != history[-1]):
-        notices.insert(0, _latest_look_notice(caller, review, history, form))
+        pointer = f"{notice} That is in the review's page and PDF." if form == "xlsx" else notice
+        # If the review's own look is among them, a notice has said so already.
+        (asides if look_voided else changes).append(pointer)
+    is_behind = named and history and (look is None or look != history[-1])
+    later_look = [_latest_look_notice(caller, review, history, form)] if is_behind else []
     shown = review if named else coded(review)
     document = with_chain_head(_document(caller, shown, whole=form == "xlsx"), view.state.head)
     first, *others = _before_appendix(document.sections, [*added, *filter(None, [voided_section(voided)])])
@@ -68,10 +65,19 @@ def stored_review(
         document,
         state=_voided(document.state, review) if review.voided or (look_voided and named) else document.state,
         alarms=alarms,
-        notices=[*document.notices, *notices],
+        notices=[*document.notices, *voids, *stop, *later_look, *changes],
+        asides=asides,
         lead=[*document.lead, *recommended],
         sections=[first, *commentary, *others],
     )
+
+
+def _asides(view: View, review: Review, *, named: bool) -> list[str]:
+    """How the review was made, as opposed to what has happened to the trial since."""
+    # A coded review must not show that an arm has been closed.
+    arm_was_closed = named and bool(view.state.closed_arms)
+    method = review_notice(review, review.method_version, looks.design_of(view, review), arm_was_closed=arm_was_closed)
+    return [*_out_of_order(view, review), *amendments.on_review(view, review), *method]
 
 
 def _open_review(caller: Caller, number: int, form: str) -> tuple[OpenReview, Document]:

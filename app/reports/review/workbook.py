@@ -131,7 +131,8 @@ def _write_contents(book: Workbook, document: Document, sheets: Sequence[Sheet])
     page = _begin(book, "Contents", document.marking, document.title, [18, 110], "A2")
     page.append([_cell(page, document.subtitle, BOLD)])
     points = [point for block in document.sections[0].blocks if isinstance(block, Warnings) for point in block.items]
-    notices, verdict = [*document.alarms, *document.notices], [f"{document.state.label}. {document.state.sentence}"]
+    notices = [*document.alarms, *document.notices, *document.asides]
+    verdict = [f"{document.state.label}. {document.state.sentence}"]
     for label, lines in (("Notice", notices), ("In short", verdict), ("Needs attention", points)):
         for line in lines:
             page.append([_cell(page, text, wrapped=True) for text in (label, line)])
