@@ -6,7 +6,7 @@ from benchmarks.endpoints.cells import Cell
 
 # Two controls in three would have the event in the end, and the third a competing one.
 SCENARIO = {"subjects": 396, "median_days": 365, "competing_median_days": 730, "dropout": 0.05}
-RUNS: dict[str, Any] = {"trials": 500, "batched_trials": 4000}
+RUNS: dict[str, Any] = {"trials": 1000, "batched_trials": 4000}
 
 
 def design(score: str, margin: float | None = None) -> dict[str, Any]:
@@ -32,7 +32,7 @@ CELLS = [
         design("gray", 1.3),
         effect=1.3,
         scenario=SCENARIO | {"center_sd": 0},
-        trials=500,
+        trials=1000,
         batched_trials=1000,
     ),
     Cell(

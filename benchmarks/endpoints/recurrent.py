@@ -40,25 +40,25 @@ def uneven_dropout_without_days(plan: Design, rng: np.random.Generator) -> Recor
 USUAL = {"dropout": 0.1}
 BY_DATE = USUAL | {"subjects": 396}
 CELLS = [
-    Cell("Negative binomial, ratio 0.7", design(), 0.7, USUAL, trials=500),
-    Cell("Mean function, ratio 0.7", design("mean_function"), 0.7, USUAL, trials=500),
-    Cell("Negative binomial, no effect, by events", design() | BY_EVENTS, 1, BY_DATE, trials=100, batched_trials=4000),
+    Cell("Negative binomial, ratio 0.7", design(), 0.7, USUAL, trials=1000),
+    Cell("Mean function, ratio 0.7", design("mean_function"), 0.7, USUAL, trials=1000),
+    Cell("Negative binomial, no effect, by events", design() | BY_EVENTS, 1, BY_DATE, trials=1000, batched_trials=4000),
     Cell(
         "Mean function, no effect, by events",
         design("mean_function") | BY_EVENTS,
         effect=1,
         scenario=BY_DATE,
-        trials=100,
+        trials=1000,
         batched_trials=4000,
     ),
-    Cell("Negative binomial at a margin of 1.3", design(margin=1.3), 1.3, USUAL, trials=100, batched_trials=1000),
-    Cell("Falling rate and uneven dropout", design(), effect=1, records=uneven_dropout, trials=300),
+    Cell("Negative binomial at a margin of 1.3", design(margin=1.3), 1.3, USUAL, trials=1000, batched_trials=1000),
+    Cell("Falling rate and uneven dropout", design(), effect=1, records=uneven_dropout, trials=1000),
     Cell(
         "Falling rate and uneven dropout, counts alone",
         design(),
         effect=1,
         records=uneven_dropout_without_days,
         allocations=((1, 1),),
-        trials=100,
+        trials=1000,
     ),
 ]

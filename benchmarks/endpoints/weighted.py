@@ -9,7 +9,7 @@ LATE = {
     "schedule": {"unit": "events", "at": [90, 180, 270]},
 }
 SCENARIO = {"subjects": 396, "dropout": 0.05}
-RUNS: dict[str, Any] = {"trials": 500, "batched_trials": 4000}
+RUNS: dict[str, Any] = {"trials": 1000, "batched_trials": 4000}
 
 CELLS = [
     Cell("Weights [0, 1], no effect", LATE, effect=1, scenario=SCENARIO, **RUNS),
