@@ -22,6 +22,9 @@ class Display(ABC):
     result_heading = ""
     """If `result` needs explaining, these words follow the outcome's name."""
 
+    competing_is_death = False
+    """Whether a record marked `competing` means that the subject died, and not some other event."""
+
     def __init__(self, endpoint: Endpoint) -> None:
         self.endpoint = endpoint
 

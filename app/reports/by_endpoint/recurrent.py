@@ -27,6 +27,7 @@ MEAN_EVENTS = Presentation(
 class RecurrentDisplay(Display):
     center_figure: Literal["events"] = "events"
     result_heading = ", events (and events a year)"
+    competing_is_death = True
 
     def result(self, arm: ArmSummary, digits: int) -> str:
         years = (arm.follow_up or 0) / DAYS_A_YEAR

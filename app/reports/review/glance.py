@@ -204,7 +204,7 @@ class _Efficacy:
     def _deaths(self, endpoint: str, now: Sequence[Standing], then: Sequence[Standing]) -> Iterator[Row]:
         """Death ends a subject's recurrent events, so an arm can have fewer of them because more have died."""
         ended = any(s.look.arms.treatment.competing or s.look.arms.control.competing for s in now)
-        if ended and self._design.endpoints[endpoint].type == "recurrent":
+        if ended and display_of(self._design.endpoints[endpoint]).competing_is_death:
             deaths, against = _by_arm(self._design, now, _competing)
             earlier = _by_arm(self._design, then, _competing)[0] if then else {}
             yield Row(f"{INDENT}Follow-up ended in death", deaths, earlier, against)
@@ -300,7 +300,7 @@ def glance_blocks(
     """The first question leads, then safety, and then any others. `looks` is empty if the review shows none."""
     rows, notes = _safety_rows(review, subjects_url)
     has_deaths, untested = any(row.label == LABELS["deaths"] for row in rows), list[Row]()
-    if has_deaths and any(endpoint.type in ("time_to_event", "recurrent") for endpoint in design.endpoints.values()):
+    if has_deaths and any(endpoint.kind.timed for endpoint in design.endpoints.values()):
         notes.append(DEATHS_COUNTED)
     looks_then, about_then = _looks_then(review, before)
     if looks:
