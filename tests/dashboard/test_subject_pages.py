@@ -1,23 +1,13 @@
 """From the first page of the CDISC pilot's meeting to the subject who died suddenly, in Chromium."""
 
 import pytest
-from playwright.sync_api import expect, sync_playwright
+from playwright.sync_api import expect
 
 from tests.support import verdicts
-from tests.support.browser import Visit
-from tests.support.databases import new_database
-from tests.support.processes import CHROMIUM, started
 
 pytestmark = [pytest.mark.browser, pytest.mark.public_data]
 WIDTHS = (390, 768, 1280)
 DIED_SUDDENLY = "01-701-1211"
-
-
-@pytest.fixture
-def visit(tmp_path):
-    with new_database("sqlite", tmp_path) as url, started(url) as server, sync_playwright() as playwright:
-        service = server.service()
-        yield Visit(playwright.chromium.launch(executable_path=CHROMIUM), server.url, service)
 
 
 def at_every_width(visit, text, name):

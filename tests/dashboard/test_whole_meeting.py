@@ -1,26 +1,16 @@
 """A whole meeting in Chromium, from the statistician's commentary to the sponsor's acknowledgement."""
 
 import pytest
-from playwright.sync_api import expect, sync_playwright
+from playwright.sync_api import expect
 
 from tests.dashboard.test_first_screen_later import eventful
 from tests.support import safety
-from tests.support.browser import Visit
 from tests.support.data import HOSTILE
-from tests.support.databases import new_database
 from tests.support.meetings import pdf_text
-from tests.support.processes import CHROMIUM, started
 
 pytestmark = pytest.mark.browser
 COMMENTARY = "Arm A has more rashes than arm B.\nNone was serious."
 STATEMENT = "Add liver tests at each visit.\nSpeed up the entry of outcomes."
-
-
-@pytest.fixture
-def visit(tmp_path):
-    with new_database("sqlite", tmp_path) as url, started(url) as server, sync_playwright() as playwright:
-        service = server.service()
-        yield Visit(playwright.chromium.launch(executable_path=CHROMIUM), server.url, service)
 
 
 def shows_at_three_widths(visit, text, name):
